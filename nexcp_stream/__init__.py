@@ -1,0 +1,95 @@
+"""Prediction intervals for online models on drifting streams.
+
+The public interface is the names in ``__all__``, here and in the submodules that it lists.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from . import batch, bounds, metrics, weights
+    from .cli.plot import plot
+    from .conformal.adaptive import AdaptiveConformalRegressor
+    from .conformal.classifier import ConformalClassifier
+    from .conformal.forecaster import ConformalForecaster
+    from .conformal.full import FullConformalRegressor
+    from .conformal.interval import Interval
+    from .conformal.jackknife import JackknifePlusRegressor
+    from .conformal.prequential import ConformalRegressor
+    from .conformal.quantile import ConformalQuantileRegressor
+    from .connectors.kafka.step import kafka_step
+    from .core.store import ResidualStore
+    from .monitor import CoverageMonitor
+    from .regressors.linear import EWLinearRegression
+    from .regressors.quantile import EWQuantileRegression
+    from .stream.checkpoint import load, save
+    from .stream.ledger import Ledger
+    from .stream.loop import arun, run
+    from .stream.per_key import PerKey
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AdaptiveConformalRegressor",
+    "ConformalClassifier",
+    "ConformalForecaster",
+    "ConformalQuantileRegressor",
+    "ConformalRegressor",
+    "CoverageMonitor",
+    "EWLinearRegression",
+    "EWQuantileRegression",
+    "FullConformalRegressor",
+    "Interval",
+    "JackknifePlusRegressor",
+    "Ledger",
+    "PerKey",
+    "ResidualStore",
+    "arun",
+    "batch",
+    "bounds",
+    "kafka_step",
+    "load",
+    "metrics",
+    "plot",
+    "run",
+    "save",
+    "weights",
+]
+
+# Each name is imported on first use, since River alone takes longer to load than `nexcp --help`
+# takes to answer.
+_HOMES = {
+    "AdaptiveConformalRegressor": "conformal.adaptive",
+    "ConformalClassifier": "conformal.classifier",
+    "ConformalForecaster": "conformal.forecaster",
+    "ConformalQuantileRegressor": "conformal.quantile",
+    "ConformalRegressor": "conformal.prequential",
+    "CoverageMonitor": "monitor",
+    "EWLinearRegression": "regressors.linear",
+    "EWQuantileRegression": "regressors.quantile",
+    "FullConformalRegressor": "conformal.full",
+    "Interval": "conformal.interval",
+    "JackknifePlusRegressor": "conformal.jackknife",
+    "Ledger": "stream.ledger",
+    "PerKey": "stream.per_key",
+    "ResidualStore": "core.store",
+    "arun": "stream.loop",
+    "kafka_step": "connectors.kafka.step",
+    "load": "stream.checkpoint",
+    "plot": "cli.plot",
+    "run": "stream.loop",
+    "save": "stream.checkpoint",
+}
+
+if not TYPE_CHECKING:  # A type checker that saw these would accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in _HOMES:
+            return import_module(f".{name}", __name__)
+        value = globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

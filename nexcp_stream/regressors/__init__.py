@@ -1,0 +1,3 @@
+"""Exponentially weighted River regressors."""
+
+__all__: list[str] = []
