@@ -1,0 +1,287 @@
+"""Running measures of intervals and sets, in the form of River's metrics.
+
+Each has ``update``, ``revert`` and ``get`` at a cost of O(1), and works inside ``utils.Rolling``.
+``get`` returns NaN before the first update. The attribute ``n_unbounded`` counts the intervals that
+had an infinite end.
+"""
+
+import abc
+import math
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, TypeVar
+
+from river import base, stream
+from river.metrics.base import Metric, Metrics
+
+from .core import checks
+
+__all__ = ["Coverage", "IntervalScore", "MeanSetSize", "MeanWidth", "progressive_val_score"]
+
+M = TypeVar("M")
+
+
+class _Mean(Metric):
+    """The weighted mean of a measure. Infinite values are counted beside it."""
+
+    _fmt = ",.6g"
+
+    def __init__(self) -> None:
+        self.n_unbounded = 0
+        self._count = 0
+        self._weight = 0.0
+        self._total = 0.0
+        # What rounding took from the total. Without it, one huge width would spoil a rolling mean
+        # for good, long after it had left the window.
+        self._lost = 0.0
+
+    def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
+        """Add a label and the interval or set that was predicted for it, with the weight `w`."""
+        self._add(y_true, y_pred, w, 1)
+
+    def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
+        """Undo the update that had these arguments."""
+        self._add(y_true, y_pred, w, -1)
+
+    def get(self) -> float:
+        """Return the current value."""
+        if self._weight > 0:
+            return (self._total + self._lost) / self._weight
+        return math.inf if self.n_unbounded and not self._count else math.nan
+
+    @property
+    def bigger_is_better(self) -> bool:
+        return False
+
+    def works_with(self, model: base.Estimator) -> bool:
+        return isinstance(model, base.Regressor)
+
+    def __add__(self, other: Metric) -> Metrics:
+        return Metrics([self, other])
+
+    def __repr__(self) -> str:
+        note = f" ({self.n_unbounded:,} unbounded)" if self.n_unbounded else ""
+        return f"{type(self).__name__}: {self.get():{self._fmt}}{note}"
+
+    @abc.abstractmethod
+    def _measure(self, y: Any, interval: Any, width: float) -> float: ...
+
+    def _width(self, y: Any, interval: Any) -> float:
+        """Check a label and its prediction, and return the prediction's width."""
+        try:
+            width: float = interval.upper - interval.lower
+        except AttributeError:
+            raise TypeError(
+                f"y_pred must be an interval, got {interval!r}; "
+                "use predict_interval(x) or predict_one(x, with_interval=True)"
+            ) from None
+        if type(y) is not float or y - y != 0.0:
+            checks.number("y_true", y)
+        if not width >= 0.0:
+            raise ValueError(f"y_pred must have lower <= upper, got {interval!r}")
+        return width
+
+    def _add(self, y: Any, prediction: Any, w: float, sign: int) -> None:
+        if w != 1.0:
+            w = checks.between("w", w, 0, math.inf, "[)")
+        width = self._width(y, prediction)
+        value = self._measure(y, prediction, width)
+        if width == math.inf:
+            self.n_unbounded += sign
+        if value == math.inf or w == 0.0:
+            return
+        self._count += sign
+        if not self._count:
+            self._weight = self._total = self._lost = 0.0
+            return
+        w *= sign
+        value *= w
+        before = self._total
+        self._total = total = before + value
+        added = total - before
+        self._lost += (before - (total - added)) + (value - added)
+        self._weight += w
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "count": self._count,
+            "unbounded": self.n_unbounded,
+            "weight": self._weight,
+            "total": [float(self._total), float(self._lost)],
+        }
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._count = checks.count("count", state["count"], 0)
+        self.n_unbounded = checks.count("unbounded", state["unbounded"], 0)
+        self._weight = checks.number("weight", state["weight"])
+        self._total, self._lost = (checks.number("total", part) for part in state["total"])
+
+
+class Coverage(_Mean):
+    """The share of labels that fell inside their interval or set, at O(1) per update.
+
+    An unbounded interval counts like any other, and also in `n_unbounded`.
+
+    Examples
+    --------
+    >>> from nexcp_stream import Interval
+    >>> coverage = Coverage()
+    >>> for y in (1.0, 2.0, 3.0, 4.0):
+    ...     coverage.update(y, Interval(0.0, 3.0))
+    >>> coverage
+    Coverage: 75.00%
+    """
+
+    _fmt = ".2%"
+
+    @property
+    def bigger_is_better(self) -> bool:
+        return True
+
+    def works_with(self, model: base.Estimator) -> bool:
+        return isinstance(model, base.Regressor | base.Classifier)
+
+    def _width(self, y: Any, interval: Any) -> float:
+        return 0.0 if isinstance(interval, set | frozenset) else _Mean._width(self, y, interval)
+
+    def _measure(self, y: Any, interval: Any, width: float) -> float:
+        return 1.0 if y in interval else 0.0
+
+
+class MeanWidth(_Mean):
+    """The mean width of the bounded intervals, at O(1) per update.
+
+    The others are counted in `n_unbounded`. If there are only those, the mean is infinite.
+
+    Examples
+    --------
+    >>> from nexcp_stream import Interval
+    >>> width = MeanWidth()
+    >>> for upper in (float("inf"), 2.0, 3.0):
+    ...     width.update(1.0, Interval(0.0, upper))
+    >>> width
+    MeanWidth: 2.5 (1 unbounded)
+    """
+
+    def _measure(self, y: Any, interval: Any, width: float) -> float:
+        return width
+
+
+class IntervalScore(_Mean):
+    """The mean interval (Winkler) score of the bounded intervals, at O(1) per update.
+
+    The score is the width, plus ``2 / (1 - confidence_level)`` times the distance by which the
+    label was missed. Lower is better, and the true quantiles are best. Unbounded intervals are
+    counted in `n_unbounded`. If there are only those, the mean is infinite.
+
+    Parameters
+    ----------
+    confidence_level
+        The level at which the intervals were made.
+
+    Examples
+    --------
+    >>> from nexcp_stream import Interval
+    >>> score = IntervalScore(confidence_level=0.9)
+    >>> score.update(3.5, Interval(1.0, 3.0))
+    >>> score
+    IntervalScore: 12
+    """
+
+    def __init__(self, confidence_level: float = 0.9) -> None:
+        super().__init__()
+        self.confidence_level = checks.level(confidence_level)
+
+    def _measure(self, y: Any, interval: Any, width: float) -> float:
+        if y < interval.lower:
+            return width + 2 * float(interval.lower - y) / (1 - self.confidence_level)
+        if y > interval.upper:
+            return width + 2 * float(y - interval.upper) / (1 - self.confidence_level)
+        return width
+
+
+class MeanSetSize(_Mean):
+    """The mean number of labels in a classifier's sets, at O(1) per update.
+
+    Examples
+    --------
+    >>> size = MeanSetSize()
+    >>> size.update("cat", {"cat"})
+    >>> size.update("cat", {"cat", "dog"})
+    >>> size
+    MeanSetSize: 1.5
+    """
+
+    def works_with(self, model: base.Estimator) -> bool:
+        return isinstance(model, base.Classifier)
+
+    def _width(self, y: Any, interval: Any) -> float:
+        if not isinstance(interval, Set):
+            raise TypeError(
+                f"y_pred must be a set of labels, got {interval!r}; "
+                "use predict_set(x) or predict_one(x, with_set=True)"
+            )
+        return len(interval)
+
+    def _measure(self, y: Any, interval: Any, width: float) -> float:
+        return width
+
+
+def progressive_val_score(
+    dataset: Iterable[Any], model: Any, metrics: M, *, moment: Any = None, delay: Any = None
+) -> M:
+    """Predict each point of a stream, then score and learn it once its label arrives.
+
+    A late label is scored against, and learned with, the interval or set that was issued for it.
+    The cost is the model's, and memory grows only with the number of labels that are waiting.
+
+    Parameters
+    ----------
+    dataset
+        Pairs ``(x, y)``, or triples whose last item holds keywords such as ``w`` and ``t``.
+    model
+        An interval regressor, a conformal classifier, or a pipeline that ends in one.
+    metrics
+        One metric or several, which are updated in place and returned.
+    moment, delay
+        When each point is predicted, and how much later its label arrives, as in
+        ``river.evaluate.progressive_val_score``.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from nexcp_stream import ConformalRegressor
+    >>> metrics = [Coverage(), MeanWidth()]
+    >>> progressive_val_score(datasets.TrumpApproval(), ConformalRegressor(), metrics, delay=7)
+    [Coverage: 0]
+    """
+    each = _checked_metrics(metrics, model)
+    ask = {"with_set" if isinstance(model, base.Classifier) else "with_interval": True}
+    waiting: dict[int, Any] = {}
+    for i, x, y, *rest in stream.simulate_qa(dataset, moment, delay, copy=delay is not None):
+        extra = dict(*rest)
+        if i not in waiting:
+            extra.pop("w", None)
+            waiting[i] = model.predict_one(x, **ask, **extra)
+            continue
+        issued = waiting.pop(i)
+        for metric in each:
+            metric.update(y, issued)
+        if hasattr(issued, "_basis"):  # River's own wrapper cannot take its intervals back.
+            extra["issued"] = issued
+        model.learn_one(x, y, **extra)
+    return metrics
+
+
+def _checked_metrics(metrics: Any, model: Any) -> list[Any]:
+    if isinstance(metrics, Mapping):
+        metrics = metrics.values()
+    each = list(metrics) if isinstance(metrics, Iterable) else [metrics]
+    for metric in each:
+        if not isinstance(getattr(metric, "obj", metric), Metric):
+            raise TypeError(f"metrics must hold instances such as Coverage(), got {metric!r}")
+        if not metric.works_with(model):
+            raise ValueError(
+                f"the metric {metric!r} does not suit the model {model}; use MeanWidth and "
+                "IntervalScore for a regressor, MeanSetSize for a classifier, and Coverage for both"
+            )
+    return each
