@@ -1,0 +1,39 @@
+"""Calls to a conformal model that may sit inside a pipeline or a `PerKey`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from ..conformal import wrapped
+
+
+def innermost(model: Any) -> Any:
+    """Return the model at the end of any pipelines and `PerKey`s."""
+    while hasattr(model, "_last_step"):
+        model = model._last_step
+    return model
+
+
+def checked(model: Any, *methods: str) -> Any:
+    """Return `model`, if it ends in a conformal model with one of the `methods`."""
+    inner = innermost(wrapped.checked("model", model))
+    if not any(hasattr(inner, method) for method in methods):
+        raise TypeError(
+            f"model must have {' or '.join(methods)}, got {type(inner).__name__}; "
+            "wrap it in a conformal model such as ConformalRegressor"
+        )
+    return model
+
+
+def issuer(model: Any) -> Callable[..., Any]:
+    """Return the call that gives the model's interval or set for some features."""
+    gives_sets = hasattr(innermost(model), "predict_set")
+    direct = getattr(model, "predict_set" if gives_sets else "predict_interval", None)
+    # A pipeline has neither, and passes on only `predict_one`.
+    flag = "with_set" if gives_sets else "with_interval"
+    return direct or functools.partial(model.predict_one, **{flag: True})
+
+
+def takes_time(model: Any) -> bool:
+    """Say whether the model's weights follow event time, so that its calls need `t`."""
+    return getattr(innermost(model), "half_life", None) is not None

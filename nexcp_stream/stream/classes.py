@@ -1,0 +1,54 @@
+"""The classes that a checkpoint holds as plain data, and the only ones that loading can build."""
+
+import functools
+import inspect
+from importlib import import_module
+from typing import Any
+
+# The names are part of the file format. The modules are not, and can move.
+HOMES = {
+    "AdaptiveConformalRegressor": "conformal.adaptive",
+    "ConformalClassifier": "conformal.classifier",
+    "ConformalForecaster": "conformal.forecaster",
+    "ConformalQuantileRegressor": "conformal.quantile",
+    "ConformalRegressor": "conformal.prequential",
+    "Coverage": "metrics",
+    "CoverageMonitor": "monitor",
+    "EWLinearRegression": "regressors.linear",
+    "EWQuantileRegression": "regressors.quantile",
+    "FullConformalRegressor": "conformal.full",
+    "GivenPrediction": "stream.given",
+    "IntervalScore": "metrics",
+    "JackknifePlusRegressor": "conformal.jackknife",
+    "Ledger": "stream.ledger",
+    "MeanWidth": "metrics",
+    "PerKey": "stream.per_key",
+    "ResidualStore": "core.store",
+}
+
+
+@functools.cache
+def named(name: str) -> Any:
+    """Return the class that a checkpoint calls `name`."""
+    if name not in HOMES:
+        raise ValueError(f"there is no class {name!r} in this version")
+    return getattr(import_module(f"..{HOMES[name]}", __package__), name)
+
+
+def is_ours(value: object) -> bool:
+    """Say whether the value is of exactly one of these classes. A user's subclass is not."""
+    kind = type(value)
+    return kind.__name__ in HOMES and kind is named(kind.__name__)
+
+
+def arguments(value: object) -> dict[str, Any]:
+    """Return the arguments that build one of our objects anew."""
+    return {name: getattr(value, name) for name in _parameters(type(value).__name__)}
+
+
+@functools.cache
+def _parameters(name: str) -> tuple[str, ...]:
+    kind = named(name)
+    if kind.__init__ is object.__init__:
+        return ()
+    return tuple(inspect.signature(kind.__init__).parameters)[1:]
