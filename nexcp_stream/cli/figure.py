@@ -1,0 +1,231 @@
+"""The drawing of a trace: a band for each series, then coverage and width."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .trace import KEYS, Floats, Lane, Trace
+
+# The most keys that get a panel. The colours can be told apart with any colour vision.
+PANELS = 5
+_COLOURS = ("#0072b2", "#009e73", "#8b5fbf", "#b8860b", "#56b4e9")
+_MISS, _INK, _GREY, _PALE = "#d5401a", "#24292f", "#6e7781", "#e9ecef"
+
+
+def draw(trace: Trace, target: str, title: str | None) -> Figure:
+    """Return the figure, which pyplot knows nothing of."""
+    for lane in (trace.overall, *trace.lanes.values()):
+        lane.flush()
+    lanes = _busiest(trace) or {None: trace.overall}
+    heights = [3.2 if len(lanes) == 1 else 1.6] * len(lanes) + [1.3, 1.1]
+    figure = Figure(figsize=(10, sum(heights) + 1), dpi=120, layout="constrained")
+    *bands, coverage, width = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+
+    for axes, (key, lane), colour in zip(bands, lanes.items(), _COLOURS, strict=False):
+        _band(axes, lane, colour)
+        axes.set_ylabel(**_verbatim("ylabel", target, 30 if len(lanes) == 1 else 16))
+        if key is not None:
+            name = _verbatim("label", key, 60)
+            axes.set_title(**name, loc="left", color=colour, fontsize=10, fontweight="bold")
+        axes.set_title(_verdict(lane), loc="right", fontsize=9, color=_GREY)
+    _coverage(coverage, trace, list(lanes.values()))
+    _width(width, list(lanes.values()))
+
+    width.set_xlabel("row")
+    width.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    width.xaxis.set_major_formatter("{x:,.0f}")
+    for axes in figure.axes:
+        _tidy(axes)
+    figure.align_ylabels()
+    _legend(figure)
+    if heading := _heading(trace, title, len(lanes)):
+        figure.suptitle(**_verbatim("t", heading, 130), x=0.008, ha="left", fontsize=12)
+    return figure
+
+
+def _busiest(trace: Trace) -> dict[Hashable, Lane]:
+    """Return the lanes with the most rows, in the order in which their keys appeared."""
+    shown = sorted(trace.lanes, key=lambda key: -trace.lanes[key].total("row"))[:PANELS]
+    return {key: lane for key, lane in trace.lanes.items() if key in shown}
+
+
+def _heading(trace: Trace, title: str | None, shown: int) -> str:
+    parts = [_shortened(title, 70)] if title else []
+    if len(trace.lanes) > shown:
+        among = f"the first {KEYS}" if trace.has_more_keys else len(trace.lanes)
+        parts.append(f"the {shown} busiest of {among} keys")
+    return ": ".join(parts)
+
+
+def _verdict(lane: Lane) -> str:
+    if not (labels := lane.total("covered")):
+        return "no labels" if lane.total("row") else "no rows"
+    verdict = f"{lane.bins['covered_sum'].sum() / labels:.1%} of {labels:,} covered"
+    return verdict + (f"; {len(lane.points):,} drawn" if len(lane.points) < labels else "")
+
+
+def _band(axes: Axes, lane: Lane, colour: str) -> None:
+    """Draw the intervals and the labels. An infinite end runs to the edge of the panel."""
+    low, high = _limits(lane)
+    axes.set_ylim(low, high)
+    used = lane.bins["row_count"] > 0
+    rows = lane.mean("row")[used]
+    # A step for each bin, which is cut off just outside the panel.
+    edges = np.concatenate([rows[:1] - 0.5, (rows[1:] + rows[:-1]) / 2, rows[-1:] + 0.5])
+    floor, ceiling = 2 * low - high, 2 * high - low
+
+    def fill(lower: Floats, upper: Floats, **style: Any) -> None:
+        lower, upper = (np.clip(end[used], floor, ceiling) for end in (lower, upper))
+        axes.stairs(upper, edges, baseline=lower, fill=True, linewidth=0, **style)
+
+    if len(rows):
+        merged = lane.bins["row_count"].max() > 1
+        lower = np.nan_to_num(lane.mean("lower"), nan=floor)
+        upper = np.nan_to_num(lane.mean("upper"), nan=ceiling)
+        if merged:
+            extremes = lane.bins["lower_min"], lane.bins["upper_max"]
+            fill(*extremes, color=colour, alpha=0.14, label="range of intervals")
+        fill(lower, upper, color=colour, alpha=0.3, label="mean interval" if merged else "interval")
+        axes.plot(rows, lane.mean("point")[used], color=colour, linewidth=0.8, label="prediction")
+    _labels(axes, lane, low, high)
+
+
+def _labels(axes: Axes, lane: Lane, low: float, high: float) -> None:
+    row, y, covered = lane.points.T
+    size = float(np.clip(60 / math.sqrt(len(row) + 1), 1.8, 4))
+    hit = covered == 1
+    if len(row):
+        _dots(axes, row[hit], y[hit], ".", size, _INK, "covered")
+        _dots(axes, row[~hit], y[~hit], "x", size + 1, _MISS, "missed")
+    rows = lane.mean("label_row")
+    for edge, marker, beyond in (
+        (high, "^", lane.bins["y_max"] > high),
+        (low, "v", lane.bins["y_min"] < low),
+    ):
+        if beyond.any():
+            _dots(axes, rows[beyond], edge, marker, 5, _GREY, "off the scale", clip_on=False)
+
+
+def _dots(
+    axes: Axes, x: Floats, y: Any, marker: str, size: float, colour: str, label: str, **style: Any
+) -> None:
+    style |= {"marker": marker, "markersize": size, "markeredgewidth": 0.9, "linestyle": "none"}
+    axes.plot(x, np.broadcast_to(y, x.shape), color=colour, label=label, **style)
+
+
+def _limits(lane: Lane) -> tuple[float, float]:
+    """Return limits for the labels and the band that a few wild values cannot stretch."""
+    lows = _spread(lane.bins["y_min"], lane.mean("lower"), lane.mean("point"))
+    highs = _spread(lane.bins["y_max"], lane.mean("upper"), lane.mean("point"))
+    if not len(lows):
+        return 0.0, 1.0
+    low, high = lows[:, 0].min(), highs[:, 1].max()
+    if not (room := (high - low) / 2):
+        room = max(abs(high) / 100, 1e-300) if high else 1.0
+        return low - room, high + room
+    values = np.concatenate([lane.bins["y_min"], lane.bins["y_max"]])
+    near = values[(values >= low - room) & (values <= high + room)]
+    low, high = near.min(initial=low), near.max(initial=high)
+    return low - room / 10, high + room / 10
+
+
+def _spread(*series: Floats) -> Floats:
+    """Return the range of each series, without its outermost 2% of finite values at either end."""
+    finite = (values[np.isfinite(values)] for values in series)
+    return np.array([np.quantile(v, [0.02, 0.98], method="nearest") for v in finite if len(v)])
+
+
+def _coverage(axes: Axes, trace: Trace, lanes: list[Lane]) -> None:
+    level, overall = trace.confidence_level, trace.overall
+    window = _window(overall.total("covered"), level)
+    chance = 2 * math.sqrt(level * (1 - level) / window)
+    axes.axhspan(level - chance, min(level + chance, 1), color=_PALE, linewidth=0, zorder=0)
+    axes.axhline(level, color=_GREY, linewidth=1, linestyle="--")
+    if len(trace.lanes) > 1:
+        for lane, colour in zip(lanes, _COLOURS, strict=False):
+            own = _window(lane.total("covered"), level)
+            axes.plot(*_rolling(lane, own), color=colour, linewidth=0.7, alpha=0.7)
+    axes.plot(*_rolling(overall, window), color=_INK, linewidth=1.3)
+    if len(alarms := overall.mean("label_row")[overall.bins["alarm_sum"] > 0]):
+        foot = {"transform": axes.get_xaxis_transform()}
+        _dots(axes, alarms, 0.06, "d", 4, _MISS, "alarm", **foot)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low - (high - low) / 10, high)
+    axes.set_ylabel("coverage")
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%" if share >= 0 else "")
+    note = f"last {window:,} labels, against {100 * level:.10g}% ± 2 standard errors"
+    note = f"all keys in black: {note}" if len(trace.lanes) > 1 else note
+    axes.set_title(note, loc="right", fontsize=9, color=_GREY)
+
+
+def _window(labels: int, level: float) -> int:
+    """Return a round number of labels that is steady enough, and still follows the stream."""
+    wanted = max(3 * math.sqrt(labels), labels / 100, min(5 / (1 - level), labels / 5), 10)
+    power = 10 ** int(math.log10(wanted))
+    return int(max(step * power for step in (1, 2, 5) if step * power <= wanted))
+
+
+def _rolling(lane: Lane, window: int) -> tuple[Floats, Floats]:
+    """Return rows, and the coverage of the fewest bins up to each that hold `window` labels."""
+    used = lane.bins["covered_count"] > 0
+    labels, hits = (
+        np.concatenate([[0], lane.bins[f"covered_{part}"][used].cumsum()])
+        for part in ("count", "sum")
+    )
+    start = np.maximum(np.searchsorted(labels, labels[1:] - window, side="right") - 1, 0)
+    coverage = (hits[1:] - hits[start]) / (labels[1:] - labels[start])
+    enough = labels[1:] >= min(window, labels[-1] / 2)
+    return lane.mean("label_row")[used][enough], coverage[enough]
+
+
+def _width(axes: Axes, lanes: list[Lane]) -> None:
+    """Draw the mean width, or for one-sided bounds their distance from the prediction."""
+    bounded = sum(lane.total("width") for lane in lanes)
+    name = "margin" if not bounded and any(lane.total("margin") for lane in lanes) else "width"
+    widths = [lane.mean(name) for lane in lanes]
+    for lane, width, colour in zip(lanes, widths, _COLOURS, strict=False):
+        used = lane.bins["row_count"] > 0
+        axes.plot(lane.mean("row")[used], width[used], color=colour, linewidth=1)
+    if len(spread := _spread(*widths)) and (high := spread.max()) > 0:
+        if 0 < 30 * spread.min() < high:
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(0, 1.1 * min(np.nanmax(widths), 2 * high))
+    axes.set_ylabel(name)
+    if unbounded := sum(lane.total("row") - lane.total(name) for lane in lanes):
+        axes.set_title(f"{unbounded:,} unbounded, left out", loc="right", fontsize=9, color=_GREY)
+
+
+def _legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        style: dict[str, Any] = {"frameon": False, "fontsize": 9, "columnspacing": 1.4}
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=len(entries), **style
+        )
+
+
+def _tidy(axes: Axes) -> None:
+    axes.set_xmargin(0.005)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(_GREY)
+    axes.tick_params(labelsize=9, color=_GREY)
+
+
+def _verbatim(argument: str, text: object, longest: int) -> dict[str, Any]:
+    """Return the keywords that draw a user's text as it is, `$` and `\\` included."""
+    return {argument: _shortened(text, longest), "parse_math": False, "usetex": False}
+
+
+def _shortened(text: object, longest: int) -> str:
+    plain = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return plain if len(plain) <= longest else plain[: longest - 1] + "…"
