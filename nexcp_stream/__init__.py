@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .conformal.full import FullConformalRegressor
     from .conformal.interval import Interval
     from .conformal.jackknife import JackknifePlusRegressor
+    from .conformal.prediction_set import PredictionSet
     from .conformal.prequential import ConformalRegressor
     from .conformal.quantile import ConformalQuantileRegressor
     from .connectors.kafka.step import kafka_step
@@ -43,6 +44,7 @@ __all__ = [
     "JackknifePlusRegressor",
     "Ledger",
     "PerKey",
+    "PredictionSet",
     "ResidualStore",
     "arun",
     "batch",
@@ -72,6 +74,7 @@ _HOMES = {
     "JackknifePlusRegressor": "conformal.jackknife",
     "Ledger": "stream.ledger",
     "PerKey": "stream.per_key",
+    "PredictionSet": "conformal.prediction_set",
     "ResidualStore": "core.store",
     "arun": "stream.loop",
     "kafka_step": "connectors.kafka.step",

@@ -3,19 +3,18 @@
 import abc
 import math
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Any, Literal, overload
 
 from river import base
 
 from ..core import checks
+from ..core.clock import Time
 from .interval import Interval
 
 Features = Mapping[Any, Any]
 # The keywords of a call that the base does not deal with: `t`, and those for a wrapped model.
 Extra = dict[str, Any]
 Side = Literal["both", "upper", "lower"]
-Time = float | datetime
 
 
 class IntervalRegressor(base.Regressor):

@@ -53,3 +53,12 @@ def learn(model: Any, x: Features, y: Any, w: float, extra: Extra) -> None:
 def takes(kind: Any, keyword: str) -> bool:
     """Say whether `learn_one` declares the keyword. A pipeline gives each step those it declares."""
     return kind is compose.Pipeline or keyword in inspect.signature(kind.learn_one).parameters
+
+
+def keeps_time(model: Any) -> bool:
+    """Say whether the model, or a step of it, needs each point's time `t`."""
+    if isinstance(model, compose.Pipeline):
+        return any(map(keeps_time, model.steps.values()))
+    if isinstance(model, compose.TransformerUnion):
+        return any(map(keeps_time, model.transformers.values()))
+    return takes(type(model), "t") and getattr(model, "half_life", True) is not None

@@ -60,6 +60,11 @@ def decay(value: Any, name: str = "decay") -> float:
     return between(name, value, 0, 1, "(]")
 
 
+def penalty(value: Any) -> float:
+    """Return the strength of a ridge penalty."""
+    return between("l2", value, 0, math.inf, "[)")
+
+
 def count(name: str, value: Any, least: int = 1) -> int:
     """Return a whole number that is at least `least`."""
     try:

@@ -1,0 +1,52 @@
+"""Full conformal prediction with the swap."""
+
+from .refitted import RefittedRegressor
+
+
+class FullConformalRegressor(RefittedRegressor):
+    """The paper's full conformal method around exponentially weighted least squares.
+
+    The fit favours recent points, so before each prediction the test point exchanges its weight
+    in the fit, its *tag*, with a point drawn by weight. The interval is exact: the convex hull of
+    the values that a refit would accept. Coverage is at least ``confidence_level - gap``, where
+    the gap is 0 on exchangeable data.
+
+    With d features and a window of m points, a prediction costs O(m·d + d³) and learning O(d²),
+    however long the stream. `issued` is ignored, so late labels are not allowed for.
+
+    Parameters
+    ----------
+    confidence_level
+        The coverage to aim for.
+    decay
+        The factor on each point's weight at each arrival. By default 0.99, or nearer to 1 for a
+        level above 0.9.
+    tag_decay
+        The same for each point's tag. By default it follows a `decay` or `half_life` that is
+        given, and is 0.99 otherwise.
+    window
+        How many points carry a weight. By default, those for which it is at least 1e-6. The fit
+        keeps the whole history.
+    l2, intercept
+        As in `EWLinearRegression`.
+    seed
+        Fixes the draws. By default they differ from one model to the next.
+    half_life
+        In place of `decay`, the time in which a weight halves. Learning then needs `t`.
+    y_range
+        The lowest and highest value that the target can take. Intervals are clipped to them.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> model = FullConformalRegressor(confidence_level=0.9, seed=0)
+    >>> covered = 0
+    >>> for x, y in datasets.TrumpApproval():
+    ...     interval = model.predict_interval(x)
+    ...     covered += y in interval
+    ...     model.learn_one(x, y)
+    >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
+    906 of 1001; the last from 41.0 to 42.5
+    """
+
+    _jackknife = False

@@ -1,0 +1,107 @@
+"""What the full and jackknife+ methods share: a window, a tagged fit, and the swap."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from ..core import checks
+from ..core.clock import Clock, Duration, untimed
+from ..core.swapped import SwappedLeastSquares
+from ..regressors.linear import DEFAULT_DECAY
+from .base import Extra, Features, IntervalRegressor
+from .interval import Interval
+from .memory import decay_for
+
+
+class RefittedRegressor(IntervalRegressor):
+    """A method that scores its whole window anew, under the current fit, at each prediction.
+
+    No score comes from a prediction that was issued, so none can show that labels are late.
+    """
+
+    _jackknife: ClassVar[bool]
+
+    def __init__(
+        self,
+        *,
+        confidence_level: float = 0.9,
+        decay: float | None = None,
+        tag_decay: float | None = None,
+        window: int | None = None,
+        l2: float = 1.0,
+        intercept: bool = True,
+        seed: int | None = None,
+        half_life: Duration | None = None,
+        y_range: tuple[float, float] | None = None,
+    ) -> None:
+        super().__init__(confidence_level, y_range)
+        self._clock = Clock.of(half_life, decay)
+        timed = self._clock is not None
+        rate = decay_for(self.confidence_level, decay, window, timed=timed)
+        if tag_decay is not None:
+            tag_rate = checks.decay(tag_decay, "tag_decay")
+        else:
+            tag_rate = rate if timed or decay is not None else DEFAULT_DECAY
+        self.decay = None if decay is None else rate
+        self.tag_decay = None if tag_decay is None else tag_rate
+        self.window = None if window is None else checks.count("window", window)
+        self.l2 = checks.penalty(l2)
+        self.intercept = checks.flag("intercept", intercept)
+        self.seed = None if seed is None else checks.count("seed", seed, 0)
+        self.half_life = half_life
+        self._kernel = SwappedLeastSquares(
+            tag_rate,
+            self.l2,
+            self.intercept,
+            rate,
+            self.window,
+            timed,
+            not timed or tag_decay is not None,
+            secrets.randbits(64) if self.seed is None else self.seed % 2**64,
+        )
+
+    @property
+    def swap_lag(self) -> int:
+        """n + 1 - K for the next prediction: 0 for no swap, 1 for one with the latest point.
+
+        Under event time it holds for a prediction at the latest time seen.
+        """
+        return self._kernel.swap_lag(0.0 if self._clock else 1.0)
+
+    def _point(self, x: Features, extra: Extra) -> float:
+        return self._kernel.predict(x, self._elapsed(extra))
+
+    def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        elapsed = self._elapsed(extra) if extra or self._clock else 1.0
+        lower, upper, point = self._kernel.interval(x, level, elapsed, self._jackknife)
+        return Interval(lower, upper, point)
+
+    def _learn(
+        self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
+    ) -> None:
+        t = self._time(extra) if extra else None
+        if self._clock is None:
+            self._kernel.learn(x, y, w, 1.0)
+        else:
+            self._kernel.learn(x, y, w, self._clock.until(t))
+            self._clock.advance(t)
+
+    def _elapsed(self, extra: Extra) -> float:
+        t = self._time(extra)
+        return self._clock.since(t) if self._clock else 1.0
+
+    def _time(self, extra: Extra) -> Any:
+        for keyword in extra:
+            if keyword != "t":
+                raise TypeError(f"{type(self).__name__} takes no keyword {keyword!r}")
+            if self._clock is None:
+                raise untimed(extra["t"])
+        return extra.get("t")
+
+    def _state(self) -> dict[str, Any]:
+        return self._kernel._state() | (self._clock._state() if self._clock else {})
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._kernel._restore(state)
+        if self._clock:
+            self._clock._restore(state)

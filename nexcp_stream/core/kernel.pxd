@@ -1,0 +1,3 @@
+cdef class Kernel:
+    cdef bint _idle
+    cdef void _enter(self)

@@ -1,0 +1,157 @@
+"""Least squares with a window of its points, for intervals under the swap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from . import c, moments, swap, window
+from .features import Features
+from .least_squares import LeastSquares
+from .moments import Moments
+from .search import FullSearch, JackknifeSearch
+from .window import Window
+
+# Working memory is lent to one model at a time, so that ten thousand models need only one set.
+SPARE_FULL: list[FullSearch] = []
+SPARE_JACKKNIFE: list[JackknifeSearch] = []
+
+
+class SwappedLeastSquares(LeastSquares):
+    """The kernel of the full and jackknife+ methods.
+
+    Weights fade by `decay`, and tags by `tag_decay`. If `timed`, the weights fade per half-life
+    and not per arrival, and so do the tags unless `tags_by_arrival`.
+    """
+
+    def __init__(
+        self,
+        tag_decay: float,
+        l2: float,
+        intercept: bool,
+        decay: float,
+        length: int | None,
+        timed: bool,
+        tags_by_arrival: bool,
+        seed: int,
+    ) -> None:
+        self.settings = decay, length, timed, tags_by_arrival
+        self.tags_by_arrival, self.seed, self.count = tags_by_arrival, seed, 0
+        self.points = Window(decay, length, timed, 2)
+        self.scale = 1.0  # A point's tag is this times the one stored, so that decay visits none.
+        LeastSquares.__init__(self, tag_decay, l2, intercept)
+
+    def swap_lag(self, elapsed: float) -> int:
+        self._enter()
+        lag = self._lag(elapsed)
+        self._idle = True
+        return lag
+
+    def interval(
+        self, x: Mapping[Any, Any], level: float, elapsed: float, jackknife: bool
+    ) -> tuple[float, float, float]:
+        """Return the lower end, the upper end, and the prediction without the swap."""
+        self._enter()
+        try:
+            if self._read(x):
+                return self._interval(level, elapsed, jackknife)
+            # A feature that only the test point has is part of the fit too, but must not be kept.
+            wider = SwappedLeastSquares(*self._arguments())
+            wider._import(self._export(), self.features)
+            wider._widen(self.features.including(x))
+            wider._read(x)
+            return wider._interval(level, elapsed, jackknife)
+        finally:
+            self._idle = True
+
+    def _interval(
+        self, level: float, elapsed: float, jackknife: bool
+    ) -> tuple[float, float, float]:
+        point = self.row[0] = self._predict(elapsed)
+        reach = self.points.reach(level, elapsed)
+        if reach > self.points.total:
+            return -math.inf, math.inf, point
+        tag_elapsed = self._for_tags(elapsed)
+        keep = window.fade(self.tag_decay, tag_elapsed)
+        # Point K rises to the test point's tag of 1, and the test point takes K's.
+        lag, slot, tag = self._lag(elapsed), -1, 1.0
+        if lag:
+            slot = self.points.slot(self.points.size - lag)
+            tag = min(self.points.column(0)[slot] * self.scale * keep, 1.0)
+        for column in range(self.moments.size):
+            self.partner[column] = self.points.column(column + 1)[slot] if lag else self.row[column]
+        exchanged, slow_tag = self.exchanged, moments.slow(tag)
+        slow_keep = window.fade(self.slow_decay, tag_elapsed)
+        exchanged.absorb(self.moments, keep, self.partner, 1.0 - tag)
+        exchanged.absorb_slowly(self.moments, slow_keep, self.partner, 1.0 - slow_tag)
+        exchanged.absorb_slowly(exchanged, 1.0, self.row, slow_tag)
+        if not jackknife:
+            exchanged.absorb(exchanged, 1.0, self.row, tag)
+        self.fit.solve(exchanged, 1.0)
+        self.fitted_keep = -1.0
+        if jackknife:
+            plus = SPARE_JACKKNIFE.pop() if SPARE_JACKKNIFE else JackknifeSearch()
+            plus.run(self.points, self.fit, reach, self.row, self.scale * keep, slot)
+            ends = plus.lower, plus.upper, point
+            SPARE_JACKKNIFE.append(plus)
+        else:
+            full = SPARE_FULL.pop() if SPARE_FULL else FullSearch()
+            full.run(self.points, self.fit, reach, self.row, tag)
+            ends = full.lower, full.upper, point
+            SPARE_FULL.append(full)
+        return ends
+
+    def _lag(self, elapsed: float) -> int:
+        return swap.lag(self.points, elapsed, swap.uniform(self.seed, self.count))
+
+    def _for_tags(self, elapsed: float) -> float:
+        return 1.0 if self.tags_by_arrival else elapsed
+
+    def _predict(self, elapsed: float) -> float:
+        return LeastSquares._predict(self, self._for_tags(elapsed))
+
+    def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
+        points, tag_elapsed = self.points, self._for_tags(elapsed)
+        LeastSquares._learn(self, x, y, w, tag_elapsed)
+        self.scale *= window.fade(self.tag_decay, tag_elapsed)
+        if self.scale < 1e-100:
+            for slot in range(points.capacity):
+                points.column(0)[slot] *= self.scale
+            self.scale = 1.0
+        points.age(elapsed)
+        slot = points.push(w, elapsed)
+        points.column(0)[slot] = w * window.fade(self.tag_decay, -tag_elapsed) / self.scale
+        for column in range(self.moments.size):
+            points.column(column + 1)[slot] = self.row[column]
+        while points.overflows():
+            points.pop()
+        self.count += 1
+
+    def _widen(self, features: Features) -> None:
+        self.points.reshape(self.points.capacity, len(features.columns) + 2)
+        LeastSquares._widen(self, features)
+
+    def _adopt(self, features: Features, learned: Moments) -> None:
+        exchanged, partner = Moments(learned.size), c.zeros("d", learned.size)
+        LeastSquares._adopt(self, features, learned)
+        self.exchanged, self.partner, self.partner_owner = exchanged, c.doubles(partner), partner
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.tag_decay, self.l2, self.intercept, *self.settings, self.seed
+
+    def _export(self) -> dict[str, Any]:
+        return LeastSquares._export(self) | {
+            "window": self.points.state(),
+            "tag_scale": self.scale,
+            "seed": self.seed,
+            "count": self.count,
+        }
+
+    def _import(self, state: Mapping[str, Any], features: Features) -> None:
+        points = self.points.restored(state["window"], len(features.columns) + 2)
+        scale, seed, count = float(state["tag_scale"]), int(state["seed"]), int(state["count"])
+        if not (0.0 < scale <= 1.0 and 0 <= seed < 2**64 and 0 <= count < 2**63):
+            raise ValueError("the stored seed, count or scale of the tags is out of range")
+        LeastSquares._import(self, state, features)
+        self.points, self.scale, self.seed, self.count = points, scale, seed, count

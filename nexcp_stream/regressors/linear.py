@@ -1,0 +1,89 @@
+"""Exponentially weighted least squares."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from river import base
+
+from ..core import checks
+from ..core.clock import Clock, Duration, Time, untimed
+from ..core.least_squares import LeastSquares
+
+DEFAULT_DECAY = 0.99
+
+
+class EWLinearRegression(base.Regressor):
+    """Exact least squares in which a point's weight is ``decay ** age``, the latest having 1.
+
+    It needs no scaling and no learning rate, and is stable on constant and duplicated features.
+    With d features, learning costs O(d²), and the first prediction after it O(d³). An absent
+    feature counts as 0, and one that is None or NaN as its running mean.
+
+    Parameters
+    ----------
+    decay
+        The factor on every weight at each arrival, in (0, 1].
+    l2
+        A ridge penalty on the standardised features, so that units do not matter. Their variances
+        have ten times the fit's memory. With 0, redundant features are dropped.
+    intercept
+        Whether to fit one. It is never penalised.
+    half_life
+        In place of `decay`, the time in which a weight halves. `learn_one` then needs `t`.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), EWLinearRegression(), metrics.MAE())
+    MAE: 0.445228
+    """
+
+    def __init__(
+        self,
+        *,
+        decay: float = DEFAULT_DECAY,
+        l2: float = 1.0,
+        intercept: bool = True,
+        half_life: Duration | None = None,
+    ) -> None:
+        self.decay = checks.decay(decay)
+        self.l2 = checks.penalty(l2)
+        self.intercept = checks.flag("intercept", intercept)
+        self.half_life = half_life
+        self._clock = Clock.of(half_life, None if decay == DEFAULT_DECAY else decay)
+        self._fit = LeastSquares(0.5 if self._clock else self.decay, self.l2, self.intercept)
+
+    @property
+    def weights(self) -> dict[Any, float]:
+        """The coefficient of each feature. The intercept is ``predict_one({})``."""
+        return self._fit.slopes()
+
+    def learn_one(
+        self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
+    ) -> None:
+        """Learn from one point, whose weight `w`, in [0, 1], scales. `t` is its time."""
+        if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
+            y = checks.target(y)
+        if w != 1.0:
+            w = checks.between("w", w, 0, 1)
+        if self._clock is not None:
+            self._fit.learn(x, y, w, self._clock.until(t))
+            self._clock.advance(t)
+        elif t is None:
+            self._fit.learn(x, y, w, 1.0)
+        else:
+            raise untimed(t)
+
+    def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
+        """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
+        if t is not None and self._clock is None:
+            raise untimed(t)
+        return self._fit.predict(x, 0.0)
+
+    def _state(self) -> dict[str, Any]:
+        return self._fit._state() | (self._clock._state() if self._clock else {})
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._fit._restore(state)
+        if self._clock:
+            self._clock._restore(state)

@@ -1,0 +1,48 @@
+"""Compile each kernel in nexcp_stream/core: a Python module that has its C types in a .pxd file.
+
+Without a C compiler the package still installs, and runs the same modules as Python.
+NEXCP_SANITIZE=1 builds with bounds checks and the address sanitizer.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+sanitize = os.environ.get("NEXCP_SANITIZE") == "1"
+# No -march, so that a wheel runs on any processor, and no fused multiply-add, so that every
+# processor rounds alike.
+flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+if sanitize:
+    flags += ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+if sys.platform == "win32":
+    flags = []
+
+kernels = cythonize(
+    [
+        Extension(
+            f"nexcp_stream.core.{types.stem}",
+            [types.with_suffix(".py").as_posix()],
+            extra_compile_args=flags,
+            extra_link_args=flags,
+        )
+        for types in sorted(Path("nexcp_stream/core").glob("*.pxd"))
+        if types.stem != "c"
+    ],
+    build_dir="build/sanitize" if sanitize else "build/c",
+    compiler_directives={
+        "annotation_typing": False,
+        "auto_pickle": False,
+        "boundscheck": sanitize,
+        "cdivision": True,
+        "cpow": True,
+        "infer_types": True,
+        "language_level": 3,
+    },
+)
+for kernel in kernels:
+    kernel.optional = not sanitize
+
+setup(ext_modules=kernels, options={"build_ext": {"parallel": os.cpu_count()}})

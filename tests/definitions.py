@@ -1,0 +1,61 @@
+"""The methods as the paper defines them, written the slow and obvious way."""
+
+import math
+
+import numpy as np
+
+
+def geometric(n, decay):
+    return decay ** np.arange(n, 0, -1.0)
+
+
+def quantile(scores, weights, level):
+    order = np.argsort(scores, kind="stable")
+    shares = np.cumsum(np.asarray(weights)[order]) / (np.sum(weights) + 1)
+    reached = np.flatnonzero(shares >= level * (1 - 1e-12))
+    return np.asarray(scores)[order][reached[0]] if len(reached) else math.inf
+
+
+def p_value(scores, weights, score):
+    return (np.sum(weights[np.asarray(scores) >= score]) + 1) / (np.sum(weights) + 1)
+
+
+def penalties(X, tags, l2):
+    slow = tags**0.1
+    return l2 * np.average((X - np.average(X, 0, slow)) ** 2, 0, slow)
+
+
+def ridge(X, y, tags, penalty, intercept=True):
+    """Return the function that weighted ridge regression fits."""
+    x_mean = np.average(X, 0, tags) if intercept else np.zeros(X.shape[1])
+    y_mean = np.average(y, 0, tags) if intercept else 0.0
+    design = np.vstack([np.sqrt(tags)[:, None] * (X - x_mean), np.diag(np.sqrt(penalty))])
+    targets = np.append(np.sqrt(tags) * (y - y_mean), np.zeros(X.shape[1]))
+    slopes = np.linalg.lstsq(design, targets)[0]
+    return lambda x: y_mean + (x - x_mean) @ slopes
+
+
+def exchanged(tags, lag):
+    """Return n + 1 tags, after the test point's 1 has changed places with the one `lag` before."""
+    tags = np.append(tags, 1.0)
+    tags[[-1, -1 - lag]] = tags[[-1 - lag, -1]]
+    return tags
+
+
+def full_accepts(X, y, x, candidate, weights, tags, level, l2=1.0, intercept=True):
+    X, y = np.vstack([X, x]), np.append(y, candidate)
+    residuals = np.abs(y - ridge(X, y, tags, penalties(X, tags, l2), intercept)(X))
+    below = np.sum(weights[residuals[:-1] < residuals[-1]])
+    return below / (np.sum(weights) + 1) < level * (1 - 1e-12)
+
+
+def jackknife_ends(X, y, x, weights, tags, level, l2=1.0, intercept=True):
+    penalty = penalties(np.vstack([X, x]), tags, l2)
+    lows, highs = [], []
+    for i in range(len(y)):
+        others = np.arange(len(y)) != i
+        predict = ridge(X[others], y[others], tags[:-1][others], penalty, intercept)
+        residual = abs(y[i] - predict(X[i]))
+        lows.append(predict(x) - residual)
+        highs.append(predict(x) + residual)
+    return -quantile(np.negative(lows), weights, level), quantile(highs, weights, level)
