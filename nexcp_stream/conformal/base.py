@@ -107,7 +107,7 @@ class IntervalRegressor(base.Regressor):
         t: Time | None = None,
         **kwargs: Any,
     ) -> float | Interval:
-        """Return the point prediction, or the interval. Only this call passes through a pipeline."""
+        """Return the point prediction, or the interval. This call passes through a pipeline."""
         if with_interval:
             return self.predict_interval(x, confidence_level, t=t, **kwargs)
         if t is not None:

@@ -185,7 +185,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
                 self._clock.advance(t)
 
     def _take_time(self, extra: Extra) -> Any:
-        """Return `t`, and leave it among the keywords only if the wrapped model has a use for it."""
+        """Return `t`, and leave it among the keywords only if the wrapped model needs it."""
         t = extra.get("t")
         if t is not None and not wrapped.keeps_time(self._model):
             if self._clock is None:

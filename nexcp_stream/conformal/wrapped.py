@@ -41,7 +41,7 @@ def checked_prediction(model: Any, point: Any) -> float | None:
 
 def learn(model: Any, x: Features, y: Any, w: float, extra: Extra) -> None:
     """Train the model, and pass `w` on if it takes one."""
-    if w != 1.0 and takes(type(model), "w"):
+    if w != 1.0 and takes(model.__class__, "w"):
         model.learn_one(x, y, w=w, **extra)
     elif extra:
         model.learn_one(x, y, **extra)
@@ -51,7 +51,7 @@ def learn(model: Any, x: Features, y: Any, w: float, extra: Extra) -> None:
 
 @functools.cache
 def takes(kind: Any, keyword: str) -> bool:
-    """Say whether `learn_one` declares the keyword. A pipeline gives each step those it declares."""
+    """Say whether `learn_one` declares the keyword. A pipeline sorts that out by step."""
     return kind is compose.Pipeline or keyword in inspect.signature(kind.learn_one).parameters
 
 
@@ -61,4 +61,4 @@ def keeps_time(model: Any) -> bool:
         return any(map(keeps_time, model.steps.values()))
     if isinstance(model, compose.TransformerUnion):
         return any(map(keeps_time, model.transformers.values()))
-    return takes(type(model), "t") and getattr(model, "half_life", True) is not None
+    return takes(model.__class__, "t") and getattr(model, "half_life", True) is not None

@@ -26,8 +26,7 @@ def grown(old: array[Any], size: int) -> array[Any]:
 
 def doubles(owner: Any) -> Doubles:
     """Return a pointer to the start of a contiguous array of doubles."""
-    view: Doubles = memoryview(owner)  # type: ignore[assignment]
-    return view
+    return memoryview(owner)
 
 
 def integers(owner: Any) -> Integers:

@@ -27,7 +27,7 @@ class Features:
             self.columns.setdefault(name, len(self.columns))
         if len(self.columns) > MOST:
             raise ValueError(
-                f"a least-squares model takes at most {MOST:,} features, got {len(self.columns):,}; "
+                f"least squares takes at most {MOST:,} features, got {len(self.columns):,}; "
                 "wrap a model made for that many, such as River's linear_model.LinearRegression, "
                 "in ConformalRegressor"
             )

@@ -27,6 +27,7 @@ class Search:
     def __init__(self) -> None:
         self.low, self.high = Tail(), Tail()
         self.features = -1
+        self.shift = self.base = 0.0  # What the intercept adds to each residual and slope.
 
     def _begin(self, points: Window, fit: Fit, reach: int) -> bool:
         """Make ready, and say whether the stored mass reaches the level at all."""

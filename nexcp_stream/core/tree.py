@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from . import c
-from . import window
+from . import c, window
 
 # The most entries in a node: four cache lines of scores, which one short scan can search.
 WIDE = 32
@@ -18,6 +17,10 @@ class Tree:
     of an inner node is a child, with the largest score and the whole mass beneath it. The number
     of entries stands just before the masses. Every operation but `rebase` is O(log n).
     """
+
+    scores: c.Doubles
+    masses: c.Integers
+    children: c.Integers
 
     def __init__(self) -> None:
         self.arrays = c.zeros("d", 0), c.zeros("q", 0), c.zeros("q", 0)

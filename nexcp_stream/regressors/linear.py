@@ -34,7 +34,8 @@ class EWLinearRegression(base.Regressor):
     Examples
     --------
     >>> from river import datasets, evaluate, metrics
-    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), EWLinearRegression(), metrics.MAE())
+    >>> model = EWLinearRegression()
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
     MAE: 0.445228
     """
 
