@@ -6,6 +6,7 @@ had an infinite end.
 """
 
 import abc
+import inspect
 import math
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, TypeVar
@@ -250,12 +251,11 @@ def progressive_val_score(
     --------
     >>> from river import datasets
     >>> from nexcp_stream import ConformalRegressor
-    >>> metrics = [Coverage(), MeanWidth()]
-    >>> progressive_val_score(datasets.TrumpApproval(), ConformalRegressor(), metrics, delay=7)
-    [Coverage: 0]
+    >>> progressive_val_score(datasets.TrumpApproval(), ConformalRegressor(), Coverage(), delay=7)
+    Coverage: 93.21% (16 unbounded)
     """
     each = _checked_metrics(metrics, model)
-    ask = {"with_set" if isinstance(model, base.Classifier) else "with_interval": True}
+    ask = {_checked_flag(model): True}
     waiting: dict[int, Any] = {}
     for i, x, y, *rest in stream.simulate_qa(dataset, moment, delay, copy=delay is not None):
         extra = dict(*rest)
@@ -270,6 +270,19 @@ def progressive_val_score(
             extra["issued"] = issued
         model.learn_one(x, y, **extra)
     return metrics
+
+
+def _checked_flag(model: Any) -> str:
+    """Return the keyword with which the model's `predict_one` gives an interval or set."""
+    while hasattr(model, "_last_step"):
+        model = model._last_step
+    flag = "with_set" if isinstance(model, base.Classifier) else "with_interval"
+    if flag not in inspect.signature(model.predict_one).parameters:
+        raise TypeError(
+            f"the model {model} gives no intervals or sets; "
+            "wrap it in ConformalRegressor or ConformalClassifier"
+        )
+    return flag
 
 
 def _checked_metrics(metrics: Any, model: Any) -> list[Any]:

@@ -1,0 +1,49 @@
+"""A wrapper's scores, which age by arrival or by event time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.clock import Clock, Duration, Time, untimed
+from ..core.store import ResidualStore
+from . import wrapped
+from .base import Extra
+from .memory import decay_for
+
+
+class Calibration:
+    """A store and its clock, built from a wrapper's arguments, which it checks."""
+
+    def __init__(
+        self, level: float, decay: float | None, window: int | None, half_life: Duration | None
+    ) -> None:
+        self._clock = Clock.of(half_life, decay)
+        timed = self._clock is not None
+        self.store = ResidualStore(decay_for(level, decay, window, timed=timed), window, timed)
+
+    def keywords(self, model: Any, extra: Extra) -> Extra:
+        """Return the keywords for a wrapped model, with `t` only if it has a use for that."""
+        if "t" not in extra or wrapped.keeps_time(model):
+            return extra
+        if self._clock is None:
+            raise untimed(extra["t"])
+        return {name: value for name, value in extra.items() if name != "t"}
+
+    def quantile(self, level: float, t: Time | None) -> float:
+        return self.store._quantile(level, 1.0 if self._clock is None else self._clock.since(t))
+
+    def elapsed(self, t: Time | None) -> float:
+        """Return the steps up to a point's time. It checks `t`, so call it before any learning."""
+        return 1.0 if self._clock is None else self._clock.until(t)
+
+    def add(self, score: float, w: float, t: Time | None) -> None:
+        self.store._add(score, w, self.elapsed(t))
+        if self._clock is not None:
+            self._clock.advance(t)
+
+    def _state(self) -> dict[str, Any]:
+        return {"scores": self.store._state()} | (self._clock._state() if self._clock else {})
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self.store._restore(state["scores"])
+        if self._clock:
+            self._clock._restore(state)

@@ -1,0 +1,231 @@
+"""Conformal sets of labels around any River classifier."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, overload
+
+import numpy as np
+from river import base
+
+from ..core import checks
+from ..core.clock import Duration, Time
+from . import wrapped
+from .base import Extra, Features
+from .calibration import Calibration
+from .prediction_set import PredictionSet
+
+# Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
+# probabilities under 1e-16 to a tie, and a confident classifier gives many of those.
+_WORST = 0.0
+
+
+class ConformalClassifier(base.Wrapper[Any], base.Classifier):
+    """Sets of labels around any River classifier or pipeline, from a decayed store of its scores.
+
+    A set holds the true label with a probability of at least ``confidence_level - gap``, where the
+    gap is small once the classifier has settled, but never 0. It always holds the likeliest of the
+    classes seen so far, and all of them while there is too little data for the level. A class
+    cannot be in a set before its first appearance, which scores as the worst possible.
+
+    For k classes, a call costs O(k log k + log n) on top of the classifier.
+
+    Parameters
+    ----------
+    classifier
+        Any River classifier. If it has no probabilities, its predicted label counts as certain.
+    confidence_level
+        The coverage to aim for.
+    decay
+        The factor on each score's weight at each arrival. By default 0.99, or nearer to 1 at
+        levels above 0.9.
+    window
+        How many scores to keep. By default, those whose weight is at least 1e-6.
+    score
+        ``"lac"`` is one minus the label's probability, and tends to give the smallest sets.
+        ``"aps"`` is the cumulative probability of the likelier labels, and gives larger sets
+        where the classifier is unsure.
+    half_life
+        In place of `decay`, the time in which a weight halves. Learning then needs `t`.
+
+    Examples
+    --------
+    >>> from river import datasets, naive_bayes
+    >>> model = ConformalClassifier(naive_bayes.GaussianNB())
+    >>> covered = 0
+    >>> for x, y in datasets.ImageSegments().take(1000):
+    ...     labels = model.predict_set(x)
+    ...     covered += y in labels
+    ...     model.learn_one(x, y)
+    >>> covered, labels
+    (929, {'sky'})
+    """
+
+    def __init__(
+        self,
+        classifier: Any,
+        *,
+        confidence_level: float = 0.9,
+        decay: float | None = None,
+        window: int | None = None,
+        score: Literal["lac", "aps"] = "lac",
+        half_life: Duration | None = None,
+    ) -> None:
+        self.classifier = wrapped.checked("classifier", classifier)
+        if isinstance(classifier, base.Regressor):
+            raise TypeError(
+                f"classifier must be a classifier, got the regressor {classifier}; "
+                "wrap that in ConformalRegressor"
+            )
+        self.confidence_level = checks.level(confidence_level)
+        self._calibration = Calibration(self.confidence_level, decay, window, half_life)
+        self.decay = None if decay is None else self._calibration.store.decay
+        self.window = self._calibration.store.window
+        self.score = checks.choice("score", score, _SCORES)
+        self.half_life = half_life
+        self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
+
+    @property
+    def _wrapped_model(self) -> Any:
+        return self.classifier
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        from river import naive_bayes
+
+        yield {"classifier": naive_bayes.GaussianNB()}
+
+    def learn_one(
+        self,
+        x: Features,
+        y: Any,
+        *,
+        w: float = 1.0,
+        issued: PredictionSet | None = None,
+        t: Time | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """Learn from one labelled point. A refused point leaves the model as it was.
+
+        Parameters
+        ----------
+        x, y
+            The features and the label.
+        w
+            A factor in [0, 1] on the point's weight. It must not depend on the point's score.
+        issued
+            The set that was given out for `x`. Pass it whenever the label comes late.
+        t
+            The point's time, for a model with a `half_life`.
+        kwargs
+            Passed on to the classifier.
+        """
+        label = _checked_label(y)
+        if w != 1.0:
+            w = checks.between("w", w, 0, 1)
+        if issued is not None and not isinstance(issued, PredictionSet):
+            raise TypeError(
+                f"issued must be the PredictionSet that predict_set returned, got {issued!r}; "
+                "PredictionSet.from_dict rebuilds one from plain data"
+            )
+        self._calibration.elapsed(t)
+        extra = self._keywords(t, kwargs)
+        basis = self._probabilities(x, extra) if issued is None else issued._basis
+        wrapped.learn(self.classifier, x, y, w, extra)
+        self._classes.setdefault(label)
+        if basis is not None:
+            self._calibration.add(_SCORES[self.score](basis).get(label, _WORST), w, t)
+
+    def predict_set(
+        self,
+        x: Features,
+        confidence_level: float | None = None,
+        *,
+        t: Time | None = None,
+        **kwargs: Any,
+    ) -> PredictionSet:
+        """Return the set for `x`, at the model's level unless another is given.
+
+        It is never empty once a label is known. Asking changes nothing.
+        """
+        level = (
+            self.confidence_level if confidence_level is None else checks.level(confidence_level)
+        )
+        basis = self._probabilities(x, self._keywords(t, kwargs))
+        if not basis:
+            return PredictionSet(self._classes, basis)
+        scores = _SCORES[self.score](basis)
+        limit = max(self._calibration.quantile(level, t), min(scores.values()))
+        return PredictionSet((label for label, score in scores.items() if score <= limit), basis)
+
+    @overload
+    def predict_one(self, x: Features, with_set: Literal[False] = False, **kwargs: Any) -> Any: ...
+
+    @overload
+    def predict_one(self, x: Features, with_set: Literal[True], **kwargs: Any) -> PredictionSet: ...
+
+    def predict_one(
+        self,
+        x: Features,
+        with_set: bool = False,
+        *,
+        confidence_level: float | None = None,
+        t: Time | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Return the classifier's label, or the set. A pipeline gives sets only by this call."""
+        if with_set:
+            return self.predict_set(x, confidence_level, t=t, **kwargs)
+        return self.classifier.predict_one(x, **self._keywords(t, kwargs))
+
+    def predict_proba_one(self, x: Features, *, t: Time | None = None, **kwargs: Any) -> Any:
+        """Return the classifier's own probabilities."""
+        return self.classifier.predict_proba_one(x, **self._keywords(t, kwargs))
+
+    def _keywords(self, t: Time | None, extra: Extra) -> Extra:
+        return extra if t is None else self._calibration.keywords(self.classifier, extra | {"t": t})
+
+    def _probabilities(self, x: Features, extra: Extra) -> dict[Any, float] | None:
+        """Return the probability of each class seen, or None if the classifier has none yet."""
+        try:
+            given = self.classifier.predict_proba_one(x, **extra)
+        except NotImplementedError:
+            label = self.classifier.predict_one(x, **extra)
+            given = None if label is None else {label: 1.0}
+        if not given:
+            return None
+        known = {label: float(given.get(label, 0.0)) for label in self._classes}
+        if (total := sum(known.values())) - total != 0.0:
+            wrapped.checked_prediction(self.classifier, total)
+        return known
+
+    def _state(self) -> dict[str, Any]:
+        return self._calibration._state() | {"classes": list(self._classes)}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._calibration._restore(state)
+        self._classes = dict.fromkeys(map(_checked_label, state["classes"]))
+
+
+def _lac(probabilities: dict[Any, float]) -> dict[Any, float]:
+    return {label: _WORST - p for label, p in probabilities.items()}
+
+
+def _aps(probabilities: dict[Any, float]) -> dict[Any, float]:
+    # The mass of the likelier labels, less 1, is minus the mass of all the others.
+    up_to: dict[float, float] = {}
+    total = 0.0
+    for p in sorted(probabilities.values()):
+        up_to[p] = total = total + p
+    return {label: _WORST - up_to[p] / (total or 1.0) for label, p in probabilities.items()}
+
+
+_SCORES = {"lac": _lac, "aps": _aps}
+
+
+def _checked_label(y: Any) -> Any:
+    try:
+        hash(y)
+    except TypeError:
+        raise TypeError(f"the label y must be hashable, such as text, got {y!r}") from None
+    if y is None or y != y:
+        raise ValueError(f"the label y is missing, got {y!r}; do not learn from such a row")
+    return y.item() if isinstance(y, np.generic) else y

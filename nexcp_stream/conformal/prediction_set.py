@@ -1,0 +1,58 @@
+"""The set of labels that a conformal classifier returns."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from ..core import checks
+
+
+class PredictionSet(set[Any]):
+    """A set of labels that remembers the probabilities behind it, for scoring a late label.
+
+    It equals a plain set of the same labels. Its size in memory is O(k) for k known classes.
+
+    Examples
+    --------
+    >>> labels = PredictionSet.from_dict(
+    ...     {"labels": ["cat"], "basis": [["cat", 0.95], ["dog", 0.05]]}
+    ... )
+    >>> labels == {"cat"}, "dog" in labels
+    (True, False)
+    >>> labels.to_dict()
+    {'labels': ['cat'], 'basis': [['cat', 0.95], ['dog', 0.05]]}
+    """
+
+    def __init__(self, labels: Iterable[Any] = (), _basis: dict[Any, float] | None = None) -> None:
+        super().__init__(labels)
+        # The probability of each class that was known. None means that the classifier could not
+        # predict, so that there is nothing to score.
+        self._basis = _basis
+
+    def __repr__(self) -> str:
+        return f"{{{', '.join(map(repr, self._in_order()))}}}" if self else "set()"
+
+    def copy(self) -> Self:
+        """Return a copy that is still fit to be passed as ``issued``."""
+        return type(self)(self, self._basis)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data, with the likeliest label first. It is valid JSON if the labels are."""
+        basis = None if self._basis is None else [list(pair) for pair in self._basis.items()]
+        return {"labels": self._in_order(), "basis": basis}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Rebuild the set that `to_dict` described, fit to be passed as ``issued``."""
+        try:
+            if (basis := data["basis"]) is not None:
+                basis = {label: checks.number("probability", p) for label, p in basis}
+            return cls(data["labels"], basis)
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(
+                f"a prediction set needs its 'labels' and 'basis', got {data!r}; "
+                "pass what PredictionSet.to_dict() returned"
+            ) from None
+
+    def _in_order(self) -> list[Any]:
+        basis = self._basis or {}
+        return sorted(self, key=lambda label: (-basis.get(label, 0.0), repr(label)))

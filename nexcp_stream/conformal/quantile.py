@@ -1,0 +1,153 @@
+"""Conformal intervals around two quantile regressors."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from river import base
+
+from ..core.clock import Duration
+from ..regressors.linear import DEFAULT_DECAY
+from ..regressors.quantile import EWQuantileRegression
+from . import wrapped
+from .base import Extra, Features, IntervalRegressor, Side, checked_side
+from .calibration import Calibration
+from .interval import Interval, unpredicted
+
+
+class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
+    """Intervals whose width follows the features, from a low and a high quantile regressor.
+
+    The score is ``max(low - y, y - high)``, and both ends move outwards by its weighted quantile,
+    or inwards if that is negative. Crossed predictions are put in order first. `point` is their
+    middle, to which an interval shrinks rather than be empty. It costs O(log n) on top of the two
+    models.
+
+    Coverage is at least ``confidence_level - gap`` over the stream as a whole, where the gap is
+    small once the models have settled, but never 0. How even it is across the features depends on
+    the models.
+
+    Parameters
+    ----------
+    lower, upper
+        Any River regressors or pipelines. By default each is an `EWQuantileRegression` for its end
+        of the interval, which follows a `decay` or `half_life` that is given.
+    confidence_level
+        The coverage to aim for.
+    decay
+        The factor on each score's weight at each arrival. By default 0.99, or nearer to 1 at
+        levels above 0.9.
+    window
+        How many scores to keep. By default, those whose weight is at least 1e-6.
+    half_life
+        In place of `decay`, the time in which a weight halves. Learning then needs `t`.
+    side
+        ``"upper"`` or ``"lower"`` for a bound on that side alone, scored on that side alone.
+    y_range
+        The lowest and highest value that the target can take. Intervals are clipped to them.
+
+    Examples
+    --------
+    >>> import random
+    >>> rng = random.Random(0)
+    >>> model = ConformalQuantileRegressor()
+    >>> for _ in range(2000):
+    ...     km = rng.uniform(1, 10)
+    ...     model.learn_one({"km": km}, rng.gauss(5 * km, km))
+    >>> [round(model.predict_interval({"km": km}).width) for km in (2, 5, 9)]
+    [12, 21, 33]
+    """
+
+    def __init__(
+        self,
+        lower: Any = None,
+        upper: Any = None,
+        *,
+        confidence_level: float = 0.9,
+        decay: float | None = None,
+        window: int | None = None,
+        half_life: Duration | None = None,
+        side: Side = "both",
+        y_range: tuple[float, float] | None = None,
+    ) -> None:
+        IntervalRegressor.__init__(self, confidence_level, y_range)
+        self._calibration = Calibration(self.confidence_level, decay, window, half_life)
+        self.lower, self.upper = lower, upper
+        self.decay = None if decay is None else self._calibration.store.decay
+        self.window = self._calibration.store.window
+        self.half_life = half_life
+        self.side = checked_side(side)
+        tail = (1 - self.confidence_level) / (2 if side == "both" else 1)
+        self._low = self._default(tail) if lower is None else wrapped.checked("lower", lower)
+        self._high = self._default(1 - tail) if upper is None else wrapped.checked("upper", upper)
+
+    def _default(self, quantile: float) -> Any:
+        return EWQuantileRegression(
+            quantile=quantile, decay=self.decay or DEFAULT_DECAY, half_life=self.half_life
+        )
+
+    @property
+    def _wrapped_model(self) -> Any:
+        return self._low
+
+    def _quantiles(self, x: Features, extra: Extra) -> tuple[float, ...] | None:
+        """Return the two predictions in order, or None if a model cannot predict yet."""
+        low = wrapped.predict(self._low, x, self._calibration.keywords(self._low, extra))
+        high = wrapped.predict(self._high, x, self._calibration.keywords(self._high, extra))
+        if low is None or high is None:
+            return None
+        return (low, high) if low <= high else (high, low)
+
+    def _point(self, x: Features, extra: Extra) -> float:
+        quantiles = self._quantiles(x, extra)
+        return 0.0 if quantiles is None else sum(quantiles) / 2
+
+    def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        if (quantiles := self._quantiles(x, extra)) is None:
+            return unpredicted()
+        low, high = quantiles
+        point, margin = (low + high) / 2, self._calibration.quantile(level, extra.get("t"))
+        lower = -math.inf if self.side == "upper" else low - margin
+        upper = math.inf if self.side == "lower" else high + margin
+        if lower > upper:
+            lower = upper = point
+        return Interval(lower, upper, point, quantiles)
+
+    def _learn(
+        self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
+    ) -> None:
+        calibration, t = self._calibration, extra.get("t")
+        calibration.elapsed(t)
+        quantiles = self._quantiles(x, extra) if issued is None else _quantiles_of(issued)
+        for_low, for_high = (calibration.keywords(end, extra) for end in (self._low, self._high))
+        wrapped.learn(self._low, x, y, w, for_low)
+        if self._high is not self._low:
+            wrapped.learn(self._high, x, y, w, for_high)
+        if quantiles is not None:
+            low, high = quantiles
+            below = -math.inf if self.side == "upper" else low - y
+            above = -math.inf if self.side == "lower" else y - high
+            calibration.add(max(below, above), w, t)
+
+    def _own_models(self) -> dict[str, Any]:
+        ends = ("lower", self.lower, self._low), ("upper", self.upper, self._high)
+        return {name: model for name, given, model in ends if given is None}
+
+    def _state(self) -> dict[str, Any]:
+        fits = {name: model._state() for name, model in self._own_models().items()}
+        return self._calibration._state() | fits
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._calibration._restore(state)
+        for name, model in self._own_models().items():
+            model._restore(state[name])
+
+
+def _quantiles_of(issued: Interval) -> tuple[float, ...] | None:
+    basis = issued._basis
+    if basis is not None and (len(basis) != 2 or not all(map(math.isfinite, basis))):
+        raise ValueError(
+            f"issued must come from a ConformalQuantileRegressor, got {issued!r}; "
+            "to store an interval, keep all that its to_dict() returns"
+        )
+    return basis

@@ -1,0 +1,160 @@
+"""Exponentially weighted linear quantile regression."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any
+
+from river import base
+
+from ..core import checks
+from ..core.clock import Clock, Duration, Time, untimed
+from ..core.least_squares import LeastSquares
+from .linear import DEFAULT_DECAY
+
+# The mean absolute value of a standard normal variable, which is the unit of the offset.
+_UNIT = math.sqrt(2 / math.pi)
+# Newton's step grows without bound in the far tails. A shorter one acts as a longer memory there.
+_LONGEST_STEP = 10.0
+# The offset sees little more than one bit of each label, so its slopes need a firmer penalty.
+_OFFSET_L2 = 5.0
+# Steps grow to their full length over so many points, or the first few would overshoot for long.
+_WARM_UP = 50
+# So many outliers in a row are a change in the stream, and are learned in full.
+_STREAK = 3
+
+
+class EWQuantileRegression(base.Regressor):
+    """A linear model of one quantile of the target, which forgets old points.
+
+    It needs no scaling and no learning rate, and an isolated wild target hardly moves it. With d
+    features, predicting and learning a point cost O(d³). Features follow the rules of
+    `EWLinearRegression`.
+
+    Parameters
+    ----------
+    quantile
+        The share of targets that should fall below the prediction.
+    decay
+        The factor on every weight at each arrival, in (0, 1].
+    half_life
+        In place of `decay`, the time in which a weight halves. `learn_one` then needs `t`.
+
+    Notes
+    -----
+    The prediction is ``centre(x) + scale * offset(x)``. The centre is a least-squares fit and the
+    scale is its mean absolute error; both follow a change quickly. The offset is linear too, and
+    takes a stochastic Newton step on the pinball loss at each point, so the sum settles around
+    the best linear quantile whatever the shape of the noise. It tracks that optimum, and is not
+    the exact solution of a linear program.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> model = EWQuantileRegression(quantile=0.9)
+    >>> below = 0
+    >>> for x, y in datasets.TrumpApproval():
+    ...     below += y < model.predict_one(x)
+    ...     model.learn_one(x, y)
+    >>> f"{below / 1001:.2f}"
+    '0.90'
+    """
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.5,
+        decay: float = DEFAULT_DECAY,
+        half_life: Duration | None = None,
+    ) -> None:
+        self.quantile = checks.level(quantile, "quantile")
+        self.decay = checks.decay(decay)
+        self.half_life = half_life
+        self._clock = Clock.of(half_life, None if decay == DEFAULT_DECAY else decay)
+        rate = 0.5 if self._clock else self.decay
+        self._centre = LeastSquares(rate, 1.0, True)
+        self._offset = LeastSquares(rate, _OFFSET_L2, True)
+        # A fit without features is a running mean.
+        self._level, self._scale = LeastSquares(rate, 0.0, True), LeastSquares(rate, 0.0, True)
+        self._seen = self._outliers = 0
+
+        # Normal noise gives the first guess, and the density in Newton's step.
+        z = NormalDist().inv_cdf(self.quantile)
+        self._guess = z / _UNIT
+        self._step = min(1 / (NormalDist().pdf(z) * _UNIT), _LONGEST_STEP)
+        # By Markov's inequality, the quantile lies within so many scales of the centre.
+        self._reach = max(1 / min(self.quantile, 1 - self.quantile), 6.0)
+
+    def learn_one(
+        self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
+    ) -> None:
+        """Learn from one point, whose weight `w`, in [0, 1], scales. `t` is its time."""
+        if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
+            y = checks.target(y)
+        if w != 1.0:
+            w = checks.between("w", w, 0, 1)
+        if self._clock is not None:
+            self._learn(x, y, w, self._clock.until(t))
+            self._clock.advance(t)
+        elif t is None:
+            self._learn(x, y, w, 1.0)
+        else:
+            raise untimed(t)
+
+    def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
+        """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
+        if t is not None and self._clock is None:
+            raise untimed(t)
+        centre, scale, offset = self._parts(x)
+        return centre + scale * offset
+
+    def _parts(self, x: Mapping[Any, Any]) -> tuple[float, float, float]:
+        offset = _clipped(self._guess + self._offset.predict(x, 0.0), -self._reach, self._reach)
+        return self._centre.predict(x, 0.0), self._scale.predict({}, 0.0), offset
+
+    def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
+        centre, scale, offset = self._parts(x)
+        residual = y - (centre + scale * offset)
+        pull = self.quantile - (residual < 0) if residual else 0.0
+        # Least squares on this target is the Newton step. It comes first, as it may refuse `x`.
+        aim = offset + pull * self._step * self._seen / _WARM_UP
+        self._offset.learn(x, aim - self._guess, w, elapsed)
+
+        error, limit = min(abs(y - centre), checks.LARGEST), self._reach * scale
+        if w:
+            self._outliers = min(self._outliers + 1, _STREAK) if error > limit else 0
+        if 0 < self._outliers < _STREAK and scale and self._seen == _WARM_UP:
+            # A target near the usual level is believed: then the centre is what went wild.
+            low, high = sorted((centre, self._level.predict({}, 0.0)))
+            y, error = _clipped(y, low - limit, high + limit), min(error, limit)
+        self._centre.learn(x, y, w, elapsed)
+        self._level.learn({}, y, w, elapsed)
+        if self._seen:  # The first error only says how far the target is from 0.
+            self._scale.learn({}, error, w, elapsed)
+        if w and self._seen < _WARM_UP:
+            self._seen += 1
+
+    def _fits(self) -> dict[str, LeastSquares]:
+        return {
+            "centre": self._centre,
+            "offset": self._offset,
+            "level": self._level,
+            "scale": self._scale,
+        }
+
+    def _state(self) -> dict[str, Any]:
+        state: dict[str, Any] = {name: fit._state() for name, fit in self._fits().items()}
+        state |= {"seen": self._seen, "outliers": self._outliers}
+        return state | (self._clock._state() if self._clock else {})
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        for name, fit in self._fits().items():
+            fit._restore(state[name])
+        self._seen = min(checks.count("seen", state["seen"], 0), _WARM_UP)
+        self._outliers = checks.count("outliers", state["outliers"], 0)
+        if self._clock:
+            self._clock._restore(state)
+
+
+def _clipped(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value

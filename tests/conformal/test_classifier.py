@@ -1,0 +1,211 @@
+import copy
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+from river import base, checks, linear_model, naive_bayes, preprocessing, stream
+
+import nexcp_stream as nx
+from nexcp_stream import ConformalClassifier
+from nexcp_stream.conformal.prediction_set import PredictionSet
+from nexcp_stream.metrics import Coverage, MeanSetSize, progressive_val_score
+
+SCORES = ["lac", "aps"]
+SURE = {"a": 0.9, "b": 0.07, "c": 0.03}
+
+
+class Echo(base.Classifier):
+    """Gives the features as its probabilities, and notes the weights that it is given."""
+
+    def __init__(self):
+        self.weights = []
+
+    def learn_one(self, x, y, w=1.0):
+        self.weights.append(w)
+
+    def predict_proba_one(self, x):
+        return x
+
+
+class LastLabel(base.Classifier):
+    last = None
+
+    def learn_one(self, x, y):
+        self.last = y
+
+    def predict_one(self, x):
+        return self.last
+
+
+def trained(labels, x=SURE, **arguments):
+    model = ConformalClassifier(Echo(), **arguments)
+    for y in labels:
+        model.learn_one(x, y)
+    return model
+
+
+@pytest.mark.parametrize(
+    "classifier",
+    [naive_bayes.GaussianNB(), preprocessing.StandardScaler() | linear_model.LogisticRegression()],
+    ids=["multiclass", "binary"],
+)
+def test_passes_rivers_checks(classifier):
+    checks.check_estimator(ConformalClassifier(classifier))
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_equals_the_definition(score):
+    def measure(p, label):
+        return 1 - p[label] if score == "lac" else sum(q for q in p.values() if q > p[label])
+
+    rng, model = np.random.default_rng(0), trained(range(4), {}, decay=0.97, score=score)
+    scores, weights, sizes = [], np.empty(0), set()
+    for _ in range(300):
+        p = dict(enumerate(rng.dirichlet([0.5] * 4).tolist()))
+        reached = [
+            s for s in scores if weights[np.array(scores) <= s].sum() >= 0.8 * (sum(weights) + 1)
+        ]
+        limit = min(reached, default=math.inf)
+        labels = model.predict_set(p, 0.8)
+        assert labels == {y for y in p if measure(p, y) <= limit} | {max(p, key=p.get)}
+        y, w = rng.choice(4, p=list(p.values())), rng.uniform(0.5, 1)
+        model.learn_one(p, y, w=w)
+        scores.append(measure(p, y))
+        weights = 0.97 * np.append(weights, w)
+        sizes.add(len(labels))
+    assert sizes == {1, 2, 3, 4}
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_too_little_data_gives_every_class_seen_and_a_set_is_never_empty(score):
+    assert trained("", score=score).predict_set(SURE) == set()
+    assert trained("ac", score=score).predict_set(SURE) == {"a", "c"}
+    model = trained("abc" + "a" * 100, score=score)
+    assert model.predict_set(SURE) == {"a"}
+    assert model.predict_set({"a": 0.3, "b": 0.4, "c": 0.3}) == {"b"}
+    assert model.predict_set({}) == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_a_late_class_scores_as_the_worst(score):
+    model = trained("ab", {}, decay=1, score=score)
+    for _ in range(1000):
+        model.learn_one({"a": 0.9, "b": 0.1}, "a")
+    model.learn_one({"new": 1.0}, "new")
+    # Of 1,001 scores, this level needs the largest: it must admit a label with no probability.
+    assert model.predict_set({"a": 1.0}, 1000.5 / 1002) == {"a", "b", "new"}
+    assert model.predict_set({"a": 1.0}, 999.5 / 1002) == {"a"}
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_tiny_probabilities_are_told_apart(score):
+    x = {"a": 1.0, "b": 1e-30, "c": 1e-60}
+    assert trained("abc" + "ab" * 50, x, score=score).predict_set(x) == {"a", "b"}
+
+
+def test_late_labels_are_scored_against_the_issued_set():
+    """A label mostly repeats the one before it, but says little of the one 20 steps on."""
+    changes = np.random.default_rng(0).random(5000) < 0.04
+    rows = [({}, label) for label in (changes.cumsum() % 3).tolist()]
+    late = progressive_val_score(rows, ConformalClassifier(LastLabel()), Coverage(), delay=20)
+    naive, hits = ConformalClassifier(LastLabel()), 0
+    for (x, y), (_, arrived) in zip(rows[20:], rows, strict=False):
+        hits += y in naive.predict_set(x)
+        naive.learn_one(x, arrived)
+    assert late.get() > 0.9 > 0.7 > hits / 5000
+
+
+def test_everything_passes_through_a_pipeline():
+    pipeline = (lambda x: x) | trained("abc", {}, decay=1)
+    issued = pipeline.predict_one(SURE, with_set=True)
+    pipeline.learn_one({"b": 1.0}, "b", w=0.5, issued=issued)
+    assert pipeline.predict_one(SURE, with_set=True, confidence_level=0.3) == {"a", "b"}
+    assert pipeline[-1].classifier.weights[-1] == 0.5
+    assert (pipeline.predict_one(SURE), pipeline.predict_proba_one(SURE)) == ("a", SURE)
+
+
+@pytest.mark.parametrize(
+    "carry",
+    [
+        lambda labels: PredictionSet.from_dict(json.loads(json.dumps(labels.to_dict()))),
+        lambda labels: pickle.loads(pickle.dumps(labels)),
+        copy.copy,
+        PredictionSet.copy,
+    ],
+    ids=["json", "pickle", "copy.copy", "copy"],
+)
+def test_a_set_keeps_what_scoring_needs(carry):
+    x = {1: 0.25, 2: 0.75}
+    late, prompt = trained(np.array([1, 2]), x), trained([1, 2, 1], x)
+    late.learn_one({}, 1, issued=carry(late.predict_set(x)))
+    assert late._state() == prompt._state()
+
+
+def test_a_set_refuses_other_data():
+    with pytest.raises(ValueError, match="to_dict"):
+        PredictionSet.from_dict({"labels": ["a"]})
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "more", "problem"),
+    [
+        (SURE, None, {}, "missing"),
+        (SURE, math.nan, {}, "missing"),
+        (SURE, ["z"], {}, "hashable"),
+        ({"a": math.nan}, "z", {}, "prediction of Echo"),
+        (SURE, "z", {"w": 1.5}, "w must be"),
+        (SURE, "z", {"issued": {"a"}}, "from_dict"),
+        (SURE, "z", {"t": 1}, "half_life"),
+    ],
+)
+def test_a_refused_point_changes_nothing(x, y, more, problem):
+    model = trained("ab")
+    with pytest.raises((TypeError, ValueError), match=problem):
+        model.learn_one(x, y, **more)
+    assert (model._state(), len(model.classifier.weights)) == (trained("ab")._state(), 2)
+
+
+@pytest.mark.parametrize(
+    ("classifier", "arguments", "problem"),
+    [
+        (Echo, {}, "instance"),
+        (linear_model.LinearRegression(), {}, "ConformalRegressor"),
+        (Echo(), {"score": "raps"}, "'lac', 'aps'"),
+        (Echo(), {"confidence_level": 0.95, "decay": 0.9}, "never be reached"),
+    ],
+)
+def test_refuses_bad_arguments(classifier, arguments, problem):
+    with pytest.raises((TypeError, ValueError), match=problem):
+        ConformalClassifier(classifier, **arguments)
+
+
+def test_a_long_silence_widens_the_set():
+    model = ConformalClassifier(Echo(), half_life=50)
+    for t, y in enumerate("bc" + "a" * 200):
+        model.learn_one(SURE, y, t=t)
+    assert [len(model.predict_set(SURE, t=t)) for t in (210, 900)] == [1, 3]
+
+
+def test_a_saved_ledger_continues_and_a_clone_starts_afresh(tmp_path):
+    ledger = nx.Ledger(trained("abc" * 9))
+    ledger.predict("order", SURE)
+    nx.save(ledger, tmp_path / "ledger")
+    loaded = nx.load(tmp_path / "ledger", allow_pickle=True)
+    assert loaded.learn("order", "b") == ledger.learn("order", "b")
+    assert loaded.model._state() == ledger.model._state()
+    clone = ledger.model.clone()
+    assert (clone.predict_set(SURE), clone.classifier.weights) == (set(), [])
+
+
+@pytest.mark.parametrize(("name", "largest"), [("room_occupancy", 1.2), ("outdoor_objects", 20)])
+def test_covers_real_streams(data, name, largest):
+    rows = [
+        ({k: float(v) for k, v in list(row.items())[:-1]}, list(row.values())[-1])
+        for row, _ in stream.iter_csv(data / "classes" / f"{name}.csv")
+    ]
+    model = ConformalClassifier(naive_bayes.GaussianNB())
+    coverage, size = progressive_val_score(rows, model, Coverage() + MeanSetSize()).get()
+    assert coverage >= 0.885
+    assert size < largest
