@@ -7,7 +7,7 @@ from .tail cimport Tail
 from .window cimport Window
 
 cdef Py_ssize_t BLOCK
-cdef double EXACT
+cdef double EXACT, INF
 
 cdef class Search:
     cdef Tail low, high

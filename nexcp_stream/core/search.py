@@ -16,6 +16,7 @@ from .fit import Fit
 from .tail import Tail
 from .window import Window
 
+INF = float("inf")
 BLOCK = 128
 # A point whose leverage is this close to 1 is fitted exactly, whatever its target.
 EXACT = 1e-9
@@ -31,7 +32,7 @@ class Search:
 
     def _begin(self, points: Window, fit: Fit, reach: int) -> bool:
         """Make ready, and say whether the stored mass reaches the level at all."""
-        self.lower, self.upper = -math.inf, math.inf
+        self.lower, self.upper = -INF, INF
         # The first value at which the mass from below reaches `reach` has this much from above.
         self.need = points.total - reach + 1
         if fit.features > self.features:
@@ -107,7 +108,7 @@ class FullSearch(Search):
         # A steep point, whose residual grows as fast as v, backs the far candidates as well as the
         # near ones. Each pass counts it for all candidates if it backs the last pass's end. That
         # can only overshoot, so the ends come inward until they are accepted themselves.
-        self.low_limit = self.high_limit = math.inf
+        self.low_limit = self.high_limit = INF
         while True:
             self.steep = False
             self._scan(points, fit)
@@ -133,9 +134,9 @@ class FullSearch(Search):
                 size = math.fabs(residuals[index])
                 slope = slopes[index] * math.copysign(1.0, residuals[index])
                 if _backs(size, -slope, self.low_limit):
-                    lows[index] = math.inf
+                    lows[index] = INF
                 if _backs(size, slope, self.high_limit):
-                    highs[index] = math.inf
+                    highs[index] = INF
 
 
 class JackknifeSearch(Search):
@@ -166,7 +167,7 @@ class JackknifeSearch(Search):
             tag = 1.0 if start + index == self.swapped else tags[index] * self.scale
             free = 1.0 - tag * self.leverages[index]
             if free < EXACT:  # Without this point the fit has no answer for it.
-                self.lows[index] = self.highs[index] = math.inf
+                self.lows[index] = self.highs[index] = INF
                 continue
             # Leaving the point out makes this its residual, and lowers the prediction by `pull`.
             residual = self.residuals[index] / free

@@ -4,6 +4,8 @@ from .kernel cimport Kernel
 from .tree cimport Tree
 from .window cimport Window
 
+cdef double INF
+
 cdef class ResidualStore(Kernel):
     cdef readonly double decay
     cdef readonly object window

@@ -12,6 +12,8 @@ from .kernel import Kernel
 from .tree import Tree
 from .window import Window
 
+INF = float("inf")
+
 
 class ResidualStore(Kernel):
     """Scores whose weights shrink at each arrival, with their conformal quantiles and p-values.
@@ -101,7 +103,7 @@ class ResidualStore(Kernel):
             if bits:
                 self._sorted.rebase(bits)
             if math.isnan(score):
-                score = math.inf  # NaN has no place in the order, and would break the tree.
+                score = INF  # NaN has no place in the order, and would break the tree.
             slot = arrivals.push(weight, elapsed)
             arrivals.values[slot] = score
             self._sorted.insert(score, arrivals.masses[slot])
@@ -115,7 +117,7 @@ class ResidualStore(Kernel):
     def _quantile(self, level: float, elapsed: float = 1.0) -> float:
         self._enter()
         mass = self._arrivals.reach(level, elapsed)
-        score = math.inf if mass > self._arrivals.total else self._sorted.select(mass)
+        score = INF if mass > self._arrivals.total else self._sorted.select(mass)
         self._idle = True
         return score
 
@@ -123,7 +125,7 @@ class ResidualStore(Kernel):
         """The mirror image of the quantile: weights add up from the top, the test point at -∞."""
         self._enter()
         mass = self._arrivals.total + 1 - self._arrivals.reach(level, elapsed)
-        score = -math.inf if mass < 1 else self._sorted.select(mass)
+        score = -INF if mass < 1 else self._sorted.select(mass)
         self._idle = True
         return score
 

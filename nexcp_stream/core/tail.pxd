@@ -1,8 +1,9 @@
 cimport cython
-from libc cimport math
 from libc.stdint cimport int64_t
 
 from . cimport c
+
+cdef double INF
 
 @cython.final
 cdef class Tail:
@@ -18,5 +19,5 @@ cdef class Tail:
     @cython.locals(above=int64_t, at_least=int64_t)
     cdef bint _narrow(self, int64_t to_come) noexcept
     cdef double _pivot(self) noexcept
-    @cython.locals(above_floor=int64_t, above_ceiling=int64_t)
+    @cython.locals(size=Py_ssize_t, above_floor=int64_t, above_ceiling=int64_t)
     cdef void _hold(self, double* values, int64_t* masses, Py_ssize_t count) noexcept

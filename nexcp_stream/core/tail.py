@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 from . import c
+
+INF = float("inf")
 
 
 class Tail:
@@ -28,7 +28,7 @@ class Tail:
         self.held = 0
         # The answer is at least `floor` and at most `ceiling`, and is known once they meet.
         # Only the values strictly between the two are held. Those above have paid off some `need`.
-        self.floor, self.ceiling = -math.inf, math.inf
+        self.floor, self.ceiling = -INF, INF
 
     def offer(self, values: c.Doubles, masses: c.Integers, count: int, to_come: int) -> None:
         """Take a block of values, after which values with the mass `to_come` remain."""

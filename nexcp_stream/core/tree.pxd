@@ -13,6 +13,7 @@ cdef class Tree:
     cdef int64_t* children
     cdef tuple arrays
 
+    @cython.locals(node=Py_ssize_t, index=Py_ssize_t)
     cdef void insert(self, double score, int64_t mass)
     cdef void remove(self, double score, int64_t mass) noexcept
     cdef double select(self, int64_t mass) noexcept
@@ -34,7 +35,9 @@ cdef class Tree:
     cdef Py_ssize_t _size(self, Py_ssize_t node) noexcept
     @cython.locals(mass=int64_t)
     cdef int64_t _mass(self, Py_ssize_t node, Py_ssize_t count) noexcept
+    @cython.locals(count=Py_ssize_t)
     cdef Py_ssize_t _count_below(self, Py_ssize_t node, double score) noexcept
+    @cython.locals(count=Py_ssize_t)
     cdef Py_ssize_t _count_up_to(self, Py_ssize_t node, double score) noexcept
     cdef Py_ssize_t _new_node(self) except -1
     cdef void _free_node(self, Py_ssize_t node) noexcept
