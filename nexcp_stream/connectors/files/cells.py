@@ -1,0 +1,103 @@
+"""How numbers, missing values and text are spelled."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+SPREADSHEET_ERRORS = frozenset(["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"])
+_MISSING = SPREADSHEET_ERRORS | {
+    *("", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "nat"),
+    *("null", "(null)", "none", "nil", "missing", "undefined", "\\n", "#nv", "1.#qnan", "-1.#ind"),
+}
+_FILLERS = "-\u2013\u2014\u2212.\u2026*?"
+FLAGS = {"true": 1.0, "false": 0.0}
+
+_PLAIN = str.maketrans(
+    {
+        **dict.fromkeys("\u2212\u2013\uff0d", "-"),
+        **dict.fromkeys("\xa0\u2009\u202f'\u2019", " "),
+        "\uff0b": "+",
+        "\uff0c": ",",
+        "\uff0e": ".",
+        "\uff05": "%",
+    }
+)
+_SIGN = "[$€£¥₹₩₽%]"
+_DRESSED = re.compile(
+    rf"(?P<lead>[-+]?) ?(?P<before>{_SIGN}?) ?(?P<inner>-?)(?P<open>\(?){_SIGN}?"
+    r"(?P<digits>[\d.,](?:[\d., ]*[\d.])?(?:[eE][-+]?\d+)?)"
+    rf" ?(?P<after>{_SIGN}?)(?P<close>\)?)(?P<trail>-?)"
+)
+
+
+def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+    # Groups are of three digits, or of two before the last, as in India.
+    grouped = rf"(?!0)\d{{1,3}}(?:(?:{group}\d{{3}})+|(?: \d{{3}})+|(?:,\d\d)+{group}\d{{3}})"
+    return re.compile(rf"(?:(?:{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?")
+
+
+_WITH_POINT, _WITH_COMMA = _grammar(r"\.", ","), _grammar(",", r"\.")
+
+
+class Number(NamedTuple):
+    """What a cell means under each decimal mark, and its currency or percent sign."""
+
+    with_point: float | None
+    with_comma: float | None
+    unit: str
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that this spelling proves, if it proves one."""
+        return "," if self.with_point is None else "." if self.with_comma is None else None
+
+
+def number(cell: str) -> Number | None:
+    """Read any usual spelling of a number.
+
+    >>> number("(1,250)")
+    Number(with_point=-1250.0, with_comma=-1.25, unit='')
+    """
+    match = _DRESSED.fullmatch(trim(cell).translate(_PLAIN)) if len(cell) < 400 else None
+    if not match or bool(match["open"]) != bool(match["close"]):
+        return None
+    signs = match["lead"] + match["inner"] + match["open"] + match["trail"]
+    if len(signs) > 1:
+        return None
+    sign = -1 if signs.strip("+") else 1
+    digits, point, comma = match["digits"], None, None
+    if _WITH_POINT.fullmatch(digits):
+        point = sign * float(digits.replace(",", "").replace(" ", ""))
+    if _WITH_COMMA.fullmatch(digits) and digits.count(",") < 2:
+        comma = sign * float(digits.replace(".", "").replace(" ", "").replace(",", "."))
+    if point is None and comma is None:
+        return None
+    return Number(point, comma, match["before"] or match["after"])
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is one of the usual ways to write that there is no value."""
+    word = trim(cell).lower()
+    return word in _MISSING or not word.strip(_FILLERS)
+
+
+def is_word(cell: str) -> bool:
+    """Say whether a cell holds something other than a number or a missing value."""
+    return not (is_missing(cell) or number(cell) or is_infinity(cell))
+
+
+def is_infinity(cell: str) -> bool:
+    return trim(cell).lower().lstrip("+-") in ("inf", "infinity", "∞")
+
+
+def trim(cell: str) -> str:
+    """Remove the spaces, visible or not, and the padding around a cell."""
+    return cell.strip().strip("\x00\u200b\u200e\u200f ")
+
+
+def tidy(cell: str) -> str:
+    """Trim text, and spell its accents one way, so that equal words are equal strings."""
+    cell = trim(cell)
+    if cell.isascii():
+        return cell
+    return unicodedata.normalize("NFC", cell.encode(errors="replace").decode())

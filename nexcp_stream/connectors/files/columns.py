@@ -1,0 +1,289 @@
+"""Give the cells of each column one type: a number, text, a name or a time."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from . import cells
+from .errors import BadRow, Unreadable, quote
+from .lookahead import Lookahead
+from .options import Notice, ReadOptions, Roles
+from .times import Times
+
+# Cells that decide whether a column holds numbers.
+SAMPLE = 1000
+
+
+@dataclass
+class Context:
+    """What the columns of one file share."""
+
+    roles: Roles
+    options: ReadOptions
+    notice: Notice
+    view: Lookahead[Any]
+    # In JSON, and between commas, a point is a decimal point unless the file shows otherwise.
+    expects_points: bool
+
+    def column(self, name: str, is_text: bool) -> "Column":
+        """Build the column that `name` is in a record."""
+        if name == self.roles.time:
+            return TimeColumn(name, self)
+        if name in (self.roles.target, self.roles.prediction):
+            return NumberColumn(name, self)
+        if name in (self.roles.id, self.roles.key):
+            return NameColumn(name, self)
+        return TextColumn(name, self) if is_text else OpenColumn(name, self)
+
+
+class Column:
+    """Turns cells, which are text or JSON values, into the values of a record."""
+
+    is_numeric = False
+
+    def __init__(self, name: str, context: Context) -> None:
+        self.name = name
+        self._context = context
+        self._missing = {cells.tidy(word).lower() for word in context.options.missing}
+
+    def read(self, cell: Any) -> Any:
+        """Return the value of one cell, or raise `BadRow` or `Unreadable`."""
+        raise NotImplementedError
+
+    def read_plain(self, batch: Sequence[str]) -> Sequence[Any] | None:
+        """Return the values of many cells at once, or None if some need the care of `read`."""
+        return None
+
+    def placed(self, error: BadRow | Unreadable) -> BadRow | Unreadable:
+        """Return an error of `read` with the column's name in it."""
+        return type(error)(f"column {quote(self.name)}: {error}")
+
+    def _is_missing(self, cell: Any) -> bool:
+        if isinstance(cell, str):
+            return cells.is_missing(cell) or cells.tidy(cell).lower() in self._missing
+        return cell is None or cell != cell
+
+    def _ahead(self) -> Iterator[Any]:
+        for batch in self._context.view.ahead():
+            yield from (cell for cell in batch.get(self.name, ()) if not self._is_missing(cell))
+
+    def _sample(self) -> list[Any]:
+        batches = self._context.view.near()
+        column = (cell for batch in batches for cell in batch.get(self.name, ()))
+        return list(islice((cell for cell in column if not self._is_missing(cell)), SAMPLE))
+
+    def _notice(self, message: str) -> None:
+        self._context.notice(f"column {quote(self.name)}: {message}")
+
+
+class NameColumn(Column):
+    """An id or a key: text, even where it looks like a number or like "NA"."""
+
+    def read(self, cell: Any) -> str | None:
+        if isinstance(cell, str):
+            return cells.tidy(cell) or None
+        return None if self._is_missing(cell) else str(cell).lower()
+
+
+class TextColumn(NameColumn):
+    def read(self, cell: Any) -> str | None:
+        return None if self._is_missing(cell) else super().read(cell)
+
+
+class NumberColumn(Column):
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._mark = context.options.decimal
+        self._unit = ""
+        self._has_flags: bool | None = None
+        self._saw_error = False
+        readings = filter(None, map(cells.number, context.options.missing))
+        self._sentinels = {
+            reading.with_comma if reading.with_point is None else reading.with_point
+            for reading in readings
+        }
+
+    def read_plain(self, batch: Sequence[str]) -> list[float] | None:
+        # `float` also takes "1_0", "nan" and "inf", and takes any point for the decimal mark.
+        joined = "".join(batch)
+        if "_" in joined or ("." in joined and self._mark != "."):
+            return None
+        if self._mark == "," and "," in joined:
+            batch = [cell.replace(",", ".") for cell in batch]
+        try:
+            values = list(map(float, batch))
+        except ValueError:
+            return None
+        return values if math.isfinite(sum(values)) and self._sentinels.isdisjoint(values) else None
+
+    def read(self, cell: Any) -> float | None:
+        if type(cell) is float:
+            value = cell
+        elif type(cell) is int:
+            value = float(cell) if abs(cell) < 1e308 else math.inf
+        elif cell is None or cell == "":
+            return None
+        else:
+            value = self._from_text(cell if type(cell) is str else str(cell).lower())
+        if value != value or value in self._sentinels:
+            return None
+        if math.isinf(value):
+            if self._is_missing(str(value)):
+                return None
+            raise BadRow(
+                f"{quote(cell)} is not finite; if it means no value, pass --missing {value}"
+            )
+        return value
+
+    def _from_text(self, cell: str) -> float:
+        """Return the number, or NaN for a missing value."""
+        if "_" not in cell and (self._mark == "." or "." not in cell):
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        if self._is_missing(cell):
+            if not self._saw_error and cell.strip().lower() in cells.SPREADSHEET_ERRORS:
+                self._saw_error = True
+                self._notice(f"spreadsheet errors such as {quote(cell)} are read as missing")
+            return math.nan
+        if reading := cells.number(cell):
+            return self._choose(cell, reading)
+        word = cells.trim(cell).lower()
+        if word in cells.FLAGS and self._takes_flags():
+            return cells.FLAGS[word]
+        raise BadRow(f"{quote(cell)} is not a number; {self._fixes(cell)}")
+
+    def _fixes(self, cell: str) -> str:
+        return f"correct it, or if it means no value, pass --missing {quote(cells.trim(cell))}"
+
+    def _takes_flags(self) -> bool:
+        if self._has_flags is None:
+            sample = [str(cell).strip().lower() for cell in self._sample()]
+            numbers = sum(word not in ("0", "1") and bool(cells.number(word)) for word in sample)
+            self._has_flags = numbers == 0 and (self._mark is None or len(sample) > 1)
+        return self._has_flags
+
+    def _choose(self, cell: str, reading: cells.Number) -> float:
+        if reading.unit and reading.unit != self._unit:
+            if self._unit:
+                raise BadRow(
+                    f"{quote(cell)} is in {reading.unit}, but earlier rows in {self._unit}"
+                )
+            self._unit = reading.unit
+            self._notice(
+                f"numbers such as {quote(cell)} are read without their {reading.unit} sign"
+            )
+        if self._mark is None and reading.with_point != reading.with_comma:
+            self._mark = self._find_mark(cell, reading)
+        value = reading.with_comma if self._mark == "," else reading.with_point
+        if value is None:
+            mark = "comma" if self._mark == "," else "point"
+            raise BadRow(
+                f"{quote(cell)} is not a number with a decimal {mark}, as the column's others are; "
+                "correct it, or pass another --decimal"
+            )
+        return value
+
+    def _find_mark(self, cell: str, reading: cells.Number) -> str:
+        """Find the decimal mark: by this column if it shows one, else by the file's others."""
+        roles, expects_points = self._context.roles, self._context.expects_points
+        others: set[str] = set()
+        for batch in self._context.view.ahead():
+            if votes := _marks(batch.get(self.name, ())):
+                return votes.most_common(1)[0][0]
+            for name, column in batch.items():
+                if name not in (roles.id, roles.key, roles.time):
+                    others.update(_shown_mark(column))
+            if others == {"."} or (others == {","} and not expects_points):
+                return reading.mark or others.pop()
+        if reading.mark:
+            return reading.mark
+        if "." in cell and "," not in others:
+            if not expects_points:
+                self._notice(
+                    f"{quote(cell)} is read with a decimal point; "
+                    "if the point separates thousands, pass --decimal comma"
+                )
+            return "."
+        if "," in cell and others == {","}:
+            return ","
+        raise Unreadable(
+            f"{quote(cell)} is ambiguous: pass --decimal point if it means "
+            f"{reading.with_point:g}, or --decimal comma if it means {reading.with_comma:g}"
+        )
+
+
+def _marks(column: Sequence[Any]) -> Counter[str]:
+    """Count the cells that prove each decimal mark, up to enough for a majority."""
+    marked = (cell for cell in column if type(cell) is str and ("." in cell or "," in cell))
+    proofs = (reading.mark for reading in map(cells.number, marked) if reading)
+    return Counter(islice(filter(None, proofs), 25))
+
+
+def _shown_mark(column: Sequence[Any]) -> list[str]:
+    """Return the mark that a column proves, unless it begins with text."""
+    if any(type(cell) is str and cells.is_word(cell) for cell in column[:20]):
+        return []
+    return [mark for mark, _ in _marks(column).most_common(1)]
+
+
+class OpenColumn(NumberColumn):
+    """A column that may hold numbers or text. It is decided where its first value appears."""
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._decided = False
+        self._text: TextColumn | None = None
+
+    def read_plain(self, batch: Sequence[str]) -> list[float] | None:
+        return super().read_plain(batch) if self.is_numeric else None
+
+    def read(self, cell: Any) -> Any:
+        if not self._decided:
+            if self._is_missing(cell):
+                return None
+            self._decided = True
+            self.is_numeric = self._holds_numbers(self._sample() or [cell])
+            if not self.is_numeric:
+                self._text = TextColumn(self.name, self._context)
+        return self._text.read(cell) if self._text else super().read(cell)
+
+    def _holds_numbers(self, sample: list[Any]) -> bool:
+        """Tell numbers with a few slips among them from codes that are sometimes all digits."""
+        spellings = Counter(str(cell).strip() for cell in sample)
+        words = [s for s in spellings if cells.is_word(s) and s.lower() not in cells.FLAGS]
+        n_words = sum(spellings[word] for word in words)
+        if len(words) == len(spellings):
+            return False
+        if n_words <= max(1, len(sample) / 10) or len(spellings) >= 6 * len(words):
+            return True
+        if 2 * n_words <= len(sample) or len(words) <= 2:
+            self._notice(
+                f"it mixes numbers with text such as {quote(words[0])}, and is read as text; "
+                "if that text means no value, pass it to --missing"
+            )
+        return False
+
+    def _fixes(self, cell: str) -> str:
+        return f"{super()._fixes(cell)}; if the column is text, pass --text {quote(self.name)}"
+
+
+class TimeColumn(NumberColumn):
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._times = Times(context.options, self._ahead, self._notice)
+
+    def read_plain(self, batch: Sequence[str]) -> None:
+        return None
+
+    def read(self, cell: Any) -> float | None:
+        if self._is_missing(cell):
+            return None
+        if isinstance(cell, str) and (self._times.has_pattern or not cells.number(cell)):
+            return self._times.from_text(cells.trim(cell))
+        value = super().read(cell)
+        return None if value is None else self._times.from_number(value)

@@ -1,0 +1,35 @@
+"""What can be wrong with a file, and the limits that keep reading quick and small."""
+
+MAX_LINE = 4_000_000
+MAX_COLUMNS = 10_000
+MAX_NESTING = 64
+
+TOO_LONG = f"the row is longer than the limit of {MAX_LINE:,} characters"
+TOO_WIDE = f"there are more columns than the limit of {MAX_COLUMNS:,}; export only those you need"
+TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING} levels"
+
+
+class WrongCall(ValueError):
+    """The arguments do not fit the file, or each other."""
+
+
+class BadData(ValueError):
+    """The input cannot be read any further."""
+
+
+class Unreadable(Exception):
+    """A fault that skipping a row cannot mend. The reader adds the file's name."""
+
+    def __init__(self, problem: str, line: int | None = None) -> None:
+        super().__init__(problem)
+        self.line = line
+
+
+class BadRow(Exception):
+    """A fault of one row. It travels in that row's place, so that earlier rows come out first."""
+
+
+def quote(value: object) -> str:
+    """Show a value from the file in a message: short, and with control characters escaped."""
+    shown = repr(value)
+    return shown if len(shown) <= 60 else f"{shown[:56]}...{shown[-1]}"

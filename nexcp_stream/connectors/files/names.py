@@ -1,0 +1,65 @@
+"""Find the columns that the user named."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from .cells import trim
+from .errors import WrongCall, quote
+
+
+def fold(name: str) -> str:
+    """Reduce a name to what counts: not its letter case, spacing or Unicode form."""
+    with suppress(UnicodeError):  # Under an ASCII locale, arguments arrive as escaped bytes.
+        name = name.encode(errors="surrogateescape").decode()
+    return " ".join(unicodedata.normalize("NFKC", trim(name)).casefold().strip("'").split())
+
+
+def matches(name: str, columns: Sequence[str]) -> list[int]:
+    """Return the positions of the columns spelled as `name`, else of those that fold to it."""
+    folded = fold(name)
+    exact = [i for i, column in enumerate(columns) if column == name]
+    return exact or [i for i, column in enumerate(columns) if fold(column) == folded]
+
+
+def column_number(name: str, width: int) -> int | None:
+    """Return the position that a name such as "3" stands for."""
+    is_number = name.isascii() and name.isdigit() and len(name) < 9
+    return int(name) - 1 if is_number and 1 <= int(name) <= width else None
+
+
+def position(option: str, name: str, columns: Sequence[str]) -> int:
+    """Return the position of the one column that `name` means, by its name or its number."""
+    found = matches(name, columns)
+    if len(found) > 1:
+        raise WrongCall(
+            f"{option} {quote(name)} fits columns {found[0] + 1} and {found[1] + 1}; "
+            f"give the number of the one you mean, as in {option} {found[0] + 1}"
+        )
+    index = found[0] if found else column_number(name, len(columns))
+    if index is None:
+        raise WrongCall(not_found(option, name, columns))
+    return index
+
+
+def nearest(name: str, columns: Collection[str]) -> str | None:
+    """Return the column that `name` is most likely a slip for, or a part of."""
+    wanted = fold(name)
+    folded = {fold(column[:200]): column for column in columns if column}
+    close = difflib.get_close_matches(wanted, folded, n=1)
+    close = close or [other for other in folded if len(wanted) > 1 and wanted in other]
+    return folded[close[0]] if close else None
+
+
+def not_found(option: str, name: str, columns: Collection[str]) -> str:
+    """Say that there is no such column, and what there is."""
+    near = nearest(name, columns)
+    hint = f"; did you mean {quote(near)}?" if near else "."
+    return f"{option} {quote(name)} is not a column{hint} The columns are {listing(columns)}"
+
+
+def listing(names: Collection[str]) -> str:
+    shown = [quote(name) for name in names if name]
+    more = f" and {len(shown) - 20:,} more" if len(shown) > 20 else ""
+    return ", ".join(shown[:20]) + more or "unnamed"

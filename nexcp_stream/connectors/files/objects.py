@@ -1,0 +1,177 @@
+"""Records from JSON objects and Parquet rows, whose fields may differ from one to the next."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .columns import Column, Context
+from .errors import (
+    MAX_COLUMNS,
+    MAX_NESTING,
+    TOO_DEEP,
+    TOO_WIDE,
+    BadRow,
+    Unreadable,
+    WrongCall,
+    quote,
+)
+from .json_text import Values
+from .lookahead import Columns, Lookahead
+from .names import fold, nearest, not_found
+from .options import Notice, ReadOptions, Record, Roles
+from .table import Results
+
+_NESTED = frozenset([dict, list])
+_MAX_SHAPES = 256
+
+
+class Objects:
+    """Iterates over batches of results. `again` gives a file's values once more."""
+
+    def __init__(
+        self,
+        values: Iterator[Values | None],
+        again: Callable[[], Iterator[Values | None]] | None,
+        roles: Roles,
+        options: ReadOptions,
+        notice: Notice,
+    ) -> None:
+        self._batches = Lookahead(
+            _flat(values), (lambda: _flat(again())) if again else None, self._by_column
+        )
+        self._context = Context(roles, options, notice, self._batches, expects_points=True)
+        self._unseen = {name: option for option, name in reversed(roles.named())}
+        self._given = {fold(name): name for name in self._unseen}
+        self._exact = set(self._unseen)
+        self._texts = set(map(fold, options.text))
+        self._names: dict[str, str] = {}
+        self._columns: dict[str, Column] = {}
+        # For each sequence of fields, the column that reads each field, if any does.
+        self._shapes: dict[tuple[str, ...], list[Column | None]] = {}
+
+    def __iter__(self) -> Iterator[Results]:
+        for count, batch in enumerate(self._batches):
+            if count == 0:
+                self._look_for_roles()
+            yield ((line, self._typed(row)) for line, row in batch)
+        for name, option in self._unseen.items():
+            if self._names and nearest(name, self._others()):
+                raise WrongCall(not_found(option, name, self._names))
+
+    def _look_for_roles(self) -> None:
+        for _ in self._batches.ahead():
+            if not self._unseen:
+                return
+        for name, option in reversed(self._unseen.items()) if self._names else ():
+            message = not_found(option, name, self._names)
+            if self._batches.saw_all:
+                self._batches.check()
+                raise WrongCall(message)
+            self._context.notice(f"so far, {message}")
+
+    def _others(self) -> list[str]:
+        return [field for field, name in self._names.items() if name not in self._exact]
+
+    def _name(self, field: str, row: Record) -> str:
+        """Return a field's name in a record: the user's spelling, if the field has a role."""
+        if field not in self._names:
+            name = field if field in self._exact else self._given.get(fold(field), field)
+            name = field if name in row else name
+            self._unseen.pop(name, None)
+            if len(self._names) > MAX_COLUMNS:
+                return name
+            self._names[field] = name
+        return self._names[field]
+
+    def _by_column(self, batch: Values) -> Columns:
+        columns = defaultdict(list)
+        for _, row in batch:
+            if isinstance(row, dict):
+                for field, value in row.items():
+                    columns[self._name(field, row)].append(value)
+        return columns
+
+    def _typed(self, row: Record | BadRow) -> Record | BadRow | Unreadable:
+        if isinstance(row, BadRow):
+            return row
+        try:
+            shape = self._shapes.get(tuple(row)) or self._shape(row)
+        except (BadRow, Unreadable) as error:
+            return error
+        record = {}
+        for column, value in zip(shape, row.values(), strict=True):
+            if column:
+                try:
+                    record[column.name] = column.read(value)
+                except (BadRow, Unreadable) as error:
+                    return column.placed(error)
+        return record
+
+    def _shape(self, row: Record) -> list[Column | None]:
+        names = [self._name(field, row) for field in row]
+        if len(self._names) > MAX_COLUMNS:
+            raise Unreadable(TOO_WIDE)
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise BadRow(f"column {quote(twice)}: two fields differ only in letter case or spacing")
+        for field in row:
+            parent = field.partition(".")[0]
+            column = self._columns.get(self._names.get(parent, parent))
+            if parent not in row and (
+                fold(parent) in self._given or (column and column.is_numeric)
+            ):
+                raise BadRow(
+                    f"column {quote(parent)}: a list or an object stands where one value belongs; "
+                    f"to use a value inside it, name it as {quote(field)}"
+                )
+        if len(self._shapes) >= _MAX_SHAPES:
+            self._shapes.clear()
+        shape = self._shapes[tuple(row)] = [self._column(name) for name in names]
+        return shape
+
+    def _column(self, name: str) -> Column | None:
+        if name not in self._exact and self._context.roles.features is not None:
+            return None
+        if name not in self._columns:
+            self._columns[name] = self._context.column(name, fold(name) in self._texts)
+        return self._columns[name]
+
+
+def _flat(batches: Iterator[Values | None]) -> Iterator[Values | None]:
+    for batch in batches:
+        if batch is None:
+            yield None
+        elif rows := [(line, _flatten(value)) for line, value in batch if value != {}]:
+            yield rows
+
+
+def _flatten(value: Any) -> Record | BadRow:
+    """Name nested values by their path: "sensor.level", or "levels.1" for the first of a list."""
+    if not isinstance(value, dict):
+        if isinstance(value, BadRow):
+            return value
+        kind = "a list" if isinstance(value, list) else quote(value)
+        return BadRow(
+            f'a row must be a JSON object, such as {{"x": 1, "y": 2}}, but this is {kind}'
+        )
+    if _NESTED.isdisjoint(map(type, value.values())):
+        return value
+    row: Record = {}
+    try:
+        for name, item in value.items():
+            _spread(row, name, item, 1)
+    except BadRow as error:
+        return error
+    return row
+
+
+def _spread(row: Record, path: str, value: Any, depth: int) -> None:
+    if type(value) not in _NESTED:
+        if path in row or len(row) >= MAX_COLUMNS:
+            raise BadRow(f"column {quote(path)}: it appears twice" if path in row else TOO_WIDE)
+        row[path] = value
+    elif depth >= MAX_NESTING:
+        raise BadRow(TOO_DEEP)
+    else:
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            _spread(row, f"{path}.{name}", item, depth + 1)

@@ -1,0 +1,73 @@
+"""What the reader is told: the roles of the columns, and whatever a file cannot say itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import WrongCall
+
+Notice = Callable[[str], None]
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns as the user named them. With `features=None` every other column is read too."""
+
+    target: str
+    features: tuple[str, ...] | None = None
+    id: str | None = None
+    key: str | None = None
+    time: str | None = None
+    prediction: str | None = None
+
+    def named(self) -> list[tuple[str, str]]:
+        """Return each name with the option that gave it."""
+        pairs = [
+            ("--target", self.target),
+            ("--prediction", self.prediction),
+            ("--time", self.time),
+            ("--id", self.id),
+            ("--key", self.key),
+            *(("--features", name) for name in self.features or ()),
+        ]
+        return [(option, name) for option, name in pairs if name is not None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The options of the same names. None leaves the matter to the file; line 0 is no header."""
+
+    missing: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None
+    day_first: bool | None = None
+    time_format: str | None = None
+    skip_bad_rows: bool = False
+
+    def __post_init__(self) -> None:
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise WrongCall(
+                f"--delimiter must be one character, 'tab' or 'space', got {self.delimiter!r}"
+            )
+        if self.decimal not in (None, ".", ","):
+            raise WrongCall(f"--decimal must be 'point' or 'comma', got {self.decimal!r}")
+        if self.encoding is not None:
+            try:
+                "\n".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise WrongCall(
+                    f"--encoding must be a name such as utf-8 or cp1252, got {self.encoding!r}"
+                ) from None
+        if self.time_format not in (None, *TIME_UNITS) and "%" not in str(self.time_format):
+            raise WrongCall(
+                f"--time-format must be one of {', '.join(TIME_UNITS)} or a pattern such as "
+                f"'%d/%m/%Y %H:%M', got {self.time_format!r}"
+            )
+
+
+# How many of each unit make a second.
+TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "spreadsheet": 1 / 86_400}

@@ -1,0 +1,150 @@
+"""The reader: typed records from a path or standard input, in constant memory."""
+
+import os
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import Self
+
+from . import formats, json_text, parquet
+from .errors import BadData, BadRow, Unreadable
+from .feed import Feed
+from .objects import Objects
+from .options import Notice, ReadOptions, Record, Roles
+from .source import Source
+from .table import Results, read_table
+from .text import decode
+
+_MAX_REPORTED = 10
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+class Reader:
+    """Iterates once over the records of a file, whatever its format, encoding and layout.
+
+    Parameters
+    ----------
+    path
+        A file, or "-" for standard input.
+    roles
+        The columns that the user named. Records hold them under those spellings.
+    options
+        What the file cannot say itself.
+    notice
+        Is told of each guess, and of what is left out.
+    on_wait
+        Is called before waiting on a pipe: the moment to flush the answers so far.
+
+    Attributes
+    ----------
+    line
+        The line on which the latest record began.
+    skipped
+        The number of bad rows that were skipped.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        roles: Roles,
+        options: ReadOptions | None = None,
+        *,
+        notice: Notice = _ignore,
+        on_wait: Callable[[], object] = _ignore,
+    ) -> None:
+        path = os.fspath(path)
+        self.name = "standard input" if path == "-" else path
+        self.on_wait = on_wait
+        self.line = 0
+        self.skipped = 0
+        self._roles = roles
+        self._options = options or ReadOptions()
+        self._notice = notice
+        self._counts = "line"
+        self._source = Source(path, lambda: self.on_wait())
+        self._records = self._read()
+
+    @property
+    def size(self) -> int | None:
+        """The number of bytes in the file; None for a pipe."""
+        return self._source.size
+
+    @property
+    def position(self) -> int:
+        """The number of bytes read so far."""
+        return self._source.position
+
+    def __iter__(self) -> Iterator[Record]:
+        return self._records
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._source.close()
+
+    def reject(self, problem: str) -> None:
+        """Stop at the latest row with `BadData`, or count it as skipped if the options say so."""
+        message = self._placed(problem, self.line)
+        if not self._options.skip_bad_rows:
+            raise BadData(
+                f"{message.rstrip('.')}. To go on without such rows, pass --skip-bad-rows"
+            )
+        self.skipped += 1
+        if self.skipped <= _MAX_REPORTED:
+            self._notice(f"skipped {message}")
+        elif self.skipped == _MAX_REPORTED + 1:
+            self._notice("further bad rows are skipped and counted, but not shown")
+
+    def _placed(self, problem: str, line: int | None) -> str:
+        place = f"{self.name}, {self._counts} {line}" if line else self.name
+        return f"{place}{',' if problem.startswith('column ') else ':'} {problem}"
+
+    def _read(self) -> Iterator[Record]:
+        try:
+            for self.line, result in chain.from_iterable(self._batches()):  # noqa: B020
+                if isinstance(result, dict):
+                    yield result
+                elif isinstance(result, BadRow):
+                    self.reject(str(result))
+                else:
+                    raise Unreadable(str(result), self.line)
+        except Unreadable as error:
+            raise BadData(self._placed(str(error), error.line)) from None
+        if not self.line:
+            raise BadData(f"{self.name}: there are no rows of data")
+
+    def _batches(self) -> Iterator[Results]:
+        source, told = self._source, (self._roles, self._options, self._notice)
+        chunks = Feed(source.chunks())
+        if formats.is_parquet(next(filter(None, chunks.peek()), b"")):
+            self._counts = "row"
+            with parquet.seekable(source, chunks) as file:
+                rows = parquet.from_parquet(file, self._advance)
+                yield from Objects(rows, lambda: parquet.from_parquet(file, _ignore), *told)
+            return
+        text = Feed(self._decode(chunks, self._notice))
+        is_file = source.size is not None
+        kind = formats.text_format(text)
+        if kind == "table":
+            yield from read_table(text, self._text_again if is_file else None, *told)
+        else:
+            parse = json_text.from_lines if kind == "json lines" else json_text.from_document
+            again = (lambda: parse(self._text_again())) if is_file else None
+            yield from Objects(parse(text), again, *told)
+
+    def _decode(self, chunks: Feed[bytes], notice: Notice) -> Iterator[str | None]:
+        names = [name for _, name in self._roles.named()]
+        return decode(chunks, self._options.encoding, names, notice)
+
+    def _text_again(self) -> Iterator[str | None]:
+        return self._decode(Feed(self._source.again()), _ignore)
+
+    def _advance(self, share: float) -> None:
+        if self.size:
+            self._source.position = round(share * self.size)

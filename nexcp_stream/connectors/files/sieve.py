@@ -1,0 +1,203 @@
+"""Sort the rows of a table from what else stands among them: comments, totals, notes, headers."""
+
+import re
+from collections.abc import Iterator
+
+from . import cells
+from .errors import BadRow, Unreadable, quote
+from .fields import Rows
+from .formats import COMMENTS
+from .layout import Layout
+from .names import fold
+from .options import Notice
+
+_TOTAL = re.compile(
+    r"((grand |sub-?)?totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)\s*:?|"
+    r"(?P<statistic>average|avg|mean|median|min|max|count)\s*:?"
+)
+_MAX_NOTES = 100
+
+
+class Sieve:
+    """Passes on data rows with one field for each name, and a `BadRow` for each that is broken."""
+
+    def __init__(self, layout: Layout, target: int, notice: Notice) -> None:
+        self._layout, self._target, self._notice = layout, target, notice
+        self._width = len(layout.names)
+        named = [i + 1 for i, name in enumerate(layout.names) if name]
+        self._needed = max([*named, target + 1]) if named else self._width
+        self._header = _folded(layout.header or [])
+        self._preamble = {tuple(_folded(row)) for row in layout.preamble if _is_wordy(row)}
+        firsts = [cells.trim(row[0]).lower() for row in layout.sample]
+        self._begins_with_words = 2 * sum(map(_is_label, firsts)) > len(firsts)
+        # Among other labels, a "Total" that keeps coming back is one of them.
+        self._labels = set(firsts[:-1]) if self._begins_with_words else set()
+        self._order: list[int] | None = None
+        self._notes: list[tuple[int, list[str]]] = []
+        self._told: set[str] = set()
+
+    def sift(self, batches: Iterator[Rows | None]) -> Iterator[Rows | None]:
+        for batch in batches:
+            if batch is None or self._is_plain(batch):
+                yield batch
+                continue
+            numbers: list[int] = []
+            rows: list[list[str] | BadRow] = []
+            try:
+                for number, row in self._sift(batch):
+                    numbers.append(number)
+                    rows.append(row)
+            except Unreadable:
+                yield numbers, rows
+                raise
+            if rows:
+                yield numbers, rows
+        if self._notes:
+            number, note = self._notes[0]
+            self._notice(
+                f"the note under the table, from line {number} ({quote(note[0])}), is left out"
+            )
+
+    def _is_plain(self, batch: Rows) -> bool:
+        numbers, rows = batch
+        if numbers[0] < self._layout.first_line or self._order or self._notes:
+            return False
+        firsts = set()
+        width, target = self._width, self._target
+        for row in rows:
+            if type(row) is not list or len(row) != width or not row[target][-1:].isdigit():
+                return False
+            if not row[0][:1].isdigit():
+                firsts.add(row[0])
+        if self._header and cells.trim(self._layout.names[target])[-1:].isdigit():
+            name = fold(self._layout.names[target])
+            column = {row[target] for row in rows if isinstance(row, list)}
+            if any(fold(cell) == name for cell in column if not cell[:1].isdigit()):
+                return False
+            if self._layout.header in rows:
+                return False
+        return not any(
+            not first or first.startswith(COMMENTS) or _TOTAL.fullmatch(first.strip().lower())
+            for first in firsts
+        )
+
+    def _sift(self, batch: Rows) -> Iterator[tuple[int, list[str] | BadRow]]:
+        for number, row in zip(*batch, strict=True):
+            if number < self._layout.first_line:
+                continue
+            if isinstance(row, list):
+                if not cells.trim("".join(row)) or self._is_aside(number, row):
+                    continue
+                if self._is_note(row) and len(self._notes) < _MAX_NOTES:
+                    self._notes.append((number, row))
+                    continue
+            # A note is in order only under the table, and here the table goes on.
+            for earlier, note in self._notes:
+                fitted = self._fit(note)
+                yield earlier, fitted
+            self._notes.clear()
+            yield number, self._fit(row) if isinstance(row, list) else row
+
+    def _fit(self, row: list[str]) -> list[str] | BadRow:
+        if len(row) < self._needed:
+            name = self._layout.names[len(row)] or str(len(row) + 1)
+            return BadRow(
+                f"column {quote(name)}: the row ends before it, with {len(row)} of "
+                f"{self._needed} fields ({quote(self._layout.delimiter.join(row))}); complete it"
+            )
+        if len(row) > self._width and "".join(row[self._needed :]).strip():
+            extra = next(i for i in range(self._needed, len(row)) if row[i].strip())
+            return BadRow(
+                f"column {extra + 1}: the row has {len(row)} fields where the table has "
+                f"{self._width}, and {quote(row[extra])} is left over; quote any value that holds "
+                "the delimiter, or add the missing name to the header"
+            )
+        row = (row + [""] * (self._width - len(row)))[: self._width]
+        return [row[i] for i in self._order] if self._order else row
+
+    def _is_aside(self, number: int, row: list[str]) -> bool:
+        first = cells.trim(next(filter(str.strip, row)))
+        has_target = self._target < len(row) and row[self._target][-1:].isdigit()
+        if has_target and first[:1].isdigit() and row != self._layout.header:
+            name = self._layout.names[self._target]
+            if not name[-1:].isdigit():
+                return False
+        if self._is_header(number, row):
+            return True
+        if row[0].lstrip().startswith(COMMENTS) and not cells.is_missing(row[0]):
+            fits = len(row) == self._width and any(map(cells.number, row[1:]))
+            if fits and self._begins_with_words:
+                return False
+            if fits:
+                self._tell("comment", f"line {number} begins with {row[0][0]}, so it is a comment")
+            return True
+        if self._is_total(first.lower(), row):
+            self._tell(
+                "total", f"line {number} is a row of totals ({quote(first)}), and is left out"
+            )
+            return True
+        return False
+
+    def _is_header(self, number: int, row: list[str]) -> bool:
+        """Recognise the top of another file that was appended, and follow its order of columns."""
+        names = _folded(row)
+        if tuple(names) in self._preamble:
+            return True
+        if not self._header or (not _is_wordy(row) and row != self._layout.header):
+            return False
+        if names == self._header:
+            self._order = None
+            return True
+        shift = self._width - len(self._layout.header or ())
+        if sorted(names) == sorted(self._header) and len(set(names)) == len(names):
+            order = [*range(shift), *(shift + names.index(name) for name in self._header)]
+            self._order = order + list(range(len(order), self._width))
+            return True
+        shared = set(names) & set(self._header) - {""}
+        is_comment = row[0].lstrip().startswith(COMMENTS)
+        if len(shared) > 1 and not is_comment and not any(map(cells.number, row)):
+            raise Unreadable("a new header has other columns; run each table by itself", number)
+        return False
+
+    def _is_total(self, first: str, row: list[str]) -> bool:
+        match = _TOTAL.fullmatch(first)
+        if not match or first in self._labels or sum(map(cells.is_word, row)) > 1:
+            return False
+        if not any(map(cells.number, row)):
+            return False
+        if not row[0].strip():
+            return not match["statistic"] and bool(
+                self._layout.sample and self._layout.sample[0][0]
+            )
+        return not (match["statistic"] and self._begins_with_words)
+
+    def _is_note(self, row: list[str]) -> bool:
+        """Say whether a row is prose, such as "Source: ..." or "(40 rows)"."""
+        first = cells.trim(row[0])
+        if not (_is_label(first) and re.search(r"[:\s]|^(END|EOF)$", first)):
+            return False
+        if self._width == 1:
+            return ": " in first
+        if len(row) < self._needed:
+            return not any(map(cells.number, row))
+        return not "".join(row[1:]).strip() and (":" in first or not self._begins_with_words)
+
+    def _tell(self, kind: str, message: str) -> None:
+        if kind not in self._told:
+            self._told.add(kind)
+            self._notice(f"{message}, as are any others like it")
+
+
+def _folded(row: list[str]) -> list[str]:
+    names = [fold(field) for field in row]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _is_label(cell: str) -> bool:
+    return not cell[:1].isdigit() and cells.is_word(cell)
+
+
+def _is_wordy(row: list[str]) -> bool:
+    return any(map(_is_label, row))

@@ -1,0 +1,156 @@
+"""The bytes of a file or a pipe, decompressed."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import queue
+import re
+import sys
+import threading
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+from .errors import Unreadable, WrongCall
+
+CHUNK = 1 << 16
+
+# Seconds of waiting on a pipe that make a pause.
+PATIENCE = 0.25
+
+_COMPRESSIONS: list[tuple[bytes, str, Callable[[Any], Any]]] = [
+    (rb"\x1f\x8b", "gzip", gzip.open),
+    (rb"BZh[1-9](1AY&SY|\x17rE8P)", "bzip2", bz2.open),
+    (rb"\xfd7zXZ", "xz", lzma.open),
+]
+
+
+class Source:
+    """A path, or standard input for "-". A file can be read many times at once; a pipe once."""
+
+    def __init__(self, path: str, on_wait: Callable[[], object]) -> None:
+        self._on_wait = on_wait
+        self._borrowed = path == "-"
+        self._closed = False
+        self._queue: queue.Queue[bytes | Exception] = queue.Queue(maxsize=4)
+        self.file = _open(path)
+        self.position = 0
+        self.size: int | None = None
+        self._start = 0
+        if self.file.seekable() and not self.file.isatty():
+            self._start = self.file.tell()
+            self.size = self.file.seek(0, os.SEEK_END) - self._start
+
+    def chunks(self) -> Iterator[bytes | None]:
+        """Yield the content as it arrives, with pauses, and keep `position` up to date."""
+        if self.size is None:
+            return self._from_pipe()
+        return _decompress(lambda size: self._count(self._read_at(self.position, size)))
+
+    def again(self) -> Iterator[bytes]:
+        """Yield a file's content from its start, without disturbing any other pass."""
+        position = 0
+
+        def read(size: int) -> bytes:
+            nonlocal position
+            data = self._read_at(position, size)
+            position += len(data)
+            return data
+
+        return _decompress(read)
+
+    def close(self) -> None:
+        self._closed = True
+        while not self._queue.empty():
+            self._queue.get()
+        if not self._borrowed:
+            self.file.close()
+
+    def _read_at(self, position: int, size: int) -> bytes:
+        self.file.seek(self._start + position)
+        return self.file.read(size)
+
+    def _count(self, data: bytes) -> bytes:
+        self.position += len(data)
+        return data
+
+    def _from_pipe(self) -> Iterator[bytes | None]:
+        # Only a thread can wait with a time limit on every system, and behind a decompressor.
+        threading.Thread(target=self._pump, daemon=True).start()
+        patience = PATIENCE
+        while True:
+            if self._queue.empty():
+                self._on_wait()
+            began = time.monotonic()
+            try:
+                item = self._queue.get(timeout=max(patience, 0))
+                patience -= time.monotonic() - began
+            except queue.Empty:
+                yield None
+                self._on_wait()
+                item, patience = self._queue.get(), PATIENCE
+            if isinstance(item, Exception):
+                raise item
+            if not item:
+                return
+            yield item
+
+    def _pump(self) -> None:
+        try:
+            for chunk in _decompress(self._read_pipe):
+                if self._closed:
+                    return
+                self._queue.put(chunk)
+            self._queue.put(b"")
+        except Exception as error:
+            self._queue.put(error)
+
+    def _read_pipe(self, size: int) -> bytes:
+        # A pipe that its other user has made non-blocking answers None while it is empty.
+        while (data := self.file.read(size)) is None:
+            time.sleep(0.005)
+        return self._count(data)
+
+
+def _open(path: str) -> IO[bytes]:
+    if path == "-":
+        if sys.stdin is None:
+            raise WrongCall("standard input is closed; name a file instead of '-'")
+        return getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+    try:
+        return open(path, "rb", buffering=0)
+    except OSError as error:
+        raise WrongCall(f"cannot read {path!r}: {error.strerror}") from None
+
+
+class _Replay(io.RawIOBase):
+    """A stream that gives back the bytes taken to recognise it, then the rest."""
+
+    def __init__(self, head: bytes, read: Callable[[int], bytes]) -> None:
+        self._head, self._read = head, read
+
+    def read(self, size: int = CHUNK, /) -> bytes:
+        data, self._head = self._head[:size], self._head[size:]
+        return data or self._read(size)
+
+
+def _decompress(read: Callable[[int], bytes]) -> Iterator[bytes]:
+    kind = "input"
+    try:
+        head = read(CHUNK)
+        while len(head) < 10 and b"\n" not in head and (more := read(CHUNK)):
+            head += more
+        replay = _Replay(head, read)
+        take = replay.read
+        for signature, name, open_ in _COMPRESSIONS:
+            if re.match(signature, head):
+                kind, take = f"{name} data", open_(replay).read1
+        while chunk := take(CHUNK):
+            yield chunk
+    except EOFError:
+        raise Unreadable(f"the {kind} is cut short; copy or download the file again") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise Unreadable(f"the {kind} is damaged or cannot be read ({error})") from None

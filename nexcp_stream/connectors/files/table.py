@@ -1,0 +1,122 @@
+"""Records from delimited text. Cells are typed a column at a time, which keeps the loops in C."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
+from typing import Any
+
+from .columns import Column, Context
+from .errors import BadRow, Unreadable, WrongCall, quote
+from .feed import Feed
+from .fields import Rows, split_rows
+from .layout import Layout, find_layout
+from .lookahead import Columns, Lookahead
+from .names import column_number, matches, position
+from .options import Notice, ReadOptions, Record, Roles
+from .sieve import Sieve
+from .text import split_lines
+
+# Records with their lines. A faulty row gives its error instead.
+Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
+
+
+def read_table(
+    text: Iterator[str | None],
+    again: Callable[[], Iterator[str | None]] | None,
+    roles: Roles,
+    options: ReadOptions,
+    notice: Notice,
+) -> Iterator[Results]:
+    """Yield batches of results. `again` gives a file's text once more, to look ahead in."""
+    lines = Feed(split_lines(text))
+    layout = find_layout(lines, roles, options, notice)
+    places = _places(layout, roles, notice)
+    texts = {position("--text", name, layout.names) for name in options.text}
+    # Columns that are not read may still show the file's decimal mark.
+    visible = {f"\0{i}": i for i in range(len(layout.names)) if i not in places.values()} | places
+
+    def rows(source: Iterator[Any], tell: Notice) -> Iterator[Rows | None]:
+        return Sieve(layout, places[roles.target], tell).sift(split_rows(source, layout.delimiter))
+
+    def by_column(batch: Rows) -> Columns:
+        fields = list(zip(*(row for row in batch[1] if isinstance(row, list)), strict=True))
+        return {name: fields[i] if fields else () for name, i in visible.items()}
+
+    batches = Lookahead(
+        rows(lines, notice),
+        (lambda: rows(split_lines(again()), lambda _: None)) if again else None,
+        by_column,
+    )
+    context = Context(roles, options, notice, batches, expects_points=layout.delimiter == ",")
+    columns = [context.column(name, i in texts) for name, i in places.items()]
+    for batch in batches:
+        yield _typed(batch, batches.current(), columns)
+
+
+def _places(layout: Layout, roles: Roles, notice: Notice) -> dict[str, int]:
+    """Return the position of each column to be read, by its name in a record."""
+    names = layout.names
+    taken: dict[int, tuple[str, str]] = {}
+    for option, name in roles.named():
+        if not any(names) and column_number(name, len(names)) is None:
+            raise WrongCall(
+                f"{option} {quote(name)} is not a column: no header was found, so columns go by "
+                f"number, from 1 to {len(names)}. If it has one, pass --header-line or --delimiter"
+            )
+        index = position(option, name, names)
+        other_option, other = taken.setdefault(index, (option, name))
+        if other != name:
+            raise WrongCall(f"{other_option} {other!r} and {option} {name!r} are the same column")
+    if roles.features is not None:
+        return {name: index for index, (_, name) in taken.items()}
+    places: dict[str, int] = {}
+    given = {name for _, name in taken.values()}
+    for index, name in enumerate(names):
+        if index in taken:
+            places[taken[index][1]] = index
+        elif index == 0 and any(names) and re.fullmatch(r"(Unnamed: 0)?", name):
+            if any(row[0].strip() for row in layout.sample):
+                notice("the first column has no name, so it is taken for row names, and left out")
+        else:
+            unique = name or str(index + 1)
+            while unique in places or unique in given:
+                unique = f"{unique} ({index + 1})"
+            if name and unique != name and len(matches(name, names)) > 1:
+                notice(f"the name {quote(name)} is repeated; column {index + 1} is {quote(unique)}")
+            places[unique] = index
+    return places
+
+
+def _typed(batch: Rows, fields: Columns, columns: Sequence[Column]) -> Results:
+    numbers, rows = batch
+    faults: dict[int, BadRow | Unreadable] = {}
+    values = [
+        column.read_plain(fields[column.name]) or _carefully(column, fields[column.name], faults)
+        for column in columns
+    ]
+    names = [column.name for column in columns]
+    records = map(dict, map(zip, repeat(names), zip(*values, strict=True)))
+    if not faults and len(values[0]) == len(rows):
+        return zip(numbers, records, strict=True)
+    typed = (faults.get(i, record) for i, record in enumerate(records))
+    merged = [row if isinstance(row, BadRow) else next(typed) for row in rows]
+    return zip(numbers, merged, strict=True)
+
+
+def _carefully(
+    column: Column, fields: Sequence[str], faults: dict[int, BadRow | Unreadable]
+) -> list[Any]:
+    """Type cell by cell, each spelling once, and note the faults by row."""
+    known: dict[str, Any] = {}
+    values: list[Any] = [None] * len(fields)
+    for i, field in enumerate(fields):
+        try:
+            if field not in known:
+                known[field] = column.read(field)
+            values[i] = known[field]
+        except BadRow as error:
+            faults.setdefault(i, column.placed(error))
+        except Unreadable as error:
+            faults[i] = column.placed(error)
+            break
+    return values
