@@ -1,0 +1,143 @@
+"""``nexcp kafka``: a worker between Kafka topics."""
+
+import logging
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import F, build, model_options
+
+_NAME = re.compile(r"[A-Za-z0-9_-][A-Za-z0-9._-]{0,248}")
+_TOPICS = "input", "labels", "output", "outcomes", "dead_letter"
+
+
+def _checked_name(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    if name is not None and not _NAME.fullmatch(name):
+        raise click.BadParameter(f"got {name!r}; use letters, digits, '.', '_' and '-'")
+    return name
+
+
+def _checked_broker(_: click.Context, __: click.Parameter, broker: str) -> str:
+    if "@" in broker:  # It is not quoted, since it may hold a password.
+        raise click.BadParameter("give only HOST:PORT; credentials go in --client-config")
+    for address in broker.split(","):
+        host, _colon, port = address.strip().rpartition(":")
+        if not (host and port.isdecimal() and 0 < int(port) < 2**16):
+            raise click.BadParameter(f"got {address!r}; write HOST:PORT, such as 127.0.0.1:9092")
+    return broker
+
+
+def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
+    return click.option(flag, metavar="TOPIC", required=required, callback=_checked_name, help=help)
+
+
+@click.command()
+@click.option(
+    "--broker",
+    metavar="HOST:PORT",
+    required=True,
+    callback=_checked_broker,
+    help="A broker of the cluster, or several with commas.",
+)
+@_topic("--input", "The records: JSON objects, whose message key picks the model.", required=True)
+@_topic("--output", "Gets each prediction with its interval.", required=True)
+@click.option(
+    "--group",
+    metavar="NAME",
+    required=True,
+    callback=_checked_name,
+    help="Workers with the same group share the work and the models.",
+)
+@click.option(
+    "--state-dir",
+    metavar="DIR",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="For a local copy of the models. Kafka holds the original.",
+)
+@_topic("--labels", "Labels that come apart from their records. Needs --id.")
+@_topic("--outcomes", "Gets each label with its interval, whether that covered it, and any alarm.")
+@_topic("--dead-letter", "Gets each bad message with the reason. By default it is logged.")
+@model_options
+@click.option("--key", metavar="FIELD", help="A field that repeats the message key: no feature.")
+@click.option("--missing", metavar="VALUE", multiple=True, help="A value that means unknown.")
+@click.option(
+    "--client-config",
+    metavar="FILE",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="librdkafka settings as name=value lines, such as those for SASL and TLS. A variable "
+    "such as NEXCP_KAFKA_SASL_PASSWORD sets one too.",
+)
+@click.option(
+    "--commit-interval",
+    metavar="SECONDS",
+    type=click.FloatRange(0.01, 5),
+    default=1.0,
+    show_default=True,
+    help="Results become visible at each commit.",
+)
+@click.option(
+    "--cache-mb",
+    metavar="MB",
+    type=click.FloatRange(0, 2**20, min_open=True),
+    default=128,
+    show_default=True,
+    help="The bound on the models kept in memory.",
+)
+def kafka(client_config: Path | None, **options: Any) -> None:
+    """Put intervals on the records of a Kafka topic, exactly once, with a model for each key.
+
+    Start more workers with the same options to share the partitions.
+    """
+    from ..connectors.kafka.config import ClientConfig
+    from ..connectors.kafka.errors import WorkerError, require_extra
+
+    _check_topics(options)
+    try:
+        require_extra()
+    except ImportError as error:
+        raise click.UsageError(str(error)) from None
+    try:
+        config = ClientConfig.read(client_config, os.environ)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    _start_log(config.formatter())
+
+    from ..connectors.kafka.signals import stop_on_signal
+
+    with stop_on_signal() as stop:
+        from ..connectors.kafka.worker import Job, serve
+        from ..stream.loop import Loop
+
+        model, settings = build(options)
+        try:
+            serve(Job(**options), Loop(model, settings), config, stop)
+        except ValueError as error:
+            raise click.UsageError(config.redact(str(error))) from None
+        except WorkerError as error:
+            raise click.ClickException(config.redact(str(error))) from None
+
+
+def _check_topics(options: dict[str, Any]) -> None:
+    if options["labels"] and not options["id"]:
+        raise click.UsageError("--labels needs --id, the field that joins a label to its record")
+    flags: dict[str, str] = {}
+    for role in _TOPICS:
+        flag = "--" + role.replace("_", "-")
+        if (name := options[role]) and flags.setdefault(name, flag) != flag:
+            raise click.UsageError(f"{flags[name]} and {flag} are both {name!r}; give each its own")
+
+
+def _start_log(formatter: logging.Formatter) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    # librdkafka warns of each consumer setting that the producer is also given, and the reverse.
+    handler.addFilter(lambda record: not record.getMessage().startswith("CONFWARN"))
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    for name in "nexcp_stream", "quixstreams.state.recovery":
+        logging.getLogger(name).setLevel(logging.INFO)

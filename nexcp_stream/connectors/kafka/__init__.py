@@ -1,0 +1,1 @@
+"""The record loop between Kafka topics, on Quix Streams. It needs the ``kafka`` extra."""
