@@ -162,10 +162,10 @@ def build(options: dict[str, Any]) -> tuple[Any, "Settings"]:
     try:
         return _model(choices), settings
     except (TypeError, ValueError) as error:
-        raise click.UsageError(as_flags(str(error))) from None
+        raise click.UsageError(_as_flags(str(error))) from None
 
 
-def as_flags(message: str) -> str:
+def _as_flags(message: str) -> str:
     """Respell a message about a model's arguments in terms of the options."""
     return re.sub(
         r"\b(confidence_level|decay|half_life|l2|seed|y_range)\b(=?)",

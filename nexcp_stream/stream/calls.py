@@ -36,4 +36,7 @@ def issuer(model: Any) -> Callable[..., Any]:
 
 def takes_time(model: Any) -> bool:
     """Say whether the model's weights follow event time, so that its calls need `t`."""
-    return getattr(innermost(model), "half_life", None) is not None
+    inner = innermost(model)
+    if getattr(inner, "half_life", None) is not None:
+        return True
+    return hasattr(inner, "_wrapped_model") and wrapped.keeps_time(inner._wrapped_model)

@@ -18,6 +18,7 @@ from uuid import UUID
 import numpy as np
 
 from ..conformal.interval import Interval
+from ..conformal.prediction_set import PredictionSet
 from . import classes
 
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
@@ -76,6 +77,8 @@ class Encoder:
                 encode(classes.arguments(value)),
                 encode(value._state()),
             ]
+        if kind is PredictionSet:
+            return ["labels", encode(list(value)), encode(value._basis)]
         if kind is bytes:
             return ["bytes", self._blob(value)]
         if kind is str:  # It may hold lone surrogates, which JSON cannot.
@@ -145,6 +148,8 @@ class Decoder:
                 value = classes.named(name)(**decode(arguments))
                 value._restore(decode(state))
                 return value
+            case ["labels", labels, basis]:
+                return PredictionSet(decode(labels), None if basis is None else dict(decode(basis)))
             case ["bytes", size]:
                 return self._blob(size)
             case ["text", size]:

@@ -6,9 +6,10 @@ from collections.abc import Hashable, Mapping
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from ..conformal.base import Features, Time
+from ..conformal.base import Features
 from ..conformal.interval import Interval
-from ..core import checks
+from ..conformal.refitted import RefittedRegressor
+from ..core import checks, clock
 from . import calls, times
 from .per_key import PerKey, checked_hashable
 from .waiting import Waiting
@@ -85,12 +86,12 @@ class Ledger:
         self.max_age = max_age
         self.n_expired = self.n_repeated_ids = self.n_repeated_labels = self.n_unknown_labels = 0
         self._pending: Waiting[Entry] = Waiting(
-            self.max_pending, None if max_age is None else times.span("max_age", max_age)
+            self.max_pending, None if max_age is None else clock.duration("max_age", max_age)
         )
         self._closed: Waiting[bool] = Waiting(REMEMBERED)  # True if it had a label.
         self._issued = 0
         self._timed = calls.takes_time(model)
-        self._refits = hasattr(calls.innermost(model), "swap_lag")
+        self._refits = isinstance(calls.innermost(model), RefittedRegressor)
         self._ran_late = False
         # For each model, the id of its last prediction while that waits. Any other label is late.
         self._newest: dict[Hashable, Hashable] = {}
@@ -111,7 +112,7 @@ class Ledger:
         id: Hashable,
         x: Features,
         *,
-        t: Time | None = None,
+        t: clock.Time | None = None,
         confidence_level: float | None = None,
     ) -> Any:
         """Return the model's `Interval` for `x`, or its set, and keep it until the label comes.

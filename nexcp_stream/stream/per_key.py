@@ -12,6 +12,7 @@ from river import base
 from ..conformal import wrapped
 from ..conformal.base import Features
 from ..conformal.interval import Interval
+from ..conformal.prequential import ConformalRegressor
 from ..core import checks
 from . import calls
 
@@ -139,8 +140,6 @@ class PerKey(base.Wrapper[Any], base.Estimator):
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        from ..conformal.prequential import ConformalRegressor
-
         # River's checks drop features at random, so they need a default key.
         yield {"model": ConformalRegressor(), "by": "shop", "default_key": "none"}
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
-from ..core import checks
-from . import classes, times
+from ..core import checks, clock
+from . import classes
 
 ROLES = ("target", "id", "key", "time", "prediction")
 
@@ -35,7 +35,7 @@ class Settings:
         checks.between("lags", checks.count("lags", self.lags, 0), 0, 100_000)
         checks.count("max_pending", self.max_pending)
         if self.max_age is not None:
-            object.__setattr__(self, "max_age", times.span("max_age", self.max_age))
+            object.__setattr__(self, "max_age", clock.duration("max_age", self.max_age))
             if self.id is None or self.time is None:
                 raise ValueError("max_age limits the wait for a label, so it needs id and time")
         self._check_roles()
@@ -76,6 +76,8 @@ def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
 
 def _flattened(path: str, value: Any) -> dict[str, Any]:
     if value is None or isinstance(value, int | float | str | timedelta):
+        return {path: value}
+    if type(value) is tuple and all(isinstance(item, float) for item in value):
         return {path: value}
     if classes.is_ours(value):
         parts = classes.arguments(value)

@@ -1,0 +1,75 @@
+"""What one ``nexcp run`` was asked to do, checked before anything is read or written."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from ..connectors.files import Reader, ReadOptions, Roles, WrongCall, refuse_overwrite
+from ..stream.settings import ROLES, Settings
+from .plot import check_path
+
+
+@dataclass(kw_only=True)
+class Request:
+    """The model, the settings of the loop and of the reader, and the other options by name."""
+
+    model: Any
+    settings: Settings
+    reading: ReadOptions
+    source: str
+    max_keys: int | None
+    output: str | None
+    format: str | None
+    outcomes: str | None
+    summary: str | None
+    plot: str | None
+    checkpoint: str | None
+    checkpoint_every: float
+    carry_on: bool
+    quiet: bool
+
+    def __post_init__(self) -> None:
+        if self.max_keys is not None and self.settings.key is None:
+            raise WrongCall("--max-keys needs --key")
+        if self.carry_on and self.checkpoint is None:
+            raise WrongCall("--carry-on needs --checkpoint")
+        self.output = "-" if self.output is None else self.output
+        self._check_paths()
+
+    def reader(self, **callbacks: Any) -> Reader:
+        """Open the input. Each call gives a new pass over a file."""
+        settings = self.settings
+        features = () if settings.prediction is not None else settings.features
+        roles = Roles(
+            features=None if features is None else tuple(features),
+            **{role: getattr(settings, role) for role in ROLES},
+        )
+        return Reader(self.source, roles, self.reading, **callbacks)
+
+    def _check_paths(self) -> None:
+        names = ("output", "outcomes", "summary", "plot", "checkpoint")
+        paths = {f"--{name}": path for name in names if (path := getattr(self, name)) is not None}
+        refuse_overwrite(self.source, paths)
+        streams = [option for option, path in paths.items() if path == "-"]
+        if len(streams) > 1:
+            raise WrongCall(f"{' and '.join(streams)} both go to standard output; give one a file")
+        for option, path in paths.items():
+            if path != "-":
+                _check_writable(option, path)
+        if self.checkpoint is not None:
+            special = os.path.exists(self.checkpoint) and not os.path.isfile(self.checkpoint)
+            if special or self.checkpoint == "-":
+                raise WrongCall(f"--checkpoint must be a regular file, got {self.checkpoint!r}")
+        if self.plot is not None:
+            try:
+                check_path(self.plot)
+            except (ImportError, ValueError) as error:
+                raise WrongCall(str(error)) from None
+
+
+def _check_writable(option: str, path: str) -> None:
+    folder = os.path.dirname(path) or "."
+    if not os.path.isdir(folder):
+        raise WrongCall(f"{option} {path!r} is in a folder that does not exist; create it")
+    if not path or not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        raise WrongCall(f"{option} {path!r} cannot be written; choose another path")
