@@ -154,7 +154,7 @@ def checked_numbers(
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its entries are of type {array.dtype}")
-        array = array.astype(np.float64, copy=False)
+        array = array.astype(np.float64, order="C", copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(
             f"{name} must hold only numbers, in rows of one length: {error}"
