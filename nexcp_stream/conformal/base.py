@@ -53,7 +53,7 @@ class IntervalRegressor(base.Regressor):
         kwargs
             Passed on to a wrapped model.
         """
-        if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
+        if type(y) is not float or not abs(y) <= checks.LARGEST:
             y = checks.target(y)
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
@@ -80,15 +80,9 @@ class IntervalRegressor(base.Regressor):
         """
         if t is not None:
             kwargs["t"] = t
-        level = (
-            self.confidence_level if confidence_level is None else checks.level(confidence_level)
-        )
-        interval = self._interval(x, level, kwargs)
-        if self.y_range is not None:
-            low, high = self.y_range
-            interval.lower = min(max(interval.lower, low), high)
-            interval.upper = min(max(interval.upper, low), high)
-        return interval
+        if confidence_level is None and self.y_range is None:
+            return self._interval(x, self.confidence_level, kwargs)
+        return self._adjusted(x, confidence_level, kwargs)
 
     @overload
     def predict_one(
@@ -108,11 +102,23 @@ class IntervalRegressor(base.Regressor):
         **kwargs: Any,
     ) -> float | Interval:
         """Return the point prediction, or the interval. This call passes through a pipeline."""
-        if with_interval:
-            return self.predict_interval(x, confidence_level, t=t, **kwargs)
         if t is not None:
             kwargs["t"] = t
-        return self._point(x, kwargs)
+        if not with_interval:
+            return self._point(x, kwargs)
+        if confidence_level is None and self.y_range is None:
+            return self._interval(x, self.confidence_level, kwargs)
+        return self._adjusted(x, confidence_level, kwargs)
+
+    def _adjusted(self, x: Features, level: float | None, extra: Extra) -> Interval:
+        """Return the interval at another level, or clipped."""
+        level = self.confidence_level if level is None else checks.level(level)
+        interval = self._interval(x, level, extra)
+        if self.y_range is not None:
+            low, high = self.y_range
+            interval.lower = min(max(interval.lower, low), high)
+            interval.upper = min(max(interval.upper, low), high)
+        return interval
 
     @abc.abstractmethod
     def _point(self, x: Features, extra: Extra) -> float: ...

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 from typing import Any
 
 from river import compose
@@ -31,6 +32,8 @@ def checked_prediction(model: Any, point: Any) -> float | None:
     """Return a prediction that `model` made as a float, or None if it is None."""
     if point is None:
         return None
+    if isinstance(point, float) and math.isfinite(point):
+        return float(point)
     try:
         return checks.number(f"the prediction of {type(model).__name__}", point)
     except (TypeError, ValueError) as error:

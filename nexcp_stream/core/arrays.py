@@ -49,7 +49,7 @@ def full_ends(
     points, fit = problem.points, problem.fit
     problem.moments.absorb(problem.moments, 1.0, problem.row, problem.tag)
     fit.solve(problem.moments, 1.0)
-    search.run(points, fit, points.reach(level, 1.0), problem.row, problem.tag)
+    search.run(points, fit, points.reach(level, 1.0), problem.row, problem.tag, 1.0, -1)
     return search.lower, search.upper, problem.row[0]
 
 
@@ -57,5 +57,6 @@ def jackknife_ends(
     X: ArrayLike, y: ArrayLike, x: ArrayLike, weights: ArrayLike, tags: ArrayLike, level: float
 ) -> tuple[float, float, float]:
     problem, search = _Problem(X, y, x, weights, tags), JackknifeSearch()
-    search.run(problem.points, problem.fit, problem.points.reach(level, 1.0), problem.row, 1.0, -1)
+    points, fit = problem.points, problem.fit
+    search.run(points, fit, points.reach(level, 1.0), problem.row, problem.tag, 1.0, -1)
     return search.lower, search.upper, problem.row[0]

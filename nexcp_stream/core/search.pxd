@@ -1,3 +1,4 @@
+cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
@@ -11,9 +12,9 @@ cdef double EXACT, INF
 
 cdef class Search:
     cdef Tail low, high
-    cdef Py_ssize_t features
+    cdef Py_ssize_t features, k
     cdef int64_t need
-    cdef double lower, upper, base, shift
+    cdef double lower, upper, base, shift, guess, tag, scale
     cdef double* lows
     cdef double* highs
     cdef double* residuals
@@ -22,28 +23,29 @@ cdef class Search:
     cdef double* whitened
     cdef double* direction
     cdef double* coefficients
-    cdef object owner
+    cdef int64_t* masses
+    cdef object owner, masses_owner
 
-    cdef bint _begin(self, Window points, Fit fit, int64_t reach) except -1
-    cdef void _scan(self, Window points, Fit fit)
+    cdef void run(
+        self, Window points, Fit fit, int64_t reach, double* row, double tag, double scale, Py_ssize_t k
+    )
+    cdef void _ends(self, Window points, Fit fit, double* row)
+    cdef void _find(self, Window points, Fit fit)
+    cdef void _scan(self, Window points, Fit fit, double floor)
     cdef void _project(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) noexcept
-    cdef void _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count)
+    cdef Py_ssize_t _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) except -1
 
 cdef class FullSearch(Search):
     cdef bint steep
     cdef double low_limit, high_limit
 
-    cdef void run(self, Window points, Fit fit, int64_t reach, double* row, double tag)
-    cdef void _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count)
+    cdef void _ends(self, Window points, Fit fit, double* row)
+    @cython.locals(rated=Py_ssize_t, index=Py_ssize_t)
+    cdef Py_ssize_t _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) except -1
 
 cdef class JackknifeSearch(Search):
-    cdef double scale
-    cdef Py_ssize_t swapped
-
-    cdef void run(
-        self, Window points, Fit fit, int64_t reach, double* row, double scale, Py_ssize_t swapped
-    )
-    cdef void _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count)
+    cdef void _ends(self, Window points, Fit fit, double* row)
+    cdef Py_ssize_t _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) except -1
     cdef void _measure_leverages(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) noexcept
 
-cdef bint _backs(double size, double slope, double limit) noexcept
+cdef double _crossing(double size, double slope, double limit) noexcept

@@ -28,10 +28,19 @@ class Search:
     def __init__(self) -> None:
         self.low, self.high = Tail(), Tail()
         self.features = -1
+        self.masses_owner = c.zeros("q", BLOCK)
+        self.masses = c.integers(self.masses_owner)
+        self.guess = 0.0  # About how far out the ends are. It alters the speed alone.
         self.shift = self.base = 0.0  # What the intercept adds to each residual and slope.
 
-    def _begin(self, points: Window, fit: Fit, reach: int) -> bool:
-        """Make ready, and say whether the stored mass reaches the level at all."""
+    def run(
+        self, points: Window, fit: Fit, reach: int, row: c.Doubles, tag: float, scale: float, k: int
+    ) -> None:
+        """Search for the interval of the test point, which is `row` and has `tag`.
+
+        The stored tags count `scale` times, but the one in the slot `k` is 1.
+        """
+        self.tag, self.scale, self.k = tag, scale, k
         self.lower, self.upper = -INF, INF
         # The first value at which the mass from below reaches `reach` has this much from above.
         self.need = points.total - reach + 1
@@ -44,55 +53,72 @@ class Search:
             self.direction = c.at(self.whitened, fit.features * BLOCK)
             self.coefficients = c.at(self.direction, fit.features)
             self.features = fit.features
-        return self.need > 0
+        if self.need > 0:
+            fit.influence(c.at(row, 1), self.direction)
+            self._ends(points, fit, row)
 
-    def _scan(self, points: Window, fit: Fit) -> None:
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+        raise NotImplementedError
+
+    def _find(self, points: Window, fit: Fit) -> None:
         """Find both order statistics, and leave them as the floors of `low` and `high`."""
-        self.low.start(self.need, points.size)
-        self.high.start(self.need, points.size)
+        # Most points lie well inside the last interval, and a first try passes over them.
+        floor = 0.8 * self.guess if 0.0 < self.guess < INF else -INF
+        self._scan(points, fit, floor)
+        if min(self.low.floor, self.high.floor) == floor:
+            self._scan(points, fit, -INF)
+        self.guess = min(self.low.floor, self.high.floor)
+
+    def _scan(self, points: Window, fit: Fit, floor: float) -> None:
+        self.low.start(self.need, points.size, floor)
+        self.high.start(self.need, points.size, floor)
         left, to_come = points.size, points.total
         while left and (self.low.floor < self.low.ceiling or self.high.floor < self.high.ceiling):
             stop = points.slot(left - 1) + 1
             count = min(BLOCK, left, stop)
-            masses = c.at_integer(points.masses, stop - count)
-            for index in range(count):
-                to_come -= masses[index]
+            for slot in range(stop - count, stop):
+                to_come -= points.masses[slot]
             self._project(points, fit, stop - count, count)
-            self._rate(points, fit, stop - count, count)
-            self.low.offer(self.lows, masses, count, to_come)
-            self.high.offer(self.highs, masses, count, to_come)
+            rated = self._rate(points, fit, stop - count, count)
+            self.low.offer(self.lows, self.masses, rated, to_come)
+            self.high.offer(self.highs, self.masses, rated, to_come)
             left -= count
 
     def _project(self, points: Window, fit: Fit, start: int, count: int) -> None:
         """Write a block's residuals under `coefficients`, and its slopes along `direction`."""
-        residuals, slopes, centre = self.residuals, self.slopes, fit.centre
+        residuals, slopes = self.residuals, self.slopes
         targets = c.at(points.column(1), start)
-        mean, shift, base = centre[0], self.shift, self.base
+        mean, shift, base = fit.centre[0], self.shift, self.base
         for index in range(count):
             residuals[index] = (targets[index] - mean) + shift
             slopes[index] = base
-        for feature in range(fit.features):
-            column = c.at(points.column(2 + feature), start)
-            mean = centre[feature + 1]
-            coefficient, step = self.coefficients[feature], self.direction[feature]
+        # Two features to a pass halve the traffic to memory. An odd one out pairs with nothing.
+        for i in range(0, fit.features, 2):
+            j = min(i + 1, fit.features - 1)
+            first, second = c.at(points.column(2 + i), start), c.at(points.column(2 + j), start)
+            mean_i, beta_i, step_i = fit.centre[i + 1], self.coefficients[i], self.direction[i]
+            mean_j, beta_j, step_j = fit.centre[j + 1], self.coefficients[j], self.direction[j]
+            if i == j:
+                beta_j = step_j = 0.0
             for index in range(count):
-                centred = column[index] - mean
-                residuals[index] -= centred * coefficient
-                slopes[index] += centred * step
+                x_i, x_j = first[index] - mean_i, second[index] - mean_j
+                residuals[index] -= x_i * beta_i + x_j * beta_j
+                slopes[index] += x_i * step_i + x_j * step_j
 
-    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> None:
-        """Write how far below and above the origin each point of a block would put the ends."""
+    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
+        """Write how far down and up the points of a block would put the ends, and their masses.
+
+        Points that are under both floors may be left out. Return how many are written.
+        """
         raise NotImplementedError
 
 
 class FullSearch(Search):
-    def run(self, points: Window, fit: Fit, reach: int, row: c.Doubles, tag: float) -> None:
-        """Search around a fit that includes the test point, as `row` with `tag`. O(m·d)."""
-        if not self._begin(points, fit, reach):
-            return
+    """For a fit that includes the test point. O(m·d)."""
+
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
         # Raising the test point's target by 1 raises its own residual by `slope`.
-        x = c.at(row, 1)
-        fit.influence(x, self.direction)
+        x, tag = c.at(row, 1), self.tag
         slope = 1.0 - tag * (fit.inverse_weight + fit.along(x, self.direction))
         if slope < EXACT:
             return
@@ -111,7 +137,7 @@ class FullSearch(Search):
         self.low_limit = self.high_limit = INF
         while True:
             self.steep = False
-            self._scan(points, fit)
+            self._find(points, fit)
             if not self.steep or (
                 self.low.floor >= self.low_limit and self.high.floor >= self.high_limit
             ):
@@ -121,50 +147,42 @@ class FullSearch(Search):
         self.lower = row[0] + (-self.low.floor - residual) / slope
         self.upper = row[0] + (self.high.floor - residual) / slope
 
-    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> None:
-        residuals, slopes, lows, highs = self.residuals, self.slopes, self.lows, self.highs
+    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
+        residuals, slopes, masses = self.residuals, self.slopes, self.masses
+        floor = max(min(self.low.floor, self.high.floor), 0.0) * (1.0 - EXACT)
+        rated = 0
         for index in range(count):
+            masses[rated] = index
+            rated += math.fabs(residuals[index]) >= floor * (1.0 - math.fabs(slopes[index]))
+        for kept in range(rated):
+            index = masses[kept]
             size = math.fabs(residuals[index])
             slope = slopes[index] * math.copysign(1.0, residuals[index])
-            lows[index] = size / max(1.0 - slope, 1e-300)
-            highs[index] = size / max(1.0 + slope, 1e-300)
-        for index in range(count):
-            if math.fabs(slopes[index]) >= 1.0:
-                self.steep = True
-                size = math.fabs(residuals[index])
-                slope = slopes[index] * math.copysign(1.0, residuals[index])
-                if _backs(size, -slope, self.low_limit):
-                    lows[index] = INF
-                if _backs(size, slope, self.high_limit):
-                    highs[index] = INF
+            self.steep |= math.fabs(slope) >= 1.0
+            self.lows[kept] = _crossing(size, -slope, self.low_limit)
+            self.highs[kept] = _crossing(size, slope, self.high_limit)
+            masses[kept] = points.masses[start + index]
+        return rated
 
 
 class JackknifeSearch(Search):
-    def run(
-        self, points: Window, fit: Fit, reach: int, row: c.Doubles, scale: float, swapped: int
-    ) -> None:
-        """Search around a fit that leaves out the test point, which is `row`. O(m·d²).
+    """For a fit that leaves out the test point. O(m·d²)."""
 
-        The stored tags count `scale` times, but the one in the slot `swapped` is 1.
-        """
-        if not self._begin(points, fit, reach):
-            return
-        self.scale, self.swapped = scale, swapped
-        fit.influence(c.at(row, 1), self.direction)
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
         c.move(self.coefficients, fit.coefficients, fit.features)
         self.base, self.shift = fit.inverse_weight, 0.0
-        self._scan(points, fit)
+        self._find(points, fit)
         # The ends can cross at levels under a half. The set is then empty, and one point covers it.
         crossed = min(self.low.floor + self.high.floor, 0.0) / 2
         point = fit.predict(c.at(row, 1))
         self.lower = point - (self.low.floor - crossed)
         self.upper = max(point + (self.high.floor - crossed), self.lower)
 
-    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> None:
+    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
         self._measure_leverages(points, fit, start, count)
         tags = c.at(points.column(0), start)
         for index in range(count):
-            tag = 1.0 if start + index == self.swapped else tags[index] * self.scale
+            tag = 1.0 if start + index == self.k else tags[index] * self.scale
             free = 1.0 - tag * self.leverages[index]
             if free < EXACT:  # Without this point the fit has no answer for it.
                 self.lows[index] = self.highs[index] = INF
@@ -174,6 +192,8 @@ class JackknifeSearch(Search):
             pull = tag * self.slopes[index] * residual
             self.lows[index] = math.fabs(residual) + pull
             self.highs[index] = math.fabs(residual) - pull
+        c.move(self.masses, c.at_integer(points.masses, start), count)
+        return count
 
     def _measure_leverages(self, points: Window, fit: Fit, start: int, count: int) -> None:
         """Write each point's hat value per unit of tag: the squared length of ``L⁻¹ x``."""
@@ -195,6 +215,8 @@ class JackknifeSearch(Search):
                 leverages[index] += out[index] * out[index]
 
 
-def _backs(size: float, slope: float, limit: float) -> bool:
-    """Say whether ``|size - slope · v| ≥ v`` holds at `limit` and beyond, for a steep point."""
-    return slope < 0.0 or size == 0.0 or size <= limit * (slope - 1.0)
+def _crossing(size: float, slope: float, limit: float) -> float:
+    """Return the v up to which ``|size - slope · v| ≥ v``, or +∞ if that holds at `limit`."""
+    if slope <= -1.0 or (slope >= 1.0 and (size == 0.0 or size <= limit * (slope - 1.0))):
+        return INF
+    return size / (1.0 + slope)

@@ -116,16 +116,16 @@ class ResidualStore(Kernel):
 
     def _quantile(self, level: float, elapsed: float = 1.0) -> float:
         self._enter()
-        mass = self._arrivals.reach(level, elapsed)
-        score = INF if mass > self._arrivals.total else self._sorted.select(mass)
+        mass, total = self._arrivals.reach(level, elapsed), self._arrivals.total
+        score = INF if mass > total else self._sorted.select(mass, total)
         self._idle = True
         return score
 
     def _lower_quantile(self, level: float, elapsed: float = 1.0) -> float:
         """The mirror image of the quantile: weights add up from the top, the test point at -∞."""
         self._enter()
-        mass = self._arrivals.total + 1 - self._arrivals.reach(level, elapsed)
-        score = -INF if mass < 1 else self._sorted.select(mass)
+        mass, total = self._arrivals.reach(level, elapsed), self._arrivals.total
+        score = -INF if mass > total else self._sorted.select(total + 1 - mass, total)
         self._idle = True
         return score
 

@@ -6,16 +6,16 @@ from . cimport c, moments, swap, window
 from .features cimport Features
 from .least_squares cimport LeastSquares
 from .moments cimport Moments
-from .search cimport FullSearch, JackknifeSearch
+from .search cimport FullSearch, JackknifeSearch, Search
 from .window cimport Window
 
-cdef list SPARE_FULL, SPARE_JACKKNIFE
+cdef tuple SPARE
 
 cdef class SwappedLeastSquares(LeastSquares):
     cdef tuple settings
     cdef bint tags_by_arrival
     cdef uint64_t seed, count
-    cdef double scale
+    cdef double scale, guess
     cdef Window points
     cdef Moments exchanged
     cdef double* partner
@@ -25,7 +25,7 @@ cdef class SwappedLeastSquares(LeastSquares):
     @cython.locals(wider=SwappedLeastSquares)
     cpdef tuple interval(self, x, double level, double elapsed, bint jackknife)
 
-    @cython.locals(point=double, slot=Py_ssize_t, plus=JackknifeSearch, full=FullSearch, ends=tuple)
+    @cython.locals(point=double, slot=Py_ssize_t, spare=list, search=Search)
     cdef tuple _interval(self, double level, double elapsed, bint jackknife)
     cdef Py_ssize_t _lag(self, double elapsed) noexcept
     cdef double _for_tags(self, double elapsed) noexcept

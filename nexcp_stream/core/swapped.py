@@ -10,12 +10,11 @@ from . import c, moments, swap, window
 from .features import Features
 from .least_squares import LeastSquares
 from .moments import Moments
-from .search import FullSearch, JackknifeSearch
+from .search import FullSearch, JackknifeSearch, Search
 from .window import Window
 
 # Working memory is lent to one model at a time, so that ten thousand models need only one set.
-SPARE_FULL: list[FullSearch] = []
-SPARE_JACKKNIFE: list[JackknifeSearch] = []
+SPARE: tuple[list[Search], list[Search]] = [], []
 
 
 class SwappedLeastSquares(LeastSquares):
@@ -39,6 +38,7 @@ class SwappedLeastSquares(LeastSquares):
         self.settings = decay, length, timed, tags_by_arrival
         self.tags_by_arrival, self.seed, self.count = tags_by_arrival, seed, 0
         self.points = Window(decay, length, timed, 2)
+        self.guess = 0.0
         self.scale = 1.0  # A point's tag is this times the one stored, so that decay visits none.
         LeastSquares.__init__(self, tag_decay, l2, intercept)
 
@@ -90,17 +90,13 @@ class SwappedLeastSquares(LeastSquares):
             exchanged.absorb(exchanged, 1.0, self.row, tag)
         self.fit.solve(exchanged, 1.0)
         self.fitted_keep = -1.0
-        if jackknife:
-            plus = SPARE_JACKKNIFE.pop() if SPARE_JACKKNIFE else JackknifeSearch()
-            plus.run(self.points, self.fit, reach, self.row, self.scale * keep, slot)
-            ends = plus.lower, plus.upper, point
-            SPARE_JACKKNIFE.append(plus)
-        else:
-            full = SPARE_FULL.pop() if SPARE_FULL else FullSearch()
-            full.run(self.points, self.fit, reach, self.row, tag)
-            ends = full.lower, full.upper, point
-            SPARE_FULL.append(full)
-        return ends
+        spare = SPARE[jackknife]
+        search = spare.pop() if spare else JackknifeSearch() if jackknife else FullSearch()
+        search.guess = self.guess
+        search.run(self.points, self.fit, reach, self.row, tag, self.scale * keep, slot)
+        lower, upper, self.guess = search.lower, search.upper, search.guess
+        spare.append(search)
+        return lower, upper, point
 
     def _lag(self, elapsed: float) -> int:
         return swap.lag(self.points, elapsed, swap.uniform(self.seed, self.count))

@@ -14,7 +14,7 @@ cdef class Tail:
     cdef int64_t* masses
     cdef tuple arrays
 
-    cdef void start(self, int64_t need, Py_ssize_t capacity)
+    cdef void start(self, int64_t need, Py_ssize_t capacity, double floor)
     cdef void offer(self, double* values, int64_t* masses, Py_ssize_t count, int64_t to_come) noexcept
     @cython.locals(above=int64_t, at_least=int64_t)
     cdef bint _narrow(self, int64_t to_come) noexcept

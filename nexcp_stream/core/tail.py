@@ -17,8 +17,8 @@ class Tail:
     def __init__(self) -> None:
         self.capacity = 0
 
-    def start(self, need: int, capacity: int) -> None:
-        """Begin anew, for at most `capacity` values."""
+    def start(self, need: int, capacity: int, floor: float) -> None:
+        """Begin anew, for at most `capacity` values. An answer under `floor` comes out as that."""
         if capacity > self.capacity:
             self.arrays = c.zeros("d", 2 * capacity), c.zeros("q", 2 * capacity)
             self.values, self.masses = c.doubles(self.arrays[0]), c.integers(self.arrays[1])
@@ -28,7 +28,7 @@ class Tail:
         self.held = 0
         # The answer is at least `floor` and at most `ceiling`, and is known once they meet.
         # Only the values strictly between the two are held. Those above have paid off some `need`.
-        self.floor, self.ceiling = -INF, INF
+        self.floor, self.ceiling = floor, INF
 
     def offer(self, values: c.Doubles, masses: c.Integers, count: int, to_come: int) -> None:
         """Take a block of values, after which values with the mass `to_come` remain."""

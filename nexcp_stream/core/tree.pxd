@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from . cimport c, window
 
 cdef Py_ssize_t WIDE, NARROW
+cdef double UNUSED
 
 @cython.final
 cdef class Tree:
@@ -16,7 +17,7 @@ cdef class Tree:
     @cython.locals(node=Py_ssize_t, index=Py_ssize_t)
     cdef void insert(self, double score, int64_t mass)
     cdef void remove(self, double score, int64_t mass) noexcept
-    cdef double select(self, int64_t mass) noexcept
+    cdef double select(self, int64_t mass, int64_t total) noexcept
     @cython.locals(mass=int64_t)
     cdef int64_t mass_below(self, double score) noexcept
     cdef void rebase(self, int bits) noexcept
@@ -35,9 +36,8 @@ cdef class Tree:
     cdef Py_ssize_t _size(self, Py_ssize_t node) noexcept
     @cython.locals(mass=int64_t)
     cdef int64_t _mass(self, Py_ssize_t node, Py_ssize_t count) noexcept
-    @cython.locals(count=Py_ssize_t)
-    cdef Py_ssize_t _count_below(self, Py_ssize_t node, double score) noexcept
-    @cython.locals(count=Py_ssize_t)
-    cdef Py_ssize_t _count_up_to(self, Py_ssize_t node, double score) noexcept
+    cdef void _resize(self, Py_ssize_t node, Py_ssize_t size) noexcept
+    @cython.locals(groups=Py_ssize_t, count=Py_ssize_t)
+    cdef Py_ssize_t _rank(self, Py_ssize_t node, double score, bint ties) noexcept
     cdef Py_ssize_t _new_node(self) except -1
     cdef void _free_node(self, Py_ssize_t node) noexcept

@@ -63,7 +63,7 @@ class EWLinearRegression(base.Regressor):
         self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
     ) -> None:
         """Learn from one point, whose weight `w`, in [0, 1], scales. `t` is its time."""
-        if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
+        if type(y) is not float or not abs(y) <= checks.LARGEST:
             y = checks.target(y)
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
