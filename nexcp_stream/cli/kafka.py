@@ -135,9 +135,16 @@ def _check_topics(options: dict[str, Any]) -> None:
 def _start_log(formatter: logging.Formatter) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(formatter)
-    # librdkafka warns of each consumer setting that the producer is also given, and the reverse.
-    handler.addFilter(lambda record: not record.getMessage().startswith("CONFWARN"))
+    handler.addFilter(_concerns_user)
     logging.basicConfig(handlers=[handler], force=True)
     logging.captureWarnings(True)
     for name in "nexcp_stream", "quixstreams.state.recovery":
         logging.getLogger(name).setLevel(logging.INFO)
+
+
+def _concerns_user(record: logging.LogRecord) -> bool:
+    text = record.getMessage()
+    if record.name == "py.warnings":
+        return "DeprecationWarning" not in text  # Between two libraries that Quix Streams imports.
+    # librdkafka warns of each consumer setting that the producer is also given, and the reverse.
+    return not text.startswith("CONFWARN")

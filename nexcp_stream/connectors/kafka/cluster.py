@@ -2,7 +2,6 @@
 
 import difflib
 import logging
-import time
 from collections.abc import Iterable
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection
@@ -11,7 +10,8 @@ from confluent_kafka.admin import AdminClient, NewTopic, TopicMetadata
 from .config import ClientConfig
 from .errors import WorkerError, logger
 
-PATIENCE = 6.0
+# Seconds for each attempt. The last is made only if the brokers are silent, not if they refuse.
+TIMEOUTS = 1.0, 2.0, 5.0
 
 
 class UnreachableError(WorkerError):
@@ -24,6 +24,7 @@ class Cluster:
     def __init__(self, broker: str, config: ClientConfig) -> None:
         self._broker = broker
         self._problem: KafkaError | None = None
+        self._all_down = False
         # Errors reach the user through `_problem`, once, so this client's own log is dropped.
         quiet = logging.Logger("quiet")
         quiet.disabled = True
@@ -36,14 +37,14 @@ class Cluster:
 
     def topics(self) -> dict[str, TopicMetadata]:
         """Return the topics by name, or say within seconds why the cluster does not."""
-        self._problem = None
-        deadline = time.monotonic() + PATIENCE
-        for timeout in 1.0, 2.0, PATIENCE:
+        self._all_down = False
+        for attempt, timeout in enumerate(TIMEOUTS):
             try:
-                left = max(deadline - time.monotonic(), 0.1)
-                return dict(self._admin.list_topics(timeout=min(timeout, left)).topics)
+                return dict(self._admin.list_topics(timeout=timeout).topics)
             except KafkaException:
                 self._admin.poll(0)
+            if attempt and self._all_down:
+                break
         raise UnreachableError(self._explanation())
 
     def create(self, names: Iterable[str], like: TopicMetadata) -> None:
@@ -64,12 +65,14 @@ class Cluster:
         return str(self._admin.describe_topics(TopicCollection([name]))[name].result().topic_id)
 
     def _note(self, error: KafkaError) -> None:
-        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            self._all_down = True
+        else:
             self._problem = error
 
     def _explanation(self) -> str:
         problem = self._problem
-        cause = f"no answer in {PATIENCE:g} s" if problem is None else problem.str()
+        cause = f"no answer in {sum(TIMEOUTS):g} s" if problem is None else problem.str()
         secured = problem and problem.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL)
         fix = "the SASL and TLS settings" if secured else "the address, and that the broker runs"
         return f"cannot reach Kafka at {self._broker}: {cause}. Check {fix}"

@@ -1,0 +1,240 @@
+"""A Kafka worker against a trivial stateful Quix Streams step, on a broker that this starts.
+
+It takes about three minutes, and needs Linux, Java and Maven.
+"""
+
+import argparse
+import contextlib
+import itertools
+import random
+import statistics
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import orjson
+from confluent_kafka import IsolationLevel, TopicPartition
+from confluent_kafka.admin import OffsetSpec
+
+from tools.broker import Broker
+from tools.harness import Client, Process
+
+PARTITIONS = 4
+MB = 2**20
+WINDOW = 1400  # Records after which a model at the default decay has its full size.
+
+# It counts each key's records, and writes a result of the same shape as ours.
+TRIVIAL = """
+import sys
+from quixstreams import Application
+
+broker, source, target, state_dir, interval = sys.argv[1:]
+app = Application(
+    broker, consumer_group=target, state_dir=state_dir, processing_guarantee="exactly-once",
+    auto_offset_reset="earliest", commit_interval=float(interval),
+    consumer_poll_timeout=min(float(interval) / 4, 0.1),
+)
+
+def count(record, state):
+    row = state.get("row", 0) + 1
+    state.set("row", row)
+    y = record["y"]
+    return {"row": row, "y": y, "point": y, "lower": y, "upper": y, "key": "k", "id": None}
+
+app.dataframe(app.topic(source)).apply(count, stateful=True).to_topic(app.topic(target))
+app.run(collect=False)
+"""
+
+
+def records(count, features=4):
+    rng = random.Random(0)
+    for _ in range(count):
+        x = {f"x{index}": rng.gauss(0, 1) for index in range(features)}
+        yield {**x, "y": sum(x.values()) + rng.gauss(0, 1)}
+
+
+def in_turn(count, keys):
+    """Keys in rotation, which is the worst order for a cache."""
+    return ((f"k{n % keys}", record) for n, record in enumerate(records(count)))
+
+
+class Bench:
+    def __init__(self, client, folder):
+        self.client = client
+        self._folder = folder
+        self._numbers = itertools.count()
+
+    def topic(self, messages=()):
+        name = self.client.create(f"topic{next(self._numbers)}", PARTITIONS)
+        self.client.send(name, messages)
+        return name
+
+    def start(self, contender, source, target, *options, interval=1, state="state"):
+        """Start a worker whose group is named after its output."""
+        broker, folder = self.client.address, self._folder / target / state
+        if contender == "trivial":
+            arguments = "-c", TRIVIAL, broker, source, target, folder, interval
+        else:
+            arguments = (
+                *("-m", "nexcp_stream", "kafka", "--broker", broker, "--target", "y"),
+                *("--input", source, "--output", target, "--group", target, "--state-dir", folder),
+                *("--commit-interval", interval, *options),
+            )
+        return Process(arguments, self._folder / f"{target}.log")
+
+    def written(self, topic):
+        """Return the messages in a topic, which include a marker for each commit and partition."""
+        wanted = {TopicPartition(topic, each): OffsetSpec.latest() for each in range(PARTITIONS)}
+        ends = self.client.admin.list_offsets(
+            wanted, isolation_level=IsolationLevel.READ_UNCOMMITTED
+        )
+        return sum(end.result().offset for end in ends.values())
+
+    def rate(self, worker, target, count):
+        """Return records a second, from the first result to the last, so without the start-up."""
+        before = self.written(target)
+        worker.until(lambda: self.written(target) > before, "the first result", 0.05)
+        first, started = self.written(target), time.perf_counter()
+        worker.until(lambda: self.written(target) >= before + count, "the last result", 0.05)
+        return (self.written(target) - first) / (time.perf_counter() - started)
+
+
+def throughput(bench, scale):
+    print("| Keys | Records | Trivial step, a second | `nexcp kafka` | Ratio | Peak memory |")
+    print("|--:|--:|--:|--:|--:|--:|")
+    for keys, count, rounds in (10, 200_000, 3), (10_000, 100_000, 1):
+        count = int(count * scale)
+        source = bench.topic(in_turn(count, keys))
+        rates = {"trivial": [], "nexcp": []}
+        for _, contender in itertools.product(range(rounds), rates):
+            target = bench.topic()
+            with bench.start(contender, source, target) as worker:
+                rates[contender].append(bench.rate(worker, target, count))
+                memory = worker.peak_memory()
+        theirs, ours = map(statistics.median, rates.values())
+        print(
+            f"| {keys:,} | {count:,} | {theirs:,.0f} | {ours:,.0f} | {ours / theirs:.2f} "
+            f"| {memory / MB:.0f} MB |"
+        )
+
+
+def delays(bench, contender, interval, count):
+    """Return the milliseconds from sending each record to reading its committed result."""
+    source, target = bench.topic(in_turn(10, 10)), bench.topic()
+    producer, sent, found = bench.client.producer(**{"linger.ms": 0}), {}, []
+    with contextlib.ExitStack() as stack:
+        worker = stack.enter_context(bench.start(contender, source, target, interval=interval))
+        reader = stack.enter_context(bench.client.reader(target))
+        worker.fill(reader, 10)
+        waiting, started = list(in_turn(count, 10)), time.perf_counter()
+        while len(found) < count and worker.popen.poll() is None:
+            if waiting and len(sent) < 500 * (time.perf_counter() - started):
+                key, record = waiting.pop()
+                sent[record["y"]] = time.perf_counter()
+                producer.produce(source, orjson.dumps(record), key)
+            reader.poll(0.001)
+            for message in reader.messages[10 + len(found) :]:
+                found.append(
+                    1000 * (time.perf_counter() - sent[orjson.loads(message.value())["y"]])
+                )
+    return found
+
+
+def latency(bench, scale):
+    print(
+        "| Commit interval | Trivial step, median and 99% | `nexcp kafka` | Added to the median |"
+    )
+    print("|--:|--:|--:|--:|")
+    for interval in 1, 0.1:
+        cuts = [
+            statistics.quantiles(delays(bench, contender, interval, int(3000 * scale)), n=100)
+            for contender in ("trivial", "nexcp")
+        ]
+        cells = " | ".join(f"{each[49]:.0f} ms, {each[98]:.0f} ms" for each in cuts)
+        print(f"| {interval} s | {cells} | {cuts[1][49] - cuts[0][49]:+.0f} ms |")
+
+
+def full_grown(bench, scale):
+    """Measure keys whose models have their full size: in the cache, outside it, and restarting."""
+    keys = int(200 * scale)
+    source, target = bench.topic(in_turn(keys * WINDOW, keys)), bench.topic()
+    print(f"| {keys} full-grown keys | |\n|---|--:|")
+    with bench.start("nexcp", source, target) as worker:
+        rate = bench.rate(worker, target, keys * WINDOW)
+        print(f"| Records a second, all keys in the cache | {rate:,.0f} |")
+        worker.stop()
+
+    # The cache holds fewer keys than a partition has, so each record reads and writes its model.
+    bench.client.send(source, in_turn(25 * keys, keys))
+    with bench.start("nexcp", source, target, "--cache-mb", 2 * scale) as worker:
+        print(f"| Records a second, no key in it | {bench.rate(worker, target, 25 * keys):,.0f} |")
+
+    for event, state in ("`kill -9`", "state"), ("a move to an empty state folder", "empty"):
+        with bench.client.reader(target) as reader:
+            reader.to_end()
+            bench.client.send(source, [("new", {"x0": 0.0, "y": (mark := random.random())})])
+            started, wanted = time.perf_counter(), repr(mark).encode()
+            with bench.start("nexcp", source, target, state=state) as worker:
+                worker.until(lambda: _arrived(reader, wanted), "a new result", 0)  # noqa: B023
+                seconds = time.perf_counter() - started
+                print(f"| From start to a committed result, after {event} | {seconds:.1f} s |")
+                worker.stop()
+
+
+def _arrived(reader, text):
+    reader.messages.clear()
+    reader.poll()
+    return any(text in message.value() for message in reader.messages)
+
+
+def key_sizes(bench, scale):
+    import nexcp_stream as nx
+    from nexcp_stream.stream import checkpoint
+    from nexcp_stream.stream.loop import Loop
+    from nexcp_stream.stream.settings import Settings
+
+    print("| Method | Features | Records seen | Stored | In memory | To write and read back |")
+    print("|---|--:|--:|--:|--:|--:|")
+    full, prequential = nx.FullConformalRegressor(seed=0), nx.ConformalRegressor()
+    for method, model, features, seen in [
+        ("full", full, 4, 10),
+        *(("full", full, features, WINDOW) for features in (4, 40, 200)),
+        *(("prequential", prequential, features, WINDOW) for features in (4, 40, 200)),
+    ]:
+        loop = Loop(model, Settings(target="y"))
+        series, rows = loop.series("k"), list(records(seen + 1, features))
+        for record in rows[:-1]:
+            series.step(record, 1)
+        started = time.process_time()
+        for _ in range(20):
+            state = checkpoint.dumps(series._state())
+            loop.series("k", checkpoint.loads(state))
+        cost = (time.process_time() - started) / 20
+        tracemalloc.start()
+        copies = [loop.series("k", checkpoint.loads(state)) for _ in range(10)]
+        for copy in copies:
+            copy.step(rows[-1], 1)
+        live = tracemalloc.get_traced_memory()[0] / len(copies)
+        tracemalloc.stop()
+        print(
+            f"| {method} | {features} | {seen:,} | {len(state) / 1000:,.1f} kB "
+            f"| {live / 1000:,.0f} kB | {cost * 1000:.2f} ms |"
+        )
+
+
+def main():
+    parts = {part.__name__: part for part in (throughput, latency, full_grown, key_sizes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, help="print one table")
+    parser.add_argument("--scale", type=float, default=1, help="a factor on the amount of work")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder, "broker")) as broker:
+        bench = Bench(Client(broker.address), Path(folder))
+        for name in [arguments.only] if arguments.only else parts:
+            parts[name](bench, arguments.scale)
+            print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

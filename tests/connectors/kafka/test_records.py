@@ -1,0 +1,34 @@
+import pytest
+
+from nexcp_stream.connectors.kafka.records import RecordReader
+from nexcp_stream.stream.settings import Settings
+
+read = RecordReader(Settings(target="y", id="id"), ["-999", "?"]).read
+
+
+@pytest.mark.parametrize(
+    ("value", "record"),
+    [
+        (b'{"x": NaN, "y": 1.5}', {"x": None, "y": 1.5}),
+        ('{"x": -999.0, "y": "?", "id": -999}', {"x": None, "y": None, "id": -999}),
+        ({"a": {"b": 1}, "c": [2]}, {"a.b": 1, "c.1": 2}),
+        (b'{"id": 18446744073709551615}', {"id": 2**64 - 1}),
+    ],
+)
+def test_records(value, record):
+    assert read(value) == record
+
+
+@pytest.mark.parametrize(
+    ("value", "problem"),
+    [
+        # A lone surrogate could not be written to the output.
+        (b'{"x": NaN, "id": "\\ud800"}', "not valid JSON"),
+        (b'{"id": 123456789012345678901234567890}', "send it as text"),
+        (b'{"a":' * 500 + b"1" + b"}" * 500, "nest|deep"),
+        (b"[" * 500 + b"]" * 500, "JSON object"),
+    ],
+)
+def test_bad_values(value, problem):
+    with pytest.raises(ValueError, match=problem):
+        read(value)
