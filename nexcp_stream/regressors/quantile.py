@@ -15,9 +15,9 @@ from .linear import DEFAULT_DECAY
 # The mean absolute value of a standard normal variable, which is the unit of the offset.
 _UNIT = math.sqrt(2 / math.pi)
 # Newton's step grows without bound in the far tails. A shorter one acts as a longer memory there.
-_LONGEST_STEP = 10.0
-# The offset sees little more than one bit of each label, so its slopes need a firmer penalty.
-_OFFSET_L2 = 5.0
+_LONGEST_STEP = 6.0
+# A light ridge penalty on the centre: what it takes from a slope, the offset must slowly put back.
+_CENTRE_L2 = 0.3
 # Steps grow to their full length over so many points, or the first few would overshoot for long.
 _WARM_UP = 50
 # So many outliers in a row are a change in the stream, and are learned in full.
@@ -72,8 +72,8 @@ class EWQuantileRegression(base.Regressor):
         self.half_life = half_life
         self._clock = Clock.of(half_life, None if decay == DEFAULT_DECAY else decay)
         rate = 0.5 if self._clock else self.decay
-        self._centre = LeastSquares(rate, 1.0, True)
-        self._offset = LeastSquares(rate, _OFFSET_L2, True)
+        self._centre = LeastSquares(rate, _CENTRE_L2, True)
+        self._offset = LeastSquares(rate, 1.0, True)
         # A fit without features is a running mean.
         self._level, self._scale = LeastSquares(rate, 0.0, True), LeastSquares(rate, 0.0, True)
         self._seen = self._outliers = 0

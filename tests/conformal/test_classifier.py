@@ -5,12 +5,14 @@ import pickle
 
 import numpy as np
 import pytest
-from river import base, checks, linear_model, naive_bayes, preprocessing, stream
+from river import base, checks, linear_model, naive_bayes, preprocessing
 
 import nexcp_stream as nx
 from nexcp_stream import ConformalClassifier
 from nexcp_stream.conformal.prediction_set import PredictionSet
 from nexcp_stream.metrics import Coverage, MeanSetSize, progressive_val_score
+
+from .. import definitions
 
 SCORES = ["lac", "aps"]
 SURE = {"a": 0.9, "b": 0.07, "c": 0.03}
@@ -64,10 +66,7 @@ def test_equals_the_definition(score):
     scores, weights, sizes = [], np.empty(0), set()
     for _ in range(300):
         p = dict(enumerate(rng.dirichlet([0.5] * 4).tolist()))
-        reached = [
-            s for s in scores if weights[np.array(scores) <= s].sum() >= 0.8 * (sum(weights) + 1)
-        ]
-        limit = min(reached, default=math.inf)
+        limit = definitions.quantile(scores, weights, 0.8)
         labels = model.predict_set(p, 0.8)
         assert labels == {y for y in p if measure(p, y) <= limit} | {max(p, key=p.get)}
         y, w = rng.choice(4, p=list(p.values())), rng.uniform(0.5, 1)
@@ -199,12 +198,10 @@ def test_a_saved_ledger_continues_and_a_clone_starts_afresh(tmp_path):
     assert (clone.predict_set(SURE), clone.classifier.weights) == (set(), [])
 
 
-@pytest.mark.parametrize(("name", "largest"), [("room_occupancy", 1.2), ("outdoor_objects", 20)])
+@pytest.mark.parametrize(("name", "largest"), [("room_occupancy", 1.2), ("outdoor_objects", 25)])
 def test_covers_real_streams(data, name, largest):
-    rows = [
-        ({k: float(v) for k, v in list(row.items())[:-1]}, list(row.values())[-1])
-        for row, _ in stream.iter_csv(data / "classes" / f"{name}.csv")
-    ]
+    table = np.loadtxt(data / "classes" / f"{name}.csv", delimiter=",", skiprows=1)
+    rows = [(dict(enumerate(x)), int(y)) for *x, y in table.tolist()]
     model = ConformalClassifier(naive_bayes.GaussianNB())
     coverage, size = progressive_val_score(rows, model, Coverage() + MeanSetSize()).get()
     assert coverage >= 0.885

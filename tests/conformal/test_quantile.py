@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 
@@ -7,6 +8,8 @@ from river import base, checks, linear_model, optim, preprocessing
 
 import nexcp_stream as nx
 from nexcp_stream import ConformalQuantileRegressor
+
+from .. import definitions
 
 
 class Reads(base.Regressor):
@@ -51,10 +54,7 @@ def test_equals_the_definition_with_weights_and_crossed_quantiles(side):
     for _ in range(300):
         x, y = {"low": rng.normal(-1), "high": rng.normal(1)}, rng.normal(0, 2)
         low, high = sorted(x.values())
-        reached = [
-            s for s in scores if weights[np.array(scores) <= s].sum() >= 0.8 * (sum(weights) + 1)
-        ]
-        margin = min(reached, default=math.inf)
+        margin = definitions.quantile(scores, weights, 0.8)
         interval = model.predict_interval(x)
         assert interval.lower == (-math.inf if side == "upper" else low - margin)
         assert interval.upper == (math.inf if side == "lower" else high + margin)
@@ -85,6 +85,16 @@ def test_covers_the_noisiest_quarter_where_one_width_does_not():
     overall, noisiest = coverages(ConformalQuantileRegressor())
     assert 0.89 < overall < 0.92
     assert noisiest > 0.86 > coverages(nx.ConformalRegressor())[1]
+
+
+def test_stays_narrow_on_a_long_random_walk():
+    walk = np.random.default_rng(0).normal(size=100_001).cumsum().tolist()
+    model, widths = ConformalQuantileRegressor(), []
+    for last, y in itertools.pairwise(walk):
+        widths.append(model.predict_interval({"last": last}).width)
+        model.learn_one({"last": last}, y)
+    early, *later = np.median(np.reshape(widths, (20, -1)), axis=1)
+    assert later == pytest.approx([early] * 19, rel=0.2)
 
 
 def test_wraps_rivers_quantile_regressors():

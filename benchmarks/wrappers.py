@@ -1,0 +1,145 @@
+"""The figures for the quantile method, the sets and the monitor. None depends on timing."""
+
+import argparse
+import csv
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from river import linear_model, naive_bayes, neighbors, preprocessing
+
+import nexcp_stream as nx
+from nexcp_stream import metrics
+
+from .timing import table
+
+Rows = list[tuple[dict[Any, float], Any]]
+
+
+def read(path: Path, target: Callable[[str], Any]) -> Rows:
+    with path.open(newline="") as file:
+        names, *lines = csv.reader(file)
+    return [(dict(zip(names, map(float, x), strict=False)), target(y)) for *x, y in lines]
+
+
+def outcomes(model: Any, rows: Rows) -> Iterator[tuple[dict[Any, float], float, nx.Interval]]:
+    for x, y in rows:
+        yield x, y, model.predict_interval(x)
+        model.learn_one(x, y)
+
+
+def fan(noise: Callable[[float], float], features: int) -> Rows:
+    """Return unscaled rows whose noise follows the first feature, from 1,000 to 5,000."""
+    rng = np.random.default_rng(7)
+    return [
+        (dict(enumerate(x)), 50_000 + 3 * sum(x) + 200 * noise((x[0] - 1000) / 4000) * rng.normal())
+        for x in rng.uniform(1000, 5000, (40_000, features)).tolist()
+    ]
+
+
+def noisiest_quarter() -> Iterator[list[str]]:
+    for name, rows in {
+        "linearly, 1 feature": fan(lambda u: 1 + 9 * u, 1),
+        "linearly, 10 features": fan(lambda u: 1 + 9 * u, 10),
+        "exponentially, 1 feature": fan(lambda u: 10**u, 1),
+    }.items():
+        for model in (nx.ConformalQuantileRegressor(), nx.ConformalRegressor()):
+            results = [(x[0], y in i, i.width) for x, y, i in outcomes(model, rows)]
+            feature, covered, width = np.array(results).T
+            parts = covered, covered[feature < 2000], covered[feature > 4000]
+            mean_width = f"{width[np.isfinite(width)].mean():,.0f}"
+            yield [name, type(model).__name__, *(f"{p.mean():.3f}" for p in parts), mean_width]
+
+
+def real_streams(data: Path) -> Iterator[list[str]]:
+    for path in sorted((data / "streams").glob("*.csv")):
+        rows, figures = read(path, float)[:12_000], []
+        for model in (nx.ConformalQuantileRegressor(), nx.ConformalRegressor()):
+            both = metrics.Coverage() + metrics.IntervalScore()
+            for _, y, interval in list(outcomes(model, rows))[400:]:
+                both.update(y, interval)
+            figures.append(both.get())
+        (coverage, score), (_, plain) = figures
+        yield [path.stem, f"{coverage:.3f}", f"{score / plain:.2f}"]
+
+
+def quantiles(data: Path | None) -> None:
+    header = ["Noise grows", "Method", "Coverage", "Quietest quarter", "Noisiest quarter", "Width"]
+    table(header, noisiest_quarter())
+    if data:
+        table(
+            ["Stream", "Coverage", "Interval score over ConformalRegressor's"], real_streams(data)
+        )
+
+
+def set_figures(data: Path) -> Iterator[list[str]]:
+    classifiers = {
+        "Gaussian naive Bayes": naive_bayes.GaussianNB(),
+        "softmax regression": preprocessing.StandardScaler() | linear_model.SoftmaxRegression(),
+        "nearest neighbours": preprocessing.StandardScaler()
+        | neighbors.KNNClassifier(engine=neighbors.LazySearch(window_size=300)),
+    }
+    for path in sorted((data / "classes").glob("*.csv")):
+        rows = read(path, str)
+        for name, classifier in classifiers.items():
+            cells = [path.stem, name]
+            for score in ("lac", "aps"):
+                model = nx.ConformalClassifier(classifier.clone(), score=score)
+                both = metrics.Coverage() + metrics.MeanSetSize()
+                coverage, size = metrics.progressive_val_score(rows, model, both).get()
+                cells += [f"{coverage:.3f}", f"{size:.2f}"]
+            yield cells
+
+
+def sets(data: Path | None) -> None:
+    if data is None:
+        raise SystemExit("the figures for sets need --data")
+    header = ["Data", "Classifier", "lac: coverage", "lac: size", "aps: coverage", "aps: size"]
+    table(header, set_figures(data))
+
+
+def alarms(monitor: nx.CoverageMonitor, coverage: float, steps: int, rng: Any) -> Iterator[int]:
+    """Yield the steps that raise an alarm, with independent misses."""
+    for start in range(0, steps, 1000):
+        for step, missed in enumerate((rng.random(1000) > coverage).tolist(), start + 1):
+            monitor.update(missed)
+            if monitor.drift_detected:
+                yield step
+
+
+def delays() -> Iterator[list[str]]:
+    rng = np.random.default_rng(7)
+    for level, coverage in [(0.9, 0.85), (0.9, 0.8), (0.9, 0.7), (0.9, 0.5), (0.99, 0.95)]:
+        waits = []
+        for _ in range(1000):
+            detector = nx.CoverageMonitor(level)
+            list(alarms(detector, level, 1000, rng))
+            waits.append(next(alarms(detector, coverage, 10**6, rng)))
+        yield [f"{level} to {coverage}", *(f"{q:,.0f}" for q in np.quantile(waits, [0.5, 0.9]))]
+
+
+def false_alarms() -> Iterator[list[str]]:
+    rng = np.random.default_rng(7)
+    for level, every in [(0.9, 1000), (0.9, 100_000), (0.99, 1000), (0.99, 100_000)]:
+        steps = max(300 * every, 2_000_000)
+        count = len(list(alarms(nx.CoverageMonitor(level, every), level, steps, rng)))
+        yield [str(level), f"{every:,}", f"{steps:,}", f"{count:,}", f"{steps / count:,.0f}"]
+
+
+def monitor(data: Path | None) -> None:
+    table(["Fall in coverage", "Median delay", "90th percentile"], delays())
+    table(["Level", "false_alarm_every", "Steps", "Alarms", "Steps per alarm"], false_alarms())
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (quantiles, sets, monitor)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--data", type=Path, help="the folder that holds streams/ and classes/")
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments.data)
+
+
+if __name__ == "__main__":
+    main()
