@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from . import cells
 from .errors import BadRow, Unreadable, quote
 from .lookahead import Lookahead
+from .marks import DecimalMarks
 from .options import Notice, ReadOptions, Roles
 from .times import Times
 
@@ -17,16 +17,19 @@ from .times import Times
 SAMPLE = 1000
 
 
-@dataclass
 class Context:
     """What the columns of one file share."""
 
-    roles: Roles
-    options: ReadOptions
-    notice: Notice
-    view: Lookahead[Any]
-    # In JSON, and between commas, a point is a decimal point unless the file shows otherwise.
-    expects_points: bool
+    def __init__(
+        self,
+        roles: Roles,
+        options: ReadOptions,
+        notice: Notice,
+        view: Lookahead[Any],
+        expects_points: bool,
+    ) -> None:
+        self.roles, self.options, self.notice, self.view = roles, options, notice, view
+        self.marks = DecimalMarks(view, (roles.id, roles.key, roles.time), expects_points)
 
     def column(self, name: str, is_text: bool) -> "Column":
         """Build the column that `name` is in a record."""
@@ -64,7 +67,7 @@ class Column:
     def _is_missing(self, cell: Any) -> bool:
         if isinstance(cell, str):
             return cells.is_missing(cell) or cells.tidy(cell).lower() in self._missing
-        return cell is None or cell != cell
+        return cell is None or cell != cell or str(cell).lower() in self._missing
 
     def _ahead(self) -> Iterator[Any]:
         for batch in self._context.view.ahead():
@@ -85,7 +88,7 @@ class NameColumn(Column):
     def read(self, cell: Any) -> str | None:
         if isinstance(cell, str):
             return cells.tidy(cell) or None
-        return None if self._is_missing(cell) else str(cell).lower()
+        return None if cell is None or cell != cell else str(cell).lower()
 
 
 class TextColumn(NameColumn):
@@ -128,6 +131,8 @@ class NumberColumn(Column):
             return None
         else:
             value = self._from_text(cell if type(cell) is str else str(cell).lower())
+        if self._has_flags is None and value == value and value not in (0, 1):
+            self._has_flags = False
         if value != value or value in self._sentinels:
             return None
         if math.isinf(value):
@@ -161,10 +166,10 @@ class NumberColumn(Column):
         return f"correct it, or if it means no value, pass --missing {quote(cells.trim(cell))}"
 
     def _takes_flags(self) -> bool:
+        """Say whether true and false are this column's numbers, and not slips among others."""
         if self._has_flags is None:
-            sample = [str(cell).strip().lower() for cell in self._sample()]
-            numbers = sum(word not in ("0", "1") and bool(cells.number(word)) for word in sample)
-            self._has_flags = numbers == 0 and (self._mark is None or len(sample) > 1)
+            readings = (cells.number(str(cell)) for cell in self._sample())
+            self._has_flags = all(r.with_point in (0, 1) for r in readings if r)
         return self._has_flags
 
     def _choose(self, cell: str, reading: cells.Number) -> float:
@@ -178,7 +183,7 @@ class NumberColumn(Column):
                 f"numbers such as {quote(cell)} are read without their {reading.unit} sign"
             )
         if self._mark is None and reading.with_point != reading.with_comma:
-            self._mark = self._find_mark(cell, reading)
+            self._mark = self._context.marks.find(self.name, cell, reading, self._notice)
         value = reading.with_comma if self._mark == "," else reading.with_point
         if value is None:
             mark = "comma" if self._mark == "," else "point"
@@ -187,48 +192,6 @@ class NumberColumn(Column):
                 "correct it, or pass another --decimal"
             )
         return value
-
-    def _find_mark(self, cell: str, reading: cells.Number) -> str:
-        """Find the decimal mark: by this column if it shows one, else by the file's others."""
-        roles, expects_points = self._context.roles, self._context.expects_points
-        others: set[str] = set()
-        for batch in self._context.view.ahead():
-            if votes := _marks(batch.get(self.name, ())):
-                return votes.most_common(1)[0][0]
-            for name, column in batch.items():
-                if name not in (roles.id, roles.key, roles.time):
-                    others.update(_shown_mark(column))
-            if others == {"."} or (others == {","} and not expects_points):
-                return reading.mark or others.pop()
-        if reading.mark:
-            return reading.mark
-        if "." in cell and "," not in others:
-            if not expects_points:
-                self._notice(
-                    f"{quote(cell)} is read with a decimal point; "
-                    "if the point separates thousands, pass --decimal comma"
-                )
-            return "."
-        if "," in cell and others == {","}:
-            return ","
-        raise Unreadable(
-            f"{quote(cell)} is ambiguous: pass --decimal point if it means "
-            f"{reading.with_point:g}, or --decimal comma if it means {reading.with_comma:g}"
-        )
-
-
-def _marks(column: Sequence[Any]) -> Counter[str]:
-    """Count the cells that prove each decimal mark, up to enough for a majority."""
-    marked = (cell for cell in column if type(cell) is str and ("." in cell or "," in cell))
-    proofs = (reading.mark for reading in map(cells.number, marked) if reading)
-    return Counter(islice(filter(None, proofs), 25))
-
-
-def _shown_mark(column: Sequence[Any]) -> list[str]:
-    """Return the mark that a column proves, unless it begins with text."""
-    if any(type(cell) is str and cells.is_word(cell) for cell in column[:20]):
-        return []
-    return [mark for mark, _ in _marks(column).most_common(1)]
 
 
 class OpenColumn(NumberColumn):

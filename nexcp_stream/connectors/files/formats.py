@@ -40,6 +40,8 @@ _MARKUP = [
     (r"\{\\rtf", "an RTF document"),
     (r"version https://git-lfs", "a Git LFS pointer, without the data"),
 ]
+# An object, however badly quoted, or a list. A name in brackets may be a table's.
+_JSON_LINE = re.compile(r"""\{\s*["'}]|\{\w+:|\[["\[]|\[[^]]*,[^]]*]\n""")
 COMMENTS = ("#", "//", "```")
 
 TextFormat = Literal["table", "json lines", "json"]
@@ -59,7 +61,7 @@ def text_format(text: Feed[str]) -> TextFormat:
     for chunk in text.peek():
         head += chunk or ""
         start = _after_comments(head)
-        if (start and "\n" in start) or len(start) > 100 or len(head) > 1_000_000:
+        if "\n" in start or start.startswith("[{") or len(start) > 100 or len(head) > 1_000_000:
             break
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > max(2, len(head) / 50):
         raise Unreadable("this is a binary file, not CSV, JSON Lines or Parquet")
@@ -69,7 +71,7 @@ def text_format(text: Feed[str]) -> TextFormat:
             raise Unreadable(f"this is {name}; {_EXPORT}")
     if re.match(r"\[\s*(\{|\]|$)|\[\s*\n|\{ *\n", start):
         return "json"
-    return "json lines" if re.match(r"""\{\s*["'}]|\{\w+:|\[["\[]|\[.*,.*]\n""", start) else "table"
+    return "json lines" if _JSON_LINE.match(start) else "table"
 
 
 def _after_comments(text: str) -> str:

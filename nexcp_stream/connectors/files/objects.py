@@ -141,11 +141,11 @@ def _flat(batches: Iterator[Values | None]) -> Iterator[Values | None]:
     for batch in batches:
         if batch is None:
             yield None
-        elif rows := [(line, _flatten(value)) for line, value in batch if value != {}]:
+        elif rows := [(line, flatten(value)) for line, value in batch if value != {}]:
             yield rows
 
 
-def _flatten(value: Any) -> Record | BadRow:
+def flatten(value: Any) -> Record | BadRow:
     """Name nested values by their path: "sensor.level", or "levels.1" for the first of a list."""
     if not isinstance(value, dict):
         if isinstance(value, BadRow):

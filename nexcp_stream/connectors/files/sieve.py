@@ -1,6 +1,7 @@
 """Sort the rows of a table from what else stands among them: comments, totals, notes, headers."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 from . import cells
@@ -31,7 +32,8 @@ class Sieve:
         firsts = [cells.trim(row[0]).lower() for row in layout.sample]
         self._begins_with_words = 2 * sum(map(_is_label, firsts)) > len(firsts)
         # Among other labels, a "Total" that keeps coming back is one of them.
-        self._labels = set(firsts[:-1]) if self._begins_with_words else set()
+        repeated = {first for first, count in Counter(firsts).items() if count > 1}
+        self._labels = {*repeated, *firsts[:1]} if self._begins_with_words else set()
         self._order: list[int] | None = None
         self._notes: list[tuple[int, list[str]]] = []
         self._told: set[str] = set()
@@ -62,30 +64,23 @@ class Sieve:
         numbers, rows = batch
         if numbers[0] < self._layout.first_line or self._order or self._notes:
             return False
-        firsts = set()
-        width, target = self._width, self._target
-        for row in rows:
-            if type(row) is not list or len(row) != width or not row[target][-1:].isdigit():
-                return False
-            if not row[0][:1].isdigit():
-                firsts.add(row[0])
-        if self._header and cells.trim(self._layout.names[target])[-1:].isdigit():
-            name = fold(self._layout.names[target])
-            column = {row[target] for row in rows if isinstance(row, list)}
-            if any(fold(cell) == name for cell in column if not cell[:1].isdigit()):
-                return False
-            if self._layout.header in rows:
-                return False
-        return not any(
-            not first or first.startswith(COMMENTS) or _TOTAL.fullmatch(first.strip().lower())
-            for first in firsts
-        )
+        return all(map(self._is_ordinary, rows))
+
+    def _is_ordinary(self, row: list[str] | BadRow) -> bool:
+        """A quick test that most rows of data pass, and nothing else does."""
+        if not isinstance(row, list) or len(row) != self._width or row == self._layout.header:
+            return False
+        if row[0][:1].isdigit():
+            return row[self._target][-1:].isdigit() or not row[self._target]
+        first = row[0].strip().lower()
+        is_odd = not first or first in self._header or first.startswith(COMMENTS)
+        return not is_odd and row[self._target][-1:].isdigit() and not _TOTAL.fullmatch(first)
 
     def _sift(self, batch: Rows) -> Iterator[tuple[int, list[str] | BadRow]]:
         for number, row in zip(*batch, strict=True):
             if number < self._layout.first_line:
                 continue
-            if isinstance(row, list):
+            if isinstance(row, list) and not self._is_ordinary(row):
                 if not cells.trim("".join(row)) or self._is_aside(number, row):
                     continue
                 if self._is_note(row) and len(self._notes) < _MAX_NOTES:
@@ -93,8 +88,7 @@ class Sieve:
                     continue
             # A note is in order only under the table, and here the table goes on.
             for earlier, note in self._notes:
-                fitted = self._fit(note)
-                yield earlier, fitted
+                yield earlier, self._fit(note)
             self._notes.clear()
             yield number, self._fit(row) if isinstance(row, list) else row
 
@@ -117,11 +111,6 @@ class Sieve:
 
     def _is_aside(self, number: int, row: list[str]) -> bool:
         first = cells.trim(next(filter(str.strip, row)))
-        has_target = self._target < len(row) and row[self._target][-1:].isdigit()
-        if has_target and first[:1].isdigit() and row != self._layout.header:
-            name = self._layout.names[self._target]
-            if not name[-1:].isdigit():
-                return False
         if self._is_header(number, row):
             return True
         if row[0].lstrip().startswith(COMMENTS) and not cells.is_missing(row[0]):
@@ -174,6 +163,8 @@ class Sieve:
     def _is_note(self, row: list[str]) -> bool:
         """Say whether a row is prose, such as "Source: ..." or "(40 rows)"."""
         first = cells.trim(row[0])
+        if re.match(r"\(?\d+ (row|record)", first):
+            return not "".join(row[1:]).strip()
         if not (_is_label(first) and re.search(r"[:\s]|^(END|EOF)$", first)):
             return False
         if self._width == 1:

@@ -141,7 +141,7 @@ def _decompress(read: Callable[[int], bytes]) -> Iterator[bytes]:
     kind = "input"
     try:
         head = read(CHUNK)
-        while len(head) < 10 and b"\n" not in head and (more := read(CHUNK)):
+        while len(head) < 10 and not re.search(rb"[\r\n}]", head) and (more := read(CHUNK)):
             head += more
         replay = _Replay(head, read)
         take = replay.read

@@ -12,6 +12,7 @@ from .options import TIME_UNITS, Notice, ReadOptions
 
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
 _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?|月?$)")
+_MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ZONES = {
@@ -93,6 +94,8 @@ class Times:
             return datetime.fromisoformat(text)
         if match := _QUARTER.fullmatch(text):
             return datetime(int(match[1]), 3 * int(match[2]) - 2, 1)
+        if match := _MONTH.fullmatch(text):
+            return datetime(int(match[2]), int(match[1]), 1)
         if match := _YEAR_FIRST.match(text):
             text = f"{match[1]}-{match[2]:0>2}-{match[3] or 1:0>2}{text[match.end() :]}"
         elif match := _YEAR_LAST.search(text):

@@ -1,0 +1,153 @@
+import gzip
+import io
+import json
+import sys
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import pytest
+
+from nexcp_stream.connectors.files import BadData, WrongCall
+
+RECORDS = [{"shop": "Köln", "x": 1.5, "y": 2}, {"shop": "Bern", "x": None, "y": -3.25}]
+LINES = "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in RECORDS)
+SAVED = {
+    "clean": LINES,
+    **{name: LINES.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
+    "gzip": gzip.compress(LINES.encode()),
+    "cr": LINES.replace("\n", "\r"),
+    "empty lines": "\n" + LINES.replace("\n", "\n  \n{}\n"),
+    "comments": f"```json\n// made today\n{LINES}```",
+    "commas": LINES.replace("}", ",},"),
+    "NaN": LINES.replace("null", "NaN"),
+    "n/a": LINES.replace("null", '"n/a"'),
+    "numbers as strings": LINES.replace("1.5", '"1.5"').replace("-3.25", '"-3,25"'),
+    "letter case": LINES.replace('"y"', '"Y"', 1),
+    "array": json.dumps(RECORDS),
+    "indented array": json.dumps(RECORDS, indent=2),
+    "indented objects": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
+}
+
+
+@pytest.mark.parametrize("pipe", [False, True])
+@pytest.mark.parametrize("way", SAVED)
+def test_json_as_it_is_saved(read, way, pipe):
+    assert read(SAVED[way], pipe=pipe) == RECORDS
+
+
+def test_an_array_may_be_longer_than_a_line_may(read):
+    records = [{"note": "é" * 500, "y": i} for i in range(2000)]
+    assert read(json.dumps(records)) == records
+    read(json.dumps(records, indent=1))
+    assert read.lines == list(range(2, 8000, 4))
+
+
+def test_nested_values_are_named_by_their_path(read):
+    content = '{"a": {"b": 1, "c": [2, true]}, "d": [], "out": {"y": 3}}'
+    assert read(content, "out.y") == [{"a.b": 1, "a.c.1": 2, "a.c.2": 1, "out.y": 3}]
+
+
+def test_absent_fields_stay_absent(read):
+    content = '{"i": 7, "x": 1}\n{"i": "7", "y": 2}\n{"i": 123456789012345678901234, "y": 2}\n'
+    assert read(content, id="i") == [
+        {"i": "7", "x": 1},
+        {"i": "7", "y": 2},
+        {"i": "123456789012345678901234", "y": 2},
+    ]
+
+
+def test_fields_that_differ_in_case_stay_apart(read):
+    assert read('{"Y": 1, "y": 2}\n{"Y": 3}\n') == [{"Y": 1, "y": 2}, {"Y": 3}]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('{"x": 1, "y": ', r"column \d+: this is not valid JSON"),
+        ("[1, 2]", "must be a JSON object"),
+        ('{"x": "oops", "y": 1}', "column 'x': 'oops' is not a number"),
+        ('{"x": 1, "y": true}', "column 'y': 'true' is not a number"),
+        ('{"x": 1, "y": [1]}', "column 'y': a list or an object"),
+        ('{"x": {"a": 1}, "y": 1}', "column 'x': a list or an object"),
+        ('{"x": 1, "y": Infinity}', "not finite"),
+        ('{"y": 1' + "0" * 400 + "}", "not finite"),
+        ('{"a":' * 70 + "1" + "}" * 70, "limit of 64 levels"),
+        ('{"a":' + "[" * 100_000, "limit of 64 levels"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_bad_rows(read, line, message):
+    with pytest.raises(BadData, match=f"line 3.*{message}"):
+        read(f"{LINES}{line}\n{LINES}")
+    assert read(f"{LINES}{line}\n{LINES}", skip_bad_rows=True) == RECORDS * 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [('[{"y": 1},\n{"y": 2', "line 2: the JSON is cut short"), ('[{"y": 1},\n{y},\n{}]', "line 2")],
+)
+def test_a_broken_array(read, content, message):
+    with pytest.raises(BadData, match=message):
+        read(content)
+    assert read.records == [{"y": 1}]
+
+
+@pytest.mark.parametrize("pipe", [False, True])
+def test_a_mistyped_name_is_refused_before_any_record(read, pipe):
+    with pytest.raises(WrongCall, match="did you mean 'shop'"):
+        read(LINES, key="shops", pipe=pipe)
+    assert read.records == []
+
+
+def test_the_first_label_may_come_late(read):
+    assert read('{"x": 1}\n' * 80_000 + '{"y": 2}\n')[-1] == {"y": 2}
+    assert read.notices == []
+
+
+@pytest.fixture
+def parquet():
+    pyarrow = pytest.importorskip("pyarrow")
+    writer = pytest.importorskip("pyarrow.parquet")
+
+    def save(**columns):
+        file = io.BytesIO()
+        writer.write_table(pyarrow.table(columns), file, row_group_size=7000)
+        return file.getvalue()
+
+    return save
+
+
+@pytest.mark.parametrize("pipe", [False, True])
+def test_parquet(read, parquet, pipe):
+    moment = datetime(2021, 3, 4, 5, 30, tzinfo=UTC)
+    content = parquet(
+        t=[moment], day=[date(2021, 3, 4)], i=[2**60 + 1], on=[True], s=[{"a": 1}],
+        x=[float("nan")], Y=[Decimal("1.234")], __index_level_0__=[5],
+    )  # fmt: skip
+    [record] = read(content, time="t", id="i", pipe=pipe)
+    assert record.pop("t") == moment.timestamp()
+    assert record == {
+        "day": "2021-03-04",
+        "i": str(2**60 + 1),
+        "on": 1,
+        "s.a": 1,
+        "x": None,
+        "y": 1.234,
+    }
+
+
+def test_parquet_counts_rows_and_bytes(read, parquet):
+    with pytest.raises(BadData, match="row 30001, column 'y'"):
+        read(parquet(y=[*map(float, range(30_000)), float("inf")]))
+    assert [record["y"] for record in read.records] == list(range(30_000))
+    read(parquet(y=[1.0]))
+    assert read.reader.position == read.reader.size
+
+
+def test_parquet_that_cannot_be_read(read, parquet, monkeypatch):
+    content = parquet(y=[1.0])
+    with pytest.raises(BadData, match="Parquet data is damaged or cut short"):
+        read(content[:-20])
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(WrongCall, match=r"nexcp-stream\[parquet\]"):
+        read(content)
