@@ -1,0 +1,16 @@
+cimport cython
+from libc cimport math
+
+cdef double TINY
+
+cpdef double clip(double value, double limit) noexcept
+@cython.locals(number=double)
+cpdef double stored(value, double low, double high) except? -1
+
+@cython.final
+cdef class Average:
+    cdef double decay, value, weight
+
+    cdef void add(self, double value, double weight) noexcept
+    cdef list state(self)
+    cdef void restore(self, state, double least)
