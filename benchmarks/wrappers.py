@@ -1,7 +1,12 @@
-"""The figures for the quantile method, the sets and the monitor. None depends on timing."""
+"""The figures for the quantile method, the sets, the monitor and the plot."""
 
 import argparse
 import csv
+import gc
+import math
+import random
+import resource
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -132,8 +137,29 @@ def monitor(data: Path | None) -> None:
     table(["Level", "false_alarm_every", "Steps", "Alarms", "Steps per alarm"], false_alarms())
 
 
+def wave(rows: int) -> Iterator[tuple[float, nx.Interval]]:
+    rng = random.Random(7)
+    for row in range(rows):
+        level = 5 * math.sin(20 * row / rows)
+        yield rng.gauss(level, 1), nx.Interval(level - 1.645, level + 1.645)
+
+
+def plot_sizes() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "plot.svg")
+        for rows in (10**4, 10**5, 10**7):
+            nx.plot(wave(rows), path)
+            gc.collect()
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            yield [f"{rows:,}", f"{peak:.0f}", f"{path.stat().st_size / 1e3:.0f}"]
+
+
+def plot(data: Path | None) -> None:
+    table(["Rows", "Peak memory of the process so far (MiB, on Linux)", "SVG (kB)"], plot_sizes())
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (quantiles, sets, monitor)}
+    parts = {part.__name__: part for part in (quantiles, sets, monitor, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--data", type=Path, help="the folder that holds streams/ and classes/")

@@ -1,6 +1,7 @@
 """The drawing of a trace: a band for each series, then coverage and width."""
 
 import math
+import textwrap
 from collections.abc import Hashable
 from typing import Any
 
@@ -15,6 +16,8 @@ from .trace import KEYS, Floats, Lane, Trace
 PANELS = 5
 _COLOURS = ("#0072b2", "#009e73", "#8b5fbf", "#b8860b", "#56b4e9")
 _MISS, _INK, _GREY, _PALE = "#d5401a", "#24292f", "#6e7781", "#e9ecef"
+# A user's text is never read as mathematics, whatever `$` it holds.
+_VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def draw(trace: Trace, target: str, title: str | None) -> Figure:
@@ -24,27 +27,31 @@ def draw(trace: Trace, target: str, title: str | None) -> Figure:
     lanes = _busiest(trace) or {None: trace.overall}
     heights = [3.2 if len(lanes) == 1 else 1.6] * len(lanes) + [1.3, 1.1]
     figure = Figure(figsize=(10, sum(heights) + 1), dpi=120, layout="constrained")
-    *bands, coverage, width = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    *bands, coverage, width = figure.subplots(len(heights), height_ratios=heights)
 
     for axes, (key, lane), colour in zip(bands, lanes.items(), _COLOURS, strict=False):
         _band(axes, lane, colour)
-        axes.set_ylabel(**_verbatim("ylabel", target, 30 if len(lanes) == 1 else 16))
+        lines = textwrap.wrap(_shortened(target, 48), 34 if len(lanes) == 1 else 18)
+        axes.set_ylabel("\n".join(lines), **_VERBATIM)
         if key is not None:
-            name = _verbatim("label", key, 60)
-            axes.set_title(**name, loc="left", color=colour, fontsize=10, fontweight="bold")
+            name = _shortened(key, 60)
+            axes.set_title(name, loc="left", color=colour, size=10, weight="bold", **_VERBATIM)
         axes.set_title(_verdict(lane), loc="right", fontsize=9, color=_GREY)
     _coverage(coverage, trace, list(lanes.values()))
     _width(width, list(lanes.values()))
 
     width.set_xlabel("row")
-    width.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
-    width.xaxis.set_major_formatter("{x:,.0f}")
-    for axes in figure.axes:
-        _tidy(axes)
+    # In a file that is sorted by key, each key would be squeezed into a sliver of a common axis.
+    whole = _extent(trace.overall)
+    apart = any(np.ptp(_extent(lane)) < np.ptp(whole) / 2 for lane in lanes.values())
+    for axes, lane in zip(bands, lanes.values(), strict=True):
+        _tidy(axes, _extent(lane) if apart else whole, numbered=apart)
+    _tidy(coverage, whole, numbered=False)
+    _tidy(width, whole, numbered=True)
     figure.align_ylabels()
     _legend(figure)
     if heading := _heading(trace, title, len(lanes)):
-        figure.suptitle(**_verbatim("t", heading, 130), x=0.008, ha="left", fontsize=12)
+        figure.suptitle(heading, x=0.008, ha="left", fontsize=12, **_VERBATIM)
     return figure
 
 
@@ -91,7 +98,7 @@ def _band(axes: Axes, lane: Lane, colour: str) -> None:
             extremes = lane.bins["lower_min"], lane.bins["upper_max"]
             fill(*extremes, color=colour, alpha=0.14, label="range of intervals")
         fill(lower, upper, color=colour, alpha=0.3, label="mean interval" if merged else "interval")
-        axes.plot(rows, lane.mean("point")[used], color=colour, linewidth=0.8, label="prediction")
+        axes.plot(rows, _points(lane)[used], color=colour, linewidth=0.8, label="prediction")
     _labels(axes, lane, low, high)
 
 
@@ -118,26 +125,29 @@ def _dots(
     axes.plot(x, np.broadcast_to(y, x.shape), color=colour, label=label, **style)
 
 
+def _points(lane: Lane) -> Floats:
+    """Return each bin's mean prediction, or NaN where the model could not yet bound any."""
+    return np.where(lane.bins["margin_count"] > 0, lane.mean("point"), np.nan)
+
+
 def _limits(lane: Lane) -> tuple[float, float]:
-    """Return limits for the labels and the band that a few wild values cannot stretch."""
-    lows = _spread(lane.bins["y_min"], lane.mean("lower"), lane.mean("point"))
-    highs = _spread(lane.bins["y_max"], lane.mean("upper"), lane.mean("point"))
-    if not len(lows):
-        return 0.0, 1.0
-    low, high = lows[:, 0].min(), highs[:, 1].max()
+    """Return limits that neither a few wild labels nor the wide first intervals can stretch."""
+    values = [lane.bins["y_min"], lane.bins["y_max"], _points(lane)]
+    bulk = _bulk(values, 0.02) + _bulk([lane.mean("lower"), lane.mean("upper")], 0.25)
+    low, high = min(bulk, default=0.0), max(bulk, default=1.0)
     if not (room := (high - low) / 2):
-        room = max(abs(high) / 100, 1e-300) if high else 1.0
+        room = abs(high) / 100 or 1.0
         return low - room, high + room
-    values = np.concatenate([lane.bins["y_min"], lane.bins["y_max"]])
-    near = values[(values >= low - room) & (values <= high + room)]
-    low, high = near.min(initial=low), near.max(initial=high)
-    return low - room / 10, high + room / 10
+    every = np.concatenate([*values, lane.bins["lower_min"], lane.bins["upper_max"]])
+    near = every[(every >= low - room) & (every <= high + room)]
+    return near.min(initial=low) - room / 10, near.max(initial=high) + room / 10
 
 
-def _spread(*series: Floats) -> Floats:
-    """Return the range of each series, without its outermost 2% of finite values at either end."""
+def _bulk(series: list[Floats], tail: float) -> list[float]:
+    """Return the two ends of each series, once the share `tail` is cut from either."""
     finite = (values[np.isfinite(values)] for values in series)
-    return np.array([np.quantile(v, [0.02, 0.98], method="nearest") for v in finite if len(v)])
+    shares = [tail, 1 - tail]
+    return [end for v in finite if len(v) for end in np.quantile(v, shares, method="nearest")]
 
 
 def _coverage(axes: Axes, trace: Trace, lanes: list[Lane]) -> None:
@@ -192,8 +202,8 @@ def _width(axes: Axes, lanes: list[Lane]) -> None:
     for lane, width, colour in zip(lanes, widths, _COLOURS, strict=False):
         used = lane.bins["row_count"] > 0
         axes.plot(lane.mean("row")[used], width[used], color=colour, linewidth=1)
-    if len(spread := _spread(*widths)) and (high := spread.max()) > 0:
-        if 0 < 30 * spread.min() < high:
+    if high := max(bulk := _bulk(widths, 0.02), default=0.0):
+        if 0 < 30 * min(bulk) < high:
             axes.set_yscale("log")
         else:
             axes.set_ylim(0, 1.1 * min(np.nanmax(widths), 2 * high))
@@ -214,16 +224,20 @@ def _legend(figure: Figure) -> None:
         )
 
 
-def _tidy(axes: Axes) -> None:
-    axes.set_xmargin(0.005)
+def _extent(lane: Lane) -> tuple[float, float]:
+    rows = _bulk([lane.mean("row"), lane.mean("label_row")], 0)
+    first, last = min(rows, default=1.0), max(rows, default=1.0)
+    margin = 1 + (last - first) / 200
+    return first - margin, last + margin
+
+
+def _tidy(axes: Axes, rows: tuple[float, float], *, numbered: bool) -> None:
+    axes.set_xlim(rows)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(_GREY)
-    axes.tick_params(labelsize=9, color=_GREY)
-
-
-def _verbatim(argument: str, text: object, longest: int) -> dict[str, Any]:
-    """Return the keywords that draw a user's text as it is, `$` and `\\` included."""
-    return {argument: _shortened(text, longest), "parse_math": False, "usetex": False}
+    axes.tick_params(labelsize=9, color=_GREY, labelbottom=numbered)
 
 
 def _shortened(text: object, longest: int) -> str:

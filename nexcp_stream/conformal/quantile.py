@@ -96,6 +96,9 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         high = wrapped.predict(self._high, x, self._calibration.keywords(self._high, extra))
         if low is None or high is None:
             return None
+        # An untrained default predicts 0, and that one error would set the first widths.
+        if self.lower is None and self.upper is None and not self._low._seen:
+            return None
         return (low, high) if low <= high else (high, low)
 
     def _point(self, x: Features, extra: Extra) -> float:

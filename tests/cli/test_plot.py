@@ -75,6 +75,17 @@ def test_a_wild_label_is_marked_and_does_not_squash_the_rest():
     assert line(band, "off the scale").get_xdata().tolist() == [501]
 
 
+def test_wide_first_intervals_do_not_squash_the_rest():
+    band = nx.plot(pairs(10, nx.Interval(-400.0, 400.0)) + pairs(50)).axes[0]
+    assert band.get_ylim()[1] < 5
+
+
+def test_keys_in_separate_stretches_each_fill_their_panel():
+    figure = nx.plot(Prediction(row + 1, None, BAND, key=row // 100) for row in range(300))
+    assert figure.axes[1].get_xlim() == pytest.approx((100, 200), abs=2)
+    assert figure.axes[-1].get_xlim() == pytest.approx((0, 300), abs=3)
+
+
 def test_ten_million_rows_make_a_small_file(tmp_path):
     spread = (Outcome(500 * i + 1, y, BAND, y in BAND) for i, (y, _) in enumerate(pairs(20_000)))
     figure = nx.plot(spread, tmp_path / "a.svg")

@@ -87,6 +87,14 @@ def test_covers_the_noisiest_quarter_where_one_width_does_not():
     assert noisiest > 0.86 > coverages(nx.ConformalRegressor())[1]
 
 
+def test_the_origin_of_the_target_never_shows_in_the_width():
+    near, far = ConformalQuantileRegressor(), ConformalQuantileRegressor()
+    for x, y in fan(100):
+        assert far.predict_interval(x).width == pytest.approx(near.predict_interval(x).width)
+        near.learn_one(x, y)
+        far.learn_one(x, y + 1e9)
+
+
 def test_stays_narrow_on_a_long_random_walk():
     walk = np.random.default_rng(0).normal(size=100_001).cumsum().tolist()
     model, widths = ConformalQuantileRegressor(), []
