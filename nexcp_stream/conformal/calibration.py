@@ -14,11 +14,17 @@ class Calibration:
     """A store and its clock, built from a wrapper's arguments, which it checks."""
 
     def __init__(
-        self, level: float, decay: float | None, window: int | None, half_life: Duration | None
+        self,
+        level: float,
+        decay: float | None,
+        window: int | None,
+        half_life: Duration | None,
+        tails: int = 1,
     ) -> None:
         self._clock = Clock.of(half_life, decay)
         timed = self._clock is not None
-        self.store = ResidualStore(decay_for(level, decay, window, timed=timed), window, timed)
+        rate = decay_for(level, decay, window, tails=tails, timed=timed)
+        self.store = ResidualStore(rate, window, timed)
 
     def keywords(self, model: Any, extra: Extra) -> Extra:
         """Return the keywords for a wrapped model, with `t` only if it has a use for that."""
@@ -30,6 +36,10 @@ class Calibration:
 
     def quantile(self, level: float, t: Time | None) -> float:
         return self.store._quantile(level, 1.0 if self._clock is None else self._clock.since(t))
+
+    def lower_quantile(self, level: float, t: Time | None) -> float:
+        elapsed = 1.0 if self._clock is None else self._clock.since(t)
+        return self.store._lower_quantile(level, elapsed)
 
     def elapsed(self, t: Time | None) -> float:
         """Return the steps up to a point's time. It checks `t`, so call it before any learning."""

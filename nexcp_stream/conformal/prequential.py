@@ -8,13 +8,12 @@ from typing import Any, Literal, Protocol, Self, runtime_checkable
 from river import base
 
 from ..core import checks
-from ..core.clock import Clock, Duration, untimed
-from ..core.store import ResidualStore
+from ..core.clock import Duration, Time
 from ..regressors.linear import EWLinearRegression
 from . import wrapped
 from .base import Extra, Features, IntervalRegressor, Side, checked_side
+from .calibration import Calibration
 from .interval import Interval, unpredicted
-from .memory import decay_for
 
 
 @runtime_checkable
@@ -94,13 +93,14 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self.frozen = checks.flag("frozen", frozen)
         self.half_life = half_life
         self.side = checked_side(side)
-        self._clock = Clock.of(half_life, decay)
-        self._symmetric = score == "absolute" and side == "both"
-        timed, tails = self._clock is not None, 2 if score == "signed" and side == "both" else 1
-        rate = decay_for(self.confidence_level, decay, window, tails=tails, timed=timed)
-        self._store = ResidualStore(rate, window, timed)
-        self.decay = None if decay is None else rate
+        tails = 2 if score == "signed" and side == "both" else 1
+        self._calibration = Calibration(self.confidence_level, decay, window, half_life, tails)
+        self._store = self._calibration.store
+        self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
+        self._symmetric = score == "absolute" and side == "both"
+        # The usual case runs once per event in someone's loop, so it goes straight to the store.
+        self._direct = self._symmetric and half_life is None
         if regressor is not None:
             self._model = wrapped.checked("regressor", regressor)
         elif frozen:
@@ -127,37 +127,37 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         return clone
 
     def _point(self, x: Features, extra: Extra) -> float:
-        if extra:
-            self._take_time(extra)
-        point = wrapped.predict(self._model, x, extra)
+        point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        t = self._take_time(extra) if extra else None
-        elapsed = 1.0 if self._clock is None else self._clock.since(t)
-        point = wrapped.predict(self._model, x, extra)
-        if point is None:
-            return unpredicted()
-        if self._symmetric:
-            radius = self._store._quantile(level, elapsed)
+        model = self._model
+        if extra:
+            point = model.predict_one(x, **self._calibration.keywords(model, extra))
+        else:
+            point = model.predict_one(x)
+        if type(point) is not float or point - point != 0.0:
+            point = wrapped.checked_prediction(model, point)
+            if point is None:
+                return unpredicted()
+        if self._direct:
+            radius = self._store._quantile(level)
             return Interval(point - radius, point + radius, point)
-        lower, upper = self._uneven_ends(x, point, level, elapsed)
+        lower, upper = self._ends(x, point, level, extra.get("t"))
         return Interval(
             -math.inf if self.side == "upper" else lower,
             math.inf if self.side == "lower" else upper,
             point,
         )
 
-    def _uneven_ends(
-        self, x: Features, point: float, level: float, elapsed: float
-    ) -> tuple[float, float]:
-        if isinstance(self.score, str):
+    def _ends(self, x: Features, point: float, level: float, t: Time | None) -> tuple[float, float]:
+        if isinstance(self.score, str) and not self._symmetric:
             each = (1 + level) / 2 if self.side == "both" else level
-            below = self._store._lower_quantile(each, elapsed)
-            return point + below, point + self._store._quantile(each, elapsed)
-        limit = self._store._quantile(level, elapsed)
-        if limit == math.inf:
-            return -math.inf, math.inf
+            below = self._calibration.lower_quantile(each, t)
+            return point + below, point + self._calibration.quantile(each, t)
+        limit = self._calibration.quantile(level, t)
+        if isinstance(self.score, str) or limit == math.inf:
+            return point - limit, point + limit
         lower, upper = map(float, self.score.invert(x, point, limit))
         if not lower <= upper:
             raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")
@@ -166,47 +166,46 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
-        t = self._take_time(extra) if extra else None
-        elapsed = 1.0 if self._clock is None else self._clock.until(t)
-        point = wrapped.predict(self._model, x, extra) if issued is None else _point_of(issued)
-        if point is None:
-            score = None
-        elif self._symmetric:
-            score = abs(y - point)
-        elif isinstance(self.score, str):
-            score = y - point
-        else:
-            score = checks.number("the score", self.score.score(x, y, point))
+        model = self._model
+        if self._direct and w == 1.0 and not extra:
+            point = model.predict_one(x) if issued is None else _point_of(issued)
+            if type(point) is not float or point - point != 0.0:
+                point = wrapped.checked_prediction(model, point)
+            if not self.frozen:
+                model.learn_one(x, y)
+            if point is not None:
+                self._store._add(abs(y - point), 1.0)
+            return
+        t, extra = extra.get("t"), self._calibration.keywords(model, extra)
+        self._calibration.elapsed(t)
+        point = wrapped.predict(model, x, extra) if issued is None else _point_of(issued)
+        score = None if point is None else self._score(x, y, point)
         if not self.frozen:
-            wrapped.learn(self._model, x, y, w, extra)
+            wrapped.learn(model, x, y, w, extra)
         if score is not None:
-            self._store._add(score, w, elapsed)
-            if self._clock is not None:
-                self._clock.advance(t)
+            self._calibration.add(score, w, t)
 
-    def _take_time(self, extra: Extra) -> Any:
-        """Return `t`, and leave it among the keywords only if the wrapped model needs it."""
-        t = extra.get("t")
-        if t is not None and not wrapped.keeps_time(self._model):
-            if self._clock is None:
-                raise untimed(t)
-            del extra["t"]
-        return t
+    def _score(self, x: Features, y: float, point: float) -> float:
+        if isinstance(self.score, str):
+            return abs(y - point) if self._symmetric else y - point
+        return checks.number("the result of score.score", self.score.score(x, y, point))
 
     def _state(self) -> dict[str, Any]:
-        state = {"scores": self._store._state()} | (self._clock._state() if self._clock else {})
-        return state if self.regressor is not None else state | {"fit": self._model._state()}
+        own = {"fit": self._model._state()} if self.regressor is None else {}
+        return self._calibration._state() | own
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._store._restore(state["scores"])
-        if self._clock:
-            self._clock._restore(state)
+        self._calibration._restore(state)
         if self.regressor is None:
             self._model._restore(state["fit"])
 
 
 def _point_of(issued: Interval) -> float | None:
-    return None if issued._basis is None else checks.number("issued.point", issued.point)
+    if issued._basis is None:
+        return None
+    point = issued.point
+    finite = type(point) is float and point - point == 0.0
+    return point if finite else checks.number("issued.point", point)
 
 
 def _checked_score(score: Any) -> Any:
