@@ -31,7 +31,7 @@ kernels = cythonize(
         for types in sorted(Path("nexcp_stream/core").glob("*.pxd"))
         if types.stem != "c"
     ],
-    build_dir="build/sanitize" if sanitize else "build/c",
+    build_dir="build/c",
     compiler_directives={
         "annotation_typing": False,
         "auto_pickle": False,

@@ -106,7 +106,9 @@ def online_cp_at_2000_points() -> tuple[Callable[[], object], int]:
 def contenders() -> dict[str, Contender]:
     def store(window: int) -> Contender:
         # The decay suits the window, so that all of its scores carry weight.
-        return filled(ask_and_add, nx.ResidualStore(1e-6 ** (1 / window), window), 2 * window, 50_000)
+        return filled(
+            ask_and_add, nx.ResidualStore(1e-6 ** (1 / window), window), 2 * window, 50_000
+        )
 
     linear = linear_model.LinearRegression
     return {

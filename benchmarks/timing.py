@@ -42,7 +42,9 @@ def predict_and_learn(model: Any, rows: Iterable[Row]) -> None:
             model.learn_one(x, y)
 
 
-def looping(loop: Callable[[Any, Any], object], model: Any, items: Iterator[Any], steps: int) -> Contender:
+def looping(
+    loop: Callable[[Any, Any], object], model: Any, items: Iterator[Any], steps: int
+) -> Contender:
     """Return a contender that runs `loop` over the next `steps` items at each turn."""
 
     def turn() -> tuple[Callable[[], object], int]:

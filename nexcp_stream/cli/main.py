@@ -5,6 +5,7 @@ import re
 import click
 
 from .. import __version__
+from .demo import demo
 from .kafka import kafka
 from .run import run
 
@@ -34,7 +35,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[kafka, run],
+    commands=[demo, kafka, run],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-if __file__.endswith(".py"):
+COMPILED = not __file__.endswith(".py")
+if not COMPILED:
     warnings.warn(
         "the kernels of nexcp-stream are not compiled, so they run about 100 times slower; "
         "install a C compiler and reinstall the package",

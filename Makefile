@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+KERNELS := $(wildcard nexcp_stream/core/*.py nexcp_stream/core/*.pxd) setup.py pyproject.toml
+
+.PHONY: demo test lint bench sanitize kafka clean
+
+demo: $(VENV)/.installed  ## Intervals on a real stream, and on the paper's changepoints
+	@$(BIN)/nexcp demo
+
+test: lint  ## Lint, check types, and run the tests, the doctests and the docs' code
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed-bench  ## Time per predict and learn, against the peers
+	$(BIN)/python -m benchmarks.speed
+
+# In a copy, so that the usual build stays as it is. It needs GCC.
+sanitize: $(VENV)/.installed-dev  ## The kernels' tests, with bounds checks and the sanitizers
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -R nexcp_stream tests setup.py pyproject.toml README.md build/sanitize
+	cd build/sanitize && rm -f nexcp_stream/core/*.so \
+	&& NEXCP_SANITIZE=1 $(BIN)/python setup.py --quiet build_ext --inplace \
+	&& LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	   ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+	   $(BIN)/python -m pytest --capture=sys tests/core tests/regressors/test_linear.py \
+	   $(addprefix tests/conformal/test_,adaptive.py full.py jackknife.py) tests/batch/test_streaming.py
+
+kafka:  ## Apache Kafka on 127.0.0.1:9092, until Ctrl-C. It needs Java 17 and Maven
+	$(PYTHON) -m tools.broker
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info nexcp_stream/core/*.so
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(KERNELS) | $(VENV)/pyvenv.cfg
+	@echo "Installing into $(VENV) and compiling the kernels, which takes a minute or two."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(KERNELS) | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $(VENV)/.installed $@

@@ -1,0 +1,12 @@
+"""``nexcp demo``: the method on a real stream, and on the paper's changepoint simulation."""
+
+import click
+
+
+@click.command()
+def demo() -> None:
+    """Show the method on real data and on a simulation. It needs no network."""
+    from .showcase import lines
+
+    for line in lines():
+        click.echo(line)

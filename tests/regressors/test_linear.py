@@ -1,0 +1,106 @@
+import math
+from datetime import datetime, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from types import MappingProxyType
+
+import numpy as np
+import pytest
+
+from nexcp_stream import EWLinearRegression
+from tests import definitions, streams
+
+
+def predictions(model, stream):
+    made = []
+    for x, y in stream:
+        made.append(model.predict_one(x))
+        model.learn_one(x, y)
+    return np.array(made)
+
+
+def defined(X, y, weights, x, l2=1.0, intercept=True):
+    return definitions.ridge(X, y, weights, definitions.penalties(X, weights, l2), intercept)(x)
+
+
+@pytest.mark.parametrize("features", [1, 3, 11])
+@pytest.mark.parametrize("decay", [1, 0.99, 0.9])
+@pytest.mark.parametrize("l2", [0, 1, 50])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_equals_weighted_least_squares(features, decay, l2, intercept):
+    X, y = streams.linear(301, features)
+    w = np.random.default_rng(1).choice([0, 0.2, 1, 1], 300)
+    model = EWLinearRegression(decay=decay, l2=l2, intercept=intercept)
+    for (x, target), each in zip(streams.rows(X[:300], y[:300]), w, strict=True):
+        model.learn_one(x, target, w=each)
+    weights = w * decay ** np.arange(299, -1, -1.0)
+    expected = defined(X[:300], y[:300], weights, X[300], l2, intercept)
+    assert model.predict_one(dict(enumerate(X[300]))) == pytest.approx(expected, rel=1e-10)
+
+
+def test_weights_follow_event_time_even_out_of_order():
+    X, y = streams.linear(101)
+    hours = np.arange(100) + np.random.default_rng(0).uniform(-3, 3, 100)
+    model = EWLinearRegression(half_life=timedelta(hours=20))
+    for (x, target), hour in zip(streams.rows(X[:100], y[:100]), hours, strict=True):
+        model.learn_one(x, target, t=datetime(2024, 1, 1) + timedelta(hours=hour))
+    expected = defined(X[:100], y[:100], 0.5 ** ((hours.max() - hours) / 20), X[100])
+    assert model.predict_one(dict(enumerate(X[100]))) == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_coefficients_give_the_prediction():
+    model = streams.trained(EWLinearRegression(), streams.rows(*streams.linear(100)))
+    expected = model.predict_one({}) + 2 * model.weights[0] - model.weights[2]
+    assert model.predict_one({0: 2, 2: -1}) == pytest.approx(expected)
+
+
+def test_an_absent_feature_is_zero_and_a_late_one_joins():
+    X, y = streams.linear(200)
+    X[:120, 2] = X[::3, 0] = 0
+    dense = streams.rows(X, y)
+    sparse = [({name: v for name, v in x.items() if v}, target) for x, target in dense]
+    expected = predictions(EWLinearRegression(), dense)
+    assert predictions(EWLinearRegression(), sparse) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("unknown", [None, math.nan, np.float32("nan")])
+def test_an_unknown_feature_is_its_running_mean(unknown):
+    X, y = streams.linear(50)
+    mean = np.average(X[:, 1] + 5, weights=definitions.geometric(50, 0.99))
+    one, other = (streams.trained(EWLinearRegression(), streams.rows(X + 5, y)) for _ in range(2))
+    one.learn_one({0: 1, 1: unknown}, 3)
+    other.learn_one({0: 1, 1: mean}, 3)
+    assert one.predict_one({0: 2, 1: unknown}) == pytest.approx(other.predict_one({0: 2, 1: mean}))
+
+
+@pytest.mark.parametrize(
+    "one", [1, True, np.True_, np.int8(1), np.float32(1), Decimal(1), Fraction(1)]
+)
+def test_takes_any_real_number_in_any_mapping(one):
+    model = streams.trained(EWLinearRegression(), streams.rows(*streams.linear(20)))
+    expected = streams.trained(model.clone(), [*streams.rows(*streams.linear(20)), ({0: 1.0}, 1.0)])
+    model.learn_one(MappingProxyType({0: one}), one)
+    assert model.predict_one({0: one}) == expected.predict_one({0: 1.0})
+
+
+@pytest.mark.parametrize("l2", [0, 1])
+@pytest.mark.parametrize("extra", ["duplicate", "sum", "constant"])
+def test_a_redundant_feature_does_no_harm(extra, l2):
+    X, y = streams.linear(100_000)
+    column = {"duplicate": X[:, 0], "sum": X[:, 0] + X[:, 1], "constant": np.full(len(y), 0.1)}
+    plain = predictions(EWLinearRegression(l2=l2), streams.rows(X, y))
+    wider = np.column_stack([X, column[extra]])
+    made = predictions(EWLinearRegression(l2=l2), streams.rows(wider, y))
+    assert np.mean((made - y)[100:] ** 2) < 1.001 * np.mean((plain - y)[100:] ** 2)
+
+
+@pytest.mark.parametrize("level", [0.0, 0.1, 1e6])
+@pytest.mark.parametrize("pause", [5000, 100_000])
+def test_a_feature_that_stands_still_and_returns_causes_no_jolt(pause, level):
+    X, y = streams.linear(pause + 1000)
+    y[500:-500] -= X[500:-500, 0]
+    X[500:-500, 0] = 0
+    X[:, 0] += level
+    errors = predictions(EWLinearRegression(), streams.rows(X, y)) - y
+    assert np.abs(errors[100:]).max() < 10
+    assert np.isfinite(predictions(EWLinearRegression(l2=0), streams.rows(X, y))).all()
