@@ -22,6 +22,8 @@ _PLAIN = str.maketrans(
         "\uff05": "%",
     }
 )
+# Most cells: an integer, or a decimal point that cannot be a thousands separator.
+_BARE = re.compile(r"-?\d+(\.(\d\d?|\d{4,}))?")
 _SIGN = "[$€£¥₹₩₽%]"
 _DRESSED = re.compile(
     rf"(?P<lead>[-+]?) ?(?P<before>{_SIGN}?) ?(?P<inner>-?)(?P<open>\(?){_SIGN}?"
@@ -58,6 +60,8 @@ def number(cell: str) -> Number | None:
     >>> number("(1,250)")
     Number(with_point=-1250.0, with_comma=-1.25, unit='')
     """
+    if len(cell) < 400 and _BARE.fullmatch(cell):
+        return Number(float(cell), None if "." in cell else float(cell), "")
     match = _DRESSED.fullmatch(trim(cell).translate(_PLAIN)) if len(cell) < 400 else None
     if not match or bool(match["open"]) != bool(match["close"]):
         return None
@@ -83,7 +87,7 @@ def is_missing(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Say whether a cell holds something other than a number or a missing value."""
-    return not (is_missing(cell) or number(cell) or is_infinity(cell))
+    return not (_BARE.fullmatch(cell) or is_missing(cell) or number(cell) or is_infinity(cell))
 
 
 def is_infinity(cell: str) -> bool:

@@ -1,6 +1,7 @@
 """Give the cells of each column one type: a number, text, a name or a time."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -15,6 +16,8 @@ from .times import Times
 
 # Cells that decide whether a column holds numbers.
 SAMPLE = 1000
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
 
 
 class Context:
@@ -46,6 +49,8 @@ class Column:
     """Turns cells, which are text or JSON values, into the values of a record."""
 
     is_numeric = False
+    # Whether `read` would give back any finite float, and learn nothing from it.
+    takes_as_is = False
 
     def __init__(self, name: str, context: Context) -> None:
         self.name = name
@@ -85,6 +90,10 @@ class Column:
 class NameColumn(Column):
     """An id or a key: text, even where it looks like a number or like "NA"."""
 
+    def read_plain(self, batch: Sequence[str]) -> Sequence[str | None]:
+        known = {cell: self.read(cell) for cell in set(batch)}
+        return list(map(known.__getitem__, batch))
+
     def read(self, cell: Any) -> str | None:
         if isinstance(cell, str):
             return cells.tidy(cell) or None
@@ -103,24 +112,36 @@ class NumberColumn(Column):
         self._unit = ""
         self._has_flags: bool | None = None
         self._saw_error = False
+        # The first few spellings of a missing value that the column has used.
+        self._gaps = {""}
         readings = filter(None, map(cells.number, context.options.missing))
         self._sentinels = {
             reading.with_comma if reading.with_point is None else reading.with_point
             for reading in readings
         }
 
-    def read_plain(self, batch: Sequence[str]) -> list[float] | None:
+    def read_plain(self, batch: Sequence[str]) -> Sequence[float | None] | None:
         # `float` also takes "1_0", "nan" and "inf", and takes any point for the decimal mark.
         joined = "".join(batch)
         if "_" in joined or ("." in joined and self._mark != "."):
             return None
+        gaps = self._gaps
+        has_gaps = not gaps.isdisjoint(batch) if len(gaps) > 1 else not all(batch)
+        present = [cell for cell in batch if cell not in gaps] if has_gaps else batch
         if self._mark == "," and "," in joined:
-            batch = [cell.replace(",", ".") for cell in batch]
+            present = [cell.replace(",", ".") for cell in present]
         try:
-            values = list(map(float, batch))
+            values = list(map(float, present))
         except ValueError:
             return None
-        return values if math.isfinite(sum(values)) and self._sentinels.isdisjoint(values) else None
+        if not math.isfinite(sum(values)):
+            return None
+        if self._sentinels and not self._sentinels.isdisjoint(values):
+            return None
+        if self._has_flags is None and not {0, 1}.issuperset(values):
+            self._has_flags = False
+        rest = iter(values)
+        return [None if cell in gaps else next(rest) for cell in batch] if has_gaps else values
 
     def read(self, cell: Any) -> float | None:
         if type(cell) is float:
@@ -133,7 +154,10 @@ class NumberColumn(Column):
             value = self._from_text(cell if type(cell) is str else str(cell).lower())
         if self._has_flags is None and value == value and value not in (0, 1):
             self._has_flags = False
+            self.takes_as_is = not self._sentinels and self.name != self._context.roles.time
         if value != value or value in self._sentinels:
+            if type(cell) is str and len(self._gaps) < 8:
+                self._gaps.add(cell)
             return None
         if math.isinf(value):
             if self._is_missing(str(value)):
@@ -147,7 +171,7 @@ class NumberColumn(Column):
         """Return the number, or NaN for a missing value."""
         if "_" not in cell and (self._mark == "." or "." not in cell):
             try:
-                return float(cell)
+                return float(cell.replace(",", ".") if self._mark == "," else cell)
             except ValueError:
                 pass
         if self._is_missing(cell):
@@ -202,8 +226,10 @@ class OpenColumn(NumberColumn):
         self._decided = False
         self._text: TextColumn | None = None
 
-    def read_plain(self, batch: Sequence[str]) -> list[float] | None:
-        return super().read_plain(batch) if self.is_numeric else None
+    def read_plain(self, batch: Sequence[str]) -> Sequence[Any] | None:
+        if self._text:
+            return self._text.read_plain(batch)
+        return super().read_plain(batch) if self.is_numeric or not any(batch) else None
 
     def read(self, cell: Any) -> Any:
         if not self._decided:
@@ -244,6 +270,8 @@ class TimeColumn(NumberColumn):
         return None
 
     def read(self, cell: Any) -> float | None:
+        if type(cell) is str and _ISO_DATE.match(cell) and not self._missing:
+            return self._times.from_text(cells.trim(cell))
         if self._is_missing(cell):
             return None
         if isinstance(cell, str) and (self._times.has_pattern or not cells.number(cell)):

@@ -100,7 +100,9 @@ class Objects:
             return error
         record = {}
         for column, value in zip(shape, row.values(), strict=True):
-            if column:
+            if column and column.takes_as_is and type(value) is float and value - value == 0:
+                record[column.name] = value
+            elif column:
                 try:
                     record[column.name] = column.read(value)
                 except (BadRow, Unreadable) as error:

@@ -43,6 +43,8 @@ class Reader:
         The line on which the latest record began.
     skipped
         The number of bad rows that were skipped.
+    is_table
+        Whether every record has every column, as in CSV and Parquet. Known from the first record.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class Reader:
         self.on_wait = on_wait
         self.line = 0
         self.skipped = 0
+        self.is_table = False
         self._roles = roles
         self._options = options or ReadOptions()
         self._notice = notice
@@ -123,7 +126,7 @@ class Reader:
         source, told = self._source, (self._roles, self._options, self._notice)
         chunks = Feed(source.chunks())
         if formats.is_parquet(next(filter(None, chunks.peek()), b"")):
-            self._counts = "row"
+            self._counts, self.is_table = "row", True
             with parquet.seekable(source, chunks) as file:
                 rows = parquet.from_parquet(file, self._advance)
                 yield from Objects(rows, lambda: parquet.from_parquet(file, _ignore), *told)
@@ -131,7 +134,8 @@ class Reader:
         text = Feed(self._decode(chunks, self._notice))
         is_file = source.size is not None
         kind = formats.text_format(text)
-        if kind == "table":
+        self.is_table = kind == "table"
+        if self.is_table:
             yield from read_table(text, self._text_again if is_file else None, *told)
         else:
             parse = json_text.from_lines if kind == "json lines" else json_text.from_document

@@ -16,6 +16,7 @@ _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)\s*:?|"
     r"(?P<statistic>average|avg|mean|median|min|max|count)\s*:?"
 )
+_NO_FIGURE = re.compile(r"\n(?!-?\d)")
 _MAX_NOTES = 100
 
 
@@ -29,6 +30,9 @@ class Sieve:
         self._needed = max([*named, target + 1]) if named else self._width
         self._header = _folded(layout.header or [])
         self._preamble = {tuple(_folded(row)) for row in layout.preamble if _is_wordy(row)}
+        # Whether a row that begins with a figure can be nothing else, such as a repeated header.
+        others = [*self._header, *(row[0] for row in self._preamble)]
+        self._figures_are_data = all(_NO_FIGURE.match("\n" + name) for name in others)
         firsts = [cells.trim(row[0]).lower() for row in layout.sample]
         self._begins_with_words = 2 * sum(map(_is_label, firsts)) > len(firsts)
         # Among other labels, a "Total" that keeps coming back is one of them.
@@ -64,13 +68,18 @@ class Sieve:
         numbers, rows = batch
         if numbers[0] < self._layout.first_line or self._order or self._notes:
             return False
+        if self._figures_are_data:
+            width = self._width
+            firsts = [row[0] for row in rows if type(row) is list and len(row) == width]
+            if len(firsts) == len(rows) and not _NO_FIGURE.search("\n" + "\n".join(firsts)):
+                return True
         return all(map(self._is_ordinary, rows))
 
     def _is_ordinary(self, row: list[str] | BadRow) -> bool:
         """A quick test that most rows of data pass, and nothing else does."""
         if not isinstance(row, list) or len(row) != self._width or row == self._layout.header:
             return False
-        if row[0][:1].isdigit():
+        if row[0].removeprefix("-")[:1].isdigit():
             return row[self._target][-1:].isdigit() or not row[self._target]
         first = row[0].strip().lower()
         is_odd = not first or first in self._header or first.startswith(COMMENTS)
@@ -129,11 +138,11 @@ class Sieve:
 
     def _is_header(self, number: int, row: list[str]) -> bool:
         """Recognise the top of another file that was appended, and follow its order of columns."""
+        if not _is_wordy(row) and row != self._layout.header:
+            return False
         names = _folded(row)
         if tuple(names) in self._preamble:
             return True
-        if not self._header or (not _is_wordy(row) and row != self._layout.header):
-            return False
         if names == self._header:
             self._order = None
             return True
@@ -187,7 +196,7 @@ def _folded(row: list[str]) -> list[str]:
 
 
 def _is_label(cell: str) -> bool:
-    return not cell[:1].isdigit() and cells.is_word(cell)
+    return bool(cell) and not cell.lstrip("-")[:1].isdigit() and cells.is_word(cell)
 
 
 def _is_wordy(row: list[str]) -> bool:

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from .errors import Unreadable, WrongCall
 
-CHUNK = 1 << 16
+CHUNK = 1 << 15
 
 # Seconds of waiting on a pipe that make a pause.
 PATIENCE = 0.25

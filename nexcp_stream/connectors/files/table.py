@@ -19,6 +19,8 @@ from .text import split_lines
 # Records with their lines. A faulty row gives its error instead.
 Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
 
+_RUN = 32
+
 
 def read_table(
     text: Iterator[str | None],
@@ -39,7 +41,7 @@ def read_table(
         return Sieve(layout, places[roles.target], tell).sift(split_rows(source, layout.delimiter))
 
     def by_column(batch: Rows) -> Columns:
-        fields = list(zip(*(row for row in batch[1] if isinstance(row, list)), strict=True))
+        fields = list(zip(*[row for row in batch[1] if isinstance(row, list)], strict=True))
         return {name: fields[i] if fields else () for name, i in visible.items()}
 
     batches = Lookahead(
@@ -106,17 +108,22 @@ def _typed(batch: Rows, fields: Columns, columns: Sequence[Column]) -> Results:
 def _carefully(
     column: Column, fields: Sequence[str], faults: dict[int, BadRow | Unreadable]
 ) -> list[Any]:
-    """Type cell by cell, each spelling once, and note the faults by row."""
+    """Type a short run at a time, cell by cell where a run needs it, and note the faults by row."""
+    values: list[Any] = []
     known: dict[str, Any] = {}
-    values: list[Any] = [None] * len(fields)
-    for i, field in enumerate(fields):
-        try:
-            if field not in known:
-                known[field] = column.read(field)
-            values[i] = known[field]
-        except BadRow as error:
-            faults.setdefault(i, column.placed(error))
-        except Unreadable as error:
-            faults[i] = column.placed(error)
-            break
+    for start in range(0, len(fields), _RUN):
+        run = fields[start : start + _RUN]
+        if plain := column.read_plain(run):
+            values += plain
+            continue
+        for i, field in enumerate(run, start):
+            try:
+                if field not in known:
+                    known[field] = column.read(field)
+            except BadRow as error:
+                faults.setdefault(i, column.placed(error))
+            except Unreadable as error:
+                faults[i] = column.placed(error)
+                return values + [None] * (len(fields) - i)
+            values.append(known.get(field))
     return values
