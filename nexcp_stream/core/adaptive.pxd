@@ -11,7 +11,7 @@ from .kernel cimport Kernel
 from .scale cimport Scale
 
 cdef Py_ssize_t ISSUED, BOUNDED, BLENDED, TRIMMED, GIVEN, BLEND, CENTRE
-cdef double LARGEST
+cdef double MATURE, LARGEST
 cdef object ZERO
 
 cdef Py_ssize_t _basis_size(Py_ssize_t covariates) noexcept

@@ -24,6 +24,9 @@ from .scale import Scale
 # model's level as blended, as trimmed and as given out, and then the three parts' notes.
 ISSUED, BOUNDED, BLENDED, TRIMMED, GIVEN, BLEND = 0, 1, 2, 4, 6, 8
 CENTRE = BLEND + blend.NOTE_SIZE
+# Early errors say more about an untrained model than about the stream. A label's weight grows in
+# step with the labels that its prediction had behind it, up to this many.
+MATURE = 300.0
 LARGEST = checks.LARGEST
 ZERO = array("d", [0.0])
 
@@ -152,7 +155,7 @@ class Adaptive(Kernel):
         try:
             self.kept = None
             basis, known = c.doubles(owner), self._covariates_in(len(owner))
-            if w == 0.0:
+            if w < average.TINY:
                 # The label counts for nothing, but its step does, or the periods would slip.
                 if self.past.count:
                     self.past.learn(0.0, 0.0, 0.0)
@@ -169,7 +172,7 @@ class Adaptive(Kernel):
         """Take the label of a prediction that was made before any label."""
         # An untrained model says 0, and its error tells only where the target lies.
         if point != 0.0:
-            self.blend.learn_plainly(y - point, w)
+            self.blend.learn_plainly(y - point, w * min((self.past.count + 1.0) / MATURE, 1.0))
         if self.freshest == 0.0:
             self.centre.latest = y
         self.past.learn(0.0, 0.0, 0.0)
@@ -183,6 +186,7 @@ class Adaptive(Kernel):
             patience = self._patience()
             self.feedback.steer(self._misses(c.at(basis, TRIMMED), y), w, patience)
             self.feedback.account(self._misses(c.at(basis, GIVEN), y), residual, w, patience)
+        w *= min((basis[ISSUED] + 1.0) / MATURE, 1.0)
         self.blend.learn(c.at(basis, BLEND), y, w)
         self.scale.learn(scaled, known, error, w)
         unit, surprise = scaled[scale.UNIT], 0.0
@@ -202,7 +206,7 @@ class Adaptive(Kernel):
         return (1.0 + level) / 2.0 if self.has_lower and self.has_upper else level
 
     def _patience(self) -> float:
-        return math.sqrt(1.0 + self.past.delay.value)
+        return math.sqrt(1.0 + 2.0 * self.past.delay.value)
 
     def _covariates_in(self, size: int) -> int:
         return (size - _basis_size(0)) // (_basis_size(1) - _basis_size(0))
