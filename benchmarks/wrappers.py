@@ -51,9 +51,9 @@ def noisiest_quarter() -> Iterator[list[str]]:
     }.items():
         for model in (nx.ConformalQuantileRegressor(), nx.ConformalRegressor()):
             results = [(x[0], y in i, i.width) for x, y, i in outcomes(model, rows)]
-            feature, covered, width = np.array(results).T
+            feature, covered, width = np.array(results[400:]).T
             parts = covered, covered[feature < 2000], covered[feature > 4000]
-            mean_width = f"{width[np.isfinite(width)].mean():,.0f}"
+            mean_width = f"{width.mean():,.0f}"
             yield [name, type(model).__name__, *(f"{p.mean():.3f}" for p in parts), mean_width]
 
 

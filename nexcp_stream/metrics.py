@@ -15,6 +15,7 @@ from river import base, stream
 from river.metrics.base import Metric, Metrics
 
 from .core import checks
+from .core.tally import Tally, interval_score
 
 __all__ = ["Coverage", "IntervalScore", "MeanSetSize", "MeanWidth", "progressive_val_score"]
 
@@ -28,12 +29,7 @@ class _Mean(Metric):
 
     def __init__(self) -> None:
         self.n_unbounded = 0
-        self._count = 0
-        self._weight = 0.0
-        self._total = 0.0
-        # What rounding took from the total. Without it, one huge width would spoil a rolling mean
-        # for good, long after it had left the window.
-        self._lost = 0.0
+        self._tally = Tally()
 
     def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
         """Add a label and the interval or set that was predicted for it, with the weight `w`."""
@@ -45,9 +41,7 @@ class _Mean(Metric):
 
     def get(self) -> float:
         """Return the current value."""
-        if self._weight > 0:
-            return (self._total + self._lost) / self._weight
-        return math.inf if self.n_unbounded and not self._count else math.nan
+        return self._tally.mean()
 
     @property
     def bigger_is_better(self) -> bool:
@@ -85,36 +79,16 @@ class _Mean(Metric):
         if w != 1.0:
             w = checks.between("w", w, 0, math.inf, "[)")
         width = self._width(y, prediction)
-        value = self._measure(y, prediction, width)
+        self._tally.add(float(self._measure(y, prediction, width)), w, sign)
         if width == math.inf:
             self.n_unbounded += sign
-        if value == math.inf or w == 0.0:
-            return
-        self._count += sign
-        if not self._count:
-            self._weight = self._total = self._lost = 0.0
-            return
-        w *= sign
-        value *= w
-        before = self._total
-        self._total = total = before + value
-        added = total - before
-        self._lost += (before - (total - added)) + (value - added)
-        self._weight += w
 
     def _state(self) -> dict[str, Any]:
-        return {
-            "count": self._count,
-            "unbounded": self.n_unbounded,
-            "weight": self._weight,
-            "total": [float(self._total), float(self._lost)],
-        }
+        return self._tally._state() | {"unbounded": self.n_unbounded}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._count = checks.count("count", state["count"], 0)
+        self._tally._restore(state)
         self.n_unbounded = checks.count("unbounded", state["unbounded"], 0)
-        self._weight = checks.number("weight", state["weight"])
-        self._total, self._lost = (checks.number("total", part) for part in state["total"])
 
 
 class Coverage(_Mean):
@@ -193,11 +167,7 @@ class IntervalScore(_Mean):
         self.confidence_level = checks.level(confidence_level)
 
     def _measure(self, y: Any, interval: Any, width: float) -> float:
-        if y < interval.lower:
-            return width + 2 * float(interval.lower - y) / (1 - self.confidence_level)
-        if y > interval.upper:
-            return width + 2 * float(y - interval.upper) / (1 - self.confidence_level)
-        return width
+        return interval_score(float(y), interval.lower, interval.upper, self.confidence_level)
 
 
 class MeanSetSize(_Mean):

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from .. import metrics
 from ..core import checks
+from ..core.tally import Tally, interval_score
 from ..stream.results import Outcome
 
 # The number of consecutive outcomes over which the worst coverage is taken.
@@ -18,26 +18,24 @@ ALARMS_PRINTED = 10
 
 
 class Summary:
-    """The figures of a run, at O(1) per outcome and in bounded memory."""
+    """The figures of `metrics` and more, at O(1) per outcome and in bounded memory."""
 
     def __init__(self, confidence_level: float) -> None:
         self.confidence_level = checks.level(confidence_level)
-        self._coverage = metrics.Coverage()
-        self._width = metrics.MeanWidth()
-        self._score = metrics.IntervalScore(confidence_level)
+        self._width, self._score = Tally(), Tally()
         self._stretch = _WorstStretch()
-        self._labelled = 0
+        self._labelled = self._covered = 0
         self._n_alarms = 0
         self._alarms: list[tuple[int, Any]] = []
 
     def update(self, outcome: Outcome) -> None:
         """Count one label against the interval that was issued for it."""
-        y, interval = outcome.y, outcome.interval
-        self._coverage.update(y, interval)
-        self._width.update(y, interval)
-        self._score.update(y, interval)
+        lower, upper = outcome.interval.lower, outcome.interval.upper
+        self._width.add(upper - lower)
+        self._score.add(interval_score(outcome.y, lower, upper, self.confidence_level))
         self._stretch.update(outcome.row, outcome.covered)
         self._labelled += 1
+        self._covered += outcome.covered
         if outcome.alarm:
             self._n_alarms += 1
             if len(self._alarms) < ALARMS_KEPT:
@@ -51,10 +49,10 @@ class Summary:
             "predictions": predictions,
             "labelled": self._labelled,
             "confidence_level": self.confidence_level,
-            "coverage": _finite(self._coverage.get()),
-            "mean_width": _finite(self._width.get()),
-            "interval_score": _finite(self._score.get()),
-            "unbounded": self._width.n_unbounded,
+            "coverage": self._covered / self._labelled if self._labelled else None,
+            "mean_width": _finite(self._width.mean()),
+            "interval_score": _finite(self._score.mean()),
+            "unbounded": self._width.infinite,
             "worst_stretch": self._stretch.to_dict(),
             "n_alarms": self._n_alarms,
             "alarms": [
@@ -69,10 +67,10 @@ class Summary:
         lines = {"rows": f"{counts}, {skipped:,} skipped)" if skipped else f"{counts})"}
         if worst := self._stretch.to_dict():
             lines |= {
-                "coverage": f"{self._share(self._coverage.get())} "
+                "coverage": f"{self._share(self._covered / self._labelled)} "
                 f"(level {100 * self.confidence_level:.10g}%)",
-                "mean width": _amount(self._width.get()),
-                "interval score": _amount(self._score.get()),
+                "mean width": _amount(self._width.mean()),
+                "interval score": _amount(self._score.mean()),
                 "unbounded": self._unbounded_text(),
                 "worst stretch": f"{self._share(worst['coverage'])} "
                 f"in rows {worst['first_row']:,} to {worst['last_row']:,}",
@@ -88,7 +86,7 @@ class Summary:
         return f"{share:.{digits}%}"
 
     def _unbounded_text(self) -> str:
-        count = self._width.n_unbounded
+        count = self._width.infinite
         return f"{count:,} (in the coverage, but not in the width or score)" if count else "0"
 
     def _alarms_text(self) -> str:
@@ -108,7 +106,7 @@ class Summary:
     def _state(self) -> dict[str, Any]:
         return {
             "labelled": self._labelled,
-            "coverage": self._coverage._state(),
+            "covered": self._covered,
             "width": self._width._state(),
             "score": self._score._state(),
             "stretch": self._stretch._state(),
@@ -118,7 +116,7 @@ class Summary:
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._labelled = checks.count("labelled", state["labelled"], 0)
-        self._coverage._restore(state["coverage"])
+        self._covered = checks.count("covered", state["covered"], 0)
         self._width._restore(state["width"])
         self._score._restore(state["score"])
         self._stretch._restore(state["stretch"])
@@ -136,9 +134,10 @@ class _WorstStretch:
         self._worst = (0, 0, 0)  # The hits, the first row and the last.
 
     def update(self, row: int, covered: bool) -> None:
-        full = len(self._covered) == STRETCH
-        self._hits += covered - self._covered[0] if full else covered
-        self._covered.append(covered)
+        recent = self._covered
+        full = len(recent) == STRETCH
+        self._hits += covered - recent[0] if full else covered
+        recent.append(covered)
         self._rows.append(row)
         if not full or self._hits < self._worst[0]:
             self._worst = (self._hits, self._rows[0], row)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from nexcp_stream import Interval
+from nexcp_stream import Interval, metrics
 from nexcp_stream.cli.summary import ALARMS_KEPT, STRETCH, Summary
 from nexcp_stream.stream.results import Outcome
 
@@ -56,6 +56,15 @@ def test_text_and_json_of_a_small_run():
         "n_alarms": 1,
         "alarms": [{"row": 7}],
     }
+
+
+def test_gives_the_figures_of_the_metrics():
+    outcomes = [outcome(0, 1.0, LINE), *noise(500)]
+    three = metrics.Coverage() + metrics.MeanWidth() + metrics.IntervalScore(0.8)
+    for each in outcomes:
+        three.update(each.y, each.interval)
+    figures = summary_of(outcomes, 0.8).to_dict(**COUNTS)
+    assert [figures[name] for name in ("coverage", "mean_width", "interval_score")] == three.get()
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -198,4 +198,5 @@ def test_a_saved_model_continues_bit_for_bit(tmp_path, upper):
         trained(each, fan(100, seed=1))
     x = {"size": 5000}
     assert loaded.predict_interval(x) == model.predict_interval(x)
-    assert model.clone().predict_interval(x) == ConformalQuantileRegressor().predict_interval(x)
+    fresh = model.clone().predict_interval(x)
+    assert (fresh.point, fresh.width) == (0, math.inf)
