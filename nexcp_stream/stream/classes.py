@@ -21,6 +21,7 @@ HOMES = {
     "IntervalScore": "metrics",
     "JackknifePlusRegressor": "conformal.jackknife",
     "Ledger": "stream.ledger",
+    "MeanSetSize": "metrics",
     "MeanWidth": "metrics",
     "PerKey": "stream.per_key",
     "ResidualStore": "core.store",
@@ -48,6 +49,8 @@ def arguments(value: object) -> dict[str, Any]:
 
 @functools.cache
 def _parameters(name: str) -> tuple[str, ...]:
+    if name == "ResidualStore":  # A compiled class shows no signature.
+        return ("decay", "window")
     kind = named(name)
     if kind.__init__ is object.__init__:
         return ()

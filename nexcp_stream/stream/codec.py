@@ -61,7 +61,8 @@ class Encoder:
                 return {key: encode(item) for key, item in value.items()}
             return ["dict", *[encode(part) for pair in value.items() for part in pair]]
         if kind in (list, tuple, set, frozenset):
-            return [kind.__name__, *map(encode, value)]
+            plain = {*map(type, value)} == {str} and "".join(value).isascii()  # As ids often are.
+            return [kind.__name__, *(value if plain else map(encode, value))]
         return self._rare(value, kind)
 
     def _rare(self, value: Any, kind: Any) -> Any:
@@ -129,7 +130,8 @@ class Decoder:
             return tree
         tag, *parts = tree
         if tag in _COLLECTIONS:
-            return _COLLECTIONS[tag]([decode(part) for part in parts])
+            flat = {list, dict}.isdisjoint(map(type, parts))
+            return _COLLECTIONS[tag](parts if flat else [decode(part) for part in parts])
         if tag == "dict":
             values = [decode(part) for part in parts]
             return dict(zip(values[::2], values[1::2], strict=True))

@@ -4,13 +4,14 @@ import copy
 import warnings
 from collections.abc import Hashable, Mapping
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..conformal.base import Features
 from ..conformal.interval import Interval
 from ..conformal.refitted import RefittedRegressor
 from ..core import checks, clock
-from . import calls, times
+from . import calls, entries, times
+from .entries import Entry
 from .per_key import PerKey, checked_hashable
 from .waiting import Waiting
 
@@ -25,15 +26,6 @@ LATE_WARNING = (
 
 _IMMUTABLE = frozenset({float, int, bool, str, bytes, type(None)})
 _COUNTERS = ("expired", "repeated_ids", "repeated_labels", "unknown_labels")
-
-
-class Entry(NamedTuple):
-    """A prediction that waits for its label."""
-
-    x: Features | None  # None: there is nothing to learn from it.
-    issued: Any
-    t: float | None
-    number: int
 
 
 class Ledger:
@@ -123,7 +115,7 @@ class Ledger:
         checked_hashable("id", id)
         if t is None and (self._timed or self.max_age is not None):
             raise ValueError("t must be given where there is a half_life or a max_age, got None")
-        when = None if t is None else times.instant("t", t)
+        when = 0.0 if t is None else times.instant("t", t)
         extra: dict[str, Any] = {"t": when} if self._timed else {}
         if confidence_level is not None:
             extra["confidence_level"] = confidence_level
@@ -154,7 +146,7 @@ class Ledger:
             self._forget(id, self._pending[id])
         if self._refits:
             self._newest[self._owner(entry)] = id
-        self._expire(self._pending.put(id, Entry(x, kept, t, entry.number), t or 0.0))
+        self._expire(self._pending.put(id, Entry(x, kept, t, entry.number), t))
 
     def _expire(self, dropped: list[tuple[Hashable, Entry]]) -> None:
         for id, entry in dropped:
@@ -194,9 +186,10 @@ class Ledger:
         return self.model._key(entry.x) if keyed else None
 
     def _state(self) -> dict[str, Any]:
-        closed = dict(self._closed.items())
+        pending, closed = dict(self._pending.items()), dict(self._closed.items())
         return {
-            "pending": {id: list(entry) for id, entry in self._pending.items()},
+            "ids": list(pending),
+            "pending": entries.pack(list(pending.values())),
             "latest": self._pending.latest,
             "issued": self._issued,
             "closed": list(closed),
@@ -208,12 +201,8 @@ class Ledger:
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._pending = Waiting(self.max_pending, self._pending.max_age)
-        for id, (x, issued, t, number) in state["pending"].items():
-            if not isinstance(issued, Interval | set):
-                raise TypeError(f"a waiting prediction must be an interval or set, got {issued!r}")
-            t = None if t is None else checks.number("t", t)
-            entry = Entry(None if x is None else dict(x), issued, t, checks.count("number", number))
-            self._pending.put(id, entry, t or 0.0)
+        for id, entry in zip(state["ids"], entries.unpack(state["pending"]), strict=True):
+            self._pending.put(id, entry, entry.t)
         self._pending.latest = float(state["latest"])
         self._closed = Waiting(REMEMBERED)
         for id, labelled in zip(state["closed"], state["labelled"], strict=True):

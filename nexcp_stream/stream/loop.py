@@ -166,6 +166,9 @@ class Loop:
         The roles of the fields.
     notify
         Gets each notice, once.
+    bare
+        Whether the source is known to have no features, so that a lone target is no early label.
+        Lags imply as much, for a key that has shown no feature yet.
     """
 
     def __init__(
@@ -173,6 +176,8 @@ class Loop:
         model: Any,
         settings: Settings,
         notify: Callable[[str], object] = _LOG.warning,
+        *,
+        bare: bool = False,
     ) -> None:
         calls.checked(model, "predict_interval")
         if calls.takes_time(model) and settings.time is None:
@@ -187,10 +192,11 @@ class Loop:
             settings = dataclasses.replace(settings, key=cast(str, self._pool.by))
         self.settings = settings
         self._notify = notify
+        self._bare = bare or settings.lags > 0
         self._noticed: set[str] = set()
         self._series: dict[Hashable, Series] = {}
         if self._pool is None:
-            self._series[None] = Series(self.model, settings, None, self._notice)
+            self._series[None] = self._around(self.model, None)
 
     def step(self, record: Record, row: int) -> tuple[Result, ...]:
         """Return what comes of a record. A bad one raises an error, and changes nothing."""
@@ -200,7 +206,7 @@ class Loop:
         key = pool._key(record)
         series = self._series.get(key)
         if series is None:
-            series = Series(pool._model_of(key), self.settings, key, self._notice)
+            series = self._around(pool._model_of(key), key)
         results = series.step(record, row)
         self._series[key] = series
         if (evicted := pool._keep(key, series.model)) is not None:
@@ -211,10 +217,9 @@ class Loop:
     def series(self, key: Hashable, state: Mapping[str, Any] | None = None) -> Series:
         """Return a key's series, new or as in `state`, for a caller that keeps the keys itself."""
         if state is None:
-            return Series(clone_for(self.model, key), self.settings, key, self._notice)
+            return self._around(clone_for(self.model, key), key)
         try:
-            model = same_kind(state["model"], self.model)
-            series = Series(model, self.settings, key, self._notice)
+            series = self._around(same_kind(state["model"], self.model), key)
             series._restore(state)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"the state of key {key!r} makes no sense: {error!r}") from error
@@ -231,6 +236,9 @@ class Loop:
         for series in self._series.values():
             total.update(series.counts())
         return dict(total)
+
+    def _around(self, model: Any, key: Hashable) -> Series:
+        return Series(model, self.settings, key, self._notice, bare=self._bare)
 
     def _notice(self, message: str) -> None:
         if message not in self._noticed and len(self._noticed) < _MOST_NOTICES:

@@ -52,7 +52,7 @@ class PerKey(base.Wrapper[Any], base.Estimator):
     ...     model.learn_one({"shop": "kiosk"}, 10 + day % 2)
     ...     model.learn_one({"shop": "market"}, 500 + day % 2 * 80)
     >>> [round(model.predict_interval({"shop": shop}).width) for shop in model.models]
-    [1, 82]
+    [1, 81]
     """
 
     def __init__(

@@ -22,6 +22,11 @@ class Prediction:
         The interval.
     id, key
         Those of the record, or None where the stream has none.
+
+    Examples
+    --------
+    >>> Prediction(1, None, Interval(2.0, math.inf, 3.0), id="a").to_dict()
+    {'row': 1, 'y': None, 'point': 3.0, 'lower': 2.0, 'upper': None, 'id': 'a'}
     """
 
     row: int
@@ -51,6 +56,11 @@ class Outcome:
         Whether this label made the `CoverageMonitor` of its key raise an alarm.
     id, key
         Those of the record, or None where the stream has none.
+
+    Examples
+    --------
+    >>> Outcome(9, 5.0, Interval(2.0, 4.0), covered=False).to_dict()
+    {'row': 9, 'y': 5.0, 'point': 3.0, 'lower': 2.0, 'upper': 4.0, 'covered': False, 'alarm': False}
     """
 
     row: int

@@ -9,8 +9,9 @@ from ..core import checks
 from ..monitor import CoverageMonitor
 from . import calls, times
 from .columns import Columns, Record, is_missing
-from .ledger import LATE_WARNING, Entry, Ledger
-from .per_key import checked_hashable, same_kind
+from .entries import Entry
+from .ledger import LATE_WARNING, Ledger
+from .per_key import checked_hashable
 from .results import Outcome, Prediction, Result
 from .settings import Settings
 from .waiting import Waiting
@@ -24,12 +25,19 @@ class Series:
     """
 
     def __init__(
-        self, model: Any, settings: Settings, key: Hashable, notify: Callable[[str], None]
+        self,
+        model: Any,
+        settings: Settings,
+        key: Hashable,
+        notify: Callable[[str], None],
+        *,
+        bare: bool,
     ) -> None:
         self.model = model
         self._settings = settings
         self._key = key
         self._notify = notify
+        self._bare = bare
         self._issue = calls.issuer(model)
         self._timed = calls.takes_time(model)
         self._columns = Columns(settings)
@@ -84,14 +92,13 @@ class Series:
         x, new = self._columns.encode(record)
         # A lag that is left out counts as 0, so learning waits until all of them are known.
         complete = not self._lag_names or self._add_lags(x)
-        t: float | None
         if self._timed:
             t = self._time(record)
             interval = self._issue(x, t=t)
             if y is not None and complete:
                 self.model.learn_one(x, y, issued=interval, t=t)
         else:
-            t = None if self._settings.max_age is None else self._time(record)
+            t = 0.0 if self._settings.max_age is None else self._time(record)
             interval = self._issue(x)
             if y is not None and complete:
                 self.model.learn_one(x, y, issued=interval)
@@ -112,7 +119,7 @@ class Series:
         if not labelled:
             ledger._open(slot, entry)
             return
-        ledger._expire(ledger._pending.advance(entry.t or 0.0))
+        ledger._expire(ledger._pending.advance(entry.t))
         if slot in self._early:
             self._early.pop(slot)
             ledger._closed.put(slot, True)
@@ -142,8 +149,7 @@ class Series:
 
     def _is_label(self, record: Record) -> bool:
         lacks = self._columns.lacks_features(record)
-        # Before any feature is seen, only lags show that the series can do without them.
-        return not self._lag_names if lacks is None else lacks
+        return not self._bare if lacks is None else lacks
 
     def _add_lags(self, x: dict[str, Any]) -> bool:
         for name, (_, y) in zip(self._lag_names, reversed(self._history), strict=False):
@@ -178,14 +184,12 @@ class Series:
         return state
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self.model = same_kind(state["model"], self.model)
-        self._issue = calls.issuer(self.model)
+        """Restore all but the model, around which this series was built."""
         self._columns._restore(state["columns"])
         self._monitor._restore(state["monitor"])
         self._predicted = checks.count("predicted", state["predicted"], 0)
         self._history = [(checks.count("lag", n), checks.target(y)) for n, y in state["history"]]
         if self._ledger is not None:
-            self._ledger.model = self.model
             self._ledger._restore(state["ledger"])
             for slot, y in state["early"].items():
                 self._early.put(slot, checks.target(y))

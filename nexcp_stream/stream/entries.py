@@ -1,0 +1,76 @@
+"""Predictions that wait for their labels, and their stored form.
+
+They are stored by column, since a million of them are then a few vectors and not a million dicts.
+"""
+
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from ..conformal.base import Features
+from ..conformal.interval import Interval
+from ..conformal.prediction_set import PredictionSet
+
+
+class Entry(NamedTuple):
+    """What was issued for which features at which time, and its place among the predictions."""
+
+    x: Features | None  # None: there is nothing to learn from it.
+    issued: Any
+    t: float
+    number: int
+
+
+def pack(entries: Sequence[Entry]) -> dict[str, Any]:
+    """Return the entries as plain data."""
+    layouts: dict[tuple[Any, ...] | None, int] = {}
+    names = (None if entry.x is None else tuple(entry.x) for entry in entries)
+    layout = array("q", [layouts.setdefault(each, len(layouts)) for each in names])
+    values = list(chain.from_iterable(entry.x.values() for entry in entries if entry.x))
+    return {
+        "layouts": list(layouts),
+        "layout": layout,
+        "values": array("d", values) if {*map(type, values)} == {float} else values,
+        "times": array("d", [entry.t for entry in entries]),
+        "numbers": array("q", [entry.number for entry in entries]),
+        **_pack_issued([entry.issued for entry in entries]),
+    }
+
+
+def unpack(state: Mapping[str, Any]) -> Iterator[Entry]:
+    """Yield the entries that `pack` was given."""
+    values = iter(state["values"])
+    layouts = (state["layouts"][index] for index in state["layout"])
+    xs = (
+        None if names is None else dict(zip(names, islice(values, len(names)), strict=True))
+        for names in layouts
+    )
+    times, numbers = array("d", state["times"]), array("q", state["numbers"])
+    return map(Entry._make, zip(xs, _unpack_issued(state), times, numbers, strict=True))
+
+
+def _pack_issued(issued: list[Any]) -> dict[str, Any]:
+    if not all(type(each) is Interval for each in issued):
+        return {"issued": issued}
+    bases = [each._basis for each in issued]
+    return {
+        "lower": array("d", [each.lower for each in issued]),
+        "upper": array("d", [each.upper for each in issued]),
+        "point": array("d", [each.point for each in issued]),
+        "basis_sizes": array("q", [-1 if basis is None else len(basis) for basis in bases]),
+        "bases": array("d", chain.from_iterable(filter(None, bases))),
+    }
+
+
+def _unpack_issued(state: Mapping[str, Any]) -> Iterator[Any]:
+    if "issued" in state:
+        for each in state["issued"]:
+            if not isinstance(each, Interval | PredictionSet):
+                raise TypeError(f"a waiting prediction must be an interval or a set, got {each!r}")
+            yield each
+        return
+    bases = iter(array("d", state["bases"]))
+    ends = (array("d", state[name]) for name in ("lower", "upper", "point"))
+    for lower, upper, point, size in zip(*ends, state["basis_sizes"], strict=True):
+        yield Interval(lower, upper, point, None if size < 0 else tuple(islice(bases, size)))
