@@ -34,6 +34,7 @@ class Bookmark:
         # None stands for a pipe, which can never be read again.
         self._name = source if source != "-" and os.path.isfile(source) else None
         self._checksum = self._head = 0
+        self._forced = False
         self._earlier: list[tuple[int, int]] = []
 
     def add(self, record: Record) -> None:
@@ -48,10 +49,13 @@ class Bookmark:
         """Say whether the input is the file of `saved`, or else new. Refuse what is neither."""
         self._earlier = saved._earlier
         was_file = saved._name is not None and saved.taken > 0
+        self._forced = request.carry_on
+        heads = set() if self._name is None else _heads(request)
+        # Repeating a command that was cut short resumes it, even if it has --carry-on.
+        repeated = saved._forced and not saved.finished
+        if was_file and saved._mark() in heads and (repeated or not request.carry_on):
+            return True
         if not request.carry_on:
-            heads = set() if self._name is None else _heads(request)
-            if was_file and saved._mark() in heads:
-                return True
             if was_file and not saved.finished:
                 raise WrongCall(
                     f"{request.checkpoint!r} stopped {saved.taken:,} rows into {saved._name!r}, "
@@ -86,6 +90,7 @@ class Bookmark:
             "name": self._name,
             "taken": self.taken,
             "finished": self.finished,
+            "forced": self._forced,
             "checksum": self._checksum,
             "head": self._head,
             "earlier": list(self._earlier),
@@ -94,6 +99,7 @@ class Bookmark:
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._name = state["name"]
         self.finished = checks.flag("finished", state["finished"])
+        self._forced = checks.flag("forced", state["forced"])
         self.taken, self._checksum, self._head = (
             checks.count(name, state[name], 0) for name in ("taken", "checksum", "head")
         )

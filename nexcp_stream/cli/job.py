@@ -1,6 +1,6 @@
 """One run from start to end: reader, record loop, outputs and checkpoint."""
 
-import dataclasses
+import gc
 import os
 import sys
 import time
@@ -56,13 +56,14 @@ class Job:
         summary = self._outputs.report(self._accepted + skipped, skipped, self._loop.counts())
         self._progress.say(summary)
         if self._interrupts.received and self._request.checkpoint is not None:
-            self._progress.say("Stopped and saved. The same command goes on from here.")
+            self._progress.say(f"Stopped and saved to {self._request.checkpoint!r}.")
 
     def _work(self, records: Iterator[Record]) -> None:
         self._save()
         self._reader.on_wait = self._wait
         if self._request.output != "-" or not sys.stdout.isatty():  # Rows would break up the bar.
             self._progress.start(self._reader.size, self._reader.position)
+        gc.freeze()  # Spare the collector from walking the imported libraries over and over.
         try:
             with suppress(Interrupted):
                 self._consume(records)
@@ -72,6 +73,7 @@ class Job:
             self._save()
             raise
         finally:
+            gc.unfreeze()
             self._progress.stop()
         self._save()
 
@@ -112,17 +114,11 @@ class Job:
         model, settings = request.model, request.settings
         if settings.key is not None:
             model = PerKey(model, by=settings.key, max_keys=request.max_keys)
-        if (
-            settings.id is not None
-            and settings.features is None
-            and first
-            and getattr(self._reader, "is_table", False)
-        ):
-            cells = (cell for name, cell in first[0].items() if name not in settings.reserved)
-            # In a table with no room for a feature, a lone target is no label that came early.
-            if not settings.lags and settings.prediction is None and {*map(type, cells)} <= {str}:
-                settings = dataclasses.replace(settings, features=())
-        return Loop(model, settings, self._progress.notice)
+        cells = (
+            cell for row in first for name, cell in row.items() if name not in settings.reserved
+        )
+        bare = self._reader.is_table and all(isinstance(cell, str) for cell in cells)
+        return Loop(model, settings, self._progress.notice, bare=bare)
 
     def _save(self) -> None:
         request = self._request

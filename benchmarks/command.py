@@ -1,0 +1,103 @@
+"""Time ``nexcp run`` from end to end, against itself on ten times the rows and against River.
+
+Each contender is a process of its own that reads a CSV file with four features and writes an
+interval for each row. The runs are interleaved, and each figure is the best of its repeats.
+"""
+
+import argparse
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+RIVER = """
+import csv, sys
+from river import conf, linear_model, preprocessing, stream
+
+model = conf.RegressionJackknife({regressor}, confidence_level=0.9)
+rows = stream.iter_csv(sys.argv[1], target="y", converters=dict.fromkeys("abcdy", float))
+with open(sys.argv[2], "w", newline="") as file:
+    writer = csv.writer(file)
+    writer.writerow(["row", "y", "point", "lower", "upper"])
+    for row, (x, y) in enumerate(rows, 1):
+        interval = model.predict_one(x, with_interval=True)
+        writer.writerow([row, y, interval.center, interval.lower, interval.upper])
+        model.learn_one(x, y)
+"""
+BARE = "linear_model.LinearRegression()"
+SCALED = f"preprocessing.StandardScaler() | {BARE}"
+NEXCP = ["-m", "nexcp_stream", "run", "--target", "y", "--quiet"]
+
+BASELINE = "River script, LinearRegression"
+CONTENDERS = {
+    "--method prequential": [*NEXCP, "--method", "prequential", "{input}", "--output", "{output}"],
+    "--method full": [*NEXCP, "{input}", "--output", "{output}"],
+    BASELINE: ["-c", RIVER.format(regressor=BARE), "{input}", "{output}"],
+    "River script, with a scaler": ["-c", RIVER.format(regressor=SCALED), "{input}", "{output}"],
+}
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def write_input(path: Path, rows: int) -> None:
+    rng = random.Random(0)
+    with path.open("w") as file:
+        file.write("a,b,c,d,y\n")
+        for _ in range(rows):
+            x = [rng.gauss(0, 1) for _ in range(4)]
+            values = [*x, 2 * x[0] + x[1] + rng.gauss(0, 1)]
+            file.write(",".join(f"{value:.5f}" for value in values) + "\n")
+
+
+def measure(arguments: list[str], source: Path, rows: int, *, cpu: bool) -> Cost:
+    output = source.with_name("output.csv")
+    command = [sys.executable, *(part.format(input=source, output=output) for part in arguments)]
+    began = time.perf_counter()
+    process = subprocess.Popen(command)
+    _, status, usage = os.wait4(process.pid, 0)
+    elapsed = time.perf_counter() - began
+    process.returncode = os.waitstatus_to_exitcode(status)
+    with output.open() as file:
+        if process.returncode or sum(1 for _ in file) != rows + 1:
+            raise SystemExit(f"{command} did not write an interval for every row")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(usage.ru_utime + usage.ru_stime if cpu else elapsed, peak / 1e6)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=100_000, help="of the smaller file")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--cpu", action="store_true", help="count processor time, not elapsed time")
+    args = parser.parse_args()
+
+    small, large = args.rows, 10 * args.rows
+    costs: dict[tuple[str, int], list[Cost]] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (small, large):
+            write_input(source := Path(folder, "input.csv"), rows)
+            for name, arguments in list(CONTENDERS.items()) * args.repeats:
+                cost = measure(arguments, source, rows, cpu=args.cpu)
+                costs.setdefault((name, rows), []).append(cost)
+
+    print(f"| | {small:,} rows | {large:,} rows | growth | against River | peak memory |")
+    print("|---|---|---|---|---|---|")
+    for name in CONTENDERS:
+        few, many = min(costs[name, small]), min(costs[name, large])
+        print(
+            f"| {name} | {few.seconds:.1f} s | {many.seconds:.1f} s "
+            f"| {many.seconds / few.seconds:.1f}× "
+            f"| {many.seconds / min(costs[BASELINE, large]).seconds:.2f}× "
+            f"| {few.megabytes:.0f} MB, {many.megabytes:.0f} MB |"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,232 @@
+import gzip
+import json
+import random
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+import nexcp_stream as nx
+from nexcp_stream.stream.loop import Loop
+
+from ..stream.streams import late_records, records
+from .commands import intervals, nexcp, start, table, write
+
+PLAIN = "run in.csv --target y"
+SAVING = f"{PLAIN} --output out.csv --checkpoint state"
+KEYED = f"{PLAIN} --id id --key shop --time t --half-life 5h --lags 2 --skip-bad-rows"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def text(name):
+    return Path(name).read_text()
+
+
+def outputs(stem):
+    return f"--output {stem}.csv --outcomes {stem}.jsonl --summary {stem}.json"
+
+
+def written(stem):
+    return [Path(stem + suffix).read_bytes() for suffix in (".csv", ".jsonl", ".json")]
+
+
+def write_untidy(n):
+    """Write late labels by key, with rows that the reader refuses and rows that the loop does."""
+    rows = late_records(n)
+    for row in rows[150::97]:
+        row["shop"] = None
+    for row in rows[300::499]:
+        row["t"] = "noon"
+    write("in.csv", rows, ["id", "shop", "t", "a", "b", "y"])
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_a_run_that_is_killed_and_resumed_writes_the_same_bytes():
+    write_untidy(12_000)
+    nexcp(f"{KEYED} {outputs('whole')}")
+    line = f"{KEYED} {outputs('out')} --checkpoint state --checkpoint-every 0.02"
+    size, output = Path("whole.csv").stat().st_size, Path("out.csv")
+    for share, number in [(0.2, signal.SIGKILL), (0.4, signal.SIGTERM), (0.6, signal.SIGKILL)]:
+        with start(line) as process:
+            wait_for(lambda least=share * size: output.exists() and output.stat().st_size > least)
+            process.send_signal(number)
+            _, messages = process.communicate()
+        assert b"Traceback" not in messages
+        if number == signal.SIGTERM:
+            assert (process.returncode, b"Stopped and saved" in messages) == (143, True)
+        assert output.stat().st_size < size
+    assert "resuming" in nexcp(line).stderr
+    assert written("out") == written("whole")
+
+
+@pytest.mark.parametrize("method", ["full", "prequential", "jackknife", "adaptive"])
+def test_a_crash_at_any_row_loses_and_repeats_nothing(method, monkeypatch):
+    write_untidy(300)
+    line = f"{KEYED.replace('--half-life 5h', '--max-age 1h')} --method {method}"
+    nexcp(f"{line} {outputs('whole')}")
+    line += f" {outputs('out')} --checkpoint state --checkpoint-every 0"
+    step = Loop.step
+    for last in sorted(random.Random(method).sample(range(1, 550), 6)):
+
+        def crashing(loop, record, row, last=last):
+            if row >= last:
+                raise MemoryError
+            return step(loop, record, row)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Loop, "step", crashing)
+            with pytest.raises(MemoryError):
+                nexcp(line)
+    nexcp(line)
+    assert written("out") == written("whole")
+
+
+def test_a_finished_run_is_not_learned_twice():
+    write("in.csv", records(150))
+    first = nexcp(SAVING).stderr
+    before = text("out.csv"), Path("state").read_bytes()
+    assert nexcp(SAVING).stderr.endswith(first)
+    assert (text("out.csv"), Path("state").read_bytes()) == before
+
+
+@pytest.mark.parametrize("first", [20, 150])
+def test_a_file_that_has_grown_is_continued(first):
+    write("in.csv", records(first))
+    nexcp(f"{SAVING} --plot out.png")
+    write("in.csv", records(300))
+    nexcp(f"{SAVING} --plot out.png --summary out.json")
+    assert text("out.csv") == nexcp(f"{PLAIN} --plot whole.png").stdout
+    assert json.loads(text("out.json"))["labelled"] == 300
+    assert Path("out.png").read_bytes() == Path("whole.png").read_bytes()
+
+
+def test_a_grown_file_may_be_moved_and_compressed_and_get_a_new_output():
+    write("in.csv", records(150))
+    nexcp(SAVING)
+    write("in.csv", records(200))
+    Path("moved.gz").write_bytes(gzip.compress(Path("in.csv").read_bytes()))
+    result = nexcp("run moved.gz --target y --output rest.csv --checkpoint state")
+    assert "only the rows from here on" in result.stderr
+    assert table(text("rest.csv")) == table(nexcp(PLAIN).stdout)[150:]
+
+
+@pytest.mark.parametrize("sizes", [(150, 150), (150, 40), (40, 150)])
+def test_the_next_file_carries_the_model_on_even_under_the_same_name(sizes):
+    rows = records(sum(sizes))
+    rows[sizes[0]] = rows[0]  # The two files begin alike.
+    write("in.csv", rows)
+    whole = intervals(nexcp(PLAIN).stdout)
+    write("in.csv", rows[: sizes[0]])
+    nexcp(SAVING)
+    write("in.csv", rows[sizes[0] :])
+    result = nexcp(SAVING)
+    assert "carrying on" in result.stderr
+    assert f"rows            {sizes[1]} " in result.stderr
+    assert intervals(text("out.csv")) == whole[sizes[0] :]
+    assert table(text("out.csv"))[0]["row"] == "1"
+
+
+def test_a_label_in_the_next_file_meets_its_prediction():
+    line = "run - --target y --id id --checkpoint state --outcomes out.jsonl"
+    nexcp(line, input="id,x,y\na,1,4\nb,2,\n")
+    nexcp(line, input="id,y\nb,9\n")
+    outcome = json.loads(text("out.jsonl"))
+    assert (outcome["id"], outcome["y"], outcome["point"]) == ("b", 9, 4)
+
+
+def stop_at_a_bad_row():
+    rows = records(200)
+    write("in.csv", [*rows[:150], {**rows[150], "a": "1.2.3"}, *rows[151:]])
+    nexcp(SAVING, status=1)
+
+
+def test_a_bad_row_can_be_mended_and_the_run_resumed():
+    stop_at_a_bad_row()
+    write("in.csv", records(200))
+    assert "after row 150" in nexcp(SAVING).stderr
+    assert text("out.csv") == nexcp(PLAIN).stdout
+
+
+def refused(line, message):
+    before = text("out.csv"), Path("state").read_bytes()
+    assert message in nexcp(line, status=2).stderr
+    assert (text("out.csv"), Path("state").read_bytes()) == before
+
+
+def test_another_file_is_refused_while_one_is_unfinished():
+    stop_at_a_bad_row()
+    write("in.csv", records(50, seed=1))
+    refused(SAVING, "stopped 150 rows into 'in.csv'")
+    assert "carrying on" in nexcp(f"{SAVING} --carry-on").stderr
+
+
+def test_carry_on_learns_a_file_again_but_resumes_itself():
+    write("in.csv", records(200))
+    nexcp(SAVING)
+    write("in.csv", [*records(150), {"a": "1.2.3", "y": 0}])
+    assert "carrying on" in nexcp(f"{SAVING} --carry-on", status=1).stderr
+    write("in.csv", records(200))
+    assert "after row 150" in nexcp(f"{SAVING} --carry-on").stderr
+
+
+def test_an_output_that_has_changed_is_not_continued():
+    stop_at_a_bad_row()
+    write("in.csv", records(200))
+    Path("out.csv").write_text(text("out.csv").replace("\n150,", "\n151,"))
+    refused(SAVING, "not as the checkpoint left it")
+
+
+@pytest.mark.parametrize("edit", [lambda rows: rows[:120], lambda rows: rows[:120] + rows[121:]])
+def test_a_file_whose_learned_rows_have_changed_is_refused(edit):
+    write("in.csv", records(150))
+    nexcp(SAVING)
+    write("in.csv", edit(records(200)))
+    refused(SAVING, "no longer the same")
+
+
+def test_an_earlier_file_is_refused():
+    for seed in (0, 1):
+        write("in.csv", records(30, seed))
+        nexcp(SAVING)
+    write("in.csv", records(30, 0))
+    refused(SAVING, "already learned")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--decay 0.95", "is now 0.95"),
+        ("--method prequential", "is now 'ConformalRegressor'"),
+        ("--seed 1", "seed was 0 and is now 1"),
+        ("--features a", "features was None"),
+        ("--y-range 0,1", "y_range was None"),
+        ("--key a", "key was None"),
+        ("--target b", "target was 'y'"),
+    ],
+)
+def test_other_settings_are_refused(flags, message):
+    write("in.csv", records(30))
+    nexcp(SAVING)
+    refused(f"{SAVING} {flags}", message)
+
+
+def test_a_file_that_is_no_checkpoint_of_a_run_is_named_and_kept():
+    write("in.csv", records(30))
+    Path("state").write_text("my notes")
+    assert "state is not a nexcp checkpoint" in nexcp(SAVING, status=1).stderr
+    assert text("state") == "my notes"
+    nx.save(nx.ConformalRegressor(), "state")
+    assert "saved from Python" in nexcp(SAVING, status=2).stderr
+    nx.save({"run": {"settings": {}, "loop": []}}, "state")
+    assert "state cannot be restored" in nexcp(SAVING, status=1).stderr
