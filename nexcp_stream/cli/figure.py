@@ -3,10 +3,11 @@
 import math
 import textwrap
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import font_manager, rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,8 +17,6 @@ from .trace import KEYS, Floats, Lane, Trace
 PANELS = 5
 _COLOURS = ("#0072b2", "#009e73", "#8b5fbf", "#b8860b", "#56b4e9")
 _MISS, _INK, _GREY, _PALE = "#d5401a", "#24292f", "#6e7781", "#e9ecef"
-# A user's text is never read as mathematics, whatever `$` it holds.
-_VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def draw(trace: Trace, target: str, title: str | None) -> Figure:
@@ -32,10 +31,10 @@ def draw(trace: Trace, target: str, title: str | None) -> Figure:
     for axes, (key, lane), colour in zip(bands, lanes.items(), _COLOURS, strict=False):
         _band(axes, lane, colour)
         lines = textwrap.wrap(_shortened(target, 48), 34 if len(lanes) == 1 else 18)
-        axes.set_ylabel("\n".join(lines), **_VERBATIM)
+        axes.set_ylabel("\n".join(lines), **_verbatim("".join(lines)))
         if key is not None:
             name = _shortened(key, 60)
-            axes.set_title(name, loc="left", color=colour, size=10, weight="bold", **_VERBATIM)
+            axes.set_title(name, loc="left", color=colour, size=11, **_verbatim(name))
         axes.set_title(_verdict(lane), loc="right", fontsize=9, color=_GREY)
     _coverage(coverage, trace, list(lanes.values()))
     _width(width, list(lanes.values()))
@@ -51,7 +50,7 @@ def draw(trace: Trace, target: str, title: str | None) -> Figure:
     figure.align_ylabels()
     _legend(figure)
     if heading := _heading(trace, title, len(lanes)):
-        figure.suptitle(heading, x=0.008, ha="left", fontsize=12, **_VERBATIM)
+        figure.suptitle(heading, x=0.008, ha="left", fontsize=12, **_verbatim(heading))
     return figure
 
 
@@ -238,6 +237,21 @@ def _tidy(axes: Axes, rows: tuple[float, float], *, numbered: bool) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(_GREY)
     axes.tick_params(labelsize=9, color=_GREY, labelbottom=numbered)
+
+
+def _verbatim(text: str) -> dict[str, Any]:
+    """Return the keywords that draw a user's text as it is, whatever its script or its `$`."""
+    families, missing = list(rcParams["font.family"]), set(map(ord, text))
+    usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    missing -= usual.get_charmap().keys()
+    for font in font_manager.fontManager.ttflist:
+        # Last Resort is matplotlib's font of placeholders, which claims every letter.
+        if missing and (font.style, font.weight) == ("normal", 400) and "Resort" not in font.name:
+            with suppress(OSError, RuntimeError):  # The list may name a font that is gone.
+                if found := missing & font_manager.get_font(font.fname).get_charmap().keys():
+                    families.append(font.name)
+                    missing -= found
+    return {"parse_math": False, "usetex": False, "family": families}
 
 
 def _shortened(text: object, longest: int) -> str:

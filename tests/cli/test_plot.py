@@ -107,6 +107,12 @@ def test_text_is_drawn_as_it_is(tmp_path):
     assert (tmp_path / "a.svg").read_text().count("$\\no_such$") == 3
 
 
+def test_a_letter_that_the_usual_font_lacks_comes_from_another(tmp_path):
+    # Matplotlib ships a font with this letter, and warns if it is left without one.
+    figure = nx.plot(pairs(1), tmp_path / "a.png", target="\N{HIRAGANA LETTER NO}")
+    assert len(figure.axes[0].yaxis.label.get_family()) == 2
+
+
 @pytest.mark.parametrize(("name", "problem"), [("a.jpg", "must end in"), ("no/a.png", "not exist")])
 def test_a_bad_path_is_refused_before_the_results_are_read(tmp_path, name, problem):
     results = iter(pairs(1))
