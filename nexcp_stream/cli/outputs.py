@@ -103,7 +103,7 @@ class Outputs:
         if self._trace is not None:
             title = None if request.source == "-" else Path(request.source).name
             plot.save(self._trace, request.plot, target=request.settings.target, title=title)
-        lines = [f"{count:<15,} {_UNJOINED[cause]}" for cause, count in unjoined.items() if count]
+        lines = [f"{'not joined':<16}{_UNJOINED[why]}: {n:,}" for why, n in unjoined.items() if n]
         return "\n".join([self._summary.to_text(**counts), *lines])
 
     def _state(self) -> dict[str, Any]:
