@@ -2,80 +2,83 @@
 
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any
 
 from ..core import checks
 from .settings import Settings
 
 Record = Mapping[str, Any]
-Kind = Literal["number", "text"]
 
 _FLOAT = frozenset({float})
+# Remembering a field that is left out only saves time, so a stream that keeps inventing them need
+# not fill the memory.
+_MOST_LEFT_OUT = 100
 
 
 class Columns:
     """Picks and encodes the features of one series.
 
-    A field's first value settles whether it is a number or text. Text is one-hot encoded if the
-    field was named as a feature, and otherwise left out.
+    A field that has held a number is numeric from then on. Text is left out, unless the field was
+    named as a feature: if its first value is text, it is then one-hot encoded for good.
     """
 
-    __slots__ = ("_kinds", "_named", "_numeric", "_reserved", "_skipped")
+    __slots__ = ("_named", "_numeric", "_reserved", "_text")
 
     def __init__(self, settings: Settings) -> None:
         given = settings.prediction
         self._named = settings.features if given is None else (given,)
         self._reserved = settings.reserved
-        self._kinds: dict[str, Kind] = {}
-        self._numeric: set[str] = set()
-        self._skipped = self._reserved
-        if given is not None:
-            self.accept({given: "number"})
+        self._numeric = set() if given is None else {given}
+        self._text: set[str] = set()
 
-    def encode(self, record: Record) -> tuple[dict[str, Any], dict[str, Kind] | None]:
-        """Return the features, and the kinds of any new fields, to `accept` if all goes well."""
+    def encode(self, record: Record) -> tuple[dict[str, Any], dict[str, bool] | None]:
+        """Return the features, and whether each new field is numeric, for `accept`."""
         if self._named is None:
             x = dict(record)
-            for name in self._skipped:
+            for name in self._reserved:
                 x.pop(name, None)
+            for name in self._text:
+                if type(x.get(name)) is str:
+                    del x[name]
         else:
             x = {name: record[name] for name in self._named if name in record}
         if self._numeric.issuperset(x) and _FLOAT.issuperset(map(type, x.values())):
             return x, None
         return self._encode_each(x)
 
-    def _encode_each(self, fields: Record) -> tuple[dict[str, Any], dict[str, Kind]]:
+    def _encode_each(self, fields: Record) -> tuple[dict[str, Any], dict[str, bool]]:
         x: dict[str, Any] = {}
-        new: dict[str, Kind] = {}
+        new: dict[str, bool] = {}
         for name, value in fields.items():
-            kind = self._kinds.get(name)
-            if is_missing(value):
-                if kind == "number":
-                    x[name] = None
+            if name in self._numeric:
+                x[name] = None if is_missing(value) else _number(name, value)
+            elif is_missing(value):
                 continue
-            if kind is None:
-                kind = new[name] = "number" if _is_number(value) else "text"
-            if kind == "number":
-                x[name] = _number(name, value)
-            elif self._named is not None:
-                x[f"{name}={_category(name, value)}"] = 1.0
+            elif _is_number(value) and (self._named is None or name not in self._text):
+                x[name], new[name] = _number(name, value), True
+            else:
+                if name not in self._text:
+                    new[name] = False
+                if self._named is not None:
+                    x[f"{name}={_category(name, value)}"] = 1.0
         return x, new
 
-    def accept(self, new: Mapping[str, Kind]) -> None:
-        """Remember the kinds of new fields."""
-        self._kinds.update(new)
-        self._numeric = {name for name, kind in self._kinds.items() if kind == "number"}
-        self._skipped = (*self._reserved, *(self._kinds.keys() - self._numeric))
-
-    def report(
-        self, new: Mapping[str, Kind], record: Record, notify: Callable[[str], None]
+    def accept(
+        self, new: Mapping[str, bool], record: Record, notify: Callable[[str], None]
     ) -> None:
-        """Name the fields that the model will not see."""
+        """Remember the new fields of a record, and name those that the model will not see."""
+        for name, numeric in new.items():
+            if numeric:
+                self._numeric.add(name)
+                self._text.discard(name)
+            elif self._named is not None or len(self._text) < _MOST_LEFT_OUT:
+                self._text.add(name)
         if self._named is None:
-            names = [name for name, kind in new.items() if kind == "text"]
+            names = [name for name, numeric in new.items() if not numeric]
             reason = "not numeric, so left out unless named as features"
         else:
-            names = [name for name in self._named if name not in record and name not in self._kinds]
+            seen = self._numeric | self._text
+            names = [name for name in self._named if name not in record and name not in seen]
             reason = "named, but in no record so far"
         if names:
             notify(f"{reason}: {', '.join(map(repr, names))}")
@@ -88,21 +91,19 @@ class Columns:
             return bool(names) and all(is_missing(record.get(name)) for name in names)
         if self._numeric:
             return all(is_missing(record.get(name)) for name in self._numeric)
-        values = (value for name, value in record.items() if name not in self._skipped)
+        values = (value for name, value in record.items() if name not in self._reserved)
         return False if any(_is_number(v) and not is_missing(v) for v in values) else None
 
     def _state(self) -> dict[str, Any]:
-        return {"kinds": dict(self._kinds)}
+        return {"numeric": sorted(self._numeric, key=str), "text": sorted(self._text, key=str)}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        for kind in state["kinds"].values():
-            checks.choice("a field's kind", kind, ("number", "text"))
-        self.accept(state["kinds"])
+        self._numeric, self._text = set(state["numeric"]), set(state["text"])
 
 
 def is_missing(value: Any) -> bool:
     """Say whether a value is None or NaN."""
-    return value is None or (isinstance(value, numbers.Real) and value != value)
+    return value is None or (isinstance(value, float | numbers.Real) and value != value)
 
 
 def _is_number(value: Any) -> bool:
@@ -111,6 +112,8 @@ def _is_number(value: Any) -> bool:
 
 
 def _number(name: str, value: Any) -> float:
+    if type(value) is float and value - value == 0.0:
+        return value
     if not _is_number(value):
         raise TypeError(
             f"{name!r} must be a number in this stream, got {value!r}; "

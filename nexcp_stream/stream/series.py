@@ -105,8 +105,7 @@ class Series:
         # The model has taken the record, so nothing can fail from here on.
         self._predicted += 1
         if new or self._predicted == 1:
-            self._columns.accept(new or {})
-            self._columns.report(new or {}, record, self._notify)
+            self._columns.accept(new or {}, record, self._notify)
         if self._ledger is not None:
             entry = Entry(x if complete else None, interval, t, self._predicted)
             self._book(self._ledger, _slot(id), entry, labelled=y is not None)

@@ -93,6 +93,19 @@ def test_a_column_that_is_empty_at_first_joins_and_is_then_unknown_when_empty():
     assert features(rows) == [{}, {}, {"a": 2.0}, {"a": None}, {}]
 
 
+def test_text_in_a_first_record_does_not_lose_the_field():
+    assert features([{"a": "oops"}, {"a": "oops"}, {"a": 2.0}]) == [{}, {}, {"a": 2.0}]
+
+
+def test_a_stream_that_invents_text_fields_fills_neither_the_state_nor_the_log(caplog):
+    loop, sizes = Loop(nx.ConformalRegressor(), Settings(target="y")), []
+    for row in range(1000):
+        loop.step({f"note {row}": "text"}, row)
+        sizes.append(len(checkpoint.dumps(loop._state())))
+    assert sizes[-1] == sizes[200]
+    assert len(caplog.messages) == 100
+
+
 def test_named_text_is_one_hot_encoded(caplog):
     rows = [{"a": 1, "b": 2, "town": town} for town in ("Oslo", None, 7.0)]
     assert features(rows, features=["a", "town", "typo"]) == [
