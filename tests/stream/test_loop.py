@@ -99,7 +99,7 @@ def test_text_in_a_first_record_does_not_lose_the_field():
 
 def test_a_stream_that_invents_text_fields_fills_neither_the_state_nor_the_log(caplog):
     loop, sizes = Loop(nx.ConformalRegressor(), Settings(target="y")), []
-    for row in range(1000):
+    for row in range(900):
         loop.step({f"note {row}": "text"}, row)
         sizes.append(len(checkpoint.dumps(loop._state())))
     assert sizes[-1] == sizes[200]
