@@ -57,8 +57,8 @@ class Blend:
     def _blended(self, note: c.Doubles, side: int, share: float, ends: c.Doubles) -> float:
         losses, best = c.at(self.losses, side * EXPERTS), 0
         for expert in range(EXPERTS):
-            # The plain expert can be far ahead: see `learn_plainly`. It then speaks for the rest.
-            behind = 2 * _size(self.stores[expert]) < _size(self.stores[PLAIN])
+            # The plain expert speaks for one that is empty, or far behind it: see `learn_plainly`.
+            behind = 2 * _size(self.stores[expert]) <= _size(self.stores[PLAIN])
             speaker = PLAIN if behind else expert
             score = _quantile(self.stores[speaker], side, share)
             ends[expert] = note[ORIGINS + speaker] + (score if speaker else score * note[SCALE])

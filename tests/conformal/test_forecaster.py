@@ -1,0 +1,135 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+from river import checks, time_series
+
+import nexcp_stream as nx
+from benchmarks import forecast
+from nexcp_stream import ConformalForecaster
+
+
+class Naive(time_series.base.Forecaster):
+    """Forecasts the latest value, plus the feature "push" of each step."""
+
+    def __init__(self):
+        self.latest = 0.0
+
+    def learn_one(self, y, x=None):
+        self.latest = y
+
+    def forecast(self, horizon, xs=None):
+        return [self.latest + x.get("push", 0) for x in xs or [{}] * horizon]
+
+
+def walk(n):
+    return np.random.default_rng(0).normal(size=n).cumsum().tolist()
+
+
+def trained(model, ys):
+    for y in ys:
+        model.learn_one(y)
+    return model
+
+
+def test_rivers_checks():
+    checks.check_estimator(ConformalForecaster(**next(ConformalForecaster._unit_test_params())))
+
+
+@pytest.mark.parametrize("side", ["both", "upper", "lower"])
+def test_each_step_is_calibrated_on_its_own_errors(side):
+    ys = np.array(walk(300))
+    model = trained(ConformalForecaster(Naive(), horizon=5, decay=0.98, side=side), ys)
+    for step, interval in enumerate(model.forecast_intervals(5, confidence_level=0.8), 1):
+        errors, store = ys[step:] - ys[:-step], nx.ResidualStore(0.98)
+        for score in {"both": abs(errors), "upper": errors, "lower": -errors}[side]:
+            store.add(score)
+        assert interval.point == ys[-1]
+        assert interval.lower == (-math.inf if side == "upper" else ys[-1] - store.quantile(0.8))
+        assert interval.upper == (math.inf if side == "lower" else ys[-1] + store.quantile(0.8))
+
+
+@pytest.mark.parametrize("name", forecast.SERIES)
+def test_it_covers_at_each_of_24_steps(data, name):
+    model = ConformalForecaster(forecast.FORECASTERS["Holt-Winters"](), horizon=24)
+    coverage, _ = forecast.evaluate(model, forecast.read(data / "streams" / f"{name}.csv")[:5000])
+    assert coverage == pytest.approx(0.9, abs=0.025)
+
+
+def test_the_first_season_gives_the_whole_line_and_no_score():
+    model = ConformalForecaster(time_series.HoltWinters(0.3, 0.1, 0.5, seasonality=12), horizon=2)
+    widths = []
+    for y in walk(30):
+        intervals = model.forecast_intervals(2)
+        assert [each.point for each in intervals] == model.forecast(2)
+        widths.append([each.width for each in intervals])
+        model.learn_one(y)
+    # A season, then nine errors, the second step's coming one value later. Decay asks one more.
+    assert np.isinf(widths).sum(axis=0).tolist() == [22, 23]
+
+
+def test_an_index_error_after_the_first_forecast_is_not_hidden():
+    model = trained(ConformalForecaster(Naive(), horizon=1), [1.0])
+    model.forecaster.forecast = lambda horizon, xs: [][0]
+    with pytest.raises(IndexError):
+        model.forecast_intervals(1)
+
+
+def test_the_features_of_the_coming_steps_are_used():
+    pushes = [{"push": (step % 2) * 100.0} for step in range(103)]
+    model = ConformalForecaster(Naive(), horizon=2)
+    for step in range(100):
+        model.learn_one(pushes[step]["push"], xs=[{"push": 100.0 - 200 * (step % 2)}])
+    first, second = model.forecast_intervals(2, [{"push": -100.0}, {}])
+    assert (first.lower, first.upper) == (0, 0)
+    assert second.width == math.inf  # One step's features were given, so one step was scored.
+
+
+def test_y_range_clips():
+    model = ConformalForecaster(Naive(), horizon=1, y_range=(0, 1))
+    for ys in ([], [0.0, 1.0] * 20):
+        (interval,) = trained(model, ys).forecast_intervals(1)
+        assert (interval.lower, interval.upper) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda model: model.learn_one(math.nan), "the target y"),
+        (lambda model: model.learn_one(1.0, xs={"push": 1}), "xs must be a list"),
+        (lambda model: model.forecast_intervals(4), "horizon must be at most 3"),
+        (lambda model: model.forecast_intervals(0), "horizon must be at least 1"),
+        (lambda model: model.forecast_intervals(2, [{}]), "one dict for each of 2 steps"),
+        (lambda model: model.forecast_intervals(1, confidence_level=90), "confidence_level"),
+        (lambda _: ConformalForecaster(Naive(), horizon=0), "horizon"),
+        (lambda _: ConformalForecaster(Naive(), horizon=1, decay=0.5), "never be reached"),
+        (lambda _: ConformalForecaster(nx.EWLinearRegression(), horizon=1), "forecaster must be"),
+    ],
+)
+def test_bad_input_is_refused_and_changes_nothing(call, message):
+    model = trained(ConformalForecaster(Naive(), horizon=3), walk(30))
+    before = pickle.dumps(model)
+    with pytest.raises((TypeError, ValueError), match=message):
+        call(model)
+    assert pickle.dumps(model) == before
+
+
+def test_a_forecast_of_nan_is_an_error_and_later_errors_stay_in_line():
+    model = trained(ConformalForecaster(Naive(), horizon=3, decay=1), range(20))
+    with pytest.raises(ValueError, match="the prediction of Naive"):
+        model.learn_one(20, xs=[{}, {"push": math.nan}, {}])
+    scores = trained(model, range(21, 40))._state()["scores"]
+    assert [set(store["values"]) for store in scores] == [{1}, {2}, {3}]
+
+
+@pytest.mark.parametrize("kind", forecast.FORECASTERS)
+def test_a_copy_continues_bit_for_bit_and_a_clone_starts_afresh(kind, tmp_path):
+    ys = walk(200)
+    model = trained(ConformalForecaster(forecast.FORECASTERS[kind](), horizon=4), ys[:100])
+    nx.save(model, tmp_path / "model")
+    copies = [pickle.loads(pickle.dumps(model)), nx.load(tmp_path / "model", allow_pickle=True)]
+    copies.append(trained(model.clone(), ys[:100]))
+    model.forecast_intervals(3)
+    expected = trained(model, ys[100:]).forecast_intervals(4)
+    assert [trained(each, ys[100:]).forecast_intervals(4) for each in copies] == [expected] * 3

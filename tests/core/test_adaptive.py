@@ -1,0 +1,120 @@
+"""The adaptive kernel's parts against their definitions.
+
+Compiled, the parts cannot be called from Python. So their sources are run as they are, and the
+first test shows that the compiled kernel gives the same results.
+"""
+
+import importlib
+import shutil
+import sys
+from array import array
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from nexcp_stream import core
+from nexcp_stream.core.adaptive import Adaptive
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """Import a module of the core from its source."""
+    folder = tmp_path_factory.mktemp("sources")
+    shutil.copytree(
+        Path(core.__file__).parent,
+        folder / "core_sources",
+        ignore=shutil.ignore_patterns("*.so", "*.pyd", "__pycache__"),
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        with pytest.warns(RuntimeWarning, match="not compiled"):
+            importlib.import_module("core_sources.adaptive")
+    yield lambda name: sys.modules[f"core_sources.{name}"]
+    for name in [name for name in sys.modules if name.startswith("core_sources")]:
+        del sys.modules[name]
+
+
+def pointer(values):
+    return memoryview(array("d", values))
+
+
+@pytest.mark.parametrize("side", ["both", "upper"])
+def test_the_compiled_kernel_equals_its_source(source, side):
+    rng = np.random.default_rng(0)
+    compiled, plain = Adaptive(0.5, side), source("adaptive").Adaptive(0.5, side)
+    for step in range(700):
+        x = {name: rng.normal() for name in range(1 + step // 300)}
+        y = 0.0 if step < 40 else float(np.sin(step) + rng.standard_t(2))
+        level, w = float(rng.choice([0.3, 0.5, 0.9])), float(rng.choice([0, 0.5, 1, 1]))
+        ours, theirs = (kernel.predict(x, 0.0, level) for kernel in (compiled, plain))
+        # Python's `x ** 2` and C's can differ in the last bit.
+        np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), rtol=1e-9, atol=1e-9)
+        compiled.learn(x, y, w, ours[2])
+        plain.learn(x, y, w, theirs[2])
+
+
+def test_average_is_the_decayed_weighted_mean(source):
+    values, weights = np.random.default_rng(0).random((2, 50))
+    average = source("average").Average(0.9)
+    for value, weight in zip(values, weights, strict=True):
+        average.add(value, weight)
+    expected = np.average(values, weights=weights * 0.9 ** np.arange(49, -1, -1))
+    assert average.value == pytest.approx(expected, rel=1e-12)
+
+
+def test_descent_keeps_the_normal_equations_and_follows_their_solution(source):
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(2000, 4)) * [1, 1e6, 1e-6, 1], rng.random(2000)
+    X[:500, 3] = 0  # This column joins late.
+    y = X @ [1, 2e-6, 3e6, 4] + rng.normal(size=2000)
+    fit = source("descent").Descent(0.99, 0.0, 3)
+    for step in range(2000):
+        size = 3 if step < 500 else 4
+        fit.widen(size)
+        fit.learn(pointer(X[step]), size, y[step], weights[step])
+    state = fit.state()
+    weighted = X.T * weights * 0.99 ** np.arange(1999, -1, -1)
+    products, coefficients = weighted @ X, np.array(state["coefficients"])
+    np.testing.assert_allclose(np.reshape(state["products"], (4, 4)), products, rtol=1e-9)
+    np.testing.assert_allclose(state["slopes"], weighted @ (y - X @ coefficients), rtol=1e-6)
+    # One sweep leaves a small part of the latest row's pull, which is itself about 1%.
+    np.testing.assert_allclose(coefficients, np.linalg.solve(products, weighted @ y), rtol=5e-3)
+
+
+def test_descent_starts_again_rather_than_overflow(source):
+    fit = source("descent").Descent(0.99, 0.0, 1)
+    fit.learn(pointer([1e100]), 1, 1.0, 1e200)
+    for _ in range(200):
+        fit.learn(pointer([1.0]), 1, 2.0, 1.0)
+    assert fit.predict(pointer([1.0]), 1) == pytest.approx(2, rel=0.01)
+
+
+def test_history_correlates_every_lag_and_finds_the_period(source):
+    module = source("history")
+    rng = np.random.default_rng(0)
+    surprises = np.tile(rng.normal(size=37), 25) + rng.normal(size=925)
+    history = module.History()
+    for surprise in surprises:
+        history.learn(surprise, -surprise, 0.0)
+    fading = module.DECAY ** np.arange(924, -1, -1)
+    expected = [(fading * surprises)[lag:] @ surprises[:-lag] for lag in range(1, 401)]
+    np.testing.assert_allclose(history.state()["correlations"][1:], expected, atol=1e-9)
+    assert history.first % 37 == history.second % 37 == 0
+    assert history.first != history.second
+    assert history.past(module.ERROR, 400) == -surprises[-400]
+    assert history.past(module.ERROR, 401) == 0
+
+
+@pytest.mark.parametrize("share", [0.3, 0.8, 0.95])
+def test_an_experts_end_is_its_weighted_quantile(source, share):
+    module = source("blend")
+    scores, weights = np.random.default_rng(0).random((2, 300))
+    store = source("store").ResidualStore(0.99)
+    for score, weight in zip(scores, weights * 1e-3, strict=True):
+        store.add(float(score), float(weight))
+    weights *= 0.99 ** np.arange(299, -1, -1)
+    for side, sign in ((module.UPPER, 1), (module.LOWER, -1)):
+        order = np.argsort(sign * scores)
+        reached = np.cumsum(weights[order]) >= share * (weights.sum() + weights.mean())
+        assert module._quantile(store, side, share) == scores[order][reached][0]
