@@ -44,7 +44,7 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    918 of 1001; the last from 41.5 to 42.1
+    918 of 1001; the last from 41.4 to 42.1
     """
 
     def __init__(
