@@ -1,9 +1,9 @@
-"""The methods written the slow and obvious way. `k` is the index of the point that is swapped."""
-
-import math
-from fractions import Fraction
+"""The methods for any algorithm, the slow and obvious way. Point `k` is the one swapped."""
 
 import numpy as np
+
+from .. import definitions as shared
+from ..definitions import quantile
 
 
 def sample(seed, n=40, d=3):
@@ -15,8 +15,7 @@ def sample(seed, n=40, d=3):
 
 
 def ridge(X, y, tags, penalty=2.0):
-    coefficients = np.linalg.solve(X.T * tags @ X + penalty * np.eye(X.shape[1]), X.T * tags @ y)
-    return lambda X: X @ coefficients
+    return shared.ridge(X, y, tags, np.full(X.shape[1], penalty), intercept=False)
 
 
 def plain_least_squares(X, y, tags):
@@ -25,15 +24,6 @@ def plain_least_squares(X, y, tags):
 
 def absolute(y, prediction):
     return np.abs(y - prediction)
-
-
-def quantile(scores, weights, level):
-    needed, mass = Fraction(str(level)) * (sum(map(Fraction, weights)) + 1), 0
-    for score, weight in sorted(zip(scores, weights, strict=True)):
-        mass += Fraction(weight)
-        if mass >= needed:
-            return score
-    return math.inf
 
 
 def exchanged(tags, k):
