@@ -156,6 +156,11 @@ class Process:
         status = Path(f"/proc/{self.popen.pid}/status").read_text()
         return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
+    def processor_time(self) -> float:
+        """Return the seconds that its threads have computed for. This needs Linux."""
+        fields = Path(f"/proc/{self.popen.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def wait(self) -> int:
         return self.popen.wait(PATIENCE)
 

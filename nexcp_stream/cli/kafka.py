@@ -13,6 +13,9 @@ from .options import F, build, model_options
 
 _NAME = re.compile(r"[A-Za-z0-9_-][A-Za-z0-9._-]{0,248}")
 _TOPICS = "input", "labels", "output", "outcomes", "dead_letter"
+# librdkafka's lines on a consumer setting that the producer is also given, on a failed connection
+# that it reports as an error too, and on the normal wait for an old transaction to be aborted.
+_NOISE = "CONFWARN", "FAIL [", "GETPID"
 
 
 def _checked_name(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
@@ -146,5 +149,4 @@ def _concerns_user(record: logging.LogRecord) -> bool:
     text = record.getMessage()
     if record.name == "py.warnings":
         return "DeprecationWarning" not in text  # Between two libraries that Quix Streams imports.
-    # librdkafka warns of each consumer setting that the producer is also given, and the reverse.
-    return not text.startswith("CONFWARN")
+    return not text.startswith(_NOISE)

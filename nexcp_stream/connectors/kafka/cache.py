@@ -25,6 +25,8 @@ from .errors import WorkerError
 OVERHEAD = 4096
 # One new key in this many is measured at once, to estimate the others until they are written.
 SAMPLE_EVERY = 64
+# The most state in one commit, in bytes. Writing it must take well under the transaction timeout.
+MAX_COMMIT = 128 * 2**20
 # Kafka compacts only the segments that are full. Small ones keep a restore short.
 CHANGELOG_SEGMENT = 64 * 2**20
 
@@ -57,6 +59,7 @@ class Cache(BaseSink):
         super().__init__(on_client_connect_success=lambda: None)
         self._loop = loop
         self._budget = budget
+        self._commit_size = min(budget, MAX_COMMIT)
         self._allow_pickle = allow_pickle
         self._stamp = store.stamp(loop.describe())
         self._context = sdf.processing_context
@@ -132,7 +135,7 @@ class Cache(BaseSink):
             self._new_size = len(checkpoint.dumps(self._sample.series._state())) + OVERHEAD
             self._sample = None
         # Committing early bounds both the memory and the time that a transaction takes.
-        if self._changed_size > self._budget and len(self._changed) > 1:
+        if self._changed_size > self._commit_size and len(self._changed) > 1:
             self._context.commit_checkpoint(force=True)
             self._settle()
 
