@@ -1,65 +1,51 @@
 """The time that the adaptive method adds to a model, over the time that River's wrapper adds."""
 
 import argparse
-import time
+from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
-import numpy as np
 from river import conf, linear_model
 
 import nexcp_stream as nx
+
+from . import timing
 
 MODELS = {
     "EWLinearRegression": nx.EWLinearRegression,
     "River's LinearRegression": linear_model.LinearRegression,
 }
-Rows = list[tuple[dict[str, float], float]]
 
 
-def make_rows(size: int, features: int) -> Rows:
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(size, features))
-    ys = X.sum(axis=1) + rng.normal(size=size)
-    names = [f"x{index}" for index in range(features)]
-    pairs = zip(X.tolist(), ys.tolist(), strict=True)
-    return [(dict(zip(names, x, strict=True)), y) for x, y in pairs]
-
-
-def seconds(model: Any, rows: Rows) -> float:
-    """Return the processor time of one prediction and one label, each in River's spelling."""
-    start = time.process_time()
-    if isinstance(model, conf.RegressionJackknife | nx.AdaptiveConformalRegressor):
-        for x, y in rows:
-            model.predict_one(x, with_interval=True)
-            model.learn_one(x, y)
-    else:
-        for x, y in rows:
-            model.predict_one(x)
-            model.learn_one(x, y)
-    return (time.process_time() - start) / len(rows)
+def measure(make: Callable[[], Any], features: int, turns: int) -> list[str]:
+    """Return the bare model's microseconds, what each wrapper adds, and the ratio of those."""
+    models = {
+        "bare": make(),
+        "river": conf.RegressionJackknife(make(), confidence_level=0.9),
+        "adaptive": nx.AdaptiveConformalRegressor(make()),
+    }
+    contenders = {}
+    for name, model in models.items():
+        rows = timing.stream(features)
+        timing.learn(model, islice(rows, 3000))  # This fills the stores.
+        contenders[name] = timing.looping(timing.predict_and_learn, model, rows, 2000)
+    bare, river, ours = timing.race(contenders, turns).values()
+    ratio = (ours - bare) / (river - bare)
+    return [f"{value:.1f}" for value in (bare, river - bare, ours - bare, ratio)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=15, help="turns that each contender takes")
-    rounds = parser.parse_args().rounds
-    print("| Model | Features | Bare, µs | River adds | Adaptive adds | Ratio |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for name, make in MODELS.items():
-        for features in (4, 12, 40):
-            rows = make_rows(4000, features)
-            models = [
-                make(),
-                conf.RegressionJackknife(make(), confidence_level=0.9),
-                nx.AdaptiveConformalRegressor(make()),
-            ]
-            # The first round fills the stores, and is not counted.
-            times = [[seconds(model, rows) for model in models] for _ in range(rounds + 1)][1:]
-            bare, river, ours = 1e6 * np.median(times, axis=0)
-            print(
-                f"| {name} | {features} | {bare:.2f} | {river - bare:.2f} | {ours - bare:.2f} "
-                f"| {(ours - bare) / (river - bare):.1f} |"
-            )
+    parser.add_argument("--turns", type=int, default=21, help="how often each contender is timed")
+    turns = parser.parse_args().turns
+    timing.table(
+        ["Model", "Features", "Bare, µs", "River's wrapper adds", "Adaptive adds", "Ratio"],
+        (
+            [name, features, *measure(make, features, turns)]
+            for name, make in MODELS.items()
+            for features in (4, 12, 40)
+        ),
+    )
 
 
 if __name__ == "__main__":
