@@ -2,7 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
+
+import orjson
 
 SPREADSHEET_ERRORS = frozenset(["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"])
 _MISSING = SPREADSHEET_ERRORS | {
@@ -77,6 +81,17 @@ def number(cell: str) -> Number | None:
     if point is None and comma is None:
         return None
     return Number(point, comma, match["before"] or match["after"])
+
+
+def floats(batch: Sequence[str]) -> list[float]:
+    """Return `float` of each cell. The JSON parser gives the same values, several times faster."""
+    text = ",".join(batch)
+    if not ('"' in text or "t" in text or "f" in text):  # Strings, true and false.
+        with suppress(orjson.JSONDecodeError, TypeError):
+            values = orjson.loads(f"[{text}]")
+            if len(values) == len(batch):
+                return list(map(float, values))
+    return list(map(float, batch))
 
 
 def is_missing(cell: str) -> bool:

@@ -131,7 +131,7 @@ class NumberColumn(Column):
         if self._mark == "," and "," in joined:
             present = [cell.replace(",", ".") for cell in present]
         try:
-            values = list(map(float, present))
+            values = cells.floats(present)
         except ValueError:
             return None
         if not math.isfinite(sum(values)):

@@ -1,13 +1,15 @@
+import random
+
 import pytest
 
-from nexcp_stream.connectors.files import BadData
+from nexcp_stream.connectors.files import BadData, cells
 
 # Enough rows to pass whatever is held in memory while looking ahead in a file.
 MANY = 80_000
 
 
-def table(*cells):
-    return "n\ty\n" + "".join(f"{n}\t{cell}\n" for n, cell in enumerate(cells))
+def table(*column):
+    return "n\ty\n" + "".join(f"{n}\t{cell}\n" for n, cell in enumerate(column))
 
 
 @pytest.mark.parametrize(
@@ -135,3 +137,13 @@ def test_a_frequent_word_among_measurements_is_a_bad_row(read):
     content = "x,y\n" + "".join(f"off,1\n{i / 8},1\n" for i in range(20))
     with pytest.raises(BadData, match=r"line 2, column 'x'.*--missing 'off'.*--text 'x'"):
         read(content)
+
+
+def test_the_fast_path_equals_float():
+    rng = random.Random(0)
+    for spell in (repr, "{:.25g}".format, "{:.3f}".format, "{:.0f}".format, "{:+e}".format):
+        batch = [spell(rng.gauss(0, 1) * 10 ** rng.randint(-30, 30)) for _ in range(2000)]
+        assert cells.floats(batch) == [float(cell) for cell in batch]
+    for odd in ("1,2", "true", "false", "null", '"1"', "[1]", "{}", " "):
+        with pytest.raises(ValueError, match="could not convert"):
+            cells.floats(["1", odd])
