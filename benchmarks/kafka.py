@@ -11,14 +11,21 @@ import statistics
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import orjson
-from confluent_kafka import IsolationLevel, TopicPartition
-from confluent_kafka.admin import OffsetSpec
 
+import nexcp_stream as nx
+from nexcp_stream.stream import checkpoint
+from nexcp_stream.stream.loop import Loop
+from nexcp_stream.stream.settings import Settings
 from tools.broker import Broker
-from tools.harness import Client, Process
+from tools.harness import Client, Process, Reader
+
+from .timing import stream
+
+Record = dict[str, float]
 
 PARTITIONS = 4
 MB = 2**20
@@ -47,30 +54,35 @@ app.run(collect=False)
 """
 
 
-def records(count, features=4):
-    rng = random.Random(0)
-    for _ in range(count):
-        x = {f"x{index}": rng.gauss(0, 1) for index in range(features)}
-        yield {**x, "y": sum(x.values()) + rng.gauss(0, 1)}
+def records(count: int, features: int = 4) -> Iterator[Record]:
+    return ({**x, "y": y} for x, y in itertools.islice(stream(features), count))
 
 
-def in_turn(count, keys):
+def in_turn(count: int, keys: int) -> Iterator[tuple[str, Record]]:
     """Keys in rotation, which is the worst order for a cache."""
     return ((f"k{n % keys}", record) for n, record in enumerate(records(count)))
 
 
 class Bench:
-    def __init__(self, client, folder):
+    def __init__(self, client: Client, folder: Path) -> None:
         self.client = client
         self._folder = folder
         self._numbers = itertools.count()
 
-    def topic(self, messages=()):
+    def topic(self, messages: Iterable[tuple[str, Record]] = ()) -> str:
         name = self.client.create(f"topic{next(self._numbers)}", PARTITIONS)
         self.client.send(name, messages)
         return name
 
-    def start(self, contender, source, target, *options, interval=1, state="state"):
+    def start(
+        self,
+        contender: str,
+        source: str,
+        target: str,
+        *options: object,
+        interval: float = 1,
+        state: str = "state",
+    ) -> Process:
         """Start a worker whose group is named after its output."""
         broker, folder = self.client.address, self._folder / target / state
         if contender == "trivial":
@@ -83,15 +95,10 @@ class Bench:
             )
         return Process(arguments, self._folder / f"{target}.log")
 
-    def written(self, topic):
-        """Return the messages in a topic, which include a marker for each commit and partition."""
-        wanted = {TopicPartition(topic, each): OffsetSpec.latest() for each in range(PARTITIONS)}
-        ends = self.client.admin.list_offsets(
-            wanted, isolation_level=IsolationLevel.READ_UNCOMMITTED
-        )
-        return sum(end.result().offset for end in ends.values())
+    def written(self, topic: str) -> int:
+        return self.client.written(topic, PARTITIONS)
 
-    def rate(self, worker, target, count):
+    def rate(self, worker: Process, target: str, count: int) -> float:
         """Return records a second, from the first result to the last, so without the start-up."""
         before = self.written(target)
         worker.until(lambda: self.written(target) > before, "the first result", 0.05)
@@ -100,7 +107,7 @@ class Bench:
         return (self.written(target) - first) / (time.perf_counter() - started)
 
 
-def throughput(bench, scale):
+def throughput(bench: Bench, scale: float) -> None:
     print("| Keys | Records | Trivial step, a second | `nexcp kafka` | Ratio | Peak memory |")
     print("|--:|--:|--:|--:|--:|--:|")
     for keys, count, rounds in (10, 200_000, 3), (10_000, 100_000, 1):
@@ -119,7 +126,7 @@ def throughput(bench, scale):
         )
 
 
-def delays(bench, contender, interval, count):
+def delays(bench: Bench, contender: str, interval: float, count: int) -> list[float]:
     """Return the milliseconds from sending each record to reading its committed result."""
     source, target = bench.topic(in_turn(10, 10)), bench.topic()
     producer, sent, found = bench.client.producer(**{"linger.ms": 0}), {}, []
@@ -141,7 +148,7 @@ def delays(bench, contender, interval, count):
     return found
 
 
-def latency(bench, scale):
+def latency(bench: Bench, scale: float) -> None:
     print(
         "| Commit interval | Trivial step, median and 99% | `nexcp kafka` | Added to the median |"
     )
@@ -155,7 +162,7 @@ def latency(bench, scale):
         print(f"| {interval} s | {cells} | {cuts[1][49] - cuts[0][49]:+.0f} ms |")
 
 
-def full_grown(bench, scale):
+def full_grown(bench: Bench, scale: float) -> None:
     """Measure keys whose models have their full size: in the cache, outside it, and restarting."""
     keys = int(200 * scale)
     source, target = bench.topic(in_turn(keys * WINDOW, keys)), bench.topic()
@@ -182,18 +189,13 @@ def full_grown(bench, scale):
                 worker.stop()
 
 
-def _arrived(reader, text):
+def _arrived(reader: Reader, text: bytes) -> bool:
     reader.messages.clear()
     reader.poll()
     return any(text in message.value() for message in reader.messages)
 
 
-def key_sizes(bench, scale):
-    import nexcp_stream as nx
-    from nexcp_stream.stream import checkpoint
-    from nexcp_stream.stream.loop import Loop
-    from nexcp_stream.stream.settings import Settings
-
+def key_sizes(bench: Bench, scale: float) -> None:
     print("| Method | Features | Records seen | Stored | In memory | To write and read back |")
     print("|---|--:|--:|--:|--:|--:|")
     full, prequential = nx.FullConformalRegressor(seed=0), nx.ConformalRegressor()
@@ -223,7 +225,7 @@ def key_sizes(bench, scale):
         )
 
 
-def main():
+def main() -> None:
     parts = {part.__name__: part for part in (throughput, latency, full_grown, key_sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="print one table")

@@ -12,12 +12,14 @@ import orjson
 from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
+    IsolationLevel,
     KafkaError,
+    KafkaException,
     Message,
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
 T = TypeVar("T")
 
@@ -45,10 +47,22 @@ class Client:
         self.admin = AdminClient(self._config)
 
     def create(self, name: str, partitions: int = 4, **config: str) -> str:
-        """Create a topic, and return its name once the broker shows it."""
+        """Create a topic, and return its name once the broker serves it."""
         self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result()
-        wait_for(lambda: name in self.topics(), f"topic {name}")
+        wait_for(lambda: self._is_served(name, partitions), f"topic {name}")
         return name
+
+    def written(self, topic: str, partitions: int) -> int:
+        """Return the offsets in use, which include a marker for each commit and partition."""
+        wanted = {TopicPartition(topic, each): OffsetSpec.latest() for each in range(partitions)}
+        ends = self.admin.list_offsets(wanted, isolation_level=IsolationLevel.READ_UNCOMMITTED)
+        return sum(end.result().offset for end in ends.values())
+
+    def _is_served(self, topic: str, partitions: int) -> bool:
+        try:
+            return topic in self.topics() and self.written(topic, partitions) >= 0
+        except KafkaException:
+            return False
 
     def topics(self) -> dict[str, Any]:
         return dict(self.admin.list_topics(timeout=PATIENCE).topics)

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from ..connectors.kafka.limits import MAX_PENDING
 from .options import F, build, model_options
 
 _NAME = re.compile(r"[A-Za-z0-9_-][A-Za-z0-9._-]{0,248}")
@@ -38,7 +39,7 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
     return click.option(flag, metavar="TOPIC", required=required, callback=_checked_name, help=help)
 
 
-@click.command()
+@click.command(context_settings={"default_map": {"max_pending": MAX_PENDING}})
 @click.option(
     "--broker",
     metavar="HOST:PORT",

@@ -5,8 +5,8 @@ a sink can add to the state that is about to be committed. Its documentation doe
 order: the tests pin it, and the ``kafka`` extra pins the version.
 """
 
+import time
 from collections import OrderedDict
-from dataclasses import dataclass
 from typing import Any
 
 from quixstreams.dataframe import StreamingDataFrame
@@ -15,34 +15,21 @@ from quixstreams.models import TopicManager
 from quixstreams.sinks import BaseSink
 from quixstreams.state.base import StorePartition
 
-from ...stream import checkpoint
 from ...stream.loop import Loop
-from ...stream.series import Series
 from . import store
-from .errors import WorkerError
+from .entry import Entry
 
-# What a live key costs beyond its stored size, in bytes.
-OVERHEAD = 4096
 # One new key in this many is measured at once, to estimate the others until they are written.
 SAMPLE_EVERY = 64
-# The most state in one commit, in bytes. Writing it must take well under the transaction timeout.
-MAX_COMMIT = 128 * 2**20
+# Past either of these, a commit writes only journals, so that it ends well within its timeout.
+SNAPSHOT_SECONDS = 1.0
+SNAPSHOT_BYTES = 32 * 2**20
 # Kafka compacts only the segments that are full. Small ones keep a restore short.
 CHANGELOG_SEGMENT = 64 * 2**20
 
 
 class PartitionsLostError(QuixException):
     """The group took the partitions away while work on them was uncommitted."""
-
-
-@dataclass(slots=True)
-class Entry:
-    """A key's live state. `pieces` is what it fills in the store, and `size` its cost in bytes."""
-
-    series: Series
-    rows: int = 0
-    pieces: int = 0
-    size: int = 0
 
 
 class Cache(BaseSink):
@@ -59,7 +46,6 @@ class Cache(BaseSink):
         super().__init__(on_client_connect_success=lambda: None)
         self._loop = loop
         self._budget = budget
-        self._commit_size = min(budget, MAX_COMMIT)
         self._allow_pickle = allow_pickle
         self._stamp = store.stamp(loop.describe())
         self._context = sdf.processing_context
@@ -75,7 +61,7 @@ class Cache(BaseSink):
         self._idle: OrderedDict[tuple[int, bytes], Entry] = OrderedDict()
         self._idle_size = 0
         self._new_keys = 0
-        self._new_size = OVERHEAD
+        self._new_size = 0
         self._sample: Entry | None = None
 
     def join(self) -> None:
@@ -102,11 +88,10 @@ class Cache(BaseSink):
     def flush(self) -> None:
         """Write the keys that changed into the transaction that is being committed."""
         self._check_ownership()
+        deadline, written = time.monotonic() + SNAPSHOT_SECONDS, 0
         for (partition, key), entry in self._changed.items():
-            state = checkpoint.dumps(entry.series._state())
-            transaction = self._transactions[partition]
-            entry.pieces = store.write(transaction, key, state, entry.rows, entry.pieces)
-            entry.size = len(state) + OVERHEAD
+            hurry = written > SNAPSHOT_BYTES or time.monotonic() > deadline
+            written += entry.save(self._transactions[partition], key, hurry=hurry)
             self._idle[partition, key] = entry
             self._idle_size += entry.size
         self._changed.clear()
@@ -132,10 +117,10 @@ class Cache(BaseSink):
             self._check_ownership()
             self._settle()
         if self._sample is not None:
-            self._new_size = len(checkpoint.dumps(self._sample.series._state())) + OVERHEAD
+            self._new_size = len(self._sample.snapshot())
             self._sample = None
-        # Committing early bounds both the memory and the time that a transaction takes.
-        if self._changed_size > self._commit_size and len(self._changed) > 1:
+        # A changed key stays in memory until it is committed.
+        if self._changed_size > self._budget and len(self._changed) > 1:
             self._context.commit_checkpoint(force=True)
             self._settle()
 
@@ -174,18 +159,12 @@ class Cache(BaseSink):
         return transaction
 
     def _load(self, transaction: store.Transaction, key: bytes) -> Entry:
-        name = key.decode(errors="backslashreplace")
-        try:
-            if stored := store.read(transaction, key):
-                state = checkpoint.loads(stored.state, allow_pickle=self._allow_pickle)
-                series = self._loop.series(name, state)
-                return Entry(series, stored.rows, stored.pieces, len(stored.state) + OVERHEAD)
-        except ValueError as error:
-            raise WorkerError(f"the state of key {name!r} cannot be read: {error}") from error
-        entry = Entry(self._loop.series(name), size=self._new_size)
-        if self._new_keys % SAMPLE_EVERY == 0:
-            self._sample = entry
-        self._new_keys += 1
+        entry = Entry.load(transaction, key, self._loop, allow_pickle=self._allow_pickle)
+        if not entry.snapshot_size:
+            entry.snapshot_size = self._new_size
+            if self._new_keys % SAMPLE_EVERY == 0:
+                self._sample = entry
+            self._new_keys += 1
         return entry
 
     def _evict(self) -> None:

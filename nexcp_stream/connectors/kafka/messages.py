@@ -1,4 +1,4 @@
-"""The limits on a message, and what becomes of a bad one."""
+"""The checks on a message, and what becomes of a bad one."""
 
 import base64
 from typing import Any, NamedTuple
@@ -9,14 +9,7 @@ from quixstreams.internal_producer import InternalProducer
 from quixstreams.models import Topic
 
 from .errors import logger
-
-# Clients refuse a message over 1,000,000 bytes by default. Within these limits, so are all the
-# messages that are made from one that came in.
-MAX_MESSAGE = 900_000
-MAX_KEY = 4096
-MAX_REASON = 1000
-# JSON can spend six bytes on one.
-EXCERPT = 100_000
+from .limits import EXCERPT, MAX_KEY, MAX_MESSAGE, MAX_REASON
 
 
 class Origin(NamedTuple):

@@ -98,13 +98,12 @@ class Pipeline:
             return []
         entry = self._cache.entry(message_context().partition, raw_key)
         try:
-            results = entry.series.step(record, entry.rows + 1, label=label)
+            results = entry.step(record, label)
         except MemoryError:
             raise
         except Exception as error:  # A user's model can raise anything, and would on every retry.
             self._dead_letters.send(key, value, origin or Origin.current(), error)
             return []
-        entry.rows += 1
         predictions: list[Message] = []
         for result in results:
             if type(result) is Prediction:

@@ -9,7 +9,7 @@ import orjson
 
 from ...stream.settings import Settings
 from ..files.errors import BadRow
-from ..files.objects import _flatten
+from ..files.objects import flatten
 
 
 class RecordReader:
@@ -29,7 +29,9 @@ class RecordReader:
                 value = orjson.loads(value)
             except orjson.JSONDecodeError as error:
                 value = _with_nan(value, error)
-        record = _flatten(value)
+        elif isinstance(value, dict):
+            value = dict(value)  # It is kept until the commit, and another step may edit it.
+        record = flatten(value)
         if isinstance(record, BadRow):
             raise ValueError(str(record))
         if self._id is not None and type(id := record.get(self._id)) is float and abs(id) >= 2**63:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ...stream.loop import Loop
 from ...stream.settings import Settings
 from .errors import require_extra
+from .limits import MAX_PENDING
 
 if TYPE_CHECKING:
     from quixstreams.dataframe import StreamingDataFrame
@@ -28,7 +29,7 @@ def kafka_step(
 
     The models live in the application's state, so they move with their partitions and share its
     processing guarantee. A message costs O(fields) on top of the model, and each key that changed
-    is serialised once per commit.
+    is written once per commit.
 
     Parameters
     ----------
@@ -53,8 +54,8 @@ def kafka_step(
         Needed for a model that wraps one of River's or your own. Whoever can write to the
         changelog topic can then run code in the application.
     options
-        Those of `run`: features, id, time, prediction, lags, max_pending and max_age. The field
-        named by `key` is only kept out of the features.
+        Those of `run`: features, id, time, prediction, lags, max_age and max_pending, which is
+        100,000 by default here. The field named by `key` is only kept out of the features.
 
     Returns
     -------
@@ -74,7 +75,7 @@ def kafka_step(
 
     return Pipeline(
         sdf,
-        Loop(model, Settings(target=target, **options)),
+        Loop(model, Settings(target=target, **{"max_pending": MAX_PENDING, **options})),
         labels=labels,
         outcomes=outcomes,
         dead_letter=dead_letter,

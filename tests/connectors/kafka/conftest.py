@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from quixstreams.state.memory import MemoryStorePartition
 
 from tools import broker as launcher
 
@@ -26,6 +27,11 @@ def broker(tmp_path_factory, unavailable):
 def scene(broker, tmp_path):
     with Scene(broker, f"t{next(_scenes)}", tmp_path) as fresh:
         yield fresh
+
+
+@pytest.fixture
+def transaction():
+    return MemoryStorePartition(changelog_producer=None).begin()
 
 
 def _secure_listener(folder: Path):

@@ -7,6 +7,8 @@ import time
 
 import pytest
 
+from tools.harness import wait_for
+
 from .support import assert_same, expected, stream
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -185,3 +187,12 @@ def test_sigterm_commits_and_leaves_the_group(scene, run, unbroken):
     assert group.members == []
     assert_same(run.finish(scene.worker()), unbroken)
     assert run.rolled_back() == 0
+
+
+def test_worker_on_a_copy_of_a_state_folder_is_noticed(scene):
+    first = scene.worker()
+    await_members(scene, first, 1)
+    shutil.copytree(scene.folder / "state", scene.folder / "copy")
+    workers = first, scene.worker(state="copy")
+    wait_for(lambda: any(each.popen.poll() for each in workers), "one of them to stop")
+    assert any("a copy of this state folder" in each.log for each in workers)

@@ -6,7 +6,6 @@ from quixstreams.sinks import BatchingSink, SinkBackpressureError
 from river import base, linear_model
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.kafka import store
 from nexcp_stream.connectors.kafka.cache import PartitionsLostError
 from nexcp_stream.connectors.kafka.errors import WorkerError
 from nexcp_stream.stream import checkpoint
@@ -159,8 +158,8 @@ def test_pickle_planted_in_the_changelog_is_refused(scene, application):
 
     scene.client.send(scene.events, stream(1, keys=1))
     start().run(count=1, timeout=PATIENCE)
-    entry = scene.client.read(scene.changelog)[-1]
-    planted = entry.value()[: store.HEAD.size] + checkpoint.dumps({"model": Fragile()})
+    [entry] = [each for each in scene.client.read(scene.changelog) if each.key() == b"s0:k0"]
+    planted = checkpoint.dumps({"model": Fragile()})
     producer = scene.client.producer()
     for _ in range(2):
         producer.produce(

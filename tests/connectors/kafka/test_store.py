@@ -1,43 +1,49 @@
 import pytest
-from quixstreams.state.memory import MemoryStorePartition
 
 from nexcp_stream.connectors.kafka import store
 from nexcp_stream.connectors.kafka.errors import WorkerError
 
 
-@pytest.fixture
-def transaction():
-    return MemoryStorePartition(changelog_producer=None).begin()
+def test_unknown_key(transaction):
+    assert store.read(transaction, b"k") == (store.EMPTY, b"", b"")
 
 
-@pytest.mark.parametrize("size", [0, 1, store.PIECE, store.PIECE + 1, 3 * store.PIECE])
+@pytest.mark.parametrize("size", [1, store.PIECE, store.PIECE + 1, 3 * store.PIECE])
 def test_round_trip(transaction, size):
-    state = (bytes(range(251)) * (size // 251 + 1))[:size]
-    pieces = store.write(transaction, b"k", state, 7, 0)
-    assert store.read(transaction, b"k") == (state, 7, pieces)
-    assert store.read(transaction, b"other") is None
+    data = (bytes(range(251)) * (size // 251 + 1))[:size]
+    head = store.replace(transaction, b"k", store.EMPTY, data, 7)
+    head = store.append(transaction, b"k", head, data[::-1], 8)
+    head = store.append(transaction, b"k", head, b"end", 9)
+    assert store.read(transaction, b"k") == (head, data, data[::-1] + b"end")
+    assert head.rows == 9
 
 
-def test_state_that_shrinks_leaves_no_pieces_behind(transaction):
-    assert store.write(transaction, b"k", bytes(3 * store.PIECE), 1, 0) == 3
-    assert store.write(transaction, b"k", b"small", 2, 3) == 1
-    assert [transaction.exists(b"%d:k" % index, b"") for index in range(3)] == [True, False, False]
+def test_snapshot_leaves_no_old_pieces_behind(transaction):
+    head = store.replace(transaction, b"k", store.EMPTY, bytes(3 * store.PIECE), 1)
+    head = store.append(transaction, b"k", head, b"line", 2)
+    names = b"s0:k", b"s1:k", b"s2:k", b"j0:k"
+    assert all(transaction.exists(name, b"") for name in names)
+    store.replace(transaction, b"k", head, b"small", 3)
+    assert [name for name in names if transaction.exists(name, b"")] == [b"s0:k"]
 
 
 def test_keys_that_look_like_entries_do_not_collide(transaction):
-    keys = [b"k", b"0:k", b"1:k", b"settings", b""]
+    keys = [b"k", b"s0:k", b"h:k", b":k", b"ettings", b""]
     for key in keys:
-        store.write(transaction, key, key + bytes(store.PIECE), 0, 0)
-    assert [store.read(transaction, key).state.rstrip(b"\0") for key in keys] == keys
+        store.replace(transaction, key, store.EMPTY, key + bytes(store.PIECE), 0)
+    assert [store.read(transaction, key)[1].rstrip(b"\0") for key in keys] == keys
     assert not transaction.exists(store.SETTINGS, b"")
 
 
 def test_format_1_stays_readable(transaction):
-    transaction.set_bytes(b"0:k", b"\2\0\0\0" + b"\5\0\0\0\0\0\0\0" + b"first ", b"")
+    entries = {b"s0:k": b"first ", b"j0:k": b"line", b"j1:k": b"a deletion that was missed"}
+    entries[b"h:k"] = bytes.fromhex("02000000 01000000 0500000000000000")
+    for name, value in entries.items():
+        transaction.set_bytes(name, value, b"")
     with pytest.raises(ValueError, match="piece 2 of 2 is missing"):
         store.read(transaction, b"k")
-    transaction.set_bytes(b"1:k", b"second", b"")
-    assert store.read(transaction, b"k") == (b"first second", 5, 2)
+    transaction.set_bytes(b"s1:k", b"second", b"")
+    assert store.read(transaction, b"k") == ((2, 1, 5), b"first second", b"line")
     saved = b'{"format": 1, "settings": {"lags": 2}}'
     store.check_stamp(saved, store.stamp({"lags": 2, "added later": True}))
 

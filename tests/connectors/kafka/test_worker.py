@@ -190,8 +190,9 @@ def test_state_over_a_megabyte_is_restored_from_the_changelog(scene):
     scene.client.send(scene.events, messages[:800])
     scene.finish(scene.worker(), 800)
     latest = {each.key(): each.value() for each in scene.client.read(scene.changelog)}
+    latest = {name: value for name, value in latest.items() if value is not None}
     assert sum(map(len, latest.values())) > 2**20
-    assert max(map(len, latest.values())) <= store.PIECE + store.HEAD.size
+    assert max(map(len, latest.values())) == store.PIECE
     shutil.rmtree(scene.folder / "state")
     scene.client.send(scene.events, messages[800:])
     assert_same(scene.finish(scene.worker(), 900), expected(messages))
@@ -205,8 +206,8 @@ def test_state_is_written_per_commit_and_only_for_keys_that_changed(scene):
     scene.client.send(scene.events, messages)
     scene.finish(worker, 5001)
     keys = [each.key() for each in scene.client.read(scene.changelog)]
-    assert keys.count(b"0:quiet") == 1
-    assert 0 < keys.count(b"0:k0") < 100
+    assert keys.count(b"h:quiet") == 1
+    assert 0 < keys.count(b"h:k0") < 100
 
 
 def test_state_from_other_settings_is_refused(scene):

@@ -1,0 +1,11 @@
+"""The bounds that keep every message and transaction within what Kafka takes by default."""
+
+# Clients refuse a message over 1,000,000 bytes. Within these limits, no message that is made from
+# one that came in is that large.
+MAX_MESSAGE = 900_000
+MAX_KEY = 4096
+MAX_REASON = 1000
+# The start of a value that is too large for its dead letter. JSON can spend six bytes on one.
+EXCERPT = 100_000
+# The default for each key's waiting predictions, whose snapshot must fit in one transaction.
+MAX_PENDING = 100_000
