@@ -1,0 +1,172 @@
+"""How cost grows with the features, the slowest calls, memory, and ten million arrivals."""
+
+import argparse
+import gc
+import resource
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+import nexcp_stream as nx
+
+from .timing import Row, learn, looping, predict_and_learn, race, stream, table
+
+MODELS: dict[str, Callable[[], Any]] = {
+    "EWLinearRegression": nx.EWLinearRegression,
+    "EWQuantileRegression": nx.EWQuantileRegression,
+    "ConformalRegressor": nx.ConformalRegressor,
+    "FullConformalRegressor": partial(nx.FullConformalRegressor, seed=0),
+    "JackknifePlusRegressor": partial(nx.JackknifePlusRegressor, seed=0),
+    "ConformalQuantileRegressor": nx.ConformalQuantileRegressor,
+    "AdaptiveConformalRegressor": nx.AdaptiveConformalRegressor,
+}
+FEATURES = 4, 40, 400
+FILLED = 2500  # Rows after which every window is full.
+
+
+def features(_: argparse.Namespace) -> None:
+    """Print the microseconds per predict and learn."""
+    contenders = {}
+    for name, make in MODELS.items():
+        for count in FEATURES:
+            rows = stream(count)
+            model = _filled(make(), list(islice(rows, FILLED)))
+            contenders[f"{name} {count}"] = looping(predict_and_learn, model, rows, 4000 // count)
+    times = race(contenders, 7)
+    table(
+        ["µs per predict and learn", *(f"{count} features" for count in FEATURES)],
+        ([name, *(_rounded(times[f"{name} {count}"]) for count in FEATURES)] for name in MODELS),
+    )
+
+
+def slowest(_: argparse.Namespace) -> None:
+    """Print the spread of single steps, from the first on, so with every rebase and growth."""
+    rows = list(islice(stream(4), 200_000))
+    scores = np.random.default_rng(0).exponential(size=2_000_000).tolist()
+    large = partial(nx.ResidualStore, 1e-6**1e-6, 1_000_000)
+    cases = {
+        "ResidualStore": (nx.ResidualStore, _ask_and_add, scores[:200_000]),
+        "ResidualStore, window 1,000,000": (large, _ask_and_add, scores),
+        **{name: (make, _one_step, rows) for name, make in MODELS.items()},
+    }
+    table(
+        ["µs for one step", "Median", "99.9%", "Maximum"],
+        (
+            [name, *map(_rounded, np.quantile(_step_times(*case), [0.5, 0.999, 1]))]
+            for name, case in cases.items()
+        ),
+    )
+
+
+def memory(_: argparse.Namespace) -> None:
+    """Print the kilobytes that one model holds."""
+    cases = [(4, 10), *((count, FILLED) for count in FEATURES)]
+    table(
+        ["kB", "4 features, 10 rows", *(f"{count} features" for count in FEATURES)],
+        (
+            [name, *(_rounded(_allocated(make, *case) / 1000) for case in cases)]
+            for name, make in MODELS.items()
+        ),
+    )
+
+
+def endurance(options: argparse.Namespace) -> None:
+    """Print what a long stream does to each model's process, and to its answers."""
+    with ProcessPoolExecutor(max_tasks_per_child=1) as pool:
+        table(
+            [f"{options.arrivals:,} arrivals", "Growth of the process", "Against a fresh model"],
+            pool.map(partial(_endure, arrivals=options.arrivals), MODELS),
+        )
+
+
+def _endure(name: str, arrivals: int) -> list[str]:
+    """Compare a model with one that saw only the last 60,000 rows, which is all that counts."""
+    rows, old, fresh = stream(4), MODELS[name](), MODELS[name]()
+    predict_and_learn(old, islice(rows, arrivals // 10))
+    before = _peak_memory()
+    predict_and_learn(old, islice(rows, arrivals - arrivals // 10))
+    growth = _peak_memory() - before
+    differences = []
+    for step, (x, y) in enumerate(islice(rows, 80_000)):
+        # The draw depends on the count of rows, so only steps with the same draw can agree.
+        if step >= 60_000 and getattr(old, "swap_lag", 0) == getattr(fresh, "swap_lag", 0):
+            differences.append(np.abs(np.subtract(_answer(old, x), _answer(fresh, x))).max())
+        old.learn_one(x, y)
+        fresh.learn_one(x, y)
+    return [name, f"{growth / 1000:,.0f} kB", f"{max(differences):.0e}"]
+
+
+def _answer(model: Any, x: dict[str, float]) -> list[float]:
+    if not hasattr(model, "predict_interval"):
+        return [model.predict_one(x)]
+    interval = model.predict_interval(x)
+    return [interval.lower, interval.point, interval.upper]
+
+
+def _peak_memory() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def _filled(model: Any, rows: list[Row]) -> Any:
+    """Return a model that has learned, and has set up whatever predicting needs."""
+    predict_and_learn(learn(model, rows[:-1]), rows[-1:])
+    return model
+
+
+def _allocated(make: Callable[[], Any], features: int, count: int) -> int:
+    rows = list(islice(stream(features), count))
+    _filled(make(), rows[:10])  # Whatever is imported or cached on first use is not the model's.
+    tracemalloc.start()
+    model = _filled(make(), rows)
+    gc.collect()
+    size = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    del model
+    return size
+
+
+def _ask_and_add(store: nx.ResidualStore, score: float) -> None:
+    store.quantile(0.9)
+    store.add(score)
+
+
+def _one_step(model: Any, row: Row) -> None:
+    predict_and_learn(model, (row,))
+
+
+def _step_times(make: Callable[[], Any], step: Callable[[Any, Any], None], items: list[Any]) -> Any:
+    """Return each step's least time in three equal runs, which leaves out the system's pauses."""
+    runs = np.empty((3, len(items)))
+    for times in runs:
+        model = make()
+        for index, item in enumerate(items):
+            start = time.perf_counter()
+            step(model, item)
+            times[index] = time.perf_counter() - start
+    return 1e6 * runs.min(axis=0)
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.1f}" if value < 10 else f"{value:,.0f}"
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (features, slowest, memory, endurance)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, help="print one table")
+    parser.add_argument("--arrivals", type=int, default=10_000_000, help="of the endurance run")
+    options = parser.parse_args()
+    for name in [options.only] if options.only else parts:
+        parts[name](options)
+
+
+if __name__ == "__main__":
+    main()
