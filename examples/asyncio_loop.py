@@ -2,13 +2,14 @@
 
 import asyncio
 import random
+from collections.abc import AsyncIterator
 
 import nexcp_stream as nx
 
 SPEEDS = {"Lyon": 2.5, "Oslo": 4.0}  # Minutes for each kilometre.
 
 
-async def deliver(order, city, km, minutes, events):
+async def deliver(order: int, city: str, km: float, minutes: float, events: asyncio.Queue) -> None:
     """Announce an order, and report how long it took once it has arrived."""
     await events.put({"order": order, "city": city, "km": km})
     for _ in range(round(minutes)):  # A turn of the event loop stands for a minute.
@@ -16,7 +17,7 @@ async def deliver(order, city, km, minutes, events):
     await events.put({"order": order, "city": city, "minutes": minutes})
 
 
-async def take_orders(events):
+async def take_orders(events: asyncio.Queue) -> None:
     rng = random.Random(0)
     async with asyncio.TaskGroup() as couriers:
         for order in range(4000):
@@ -28,12 +29,12 @@ async def take_orders(events):
     await events.put(None)
 
 
-async def received(events):
+async def received(events: asyncio.Queue) -> AsyncIterator[dict]:
     while (event := await events.get()) is not None:
         yield event
 
 
-async def main():
+async def main() -> None:
     events = asyncio.Queue(maxsize=100)
     orders = asyncio.create_task(take_orders(events))
     coverage = nx.metrics.Coverage()

@@ -12,15 +12,15 @@ from river import linear_model, preprocessing
 import nexcp_stream as nx
 
 
-def in_km(trip):
+def in_km(trip: dict) -> dict:
     return {"km": trip["metres"] / 1000, "minutes": trip["minutes"]}
 
 
-def is_slow(prediction):
+def is_slow(prediction: dict) -> bool:
     return prediction["upper"] is not None and prediction["y"] > prediction["upper"]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--broker", default="127.0.0.1:9092")
     parser.add_argument("--input", default="trips")

@@ -21,7 +21,7 @@ TRIPS = 3000
 DELAY = 30
 
 
-def produce(broker, topic):
+def produce(broker: str, topic: str) -> None:
     producer = Producer({"bootstrap.servers": broker, "enable.idempotence": True})
     rng = random.Random(0)
     under_way = []
@@ -38,7 +38,7 @@ def produce(broker, topic):
     producer.flush()
 
 
-def consume(broker, topic, worker):
+def consume(broker: str, topic: str, worker: subprocess.Popen) -> list[dict]:
     # This client reads only committed results by default. Java's needs isolation.level for that.
     settings = {"bootstrap.servers": broker, "group.id": topic, "auto.offset.reset": "earliest"}
     consumer = Consumer(settings)
@@ -52,7 +52,7 @@ def consume(broker, topic, worker):
     return outcomes
 
 
-def report(outcomes):
+def report(outcomes: list[dict]) -> None:
     cities = defaultdict(list)
     for outcome in outcomes:
         cities[outcome["key"]].append(outcome)
@@ -64,7 +64,7 @@ def report(outcomes):
         )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--broker", default="127.0.0.1:9092")
     broker = parser.parse_args().broker

@@ -5,7 +5,7 @@ from river import datasets, linear_model, preprocessing
 import nexcp_stream as nx
 
 
-def regression():
+def regression() -> linear_model.LinearRegression:
     return linear_model.LinearRegression(intercept_lr=0.1)
 
 

@@ -5,6 +5,8 @@ relation changed, and fits only what came after. Plain conformal prediction has 
 algorithm that treats its rows so unequally; the swap restores it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 import nexcp_stream as nx
@@ -12,7 +14,7 @@ import nexcp_stream as nx
 SHORTEST_SEGMENT = 20
 
 
-def since_last_change(X, y, times):
+def since_last_change(X: np.ndarray, y: np.ndarray, times: np.ndarray) -> Callable:
     """Fit least squares to the rows after the best changepoint, or to all if there is none."""
     order = np.argsort(times)
     X, y = X[order], y[order]
@@ -27,7 +29,7 @@ def since_last_change(X, y, times):
     return lambda X: X @ coefficients
 
 
-def squared_errors(X, y, lengths):
+def squared_errors(X: np.ndarray, y: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Return the sum of squared residuals of least squares on the first rows, for each length."""
     grams = np.cumsum(X[:, :, None] * X[:, None, :], axis=0)[lengths - 1]
     moments = np.cumsum(X * y[:, None], axis=0)[lengths - 1]
@@ -35,7 +37,7 @@ def squared_errors(X, y, lengths):
     return np.cumsum(y * y)[lengths - 1] - (fits * moments).sum(axis=1)
 
 
-def main():
+def main() -> None:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, 2))
     coefficients = np.repeat([[2.0, 1.0], [-1.0, 3.0]], [150, 250], axis=0)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .stream.ledger import Ledger
     from .stream.loop import arun, run
     from .stream.per_key import PerKey
+    from .stream.results import Outcome, Prediction
 
 __version__ = "0.1.0"
 
@@ -43,7 +44,9 @@ __all__ = [
     "Interval",
     "JackknifePlusRegressor",
     "Ledger",
+    "Outcome",
     "PerKey",
+    "Prediction",
     "PredictionSet",
     "ResidualStore",
     "arun",
@@ -73,7 +76,9 @@ _HOMES = {
     "Interval": "conformal.interval",
     "JackknifePlusRegressor": "conformal.jackknife",
     "Ledger": "stream.ledger",
+    "Outcome": "stream.results",
     "PerKey": "stream.per_key",
+    "Prediction": "stream.results",
     "PredictionSet": "conformal.prediction_set",
     "ResidualStore": "core.store",
     "arun": "stream.loop",

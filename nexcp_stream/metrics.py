@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from river import base, stream
 from river.metrics.base import Metric, Metrics
 
+from .conformal import wrapped
 from .core import checks
 from .core.tally import Tally, interval_score
 
@@ -244,8 +245,7 @@ def progressive_val_score(
 
 def _checked_flag(model: Any) -> str:
     """Return the keyword with which the model's `predict_one` gives an interval or set."""
-    while hasattr(model, "_last_step"):
-        model = model._last_step
+    model = wrapped.innermost(model)
     flag = "with_set" if isinstance(model, base.Classifier) else "with_interval"
     if flag not in inspect.signature(model.predict_one).parameters:
         raise TypeError(

@@ -51,8 +51,9 @@ def test_each_module_imports_only_from_the_layers_above_it():
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for top, *rest in imported(path) if own in depth else []:
             assert (own, top) != ("core", "river"), path
-            if top == PACKAGE.name and rest[0] != "__version__":
-                assert depth[rest[0]] <= depth[own], f"{path} imports {rest[0]}"
+            if top == PACKAGE.name and rest != ["__version__"]:
+                layer = rest[0] if rest else "cli"  # The package itself holds every layer.
+                assert depth[layer] <= depth[own], f"{path} imports {layer}"
 
 
 @pytest.mark.parametrize(("name", "value"), list(public()))

@@ -1,18 +1,18 @@
 """The options that say how to read a file."""
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from .options import group
 
 if TYPE_CHECKING:
     from ..connectors.files import ReadOptions
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
 _WORDS = {"comma": ",", "point": ".", "semicolon": ";", "space": " ", "tab": "\t", "\\t": "\t"}
 
-_OPTIONS = [
+file_options = group(
     click.option(
         "--skip-bad-rows", is_flag=True, help="Skip and count bad rows, instead of stopping."
     ),
@@ -42,14 +42,7 @@ _OPTIONS = [
         metavar="FORMAT",
         help="What --time holds: s, ms, us, ns, spreadsheet, or a pattern like '%d/%m/%Y %H:%M'.",
     ),
-]
-
-
-def file_options(command: Command) -> Command:
-    """Add the options to a command."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+)
 
 
 def read_options(params: dict[str, Any], missing: Iterable[str] = ()) -> "ReadOptions":

@@ -1,6 +1,7 @@
 """The options that ``run`` and ``kafka`` share, and the model and settings that they stand for."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -45,7 +46,13 @@ def _ends(context: click.Context, option: click.Parameter, text: str | None) -> 
     return low, high
 
 
-_OPTIONS = [
+def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Return a decorator that gives a command all these options, in this order."""
+    return lambda command: functools.reduce(lambda f, add: add(f), reversed(options), command)
+
+
+# The options that `build` reads.
+model_options = group(
     click.option("--target", metavar="COLUMN", required=True, help="The column to predict."),
     click.option(
         "--features",
@@ -124,14 +131,7 @@ _OPTIONS = [
         callback=_duration,
         help="Stop waiting for a label after this much --time.",
     ),
-]
-
-
-def model_options(command: F) -> F:
-    """Give a command the options that `build` reads."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+)
 
 
 @dataclasses.dataclass

@@ -26,7 +26,7 @@ class IntervalRegressor(base.Regressor):
 
     def __init__(self, confidence_level: float, y_range: tuple[float, float] | None) -> None:
         self.confidence_level = checks.level(confidence_level)
-        self.y_range = None if y_range is None else _checked_range(y_range)
+        self.y_range = checked_range(y_range)
 
     def learn_one(
         self,
@@ -143,7 +143,10 @@ def checked_side(side: Side) -> Side:
     return checks.choice("side", side, ("both", "upper", "lower"))
 
 
-def _checked_range(y_range: Any) -> tuple[float, float]:
+def checked_range(y_range: Any) -> tuple[float, float] | None:
+    """Return the ends of `y_range` as floats, of which one that is None is infinite."""
+    if y_range is None:
+        return None
     problem = f"y_range must be (low, high) with low < high, got {y_range!r}"
     try:
         low, high = y_range

@@ -11,7 +11,7 @@ from river import base, time_series
 from ..core import checks
 from ..core.store import ResidualStore
 from . import wrapped
-from .base import Features, Side, _checked_range, checked_side
+from .base import Features, Side, checked_range, checked_side
 from .interval import Interval
 from .memory import decay_for
 
@@ -70,7 +70,7 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
         rate = decay_for(self.confidence_level, decay, None)
         self.decay = None if decay is None else rate
         self.side = checked_side(side)
-        self.y_range = None if y_range is None else _checked_range(y_range)
+        self.y_range = checked_range(y_range)
         self._stores = [ResidualStore(rate) for _ in range(self.horizon)]
         # The latest forecasts, newest first. The next value is step i + 1 of the i-th.
         self._paths: deque[array[float]] = deque(maxlen=self.horizon)

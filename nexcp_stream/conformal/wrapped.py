@@ -20,6 +20,13 @@ def checked(name: str, model: Any, method: str = "predict_one") -> Any:
     return model
 
 
+def innermost(model: Any) -> Any:
+    """Return the model at the end of any pipelines, and of whatever else has a last step."""
+    while hasattr(model, "_last_step"):
+        model = model._last_step
+    return model
+
+
 def predict(model: Any, x: Features, extra: Extra) -> float | None:
     """Return the model's prediction, or None if it cannot predict yet."""
     point = model.predict_one(x, **extra) if extra else model.predict_one(x)

@@ -6,7 +6,7 @@ from typing import Any
 from river import base
 
 from ..core import checks
-from ..core.clock import Clock, Duration, Time, untimed
+from ..core.clock import Clock, Duration, Time
 from ..core.least_squares import LeastSquares
 
 DEFAULT_DECAY = 0.99
@@ -30,6 +30,7 @@ class EWLinearRegression(base.Regressor):
         Whether to fit one. It is never penalised.
     half_life
         In place of `decay`, the time in which a weight halves. `learn_one` then needs `t`.
+        Without one it ignores `t`, which a pipeline may be passing for the sake of another step.
 
     Examples
     --------
@@ -67,18 +68,14 @@ class EWLinearRegression(base.Regressor):
             y = checks.target(y)
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
-        if self._clock is not None:
-            self._fit.learn(x, y, w, self._clock.until(t))
-            self._clock.advance(t)
-        elif t is None:
+        if self._clock is None:
             self._fit.learn(x, y, w, 1.0)
         else:
-            raise untimed(t)
+            self._fit.learn(x, y, w, self._clock.until(t))
+            self._clock.advance(t)
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
         """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
-        if t is not None and self._clock is None:
-            raise untimed(t)
         return self._fit.predict(x, 0.0)
 
     def _state(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from river import base
 
 from ..core import checks
-from ..core.clock import Clock, Duration, Time, untimed
+from ..core.clock import Clock, Duration, Time
 from ..core.least_squares import LeastSquares
 from .linear import DEFAULT_DECAY
 
@@ -39,6 +39,7 @@ class EWQuantileRegression(base.Regressor):
         The factor on every weight at each arrival, in (0, 1].
     half_life
         In place of `decay`, the time in which a weight halves. `learn_one` then needs `t`.
+        Without one it ignores `t`, which a pipeline may be passing for the sake of another step.
 
     Notes
     -----
@@ -93,18 +94,14 @@ class EWQuantileRegression(base.Regressor):
             y = checks.target(y)
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
-        if self._clock is not None:
-            self._learn(x, y, w, self._clock.until(t))
-            self._clock.advance(t)
-        elif t is None:
+        if self._clock is None:
             self._learn(x, y, w, 1.0)
         else:
-            raise untimed(t)
+            self._learn(x, y, w, self._clock.until(t))
+            self._clock.advance(t)
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
         """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
-        if t is not None and self._clock is None:
-            raise untimed(t)
         centre, scale, offset = self._parts(x)
         return centre + scale * offset
 

@@ -7,16 +7,9 @@ from typing import Any
 from ..conformal import wrapped
 
 
-def innermost(model: Any) -> Any:
-    """Return the model at the end of any pipelines and `PerKey`s."""
-    while hasattr(model, "_last_step"):
-        model = model._last_step
-    return model
-
-
 def checked(model: Any, *methods: str) -> Any:
     """Return `model`, if it ends in a conformal model with one of the `methods`."""
-    inner = innermost(wrapped.checked("model", model))
+    inner = wrapped.innermost(wrapped.checked("model", model))
     if not any(hasattr(inner, method) for method in methods):
         raise TypeError(
             f"model must have {' or '.join(methods)}, got {type(inner).__name__}; "
@@ -27,7 +20,7 @@ def checked(model: Any, *methods: str) -> Any:
 
 def issuer(model: Any) -> Callable[..., Any]:
     """Return the call that gives the model's interval or set for some features."""
-    gives_sets = hasattr(innermost(model), "predict_set")
+    gives_sets = hasattr(wrapped.innermost(model), "predict_set")
     direct = getattr(model, "predict_set" if gives_sets else "predict_interval", None)
     # A pipeline has neither, and passes on only `predict_one`.
     flag = "with_set" if gives_sets else "with_interval"
@@ -36,7 +29,7 @@ def issuer(model: Any) -> Callable[..., Any]:
 
 def takes_time(model: Any) -> bool:
     """Say whether the model's weights follow event time, so that its calls need `t`."""
-    inner = innermost(model)
+    inner = wrapped.innermost(model)
     if getattr(inner, "half_life", None) is not None:
         return True
     return hasattr(inner, "_wrapped_model") and wrapped.keeps_time(inner._wrapped_model)

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 from datetime import timedelta
 from typing import Any
 
+from ..conformal import wrapped
 from ..conformal.base import Features
 from ..conformal.interval import Interval
 from ..conformal.refitted import RefittedRegressor
@@ -83,7 +84,7 @@ class Ledger:
         self._closed: Waiting[bool] = Waiting(REMEMBERED)  # True if it had a label.
         self._issued = 0
         self._timed = calls.takes_time(model)
-        self._refits = isinstance(calls.innermost(model), RefittedRegressor)
+        self._refits = isinstance(wrapped.innermost(model), RefittedRegressor)
         self._ran_late = False
         # For each model, the id of its last prediction while that waits. Any other label is late.
         self._newest: dict[Hashable, Hashable] = {}

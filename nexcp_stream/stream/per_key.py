@@ -136,7 +136,7 @@ class PerKey(base.Wrapper[Any], base.Estimator):
     @property
     def _last_step(self) -> Any:
         # River reads this to tell whether the whole is a regressor or a classifier.
-        return calls.innermost(self.model)
+        return wrapped.innermost(self.model)
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

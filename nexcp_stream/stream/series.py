@@ -4,6 +4,7 @@ import bisect
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
+from ..conformal import wrapped
 from ..conformal.interval import Interval
 from ..core import checks
 from ..monitor import CoverageMonitor
@@ -41,7 +42,7 @@ class Series:
         self._issue = calls.issuer(model)
         self._timed = calls.takes_time(model)
         self._columns = Columns(settings)
-        self._monitor = CoverageMonitor(calls.innermost(model).confidence_level)
+        self._monitor = CoverageMonitor(wrapped.innermost(model).confidence_level)
         self._predicted = 0
         # The latest targets, oldest first, each with the number of its prediction.
         self._history: list[tuple[int, float]] = []

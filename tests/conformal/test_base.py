@@ -102,7 +102,8 @@ class TestEveryRegressor:
         stream = streams.rows(*streams.linear(6000))
         model = streams.trained(kind(), stream[:4000])
         twin = pickle.loads(pickle.dumps(model))
-        assert twin._raw_memory_usage <= model._raw_memory_usage
+        # The allowance is for the instances' dicts, which Python lays out anew on unpickling.
+        assert twin._raw_memory_usage <= model._raw_memory_usage + 2000
         assert streams.intervals(twin, stream[4000:]) == streams.intervals(model, stream[4000:])
 
     def test_keywords_pass_through_a_pipeline(self, kind):
@@ -121,12 +122,12 @@ class TestEveryRegressor:
         assert scaled[50:] == pytest.approx(streams.ends(make(kind), STREAM)[50:], abs=1e-6)
 
     def test_large_offsets_only_shift_the_result(self, kind):
-        X, y = streams.linear(400)
+        X, y = streams.linear(1600)
         shifted = streams.ends(make(kind), streams.rows(X + 1e9, y + 1e9)) - 1e9
         centred = streams.ends(make(kind), streams.rows(X + 1e9 - 1e9, y + 1e9 - 1e9))
-        # A wrapper's first prediction, 0, is off by 1e9, and that score takes a while to fade.
-        refits = hasattr(kind, "swap_lag")
-        assert np.median(np.abs(shifted - centred)[300:]) < (1e-5 if refits else 0.2)
+        # ConformalRegressor scores its model's first prediction, 0, until that leaves the window.
+        start = 1400 if kind is nx.ConformalRegressor else 50
+        assert shifted[start:] == pytest.approx(centred[start:], abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", WEIGHTED)
@@ -195,8 +196,10 @@ class TestLongRuns:
         walk = np.random.default_rng(0).normal(size=300_001).cumsum()
         stream = streams.rows(walk[:-1, None], walk[1:])
         model = make(kind)
-        early = np.diff(streams.ends(model, stream[:5000])[500:]).mean()
-        late = np.diff(streams.ends(streams.trained(model, stream[5000:-5000]), stream[-5000:]))
+        # The width swings with the walk's excursions, so it is averaged over many of them.
+        n = 30_000
+        early = np.diff(streams.ends(model, stream[:n])[500:]).mean()
+        late = np.diff(streams.ends(streams.trained(model, stream[n:-n]), stream[-n:]))
         assert late.mean() == pytest.approx(early, rel=0.2)
 
     def test_memory_stops_growing(self, kind):

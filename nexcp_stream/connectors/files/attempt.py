@@ -46,7 +46,9 @@ class Row:
 class Attempt:
     """The sample as one delimiter splits it."""
 
-    def __init__(self, lines: list[str], delimiter: str, roles: Roles, header_line: int | None):
+    def __init__(
+        self, lines: list[str], delimiter: str, roles: Roles, header_line: int | None
+    ) -> None:
         self.delimiter, self._roles = delimiter, roles
         if delimiter == " ":
             lines = [re.sub(r"^\s*#\s+", "#", line) for line in lines]
