@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from array import array
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,7 +15,7 @@ UNKNOWN = float("nan")
 
 
 class Features:
-    """The names of the features seen so far, in order of first appearance.
+    """The names of the features seen so far, in order of first appearance and then of name.
 
     An absent feature reads as 0, and one that is None or NaN reads as NaN.
     """
@@ -37,12 +36,8 @@ class Features:
 
     def including(self, x: Mapping[Any, Any]) -> Features:
         """Return these features, followed by those that are new in `x`."""
-        return Features([*self.columns, *x])
-
-    def vector(self, x: Mapping[Any, Any]) -> tuple[array[float], bool]:
-        """Return the known features of `x`, and whether it has no others."""
-        values = c.zeros("d", len(self.columns))
-        return values, self.read(x, c.doubles(values))
+        # Sorted, so that the order of a dict's keys or a file's columns changes no digit.
+        return Features([*self.columns, *sorted(x, key=repr)])
 
     def read(self, x: Mapping[Any, Any], values: c.Doubles) -> bool:
         """Check all of `x`, write its known features to `values`, and say if it has no others."""

@@ -121,6 +121,10 @@ class TestEveryRegressor:
         scaled = streams.ends(make(kind), streams.rows(X * [1e-8, 1, 1e8], y))
         assert scaled[50:] == pytest.approx(streams.ends(make(kind), STREAM)[50:], abs=1e-6)
 
+    def test_the_order_of_features_changes_no_digit(self, kind):
+        backwards = [(dict(reversed(x.items())), y) for x, y in STREAM]
+        assert streams.intervals(make(kind), backwards) == streams.intervals(make(kind), STREAM)
+
     def test_large_offsets_only_shift_the_result(self, kind):
         X, y = streams.linear(1600)
         shifted = streams.ends(make(kind), streams.rows(X + 1e9, y + 1e9)) - 1e9
