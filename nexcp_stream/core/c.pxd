@@ -2,6 +2,16 @@ from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define nexcp_prefetch(pointer) __builtin_prefetch(pointer)
+    #else
+    #define nexcp_prefetch(pointer) ((void)0)
+    #endif
+    """
+    void prefetch "nexcp_prefetch" (void* pointer) noexcept
+
 cdef inline void* _start(owner) except? NULL:
     cdef Py_buffer view
     PyObject_GetBuffer(owner, &view, PyBUF_SIMPLE)

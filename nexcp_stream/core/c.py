@@ -49,6 +49,10 @@ def move(target: memoryview[Any], source: memoryview[Any], count: int) -> None:
     target[:count] = source[:count]
 
 
+def prefetch(pointer: memoryview[Any]) -> None:
+    """Start loading a value into the processor's cache, without waiting for it."""
+
+
 def truncate(value: float) -> int:
     """Return the whole part of a number that fits in 64 bits."""
     return int(value)

@@ -106,11 +106,14 @@ class ResidualStore(Kernel):
                 score = INF  # NaN has no place in the order, and would break the tree.
             slot = arrivals.push(weight, elapsed)
             arrivals.values[slot] = score
-            self._sorted.insert(score, arrivals.masses[slot])
-            while arrivals.overflows():
+            # In a large tree, each leaf loads while the work on another goes on.
+            self._sorted.prefetch(score)
+            while arrivals.size > 1 and arrivals.overflows():
                 oldest = arrivals.first
                 self._sorted.remove(arrivals.values[oldest], arrivals.masses[oldest])
                 arrivals.pop()
+            self._sorted.prefetch(arrivals.values[arrivals.first])
+            self._sorted.insert(score, arrivals.masses[slot])
         finally:
             self._idle = True
 

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from . cimport c, window
 
-cdef Py_ssize_t WIDE, NARROW
+cdef Py_ssize_t WIDE, NARROW, CACHED
 cdef double UNUSED
 
 @cython.final
@@ -20,6 +20,7 @@ cdef class Tree:
     cdef double select(self, int64_t mass, int64_t total) noexcept
     @cython.locals(mass=int64_t)
     cdef int64_t mass_below(self, double score) noexcept
+    cdef void prefetch(self, double score) noexcept
     cdef void rebase(self, int bits) noexcept
     cdef list checked_entries(self, Py_ssize_t node, Py_ssize_t height)
 

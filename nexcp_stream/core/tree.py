@@ -8,6 +8,8 @@ from . import c, window
 WIDE = 64
 # A node other than the root has at least this many.
 NARROW = 16
+# A tree with up to this many places stays in the processor's cache.
+CACHED = 100_000
 # The score of a place that holds no entry. Every comparison with it is false.
 UNUSED = float("nan")
 
@@ -85,6 +87,18 @@ class Tree:
                 break
             node = self.children[node + count]
         return mass
+
+    def prefetch(self, score: float) -> None:
+        """Start loading the leaf of a score, if the tree is too large for the cache."""
+        if self.used > CACHED:
+            node = self.root
+            for _ in range(self.height):
+                node = self.children[
+                    node + min(self._rank(node, score, False), self._size(node) - 1)
+                ]
+            for line in range(WIDE // 8 + 1):
+                c.prefetch(c.at(self.scores, node - 1 + 8 * line))
+                c.prefetch(c.at_integer(self.masses, node - 1 + 8 * line))
 
     def rebase(self, bits: int) -> None:
         """Drop the lowest bits of each mass. Subtrees with no mass left are not visited."""
