@@ -5,6 +5,7 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
+import numpy as np
 from river import conf, linear_model
 
 import nexcp_stream as nx
@@ -31,7 +32,7 @@ def measure(make: Callable[[], Any], features: int, turns: int) -> list[str]:
         contenders[name] = timing.looping(timing.predict_and_learn, model, rows, 2000)
     bare, river, ours = timing.race(contenders, turns).values()
     ratio = (ours - bare) / (river - bare)
-    return [f"{value:.1f}" for value in (bare, river - bare, ours - bare, ratio)]
+    return [f"{np.median(value):.1f}" for value in (bare, river - bare, ours - bare, ratio)]
 
 
 def main() -> None:

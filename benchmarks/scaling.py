@@ -39,7 +39,7 @@ def features(_: argparse.Namespace) -> None:
             rows = stream(count)
             model = _filled(make(), list(islice(rows, FILLED)))
             contenders[f"{name} {count}"] = looping(predict_and_learn, model, rows, 4000 // count)
-    times = race(contenders, 7)
+    times = {name: np.median(each) for name, each in race(contenders, 7).items()}
     table(
         ["µs per predict and learn", *(f"{count} features" for count in FEATURES)],
         ([name, *(_rounded(times[f"{name} {count}"]) for count in FEATURES)] for name in MODELS),

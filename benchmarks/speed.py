@@ -26,7 +26,7 @@ TARGETS = [
     ("EWLinearRegression", "River's BayesianLinearRegression", 1 / 6),
     ("full, at 2,000 points", "online-cp's ridge", 1 / 50),
     ("full, after 200,000", "full, after 20,000", 1.05),
-    ("jackknife+", "full, after 20,000", 4.0),
+    ("jackknife+", "full", 4.0),
 ]
 
 
@@ -127,8 +127,9 @@ def contenders() -> dict[str, Contender]:
         ),
         "full, at 2,000 points": full_at_2000_points,
         "online-cp's ridge": online_cp_at_2000_points,
-        "full, after 20,000": trained(nx.FullConformalRegressor(seed=0), 20_000, 1000),
-        "full, after 200,000": trained(nx.FullConformalRegressor(seed=0), 200_000, 1000),
+        "full, after 20,000": trained(nx.FullConformalRegressor(seed=0), 20_000, 300),
+        "full, after 200,000": trained(nx.FullConformalRegressor(seed=0), 200_000, 300),
+        "full": trained(nx.FullConformalRegressor(seed=0), 20_000, 1000),
         "jackknife+": trained(nx.JackknifePlusRegressor(seed=0), 20_000, 1000),
     }
 
@@ -139,19 +140,14 @@ def shown(ratio: float) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turns", type=int, default=31, choices=range(1, 61), metavar="1..60")
-    times = race(contenders(), parser.parse_args().turns)
-    table(
-        ["Ours", "µs", "Against", "µs", "Ratio", "Target"],
-        [
-            [
-                *(ours, f"{times[ours]:.2f}", theirs, f"{times[theirs]:.2f}"),
-                shown(times[ours] / times[theirs]),
-                shown(target) + (", missed" if times[ours] > target * times[theirs] else ""),
-            ]
-            for ours, theirs, target in TARGETS
-        ],
-    )
+    parser.add_argument("--turns", type=int, default=51, choices=range(1, 61), metavar="1..60")
+    turns, everyone, rows = parser.parse_args().turns, contenders(), []
+    for ours, theirs, target in TARGETS:
+        times = race({name: everyone[name] for name in (ours, theirs)}, turns)
+        ratio = float(np.median(times[ours] / times[theirs]))
+        cells = [cell for name in times for cell in (name, f"{np.median(times[name]):.2f}")]
+        rows.append([*cells, shown(ratio), shown(target) + (", missed" if ratio > target else "")])
+    table(["Ours", "µs", "Against", "µs", "Ratio", "Target"], rows)
 
 
 if __name__ == "__main__":

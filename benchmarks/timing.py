@@ -1,12 +1,13 @@
 """What the speed benchmarks share: a stream, the loops, and a fair race."""
 
 import gc
-import statistics
+import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 Row = tuple[dict[str, float], float]
 # Gets ready for one turn, and returns the work to be timed, with its number of steps.
@@ -54,18 +55,23 @@ def looping(
     return turn
 
 
-def race(contenders: Mapping[str, Contender], turns: int) -> dict[str, float]:
-    """Return each contender's median microseconds per step. They take turns, to share the noise."""
+def race(contenders: Mapping[str, Contender], turns: int) -> dict[str, NDArray[np.float64]]:
+    """Return each contender's microseconds per step at each turn.
+
+    A machine's speed wanders, so compare two within each turn, and take the median of that.
+    """
     times: dict[str, list[float]] = {name: [] for name in contenders}
+    rng = random.Random(0)
     for _ in range(turns):
-        for name, contender in contenders.items():
-            work, steps = contender()
+        # In a fixed order, each would always inherit the same neighbour's caches.
+        for name in rng.sample(list(contenders), len(contenders)):
+            work, steps = contenders[name]()
             gc.disable()
             start = time.process_time()
             work()
             times[name].append((time.process_time() - start) / steps * 1e6)
             gc.enable()
-    return {name: statistics.median(each) for name, each in times.items()}
+    return {name: np.array(each) for name, each in times.items()}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -33,7 +33,7 @@ class Interval(conf.Interval):
     point: float
     # Whatever else the method needs in order to score a late label against this prediction.
     # None means that the model could not predict, so that there is nothing to score.
-    _basis: tuple[float, ...] | None = dataclasses.field(repr=False)
+    _basis: tuple[float, ...] | None = dataclasses.field(default=(), repr=False)
 
     def __init__(
         self,

@@ -15,6 +15,9 @@ from .base import Extra, Features, IntervalRegressor, Side, checked_side
 from .calibration import Calibration
 from .interval import Interval, unpredicted
 
+_LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
+_blank = object.__new__  # It spares the frame of __init__.
+
 
 @runtime_checkable
 class Score(Protocol):
@@ -99,8 +102,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
         self._symmetric = score == "absolute" and side == "both"
-        # The usual case runs once per event in someone's loop, so it goes straight to the store.
-        self._direct = self._symmetric and half_life is None
+        self._direct = self._symmetric and half_life is None  # The store alone has the answer.
         if regressor is not None:
             self._model = wrapped.checked("regressor", regressor)
         elif frozen:
@@ -126,6 +128,33 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             clone.regressor = clone._model = copy.deepcopy(fitted)
         return clone
 
+    def learn_one(
+        self,
+        x: Features,
+        y: float,
+        *,
+        w: float = 1.0,
+        issued: Interval | None = None,
+        t: Time | None = None,
+        **kwargs: Any,
+    ) -> None:
+        # The usual call is served here, since a second frame would cost as much as the store.
+        if (
+            (self._direct and w == 1.0 and t is None and not kwargs)
+            and (type(y) is float and _LOWEST <= y <= _HIGHEST)
+            and (issued is None or type(issued) is Interval)
+        ):
+            model = self._model
+            point = model.predict_one(x) if issued is None else _point_of(issued)
+            if type(point) is not float or point - point != 0.0:
+                point = wrapped.checked_prediction(model, point)
+            if not self.frozen:
+                model.learn_one(x, y)
+            if point is not None:
+                self._store._add(abs(y - point), 1.0)
+        else:
+            IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
+
     def _point(self, x: Features, extra: Extra) -> float:
         point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
         return 0.0 if point is None else point
@@ -141,8 +170,9 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             if point is None:
                 return unpredicted()
         if self._direct:
-            radius = self._store._quantile(level)
-            return Interval(point - radius, point + radius, point)
+            radius, interval = self._store._quantile(level), _blank(Interval)
+            interval.lower, interval.upper, interval.point = point - radius, point + radius, point
+            return interval
         lower, upper = self._ends(x, point, level, extra.get("t"))
         return Interval(
             -math.inf if self.side == "upper" else lower,
@@ -167,15 +197,6 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
         model = self._model
-        if self._direct and w == 1.0 and not extra:
-            point = model.predict_one(x) if issued is None else _point_of(issued)
-            if type(point) is not float or point - point != 0.0:
-                point = wrapped.checked_prediction(model, point)
-            if not self.frozen:
-                model.learn_one(x, y)
-            if point is not None:
-                self._store._add(abs(y - point), 1.0)
-            return
         t, extra = extra.get("t"), self._calibration.keywords(model, extra)
         self._calibration.elapsed(t)
         point = wrapped.predict(model, x, extra) if issued is None else _point_of(issued)
