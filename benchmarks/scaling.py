@@ -123,7 +123,7 @@ def _filled(model: Any, rows: list[Row]) -> Any:
 
 def _allocated(make: Callable[[], Any], features: int, count: int) -> int:
     rows = list(islice(stream(features), count))
-    _filled(make(), rows[:10])  # Whatever is imported or cached on first use is not the model's.
+    _filled(make(), rows)  # Imports, and the working memory that all models share, do not count.
     tracemalloc.start()
     model = _filled(make(), rows)
     gc.collect()
