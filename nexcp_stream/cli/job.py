@@ -147,7 +147,7 @@ class Job:
             self._continue(state, records)
         except (BadData, WrongCall):
             raise
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise BadData(f"{path} cannot be restored: {error!r}") from None
 
     def _continue(self, state: dict[str, Any], records: Iterator[Record]) -> None:

@@ -1,10 +1,15 @@
-"""The arithmetic of `metrics`, apart, so that the command need not wait for River's to load."""
+"""The arithmetic that `metrics` and the command's summary share."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from . import checks
+from .kernel import Kernel
+
+INF = float("inf")
 
 
 def interval_score(y: float, lower: float, upper: float, level: float) -> float:
@@ -13,7 +18,7 @@ def interval_score(y: float, lower: float, upper: float, level: float) -> float:
     return upper - lower + 2.0 * miss / (1.0 - level)
 
 
-class Tally:
+class Tally(Kernel):
     """The weighted mean of the finite values so far, and a count of the infinite ones."""
 
     def __init__(self) -> None:
@@ -27,7 +32,7 @@ class Tally:
 
     def add(self, value: float, w: float = 1.0, sign: int = 1) -> None:
         """Add a value, or with a `sign` of -1 take it back."""
-        if value == math.inf:
+        if value == INF:
             self.infinite += sign
         elif w:
             self._count += sign
@@ -45,19 +50,22 @@ class Tally:
     def mean(self) -> float:
         """Return the mean: infinite if all values were, and NaN if there were none."""
         if self._weight > 0:
-            return float((self._total + self._lost) / self._weight)
+            return (self._total + self._lost) / self._weight
         return math.inf if self.infinite else math.nan
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return ()
 
     def _state(self) -> dict[str, Any]:
         return {
             "count": self._count,
             "infinite": self.infinite,
             "weight": self._weight,
-            "total": [float(self._total), float(self._lost)],
+            "total": [self._total, self._lost],
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._count = checks.count("count", state["count"], 0)
         self.infinite = checks.count("infinite", state["infinite"], 0)
         self._weight = checks.number("weight", state["weight"])
-        self._total, self._lost = (checks.number("total", part) for part in state["total"])
+        self._total, self._lost = [checks.number("total", part) for part in state["total"]]

@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, Self
 
@@ -76,8 +76,14 @@ class CsvWriter(_Writer):
         if not offset:
             self.write(columns)
 
-    def write(self, values: Iterable[Any]) -> None:
-        self._add(",".join([repr(v) if type(v) is float else _field(v) for v in values]))
+    def write(self, values: Sequence[Any]) -> None:
+        try:  # JSON spells finite numbers as CSV does, and orjson is several times faster at it.
+            line = orjson.dumps(values).decode()[1:-1]
+        except TypeError:
+            line = "null"
+        if "null" in line or '"' in line:
+            line = ",".join([repr(v) if type(v) is float else _field(v) for v in values])
+        self._add(line)
 
 
 class JsonLinesWriter(_Writer):

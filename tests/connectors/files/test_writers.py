@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import random
 import sys
 
 import pytest
@@ -17,6 +18,15 @@ def test_numbers_keep_their_digits_and_their_sign(capsys):
     with CsvWriter(None, ["row", "y", "point", "lower", "upper"]) as writer:
         writer.write([1, None, -(0.1 + 0.2), -math.inf, math.inf])
     assert capsys.readouterr().out == "row,y,point,lower,upper\n1,,-0.30000000000000004,-inf,inf\n"
+
+
+def test_finite_numbers_of_any_size_are_read_back_exactly(path):
+    rng = random.Random(0)
+    rows = [[rng.gauss(0, 1) * 10.0**power, float(power), power] for power in range(-320, 300)]
+    with CsvWriter(path, ["a", "b", "c"]) as writer:
+        for row in rows:
+            writer.write(row)
+    assert [list(map(float, line.split(","))) for line in path.read_text().split()[1:]] == rows
 
 
 def test_text_stays_text_in_a_spreadsheet(path):
