@@ -1,10 +1,11 @@
 """Time ``nexcp run`` from end to end, against itself on ten times the rows and against River.
 
 Each contender is a process of its own that reads a CSV file with four features and writes an
-interval for each row. The runs are interleaved, and each figure is the best of its repeats.
+interval for each row. The runs are interleaved, and each figure is the median of its repeats.
 """
 
 import argparse
+import itertools
 import os
 import random
 import subprocess
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median_low
 from typing import NamedTuple
 
 RIVER = """
@@ -74,27 +76,28 @@ def measure(arguments: list[str], source: Path, rows: int, *, cpu: bool) -> Cost
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000, help="of the smaller file")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--cpu", action="store_true", help="count processor time, not elapsed time")
     args = parser.parse_args()
 
     small, large = args.rows, 10 * args.rows
     costs: dict[tuple[str, int], list[Cost]] = {}
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (small, large):
-            write_input(source := Path(folder, "input.csv"), rows)
-            for name, arguments in list(CONTENDERS.items()) * args.repeats:
-                cost = measure(arguments, source, rows, cpu=args.cpu)
-                costs.setdefault((name, rows), []).append(cost)
+        sources = {rows: Path(folder, f"{rows}.csv") for rows in (small, large)}
+        for rows, source in sources.items():
+            write_input(source, rows)
+        for _, name, rows in itertools.product(range(args.repeats), CONTENDERS, sources):
+            cost = measure(CONTENDERS[name], sources[rows], rows, cpu=args.cpu)
+            costs.setdefault((name, rows), []).append(cost)
 
     print(f"| | {small:,} rows | {large:,} rows | growth | against River | peak memory |")
     print("|---|---|---|---|---|---|")
     for name in CONTENDERS:
-        few, many = min(costs[name, small]), min(costs[name, large])
+        few, many = median_low(costs[name, small]), median_low(costs[name, large])
         print(
             f"| {name} | {few.seconds:.1f} s | {many.seconds:.1f} s "
             f"| {many.seconds / few.seconds:.1f}× "
-            f"| {many.seconds / min(costs[BASELINE, large]).seconds:.2f}× "
+            f"| {many.seconds / median_low(costs[BASELINE, large]).seconds:.2f}× "
             f"| {few.megabytes:.0f} MB, {many.megabytes:.0f} MB |"
         )
 
