@@ -2,19 +2,20 @@
 
 import argparse
 import gc
-import resource
-import sys
+import mmap
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import nexcp_stream as nx
+from nexcp_stream.core.tally import interval_score
 
 from .timing import Row, learn, looping, predict_and_learn, race, stream, table
 
@@ -78,41 +79,46 @@ def memory(_: argparse.Namespace) -> None:
 
 
 def endurance(options: argparse.Namespace) -> None:
-    """Print what a long stream does to each model's process, and to its answers."""
+    """Print what a long stream does to each model's process, and to its answers. It needs Linux."""
     with ProcessPoolExecutor(max_tasks_per_child=1) as pool:
         table(
-            [f"{options.arrivals:,} arrivals", "Growth of the process", "Against a fresh model"],
+            [f"{options.arrivals:,} arrivals", "Growth", "Largest difference", "Loss over fresh"],
             pool.map(partial(_endure, arrivals=options.arrivals), MODELS),
         )
 
 
 def _endure(name: str, arrivals: int) -> list[str]:
-    """Compare a model with one that saw only the last 60,000 rows, which is all that counts."""
+    """Compare a model with a fresh one that saw only the last 60,000 rows."""
     rows, old, fresh = stream(4), MODELS[name](), MODELS[name]()
     predict_and_learn(old, islice(rows, arrivals // 10))
-    before = _peak_memory()
+    before = _resident_memory()
     predict_and_learn(old, islice(rows, arrivals - arrivals // 10))
-    growth = _peak_memory() - before
-    differences = []
-    for step, (x, y) in enumerate(islice(rows, 80_000)):
-        # The draw depends on the count of rows, so only steps with the same draw can agree.
-        if step >= 60_000 and getattr(old, "swap_lag", 0) == getattr(fresh, "swap_lag", 0):
-            differences.append(np.abs(np.subtract(_answer(old, x), _answer(fresh, x))).max())
-        old.learn_one(x, y)
-        fresh.learn_one(x, y)
-    return [name, f"{growth / 1000:,.0f} kB", f"{max(differences):.0e}"]
+    growth = _resident_memory() - before
+    recent = list(islice(rows, 60_000))
+    ours, theirs = (_answers(learn(model, recent), stream(4)) for model in (old, fresh))
+    # The draw depends on the count of rows, so only steps with the same draw can agree.
+    difference = np.abs(ours - theirs)[ours[:, 0] == theirs[:, 0], 2:].max()
+    loss = ours[:, 1].mean() / theirs[:, 1].mean()
+    return [name, f"{growth / 1000:,.0f} kB", f"{difference:.1g}", f"{loss:.3f}"]
 
 
-def _answer(model: Any, x: dict[str, float]) -> list[float]:
-    if not hasattr(model, "predict_interval"):
-        return [model.predict_one(x)]
-    interval = model.predict_interval(x)
-    return [interval.lower, interval.point, interval.upper]
+def _answers(model: Any, rows: Iterator[Row]) -> Any:
+    """Return the draw, the absolute error or interval score, and the answer, for 20,000 steps."""
+    answers = []
+    for x, y in islice(rows, 20_000):
+        if hasattr(model, "predict_interval"):
+            ends = model.predict_interval(x)
+            loss = interval_score(y, ends.lower, ends.upper, model.confidence_level)
+            answers.append([getattr(model, "swap_lag", 0), loss, ends.lower, ends.upper])
+        else:
+            point = model.predict_one(x)
+            answers.append([0, abs(y - point), point])
+        model.learn_one(x, y)
+    return np.array(answers)
 
 
-def _peak_memory() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else 1024 * peak
+def _resident_memory() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
 
 
 def _filled(model: Any, rows: list[Row]) -> Any:

@@ -4,6 +4,7 @@ import base64
 import csv
 import math
 import random
+import re
 import shutil
 import sys
 
@@ -12,6 +13,7 @@ import pytest
 from confluent_kafka import TopicPartition
 
 from nexcp_stream.connectors.kafka import store
+from tools.harness import ROOT
 
 from .support import PASSWORD, assert_same, by_key, expected, split, stream
 
@@ -180,8 +182,7 @@ def test_ten_thousand_keys_in_bounded_memory(scene):
     growth = worker.peak_memory() - before
     assert_same(scene.finish(worker, len(messages)), expected(messages))
     # RocksDB's buffers may take 2 × 16 MB in each of 4 partitions, and its cache 16 MB.
-    # With --cache-mb 10000, the growth is several times this bound.
-    print(growth / 2**20)
+    # With --cache-mb 10000, the growth is over 300 MB.
     assert growth < 200 * 2**20
 
 
@@ -272,6 +273,18 @@ def test_sasl_over_tls_with_no_secret_in_the_log(scene, broker):
     assert refused.wait() == 1
     assert "Check the SASL and TLS settings" in refused.log
     assert "not-the-one" not in refused.log
+
+
+def test_the_command_and_the_messages_in_the_docs(scene):
+    page = (ROOT / "docs" / "kafka.md").read_text(encoding="utf-8")
+    command, sent, wanted = re.findall(r"^```(?:sh|json)\n(.*?)^```", page, re.M | re.S)
+    _, *arguments = command.replace("\\\n", "").split()
+    scene.client.create("trips", 1)
+    scene.client.send("trips", [("oslo", line.encode()) for line in sent.splitlines()])
+    own = "--broker", scene.client.address, "--state-dir", scene.folder
+    scene.finish(scene.python("-m", "nexcp_stream", *arguments, *own), 1, "rejects")
+    written = [each for name in ("intervals", "outcomes", "rejects") for each in scene.values(name)]
+    assert written == list(map(orjson.loads, wanted.splitlines()))
 
 
 def test_example_from_producer_to_consumer(scene):
