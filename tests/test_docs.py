@@ -60,11 +60,27 @@ def test_each_example_runs(example, tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_each_block_runs_and_each_link_leads_somewhere(page, tmp_path):
+def test_each_block_runs(page, tmp_path):
+    run(["-c", RUNNER.format(blocks=BLOCK.findall(page.read_text(encoding="utf-8")))], tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_each_link_leads_somewhere(page):
     text = page.read_text(encoding="utf-8")
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
-    run(["-c", RUNNER.format(blocks=BLOCK.findall(text))], tmp_path)
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readmes_command_is_one_that_a_page_runs():
+    readme, plots = (
+        path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs" / "plots.md")
+    )
+    (command,) = re.findall(r"^nexcp run .*", readme, re.MULTILINE)
+    assert f"\n$ {command}\n" in plots
 
 
 def test_the_readme_lists_every_page():
