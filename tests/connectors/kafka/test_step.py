@@ -63,8 +63,9 @@ def test_decoded_keys_and_values_with_labels_and_headers(scene, application):
 class Congested(BatchingSink):
     """Refuses its second batch, which makes Quix Streams roll back and read it again."""
 
-    def __init__(self):
+    def __init__(self, app):
         super().__init__()
+        self.producer = app._producer
         self.batches = 0
         self.taken = set()
 
@@ -72,6 +73,8 @@ class Congested(BatchingSink):
         self.batches += 1
         if self.batches == 2:
             self._batches.clear()
+            # librdkafka can fail to abort a transaction that the broker has yet to hear of.
+            self.producer.flush()
             raise SinkBackpressureError(retry_after=0)
         super().flush()
 
@@ -83,7 +86,8 @@ class Congested(BatchingSink):
 def test_live_models_are_dropped_after_a_rollback(scene, application, sink_first):
     messages = stream(600)
     scene.client.send(scene.events, messages)
-    app, sink = application(commit_every=200, commit_interval=1), Congested()
+    app = application(commit_every=200, commit_interval=1)
+    sink = Congested(app)
     records = app.dataframe(app.topic(scene.events))
     if sink_first:
         records.sink(sink)
