@@ -55,7 +55,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
     ...     km = rng.uniform(1, 10)
     ...     model.learn_one({"km": km}, rng.gauss(5 * km, km))
     >>> [round(model.predict_interval({"km": km}).width) for km in (2, 5, 9)]
-    [10, 20, 32]
+    [11, 20, 32]
     """
 
     def __init__(

@@ -12,6 +12,48 @@ from . import checks
 Duration = float | timedelta
 Time = float | datetime
 
+# After so many half-lives, a point's weight is negligible.
+HORIZON = 20
+# The support of a time that has jumped ahead, and the most that any time can gather.
+FIRST_SUPPORT = 10
+MOST_SUPPORT = 1000
+
+
+class Latest:
+    """The latest time in a stream, which one wrong timestamp cannot hold for ever.
+
+    A time that is more than `horizon` behind is *stale*. Each stale time takes one from the support
+    of the latest, and any other adds one. The stale time that takes the last of it is the latest.
+    """
+
+    __slots__ = ("horizon", "support", "time")
+
+    def __init__(self, horizon: float) -> None:
+        self.horizon = horizon
+        self.time = -math.inf
+        self.support = FIRST_SUPPORT
+
+    def is_stale(self, t: float) -> bool:
+        return self.time - t > self.horizon
+
+    def yields_to(self, t: float) -> bool:
+        return self.support == 1 and self.is_stale(t)
+
+    def advance(self, t: float) -> None:
+        if t - self.time > self.horizon or self.yields_to(t):
+            self.time, self.support = t, FIRST_SUPPORT
+        elif self.is_stale(t):
+            self.support -= 1
+        else:
+            self.time, self.support = max(self.time, t), min(self.support + 1, MOST_SUPPORT)
+
+    def _state(self) -> dict[str, Any]:
+        return {"latest": None if self.time == -math.inf else self.time, "support": self.support}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self.time = -math.inf if state["latest"] is None else seconds("t", state["latest"])
+        self.support = checks.count("support", state["support"])
+
 
 class Clock:
     """Remembers the latest time that a model has learned from.
@@ -22,7 +64,7 @@ class Clock:
 
     def __init__(self, half_life: Duration) -> None:
         self.half_life = duration("half_life", half_life)
-        self.latest: float | None = None
+        self.latest = Latest(HORIZON * self.half_life)
 
     @classmethod
     def of(cls, half_life: Duration | None, decay: float | None) -> Self | None:
@@ -35,24 +77,28 @@ class Clock:
 
     def since(self, t: Time | None) -> float:
         """Return the half-lives from the latest time to a query's, which is never negative."""
-        return 0.0 if t is None else max(self.until(t), 0.0)
+        return 0.0 if t is None else max(self._half_lives(seconds("t", t)), 0.0)
 
     def until(self, t: Time | None) -> float:
         """Return the half-lives from the latest time to a point's, negative if it comes late."""
         if t is None:
             raise ValueError("a model with a half_life needs the time of each point; pass t=")
         now = seconds("t", t)
-        return 0.0 if self.latest is None else (now - self.latest) / self.half_life
+        # To go back to an earlier time, a model forgets all that it has, as after a silence.
+        return math.inf if self.latest.yields_to(now) else self._half_lives(now)
 
     def advance(self, t: Time | None) -> None:
-        now = seconds("t", t)
-        self.latest = now if self.latest is None else max(self.latest, now)
+        self.latest.advance(seconds("t", t))
+
+    def _half_lives(self, now: float) -> float:
+        latest = self.latest.time
+        return 0.0 if latest == -math.inf else (now - latest) / self.half_life
 
     def _state(self) -> dict[str, Any]:
-        return {"latest": self.latest}
+        return self.latest._state()
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self.latest = None if state["latest"] is None else seconds("t", state["latest"])
+        self.latest._restore(state)
 
 
 def untimed(t: Time) -> ValueError:
@@ -67,7 +113,7 @@ def seconds(name: str, t: Any) -> float:
     """Return a number as it is, and a date or datetime in seconds since 1970."""
     if isinstance(t, np.datetime64):
         t = (t - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    elif isinstance(t, date):
+    elif isinstance(t, date) and t == t:  # pandas' NaT is a date too.
         moment = t if isinstance(t, datetime) else datetime.combine(t, time())
         t = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     try:

@@ -8,7 +8,7 @@ from typing import Any
 from river import base
 
 from ..core import checks
-from ..core.clock import Clock, Duration, Time
+from ..core.clock import HORIZON, Clock, Duration, Time
 from ..core.least_squares import LeastSquares
 from .linear import DEFAULT_DECAY
 
@@ -106,11 +106,16 @@ class EWQuantileRegression(base.Regressor):
         return centre + scale * offset
 
     def _parts(self, x: Mapping[Any, Any]) -> tuple[float, float, float]:
-        offset = _clipped(self._guess + self._offset.predict(x, 0.0), -self._reach, self._reach)
+        # The offset learns from its own predictions, so it would be slow to lose an early wild one.
+        room = self._reach * self._seen / _WARM_UP
+        offset = self._guess + _clipped(self._offset.predict(x, 0.0), -room, room)
+        offset = _clipped(offset, -self._reach, self._reach)
         return self._centre.predict(x, 0.0), self._scale.predict({}, 0.0), offset
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
         centre, scale, offset = self._parts(x)
+        if elapsed > HORIZON:  # The fits are about to forget all, so they warm up again.
+            self._seen = min(self._seen, 1)
         residual = y - (centre + scale * offset)
         pull = self.quantile - (residual < 0) if residual else 0.0
         # Least squares on this target is the Newton step. It comes first, as it may refuse `x`.
@@ -124,6 +129,10 @@ class EWQuantileRegression(base.Regressor):
             # A target near the usual level is believed: then the centre is what went wild.
             low, high = sorted((centre, self._level.predict({}, 0.0)))
             y, error = _clipped(y, low - limit, high + limit), min(error, limit)
+        elif self._seen < _WARM_UP:
+            # A fit through a few close points can be off by any amount, which says nothing of the
+            # noise. So its error counts only as far as it is like that of the usual level.
+            error = min(error, 2 * max(abs(y - self._level.predict({}, 0.0)), scale))
         self._centre.learn(x, y, w, elapsed)
         self._level.learn({}, y, w, elapsed)
         if self._seen:  # The first error only says how far the target is from 0.

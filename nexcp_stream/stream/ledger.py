@@ -78,9 +78,8 @@ class Ledger:
         self.max_pending = checks.count("max_pending", max_pending)
         self.max_age = max_age
         self.n_expired = self.n_repeated_ids = self.n_repeated_labels = self.n_unknown_labels = 0
-        self._pending: Waiting[Entry] = Waiting(
-            self.max_pending, None if max_age is None else clock.duration("max_age", max_age)
-        )
+        self._max_seconds = None if max_age is None else clock.duration("max_age", max_age)
+        self._pending: Waiting[Entry] = Waiting(self.max_pending, self._max_seconds)
         self._closed: Waiting[bool] = Waiting(REMEMBERED)  # True if it had a label.
         self._issued = 0
         self._timed = calls.takes_time(model)
@@ -188,10 +187,11 @@ class Ledger:
 
     def _state(self) -> dict[str, Any]:
         pending, closed = dict(self._pending.items()), dict(self._closed.items())
+        latest = self._pending.latest
         return {
             "ids": list(pending),
             "pending": entries.pack(list(pending.values())),
-            "latest": self._pending.latest,
+            "clock": None if latest is None else latest._state(),
             "issued": self._issued,
             "closed": list(closed),
             "labelled": bytes(closed.values()),
@@ -201,10 +201,11 @@ class Ledger:
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._pending = Waiting(self.max_pending, self._pending.max_age)
+        self._pending = Waiting(self.max_pending, self._max_seconds)
         for id, entry in zip(state["ids"], entries.unpack(state["pending"]), strict=True):
-            self._pending.put(id, entry, entry.t)
-        self._pending.latest = float(state["latest"])
+            self._pending.keep(id, entry, entry.t)
+        if self._pending.latest is not None:
+            self._pending.latest._restore(state["clock"])
         self._closed = Waiting(REMEMBERED)
         for id, labelled in zip(state["closed"], state["labelled"], strict=True):
             self._closed.put(id, bool(labelled))

@@ -1,11 +1,12 @@
 """A bounded table of things that wait for their other half."""
 
-import math
 from collections import OrderedDict
 from collections.abc import Hashable, Iterator
 from typing import Generic, TypeVar
 
 from sortedcontainers import SortedList
+
+from ..core.clock import Latest
 
 T = TypeVar("T")
 
@@ -16,12 +17,11 @@ class Waiting(Generic[T]):
     Each operation costs O(1), or O(log n) with a `max_age`.
     """
 
-    __slots__ = ("_arrivals", "_by_time", "_entries", "latest", "max_age", "max_count")
+    __slots__ = ("_arrivals", "_by_time", "_entries", "latest", "max_count")
 
     def __init__(self, max_count: int, max_age: float | None = None) -> None:
         self.max_count = max_count
-        self.max_age = max_age
-        self.latest = -math.inf
+        self.latest = None if max_age is None else Latest(max_age)
         self._arrivals = 0
         self._entries: OrderedDict[Hashable, tuple[T, float, int]] = OrderedDict()
         # The arrival number settles ties, so that ids are never compared.
@@ -49,24 +49,28 @@ class Waiting(Generic[T]):
 
     def put(self, id: Hashable, value: T, t: float = 0.0) -> list[tuple[Hashable, T]]:
         """Add a value in place of any other with that id, and return those that had to leave."""
-        if id in self._entries:
-            self.pop(id)
-        self._arrivals += 1
-        self._entries[id] = (value, t, self._arrivals)
-        if self._by_time is not None:
-            self._by_time.add((t, self._arrivals, id))
+        self.keep(id, value, t)
         dropped = self.advance(t)
         if len(self._entries) > self.max_count:
             first = next(iter(self._entries))
             dropped.append((first, self.pop(first)))
         return dropped
 
+    def keep(self, id: Hashable, value: T, t: float) -> None:
+        """Add a value as `put` does, but let no time pass and drop nothing else."""
+        if id in self._entries:
+            self.pop(id)
+        self._arrivals += 1
+        self._entries[id] = (value, t, self._arrivals)
+        if self._by_time is not None:
+            self._by_time.add((t, self._arrivals, id))
+
     def advance(self, t: float) -> list[tuple[Hashable, T]]:
         """Let time pass until `t`, and return what has grown too old."""
         dropped = []
-        if self._by_time is not None and self.max_age is not None:
-            self.latest = max(self.latest, t)
-            while self._by_time and self.latest - self._by_time[0][0] > self.max_age:
+        if self._by_time is not None and self.latest is not None:
+            self.latest.advance(t)
+            while self._by_time and self.latest.is_stale(self._by_time[0][0]):
                 id = self._by_time[0][2]
                 dropped.append((id, self.pop(id)))
         return dropped

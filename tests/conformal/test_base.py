@@ -7,10 +7,12 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from river import preprocessing
 
 import nexcp_stream as nx
+from nexcp_stream.stream import checkpoint
 from tests import streams
 
 LEAST_SQUARES = [nx.FullConformalRegressor, nx.JackknifePlusRegressor, nx.ConformalRegressor]
@@ -176,7 +178,31 @@ class TestWeights:
             model.learn_one(x, y, t=200 + silence)
         assert 2 < model.predict_interval({}).width < 6
 
-    @pytest.mark.parametrize("t", [None, math.nan, "noon"])
+    @pytest.mark.parametrize("place", [0, 100])
+    @pytest.mark.parametrize("wrong", [1e4, 1.7e12])
+    def test_a_time_far_in_the_future_is_given_up_after_ten_points(self, kind, place, wrong):
+        model, fresh = make(kind, half_life=50), make(kind, half_life=50)
+        for t, (x, y) in enumerate(STREAM):
+            model.learn_one(x, y, t=wrong if t == place else t)
+            if t == place + 9:
+                assert model.predict_interval(x, t=t).width == math.inf
+            if t >= place + 10:
+                fresh.learn_one(x, y, t=t)
+        got, expected = (each.predict_interval({}, t=t) for each in (model, fresh))
+        assert got.width == pytest.approx(expected.width, rel=0.2)
+        assert len(checkpoint.dumps(model)) < 1.05 * len(checkpoint.dumps(fresh))
+
+    def test_a_backfill_of_old_points_leaves_a_settled_model_alone(self, kind):
+        model = make(kind, half_life=50)
+        for t, (x, y) in enumerate(STREAM[:300]):
+            model.learn_one(x, y, t=t)
+        before = model.predict_one({"a": 1.0}, t=300)
+        for x, y in STREAM[300:]:
+            model.learn_one(x, y + 50, t=-1e6)
+        assert model.predict_one({"a": 1.0}, t=300) == pytest.approx(before)
+        assert model.predict_interval({}, t=300).width < 6
+
+    @pytest.mark.parametrize("t", [None, math.nan, "noon", pd.NaT, np.datetime64("NaT")])
     def test_a_missing_or_bad_time_is_refused(self, kind, t):
         with pytest.raises((TypeError, ValueError), match=r"\bt\b"):
             make(kind, half_life=5).learn_one({}, 1.0, t=t)

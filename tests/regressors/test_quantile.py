@@ -159,3 +159,15 @@ def test_continues_from_its_state_or_a_pickle(n):
         for each in (model, restored, pickled):
             each.learn_one({"a": x}, y)
     assert model._state() == restored._state() == pickled._state()
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-8])
+def test_two_first_points_that_nearly_coincide_leave_no_lasting_error(gap):
+    def error(second, seed):
+        rng = np.random.default_rng(seed)
+        X = np.concatenate([[0.0, second], rng.normal(size=150)])
+        y = X + np.concatenate([[-1.0, 1.0], rng.normal(size=150)])
+        return np.abs(predictions(X, y, quantile=0.95) - X - NormalDist().inv_cdf(0.95))[100:]
+
+    close, apart = (np.mean([error(second, seed) for seed in range(20)]) for second in (gap, 1.0))
+    assert close < 1.25 * apart

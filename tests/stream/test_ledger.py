@@ -198,3 +198,12 @@ def test_a_label_is_not_late_for_waiting_on_other_keys():
 def test_bad_arguments_are_named(model, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         nx.Ledger(model, **options)
+
+
+def test_a_time_far_in_the_future_does_not_expire_every_later_prediction(tmp_path):
+    ledger = nx.Ledger(nx.ConformalRegressor(), max_age=5)
+    for id in range(100):
+        ledger.predict(id, {}, t=1e12 if id == 20 else id)
+        nx.save(ledger, tmp_path / "ledger")
+        ledger = nx.load(tmp_path / "ledger")
+        assert (ledger.learn(id - 1, 1.0) is None) == (id in (0, 20) or 22 <= id <= 30)
