@@ -13,11 +13,16 @@ from ..core import checks
 from ..stream.columns import Record
 from .request import Request
 
+# How many first records, and their checksum.
+Mark = tuple[int, int]
+
 # Files that agree in so many first records are versions of one file.
 HEAD = 100
 # So many earlier files are remembered, lest one be learned twice.
 EARLIER = 1000
 
+# A file's bytes are known by their number, and by so many at each end.
+_ENDS = 65_536
 _OVERRIDE = "or pass --carry-on to learn all of it as new data"
 
 
@@ -33,9 +38,14 @@ class Bookmark:
         self.finished = False
         # None stands for a pipe, which can never be read again.
         self._name = source if source != "-" and os.path.isfile(source) else None
+        self._bytes = None if self._name is None else _fingerprint(self._name)
         self._checksum = self._head = 0
         self._forced = False
-        self._earlier: list[tuple[int, int]] = []
+        self._earlier: list[tuple[Mark, int]] = []
+
+    @property
+    def is_pipe(self) -> bool:
+        return self._name is None
 
     def add(self, record: Record) -> None:
         """Take one more record."""
@@ -56,18 +66,24 @@ class Bookmark:
         if was_file and saved._mark() in heads and (repeated or not request.carry_on):
             return True
         if not request.carry_on:
+            if was_file and saved._bytes == self._bytes:
+                raise WrongCall(
+                    f"{request.checkpoint!r} has learned from {self._name!r}, and other options "
+                    "now read it as other values; use the same options, or remove the checkpoint "
+                    "to start again"
+                )
             if was_file and not saved.finished:
                 raise WrongCall(
                     f"{request.checkpoint!r} stopped {saved.taken:,} rows into {saved._name!r}, "
                     f"and this input is not that file; finish that one first, {_OVERRIDE}"
                 )
-            if heads.intersection(saved._earlier):
+            if any(mark in heads or known == self._bytes for mark, known in saved._earlier):
                 raise WrongCall(
                     f"{request.checkpoint!r} has already learned a file that began like "
                     f"{self._name!r}, and has moved on; give it the next file, {_OVERRIDE}"
                 )
-        if was_file:
-            self._earlier = [*saved._earlier, saved._mark()][-EARLIER:]
+        if was_file and saved._bytes is not None:
+            self._earlier = [*saved._earlier, (saved._mark(), saved._bytes)][-EARLIER:]
         return False
 
     def catch_up(self, saved: "Bookmark", records: Iterable[Record]) -> None:
@@ -82,12 +98,13 @@ class Bookmark:
             )
         self.finished = saved.finished
 
-    def _mark(self) -> tuple[int, int]:
+    def _mark(self) -> Mark:
         return min(self.taken, HEAD), self._head
 
     def _state(self) -> dict[str, Any]:
         return {
             "name": self._name,
+            "bytes": self._bytes,
             "taken": self.taken,
             "finished": self.finished,
             "forced": self._forced,
@@ -97,16 +114,27 @@ class Bookmark:
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._name = state["name"]
+        self._name, self._bytes = state["name"], state["bytes"]
         self.finished = checks.flag("finished", state["finished"])
         self._forced = checks.flag("forced", state["forced"])
         self.taken, self._checksum, self._head = (
             checks.count(name, state[name], 0) for name in ("taken", "checksum", "head")
         )
-        self._earlier = [(int(count), int(head)) for count, head in state["earlier"]]
+        self._earlier = [((int(n), int(head)), int(known)) for (n, head), known in state["earlier"]]
 
 
-def _heads(request: Request) -> set[tuple[int, int]]:
+def _fingerprint(path: str) -> int | None:
+    """Return a checksum that tells an untouched file, however it is read."""
+    try:
+        with open(path, "rb") as file:
+            start, size = file.read(_ENDS), os.path.getsize(path)
+            file.seek(max(size - _ENDS, 0))
+            return size << 32 | zlib.crc32(start + file.read(_ENDS))
+    except OSError:  # The reader reports it.
+        return None
+
+
+def _heads(request: Request) -> set[Mark]:
     """Return the mark that the input would leave after each of its first records."""
     probe, marks = Bookmark(request.source), set()
     with request.reader() as reader:

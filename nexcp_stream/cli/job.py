@@ -1,7 +1,6 @@
 """One run from start to end: reader, record loop, outputs and checkpoint."""
 
 import gc
-import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -9,14 +8,13 @@ from contextlib import closing, suppress
 from itertools import chain, islice
 from typing import Any
 
-from ..connectors.files import BadData, WrongCall
+from ..connectors.files import BadData
 from ..core import checks
 from ..stream import checkpoint
-from ..stream.codec import PickleRefused
 from ..stream.columns import Record
 from ..stream.loop import Loop
 from ..stream.per_key import PerKey
-from ..stream.settings import differences
+from . import saved_run
 from .bookmark import Bookmark
 from .interrupts import Interrupted, Interrupts
 from .outputs import Outputs
@@ -42,12 +40,20 @@ class Job:
         self._save_at = 0.0
 
     def run(self) -> None:
+        path = self._request.checkpoint
+        state = saved_run.load(path)
+        if state is not None:
+            with saved_run.restoring(path):
+                self._request.reading.habits._restore(state["habits"])
         with self._request.reader(notice=self._progress.notice) as self._reader:
             # A mistyped column shows at the first record, which is before any file is replaced.
             first = list(islice(self._reader, 1))
             records = chain(first, self._reader)
-            self._loop = self._new_loop(first)
-            self._restore(records)
+            self._loop = self._new_loop()
+            if state is not None:
+                with saved_run.restoring(path):
+                    self._continue(state, first, records)
+            del state
             self._interrupts.idle = False
             self._outputs.open(self._progress.notice, finished=self._bookmark.finished)
             with closing(self._outputs):
@@ -55,8 +61,8 @@ class Job:
         skipped = self._reader.skipped
         summary = self._outputs.report(self._accepted + skipped, skipped, self._loop.counts())
         self._progress.say(summary)
-        if self._interrupts.received and self._request.checkpoint is not None:
-            self._progress.say(f"Stopped and saved to {self._request.checkpoint!r}.")
+        if self._interrupts.received and path is not None:
+            self._progress.say(f"Stopped and saved to {path!r}.")
 
     def _work(self, records: Iterator[Record]) -> None:
         self._save()
@@ -109,15 +115,12 @@ class Job:
         self._progress.update(self._reader.position, self._accepted)
         self._interrupts.wait()
 
-    def _new_loop(self, first: Sequence[Record]) -> Loop:
+    def _new_loop(self) -> Loop:
         request = self._request
         model, settings = request.model, request.settings
         if settings.key is not None:
             model = PerKey(model, by=settings.key, max_keys=request.max_keys)
-        cells = (
-            cell for row in first for name, cell in row.items() if name not in settings.reserved
-        )
-        bare = self._reader.is_table and all(isinstance(cell, str) for cell in cells)
+        bare = settings.id is not None and self._reader.lacks_features()
         return Loop(model, settings, self._progress.notice, bare=bare)
 
     def _save(self) -> None:
@@ -129,6 +132,7 @@ class Job:
             "settings": self._loop.describe(),
             "loop": self._loop._state(),
             "input": self._bookmark._state(),
+            "habits": request.reading.habits._state(),
             "refused": self._refused,
             # This puts the outputs on disk first, so the checkpoint is never ahead of them.
             "outputs": self._outputs._state(),
@@ -137,56 +141,27 @@ class Job:
         now = time.monotonic()
         self._save_at = now + max(request.checkpoint_every, _WORK_PER_SAVE * (now - began))
 
-    def _restore(self, records: Iterator[Record]) -> None:
-        """Take the models from any checkpoint, and its place too if it was reading this file."""
-        path = self._request.checkpoint
-        if path is None or not os.path.exists(path) or not os.path.getsize(path):
-            return
-        state = _load_run(path)
-        try:
-            self._continue(state, records)
-        except (BadData, WrongCall):
-            raise
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise BadData(f"{path} cannot be restored: {error!r}") from None
-
-    def _continue(self, state: dict[str, Any], records: Iterator[Record]) -> None:
-        path, notice = self._request.checkpoint, self._progress.notice
-        if changes := differences(state["settings"], self._loop.describe()):
-            raise WrongCall(
-                f"the checkpoint {path!r} is from other settings: {_briefly(changes)}; "
-                "use the same options, or another checkpoint"
-            )
+    def _continue(
+        self, state: dict[str, Any], first: Sequence[Record], records: Iterator[Record]
+    ) -> None:
+        """Take the models from a checkpoint, and its place too if it was reading this file."""
+        request, notice = self._request, self._progress.notice
+        saved_run.check_settings(request, state["settings"], self._loop.describe())
         self._loop._restore(state["loop"])
         saved = Bookmark("-")
         saved._restore(state["input"])
-        if not self._bookmark.resumes(saved, self._request):
-            notice(f"carrying on from {path!r} with new data")
+        if not self._bookmark.resumes(saved, request):
+            if first and not request.carry_on:
+                learned, is_table = self._loop.numeric(), self._reader.is_table
+                saved_run.check_columns(request, learned, first[0], is_table=is_table)
+            notice(f"carrying on from {request.checkpoint!r} with new data")
+            if saved.is_pipe and self._bookmark.is_pipe:
+                self._outputs.append_to(state["outputs"])
             return
         self._bookmark.catch_up(saved, records)
         self._outputs._restore(state["outputs"])
         self._refused = checks.count("refused", state["refused"], 0)
         self._reader.skipped += self._refused
         self._accepted = saved.taken - self._refused
-        notice(f"resuming from {path!r} after row {self._accepted + self._reader.skipped:,}")
-
-
-def _load_run(path: str) -> Any:
-    try:
-        saved = checkpoint.load(path)
-    except OSError as error:
-        raise WrongCall(f"cannot read {path!r}: {error.strerror}") from None
-    except PickleRefused:
-        saved = None
-    except ValueError as error:
-        raise BadData(str(error)) from None
-    if not isinstance(saved, dict) or "run" not in saved:
-        raise WrongCall(f"{path!r} holds a model saved from Python, not a run; name another file")
-    return saved["run"]
-
-
-def _briefly(changes: list[str]) -> str:
-    """Join differences, less the paths of nested models and the repeats that this leaves."""
-    parts = (change.partition(" was ") for change in changes)
-    names = ((path.rpartition(".")[2], rest) for path, _, rest in parts)
-    return ", ".join(dict.fromkeys(f"{name} was {rest}" for name, rest in names))
+        row = self._accepted + self._reader.skipped
+        notice(f"resuming from {request.checkpoint!r} after row {row:,}")

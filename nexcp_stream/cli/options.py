@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _names(context: click.Context, option: click.Parameter, text: str | None) -> list[str] | None:
+def _names(context: click.Context, option: click.Parameter, texts: list[str]) -> list[str] | None:
     import csv
 
-    if text is None:
+    if not texts:
         return None
-    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
-    return [cell.strip() for cell in cells if cell.strip()]
+    rows = csv.reader([" ".join(text.splitlines()) for text in texts], skipinitialspace=True)
+    return [cell.strip() for row in rows for cell in row if cell.strip()]
 
 
 def _duration(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
@@ -57,6 +57,7 @@ model_options = group(
     click.option(
         "--features",
         metavar="A,B",
+        multiple=True,
         callback=_names,
         help="The columns to predict from; text is one-hot encoded.  "
         "[default: the numeric columns with no other role]",

@@ -1,5 +1,6 @@
 """Where the results of a run go: the intervals, the outcomes, the summary and the plot."""
 
+import mmap
 import os
 import zlib
 from collections.abc import Callable, Mapping
@@ -36,7 +37,7 @@ class Outputs:
     def __init__(self, request: Request) -> None:
         self._request = request
         level, settings = request.model.confidence_level, request.settings
-        self._summary = Summary(level)
+        self._summary = Summary(level, getattr(request.model, "side", "both"))
         self._trace = None if request.plot is None else Trace(level)
         self._predictions = 0
         names = [name for name in ("id", "key") if getattr(settings, name) is not None]
@@ -48,16 +49,26 @@ class Outputs:
             self._outcomes = _Table(path, _format(path, "jsonl"), ["covered", "alarm", *names])
             self._tables["--outcomes"] = self._outcomes
         self._marks: dict[str, Any] | None = None
+        self._offsets: dict[str, int] = {}
         self._plot_is_partial = False
+
+    def append_to(self, state: Mapping[str, Any]) -> None:
+        """Keep what an earlier run wrote to the same files, which a pipe cannot give again."""
+        for option, table in self._tables.items():
+            mark = state["files"].get(option)
+            if mark is not None and table.is_at(mark):
+                self._offsets[option] = table.end()
 
     def open(self, notice: Callable[[str], None], *, finished: bool) -> None:
         """Open the files, and continue those of a restored run that are as it left them."""
-        offsets: dict[str, int] = {}
+        offsets = self._offsets
+        for option in offsets:
+            notice(f"{option} {self._tables[option].path!r} keeps its earlier rows")
         for option, table in self._tables.items() if self._marks is not None else ():
             mark = (self._marks or {}).get(option)
             if mark is not None and table.is_at(mark):
                 offsets[option] = mark["offset"]
-            elif mark is not None and mark["path"] == table.path and not finished:
+            elif mark is not None and mark["path"] == table.path and (not finished or table.end()):
                 raise WrongCall(
                     f"{option} {table.path!r} is not as the checkpoint left it; restore it, "
                     "name a new file for the remaining rows, or remove the checkpoint"
@@ -169,6 +180,16 @@ class _Table:
             return False
         offset = mark["offset"]
         return bool(os.path.getsize(self.path) >= offset and self._tail(offset) == mark["tail"])
+
+    def end(self) -> int:
+        """Return the size of the whole lines in the file, if there is one."""
+        if not os.path.isfile(self.path) or not os.path.getsize(self.path):
+            return 0
+        with (
+            open(self.path, "rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+        ):
+            return data.rfind(b"\n") + 1 or len(data)
 
     def _tail(self, offset: int) -> int:
         with open(self.path, "rb") as file:

@@ -8,6 +8,8 @@ from ..connectors.files import Reader, ReadOptions, Roles, WrongCall, refuse_ove
 from ..stream.settings import ROLES, Settings
 from .plot import check_path
 
+_NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".parquet", ".xlsx", ".xls", ".ods")
+
 
 @dataclass(kw_only=True)
 class Request:
@@ -54,6 +56,11 @@ class Request:
         if len(streams) > 1:
             raise WrongCall(f"{' and '.join(streams)} both go to standard output; give one a file")
         for option, path in paths.items():
+            if option != "--checkpoint" and option != "--plot" and path.lower().endswith(_NOT_TEXT):
+                raise WrongCall(
+                    f"{option} {path!r} would get plain text, which its name denies; "
+                    "end it in .csv or .jsonl, and convert it afterwards"
+                )
             if path != "-":
                 _check_writable(option, path)
         if self.checkpoint is not None:

@@ -33,10 +33,22 @@ def _file(flag: str, help: str) -> Callable[[F], F]:
     )
 
 
+def _one_key(_: click.Context, __: click.Parameter, names: list[str]) -> str | None:
+    if len(set(names)) > 1:
+        raise click.BadParameter("it takes one column; join several into one first")
+    return names[0] if names else None
+
+
 @click.command(epilog=_EXAMPLES)
 @click.argument("source", metavar="FILE|-")
 @model_options
-@click.option("--key", metavar="COLUMN", help="Keep a separate model for each value of this.")
+@click.option(
+    "--key",
+    metavar="COLUMN",
+    multiple=True,
+    callback=_one_key,
+    help="Keep a separate model for each value of this.",
+)
 @click.option(
     "--max-keys",
     metavar="N",

@@ -20,8 +20,9 @@ ALARMS_PRINTED = 10
 class Summary:
     """The figures of `metrics` and more, at O(1) per outcome and in bounded memory."""
 
-    def __init__(self, confidence_level: float) -> None:
+    def __init__(self, confidence_level: float, side: str = "both") -> None:
         self.confidence_level = checks.level(confidence_level)
+        self._side = side
         self._width, self._score = Tally(), Tally()
         self._stretch = _WorstStretch()
         self._labelled = self._covered = 0
@@ -31,8 +32,12 @@ class Summary:
     def update(self, outcome: Outcome) -> None:
         """Count one label against the interval that was issued for it."""
         lower, upper = outcome.interval.lower, outcome.interval.upper
-        self._width.add(upper - lower)
-        self._score.add(interval_score(outcome.y, lower, upper, self.confidence_level))
+        if self._side == "both":
+            self._width.add(upper - lower)
+            self._score.add(interval_score(outcome.y, lower, upper, self.confidence_level))
+        else:  # A one-sided bound has no width but its margin from the prediction, and no score.
+            point = outcome.interval.point
+            self._width.add(upper - point if self._side == "upper" else point - lower)
         self._stretch.update(outcome.row, outcome.covered)
         self._labelled += 1
         self._covered += outcome.covered
@@ -51,7 +56,7 @@ class Summary:
             "confidence_level": self.confidence_level,
             "coverage": self._covered / self._labelled if self._labelled else None,
             "mean_width": _finite(self._width.mean()),
-            "interval_score": _finite(self._score.mean()),
+            "interval_score": _finite(self._score.mean()) if self._side == "both" else None,
             "unbounded": self._width.infinite,
             "worst_stretch": self._stretch.to_dict(),
             "n_alarms": self._n_alarms,
@@ -66,19 +71,33 @@ class Summary:
         counts = f"{rows:,} ({predictions:,} predicted, {self._labelled:,} labelled"
         lines = {"rows": f"{counts}, {skipped:,} skipped)" if skipped else f"{counts})"}
         if worst := self._stretch.to_dict():
+            width, score = _amount(self._width.mean()), _amount(self._score.mean())
+            both = self._side == "both"
             lines |= {
                 "coverage": f"{self._share(self._covered / self._labelled)} "
                 f"(level {100 * self.confidence_level:.10g}%)",
-                "mean width": _amount(self._width.mean()),
-                "interval score": _amount(self._score.mean()),
+                **(
+                    {"mean width": width, "interval score": score}
+                    if both
+                    else {"mean margin": width}
+                ),
                 "unbounded": self._unbounded_text(),
                 "worst stretch": f"{self._share(worst['coverage'])} "
                 f"in rows {worst['first_row']:,} to {worst['last_row']:,}",
                 "alarms": self._alarms_text(),
             }
+            if self._width.infinite > max(self._labelled / 2, 3 * self._needed()):
+                lines[""] = (
+                    "most intervals are unbounded: each key needs more than "
+                    f"{self._needed()} labels, and that many within any --half-life"
+                )
         else:
             lines["coverage"] = "unknown, since no prediction got a label"
         return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+
+    def _needed(self) -> int:
+        """Return the fewest labels that can bound an interval."""
+        return round(self.confidence_level / (1 - self.confidence_level))
 
     def _share(self, share: float) -> str:
         """Format a coverage with enough digits to tell it from the level."""

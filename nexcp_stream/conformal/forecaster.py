@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from river import base, time_series
+from river import base, compose, time_series
 
 from ..core import checks
 from ..core.store import ResidualStore
@@ -27,7 +27,8 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
     Parameters
     ----------
     forecaster
-        A model with ``learn_one(y, x)`` and ``forecast(horizon, xs)``.
+        A model with ``learn_one(y, x)`` and ``forecast(horizon, xs)``, or a pipeline that ends
+        in one.
     horizon
         The most steps ahead that will be asked for.
     confidence_level
@@ -96,18 +97,27 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
 
         `xs` holds the features of the steps that follow it. Pass it whenever forecasts will be
         asked for with features, so that the errors are those of the same kind of forecast. If it
-        is shorter than `horizon`, only that many steps are forecast and scored.
+        is shorter than `horizon`, only that many steps are forecast and scored. If that forecast
+        fails, the error is raised, but `y` has been learned.
         """
         y = checks.target(y)
         coming = None if xs is None else _checked_features(xs)[: self.horizon]
-        self.forecaster.learn_one(y, x, **kwargs)
+        if isinstance(self.forecaster, compose.Pipeline):
+            self.forecaster.learn_one(dict(x or {}), y, **kwargs)
+        else:
+            self.forecaster.learn_one(y, x, **kwargs)
         for step, path in enumerate(self._paths):
             if step < len(path):
                 self._stores[step].add(self._score(y, path[step]))
         # The step is counted first, so that the paths stay in line if the forecast fails.
         self._paths.appendleft(array("d"))
         steps = self.horizon if coming is None else len(coming)
-        if steps and (points := self._forecast(steps, coming)):
+        try:
+            points = self._forecast(steps, coming) if steps else None
+        except Exception as error:
+            error.add_note(f"The value {y!r} was learned before this, so do not pass it again.")
+            raise
+        if points:
             self._paths[0].extend(points)
             self._started = True
 

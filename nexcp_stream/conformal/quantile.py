@@ -80,6 +80,8 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         tail = (1 - self.confidence_level) / (2 if side == "both" else 1)
         self._low = self._default(tail) if lower is None else wrapped.checked("lower", lower)
         self._high = self._default(1 - tail) if upper is None else wrapped.checked("upper", upper)
+        self._low_keeps_time = wrapped.keeps_time(self._low)
+        self._high_keeps_time = wrapped.keeps_time(self._high)
 
     def _default(self, quantile: float) -> Any:
         return EWQuantileRegression(
@@ -90,10 +92,19 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
     def _wrapped_model(self) -> Any:
         return self._low
 
+    def _keywords(self, extra: Extra) -> tuple[Extra, Extra]:
+        """Return the keywords for the low and the high model. `t` may serve only one of them."""
+        if self._low_keeps_time == self._high_keeps_time:
+            shared = self._calibration.keywords(self._low, extra)
+            return shared, shared
+        untimed = {name: value for name, value in extra.items() if name != "t"}
+        return (extra, untimed) if self._low_keeps_time else (untimed, extra)
+
     def _quantiles(self, x: Features, extra: Extra) -> tuple[float, ...] | None:
         """Return the two predictions in order, or None if a model cannot predict yet."""
-        low = wrapped.predict(self._low, x, self._calibration.keywords(self._low, extra))
-        high = wrapped.predict(self._high, x, self._calibration.keywords(self._high, extra))
+        for_low, for_high = self._keywords(extra)
+        low = wrapped.predict(self._low, x, for_low)
+        high = wrapped.predict(self._high, x, for_high)
         if low is None or high is None:
             return None
         # An untrained default predicts 0, and that one error would set the first widths.
@@ -122,10 +133,11 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         calibration, t = self._calibration, extra.get("t")
         calibration.elapsed(t)
         quantiles = self._quantiles(x, extra) if issued is None else _quantiles_of(issued)
-        for_low, for_high = (calibration.keywords(end, extra) for end in (self._low, self._high))
-        wrapped.learn(self._low, x, y, w, for_low)
-        if self._high is not self._low:
-            wrapped.learn(self._high, x, y, w, for_high)
+        for_low, for_high = self._keywords(extra)
+        ends = [(self._low, for_low), (self._high, for_high)][: 1 if self._high is self._low else 2]
+        # An end that may refuse a point for want of its time learns before the other.
+        for end, keywords in reversed(ends) if self._high_keeps_time else ends:
+            wrapped.learn(end, x, y, w, keywords)
         if quantiles is not None:
             low, high = quantiles
             below = -math.inf if self.side == "upper" else low - y

@@ -26,9 +26,9 @@ class Features:
             self.columns.setdefault(name, len(self.columns))
         if len(self.columns) > MOST:
             raise ValueError(
-                f"least squares takes at most {MOST:,} features, got {len(self.columns):,}; "
-                "wrap a model made for that many, such as River's linear_model.LinearRegression, "
-                "in ConformalRegressor"
+                f"least squares takes at most {MOST:,} features, got {len(self.columns):,}, up to "
+                f"{self.names()[-1]!r}; use fewer, or wrap a model made for that many, such as "
+                "River's linear_model.LinearRegression, in ConformalRegressor"
             )
 
     def names(self) -> list[Any]:
@@ -62,8 +62,13 @@ class Features:
         return complete
 
 
+def is_unknown(value: Any) -> bool:
+    """Say whether a value is None or pandas' NA."""
+    return value is None or type(value).__name__ == "NAType"
+
+
 def _converted(name: Any, given: Any) -> float:
-    if given is None:
+    if not isinstance(given, int) and is_unknown(given):
         return UNKNOWN
     if isinstance(given, str):
         raise TypeError(

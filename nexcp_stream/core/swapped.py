@@ -96,6 +96,8 @@ class SwappedLeastSquares(LeastSquares):
         search.run(self.points, self.fit, reach, self.row, tag, self.scale * keep, slot)
         lower, upper, self.guess = search.lower, search.upper, search.guess
         spare.append(search)
+        if math.isnan(lower) or math.isnan(upper):  # A prediction near 1e200 overflows the search.
+            return -math.inf, math.inf, point
         return lower, upper, point
 
     def _lag(self, elapsed: float) -> int:

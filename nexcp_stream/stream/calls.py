@@ -11,10 +11,11 @@ def checked(model: Any, *methods: str) -> Any:
     """Return `model`, if it ends in a conformal model with one of the `methods`."""
     inner = wrapped.innermost(wrapped.checked("model", model))
     if not any(hasattr(inner, method) for method in methods):
-        raise TypeError(
-            f"model must have {' or '.join(methods)}, got {type(inner).__name__}; "
-            "wrap it in a conformal model such as ConformalRegressor"
-        )
+        fix = "wrap it in a conformal model such as ConformalRegressor"
+        if hasattr(inner, "predict_set"):
+            fix = "a classifier has predict_set, and takes late labels through a Ledger"
+        wanted = " or ".join(methods)
+        raise TypeError(f"model must have {wanted}, got {type(inner).__name__}; {fix}")
     return model
 
 
@@ -32,4 +33,5 @@ def takes_time(model: Any) -> bool:
     inner = wrapped.innermost(model)
     if getattr(inner, "half_life", None) is not None:
         return True
-    return hasattr(inner, "_wrapped_model") and wrapped.keeps_time(inner._wrapped_model)
+    parts = getattr(inner, "_wrapped_model", None), getattr(inner, "upper", None)
+    return any(part is not None and wrapped.keeps_time(part) for part in parts)

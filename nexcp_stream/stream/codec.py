@@ -90,6 +90,10 @@ class Encoder:
             return ["timedelta", value.days, value.seconds, value.microseconds]
         if kind in _SPELT:
             return [kind.__name__.lower(), str(value)]
+        if isinstance(value, np.datetime64 | np.timedelta64):  # The second is an np.integer too.
+            return ["numpy time", value.dtype.name, encode(value.astype(np.int64))]
+        if isinstance(value, datetime | timedelta) and (plain := _as_standard(value)) == value:
+            return encode(plain)
         if isinstance(value, np.float64 | np.float32 | np.integer | np.bool_ | np.str_):
             return encode(value.item())
         return self._foreign(value)
@@ -160,6 +164,8 @@ class Decoder:
                 return int(digits, 16)
             case ["timedelta", days, seconds, microseconds]:
                 return timedelta(days, seconds, microseconds)
+            case ["numpy time", str(name), count] if name.startswith(("datetime64", "timedelta64")):
+                return np.int64(decode(count)).astype(name)
             case [tag, str(text)] if tag in _READERS:
                 return _READERS[tag](text)
             case ["pickle", ours, size]:
@@ -197,6 +203,13 @@ class _Unpickler(pickle.Unpickler):
 
     def persistent_load(self, pid: int) -> Any:
         return self._ours[pid]
+
+
+def _as_standard(value: datetime | timedelta) -> datetime | timedelta | None:
+    """Return the standard library's counterpart of a subclass's value, such as one of pandas."""
+    if isinstance(value, timedelta):
+        return timedelta(value.days, value.seconds, value.microseconds)
+    return datetime.fromisoformat(value.isoformat()) if value == value else None
 
 
 def _little_endian(vector: "array[Any]") -> "array[Any]":

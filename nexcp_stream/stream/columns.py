@@ -1,10 +1,11 @@
 """From a record's fields to a model's features."""
 
 import numbers
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping, Set
+from typing import Any, Protocol
 
 from ..core import checks
+from ..core.features import is_unknown
 from .settings import Settings
 
 Record = Mapping[str, Any]
@@ -15,6 +16,12 @@ _FLOAT = frozenset({float})
 _MOST_LEFT_OUT = 100
 
 
+class Notify(Protocol):
+    """Takes a notice, and perhaps the place where it arose."""
+
+    def __call__(self, message: str, place: str = "") -> None: ...
+
+
 class Columns:
     """Picks and encodes the features of one series.
 
@@ -22,14 +29,19 @@ class Columns:
     named as a feature: if its first value is text, it is then one-hot encoded for good.
     """
 
-    __slots__ = ("_named", "_numeric", "_reserved", "_text")
+    __slots__ = ("_named", "_numeric", "_reserved", "_settings", "_text")
 
     def __init__(self, settings: Settings) -> None:
         given = settings.prediction
+        self._settings = settings
         self._named = settings.features if given is None else (given,)
         self._reserved = settings.reserved
         self._numeric = set() if given is None else {given}
         self._text: set[str] = set()
+
+    @property
+    def numeric(self) -> Set[str]:
+        return self._numeric
 
     def encode(self, record: Record) -> tuple[dict[str, Any], dict[str, bool] | None]:
         """Return the features, and whether each new field is numeric, for `accept`."""
@@ -63,9 +75,7 @@ class Columns:
                     x[f"{name}={_category(name, value)}"] = 1.0
         return x, new
 
-    def accept(
-        self, new: Mapping[str, bool], record: Record, notify: Callable[[str], None]
-    ) -> None:
+    def accept(self, new: Mapping[str, bool], record: Record, notify: Notify) -> None:
         """Remember the new fields of a record, and name those that the model will not see."""
         for name, numeric in new.items():
             if numeric:
@@ -77,11 +87,15 @@ class Columns:
             names = [name for name, numeric in new.items() if not numeric]
             reason = "not numeric, so left out unless named as features"
         else:
-            seen = self._numeric | self._text
+            seen = (self._numeric | self._text) - {self._settings.prediction}
             names = [name for name in self._named if name not in record and name not in seen]
             reason = "named, but in no record so far"
         if names:
             notify(f"{reason}: {', '.join(map(repr, names))}")
+        target = self._settings.target
+        for name in record if target not in record else ():
+            if str(name).casefold() == str(target).casefold():
+                notify(f"the target is {target!r}, so {name!r} is not taken for it")
 
     def lacks_features(self, record: Record) -> bool | None:
         """Say whether a record has none of the series' features, or None if it has shown none."""
@@ -102,8 +116,8 @@ class Columns:
 
 
 def is_missing(value: Any) -> bool:
-    """Say whether a value is None or NaN."""
-    return value is None or (isinstance(value, float | numbers.Real) and value != value)
+    """Say whether a value is None, NaN or pandas' NA."""
+    return is_unknown(value) or (isinstance(value, float | numbers.Real) and value != value)
 
 
 def _is_number(value: Any) -> bool:

@@ -17,6 +17,7 @@ from collections.abc import (
 from datetime import timedelta
 from typing import Any, cast
 
+from ..core import checks
 from . import calls
 from .columns import Record
 from .given import GivenPrediction
@@ -29,6 +30,7 @@ OnError = Callable[[Record, Exception], object]
 
 # A stream that keeps inventing field names must not fill the memory, or the log, with notices.
 _MOST_NOTICES = 100
+_ON_EVICTION = {"pending": "expired", "early_labels": "unknown_labels"}
 _LOG = logging.getLogger("nexcp_stream")
 
 
@@ -195,6 +197,7 @@ class Loop:
         self._bare = bare or settings.lags > 0
         self._noticed: set[str] = set()
         self._series: dict[Hashable, Series] = {}
+        self._evicted: collections.Counter[str] = collections.Counter()  # The dropped keys' counts.
         if self._pool is None:
             self._series[None] = self._around(self.model, None)
 
@@ -210,7 +213,9 @@ class Loop:
         results = series.step(record, row)
         self._series[key] = series
         if (evicted := pool._keep(key, series.model)) is not None:
-            self._series.pop(evicted, None)
+            if evicted in self._series:
+                for cause, count in self._series.pop(evicted).counts().items():
+                    self._evicted[_ON_EVICTION.get(cause, cause)] += count
             self._notice(f"over {pool.max_keys:,} keys: the longest idle are dropped, and restart")
         return results
 
@@ -235,24 +240,32 @@ class Loop:
         total: collections.Counter[str] = collections.Counter()
         for series in self._series.values():
             total.update(series.counts())
+        total.update(self._evicted)
         return dict(total)
+
+    def numeric(self) -> set[str]:
+        """Return the fields that any key has taken as numeric features."""
+        return {name for series in self._series.values() for name in series.numeric}
 
     def _around(self, model: Any, key: Hashable) -> Series:
         return Series(model, self.settings, key, self._notice, bare=self._bare)
 
-    def _notice(self, message: str) -> None:
+    def _notice(self, message: str, place: str = "") -> None:
         if message not in self._noticed and len(self._noticed) < _MOST_NOTICES:
             self._noticed.add(message)
-            self._notify(message)
+            self._notify(f"{message} ({place})" if place else message)
 
     def _state(self) -> dict[str, Any]:
         keys = self._series if self._pool is None else self._pool.models
-        return {"series": {key: self._series[key]._state() for key in keys if key in self._series}}
+        series = {key: self._series[key]._state() for key in keys if key in self._series}
+        return {"series": series, "evicted": dict(self._evicted)}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         if self._pool is None:
             self._series[None] = self.series(None, state["series"][None])
             return
+        for cause, count in state["evicted"].items():
+            self._evicted[cause] = checks.count(cause, count, 0)
         for key, saved in state["series"].items():
             self._series[key] = self.series(key, saved)
             self._pool._keep(key, self._series[key].model)

@@ -1,21 +1,32 @@
 """One key's share of the record loop."""
 
 import bisect
-from collections.abc import Callable, Hashable, Mapping
+import math
+import numbers
+from collections.abc import Hashable, Mapping, Set
 from typing import Any
 
 from ..conformal import wrapped
 from ..conformal.interval import Interval
-from ..core import checks
+from ..core import checks, clock
 from ..monitor import CoverageMonitor
 from . import calls, times
-from .columns import Columns, Record, is_missing
+from .columns import Columns, Notify, Record, is_missing
 from .entries import Entry
 from .ledger import LATE_WARNING, Ledger
 from .per_key import checked_hashable
 from .results import Outcome, Prediction, Result
 from .settings import Settings
 from .waiting import Waiting
+
+_BACKWARDS = (
+    "a record is more than five half-lives older than an earlier one, so it hardly counts; "
+    "put the records in order, oldest first, or look for a wrong time"
+)
+_ONE_STEP = (
+    "lags are the latest known targets, so rows in a run without a target are each predicted as "
+    "the one next step, and are no forecasts further ahead"
+)
 
 
 class Series:
@@ -30,7 +41,7 @@ class Series:
         model: Any,
         settings: Settings,
         key: Hashable,
-        notify: Callable[[str], None],
+        notify: Notify,
         *,
         bare: bool,
     ) -> None:
@@ -52,6 +63,15 @@ class Series:
             self._ledger = Ledger(model, max_pending=settings.max_pending, max_age=settings.max_age)
         self._early: Waiting[float] = Waiting(settings.max_pending)
         self._early_dropped = 0
+        # These serve only a notice, and are not stored.
+        half_life = getattr(wrapped.innermost(model), "half_life", None)
+        self._patience = 5 * clock.duration("half_life", half_life) if half_life else math.inf
+        self._latest = -math.inf, 0
+
+    @property
+    def numeric(self) -> Set[str]:
+        """The fields that have been taken as numeric features."""
+        return self._columns.numeric
 
     def step(self, record: Record, row: int, *, label: bool = False) -> tuple[Result, ...]:
         """Take one record, and return what comes of it. With `label`, it is never predicted.
@@ -98,6 +118,7 @@ class Series:
             interval = self._issue(x, t=t)
             if y is not None and complete:
                 self.model.learn_one(x, y, issued=interval, t=t)
+            self._watch_time(t, row)
         else:
             t = 0.0 if self._settings.max_age is None else self._time(record)
             interval = self._issue(x)
@@ -112,8 +133,21 @@ class Series:
             self._book(self._ledger, _slot(id), entry, labelled=y is not None)
         prediction = Prediction(row, y, interval, id, self._key)
         if y is None:
+            if (
+                self._ledger is None
+                and self._history
+                and self._predicted > self._history[-1][0] + 1
+            ):
+                self._notify(_ONE_STEP, f"see row {row}")
             return (prediction,)
         return prediction, self._outcome(row, y, interval, id, self._predicted)
+
+    def _watch_time(self, t: float, row: int) -> None:
+        latest, its_row = self._latest
+        if t > latest:
+            self._latest = t, row
+        elif latest - t > self._patience:
+            self._notify(_BACKWARDS, f"compare rows {its_row} and {row}")
 
     def _book(self, ledger: Ledger, slot: Hashable, entry: Entry, *, labelled: bool) -> None:
         if not labelled:
@@ -122,7 +156,7 @@ class Series:
         ledger._expire(ledger._pending.advance(entry.t))
         if slot in self._early:
             self._early.pop(slot)
-            ledger._closed.put(slot, True)
+        ledger._closed.put(slot, True)
 
     def _label(self, ledger: Ledger, row: int, y: float, id: Hashable) -> tuple[Result, ...]:
         slot = _slot(id)
@@ -197,5 +231,8 @@ class Series:
 
 
 def _slot(id: Hashable) -> Hashable:
-    """Return what an id is joined by. One producer's 7 is another's "7"."""
-    return str(id) if type(id) is int else id
+    """Return what an id is joined by. One producer's 7 is another's "7" or 7.0."""
+    if type(id) is str or type(id) is bool:
+        return id
+    whole = isinstance(id, int | numbers.Integral) or (isinstance(id, float) and id.is_integer())
+    return str(int(id)) if whole else id  # type: ignore[call-overload]

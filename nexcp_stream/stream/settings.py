@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
+
 from ..core import checks, clock
 from . import classes
 
@@ -75,7 +77,7 @@ def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
 
 
 def _flattened(path: str, value: Any) -> dict[str, Any]:
-    if value is None or isinstance(value, int | float | str | timedelta):
+    if value is None or isinstance(value, int | float | str | timedelta | np.timedelta64):
         return {path: value}
     if type(value) is tuple and all(isinstance(item, float) for item in value):
         return {path: value}

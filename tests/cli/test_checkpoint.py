@@ -3,14 +3,17 @@ import json
 import random
 import signal
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nexcp_stream as nx
 from nexcp_stream.stream.loop import Loop
 
 from ..stream.streams import late_records, records
+from . import format_1
 from .commands import intervals, nexcp, start, table, write
 
 PLAIN = "run in.csv --target y"
@@ -141,7 +144,7 @@ def test_a_label_in_the_next_file_meets_its_prediction():
     line = "run - --target y --id id --checkpoint state --outcomes out.jsonl"
     nexcp(line, input="id,x,y\na,1,4\nb,2,\n")
     nexcp(line, input="id,y\nb,9\n")
-    outcome = json.loads(text("out.jsonl"))
+    outcome = json.loads(text("out.jsonl").splitlines()[-1])
     assert (outcome["id"], outcome["y"], outcome["point"]) == ("b", 9, 4)
 
 
@@ -230,3 +233,80 @@ def test_a_file_that_is_no_checkpoint_of_a_run_is_named_and_kept():
     assert "saved from Python" in nexcp(SAVING, status=2).stderr
     nx.save({"run": {"settings": {}, "loop": []}}, "state")
     assert "state cannot be restored" in nexcp(SAVING, status=1).stderr
+
+
+@pytest.mark.parametrize("flags", ["--missing -999", "--decimal comma", "--text x"])
+def test_a_file_that_other_options_read_as_other_values_is_not_learned_again(flags):
+    Path("in.csv").write_text("x;y\n-999;1.100\n2;1.200\n")
+    nexcp(SAVING)
+    refused(f"{SAVING} {flags}", "read it as other values")
+    nexcp(SAVING.replace("in.csv", "-"), input="x,y\n1,2\n")
+    refused(f"{SAVING} {flags}", "already learned")
+
+
+def test_a_missing_value_that_stopped_the_run_can_be_named_and_the_run_resumed():
+    stop_at_a_bad_row()
+    assert "after row 150" in nexcp(f"{SAVING} --missing 1.2.3").stderr
+
+
+def test_a_finished_output_that_was_edited_is_kept_and_one_that_was_moved_is_begun_anew():
+    write("in.csv", records(30))
+    nexcp(SAVING)
+    Path("out.csv").write_bytes(Path("out.csv").read_bytes().replace(b"\n", b"\r\n"))
+    refused(SAVING, "not as the checkpoint left it")
+    Path("out.csv").unlink()
+    assert "only the rows from here on" in nexcp(SAVING).stderr
+
+
+def test_a_pipe_after_a_pipe_adds_to_the_same_output():
+    line = f"run - --target y --checkpoint state {outputs('out')}"
+    nexcp(line, input="y\n1\n2\n")
+    with open("out.csv", "a") as file:  # As a kill leaves it: a row since the save, and a part.
+        file.write("3,3.0,1.5,-inf,inf\n4,4")
+    assert "keeps its earlier rows" in nexcp(line, input="y\n5\n").stderr
+    assert [row["y"] for row in table(text("out.csv"))] == ["1.0", "2.0", "3.0", "5.0"]
+    assert len(text("out.jsonl").splitlines()) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,y\n1,2\n", "'b', and this input lacks it"),
+        ("a,B,y\n1,2,3\n", "spells it 'B'"),
+        ('{"a": 1, "B": 2, "y": 3}\n', "spells it 'B'"),
+    ],
+)
+def test_new_data_that_has_lost_a_feature_is_refused(content, message):
+    write("in.csv", records(30))
+    nexcp(SAVING)
+    Path("in.csv").write_text(content)
+    refused(SAVING, message)
+    assert "carrying on" in nexcp(f"{SAVING} --carry-on").stderr
+
+
+def test_the_next_file_follows_the_decimal_mark_and_date_order_of_the_last():
+    line = f"{SAVING} --time t --half-life 1d"
+    Path("in.csv").write_text("t;x;y\n31/03/2024;1,5;1.100\n")
+    nexcp(line)
+    Path("in.csv").write_text("t;x;y\n01/04/2024;2;1.200\n")
+    nexcp(line)
+    assert table(text("out.csv"))[0]["y"] == "1200.0"
+    model = nx.load("state")["run"]["loop"]["series"][None]["model"]
+    assert model._state()["latest"] == datetime(2024, 4, 1, tzinfo=UTC).timestamp()
+
+
+def test_a_field_whose_name_is_not_unicode_can_be_saved():
+    Path("in.csv").write_text('{"x\\ud800": 1, "y": 2}\n')
+    nexcp(SAVING)
+    assert "after row 1" in nexcp(SAVING).stderr
+
+
+def test_a_run_of_format_1_still_resumes():
+    format_1.write_input(190)
+    Path("state").write_bytes(gzip.decompress(format_1.FIXTURE.read_bytes()))
+    resumed, whole = nexcp(format_1.SAVING), nexcp(format_1.LINE)
+    assert "after row 100" in resumed.stderr
+    rest = np.array(intervals(resumed.stdout))
+    assert rest == pytest.approx(np.array(intervals(whole.stdout))[-len(rest) :])
+    assert np.isfinite(rest[-10:]).all()
+    assert resumed.stderr.partition("\nrows")[2] == whole.stderr.partition("\nrows")[2] != ""

@@ -128,6 +128,40 @@ def test_a_bare_series_with_ids_is_predicted(flags):
     assert [row["id"] for row in table(output)] == ["a", "b"]
 
 
+@pytest.mark.parametrize(
+    ("content", "predicted"),
+    [
+        ("id,y,note\na,1,\nb,2,late\n", ["a", "b"]),
+        ("id,y,\na,1,\nb,2,\n", ["a", "b"]),
+        ("id,y,x\na,1,\nb,2,5\n", ["b"]),
+    ],
+)
+def test_a_lone_target_is_an_early_label_only_where_a_column_holds_features(content, predicted):
+    Path("in.csv").write_text(content)
+    output = nexcp("run in.csv --target y --id id").stdout
+    assert [row["id"] for row in table(output)] == predicted
+
+
+def test_features_add_up_when_repeated():
+    line = "run in.csv --target y --features a"
+    assert nexcp(f"{line} --features b").stdout == nexcp(f"{line},b").stdout != nexcp(line).stdout
+
+
+def test_a_one_sided_run_is_summed_up_by_its_margin():
+    result = nexcp("run in.csv --target y --method prequential --side lower --summary s.json")
+    margins = [point - lower for lower, point, _ in intervals(result.stdout)]
+    summary = json.loads(Path("s.json").read_text())
+    assert (summary["unbounded"], summary["interval_score"]) == (10, None)
+    assert summary["mean_width"] == pytest.approx(sum(margins[10:]) / len(margins[10:]))
+    assert "mean margin" in result.stderr
+
+
+def test_a_run_that_stays_unbounded_says_why():
+    line = "run in.csv --target y --time t --half-life"
+    assert "most intervals are unbounded" in nexcp(f"{line} 1").stderr
+    assert "most intervals" not in nexcp(f"{line} 100").stderr
+
+
 def test_a_column_that_is_empty_at_first_joins_the_features():
     rows = [{"a": None, "y": 0.5}] * 3000 + [{"a": r["a"], "y": 9 * r["a"]} for r in records(600)]
     write("in.csv", rows)
@@ -186,6 +220,9 @@ def test_a_plot_is_written():
         ("--features A --target Y,", "'Y,'"),
         ("--features a,Y", "'Y'"),
         ("--features a,bb", "'b'"),
+        ("--key a --key b", "takes one column"),
+        ("--outcomes o.csv.gz", "plain text"),
+        ("--outcomes o.XLSX", "plain text"),
         ("--plot plot.gif", ".png"),
         ("--outcomes nowhere/o.csv", "does not exist"),
         ("--checkpoint -", "regular file"),

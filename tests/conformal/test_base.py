@@ -214,6 +214,16 @@ class TestWeights:
 
 @pytest.mark.parametrize("kind", LEAST_SQUARES)
 class TestLongRuns:
+    def test_no_end_is_nan_however_far_the_prediction_lies(self, kind):
+        rng = np.random.default_rng(0)
+        for scale in 1e-60, 1e-90, 1e-120:
+            stream = streams.rows(scale * rng.normal(size=(40, 2)), 1e90 * rng.normal(size=40))
+            names = list(stream[0][0])
+            for size in 1.0, 1e50, 1e95:
+                model = streams.trained(make(kind), stream)
+                interval = model.predict_interval(dict.fromkeys(names, size))
+                assert interval.lower <= interval.upper
+
     def test_an_old_outlier_is_forgotten(self, kind):
         X, y = streams.linear(90_300)
         clean = streams.trained(make(kind), streams.rows(X, y))

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from river import checks, time_series
+from river import checks, preprocessing, time_series
 
 import nexcp_stream as nx
 from benchmarks import forecast
@@ -133,3 +133,22 @@ def test_a_copy_continues_bit_for_bit_and_a_clone_starts_afresh(kind, tmp_path):
     model.forecast_intervals(3)
     expected = trained(model, ys[100:]).forecast_intervals(4)
     assert [trained(each, ys[100:]).forecast_intervals(4) for each in copies] == [expected] * 3
+
+
+def test_a_pipeline_gives_the_forecasts_that_it_gives_alone():
+    alone = preprocessing.StandardScaler() | time_series.SNARIMAX(1, 0, 0)
+    model, xs = ConformalForecaster(alone.clone(), horizon=2), [{"hour": 3.0}, {"hour": 4.0}]
+    for step in range(60):
+        x, y = {"hour": step % 24}, step % 24 + step % 5
+        alone.learn_one(x, y)
+        model.learn_one(y, x, xs=xs if step % 2 else None)
+    intervals = model.forecast_intervals(2, xs)
+    assert [interval.point for interval in intervals] == alone.forecast(2, xs)
+    assert intervals[1].width < math.inf
+
+
+def test_a_forecast_that_fails_says_that_the_value_was_learned():
+    model = ConformalForecaster(time_series.SNARIMAX(1, 0, 0), horizon=1)
+    model.learn_one(1.0, {"a": 1.0})
+    with pytest.raises(ValueError, match="was learned"):
+        model.learn_one(2.0, {"a": 2.0}, xs=[{"a": math.nan}])

@@ -5,6 +5,7 @@ from fractions import Fraction
 from types import MappingProxyType
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from nexcp_stream import EWLinearRegression
@@ -104,3 +105,12 @@ def test_a_feature_that_stands_still_and_returns_causes_no_jolt(pause, level):
     errors = predictions(EWLinearRegression(), streams.rows(X, y)) - y
     assert np.abs(errors[100:]).max() < 10
     assert np.isfinite(predictions(EWLinearRegression(l2=0), streams.rows(X, y))).all()
+
+
+def test_the_na_of_pandas_is_unknown():
+    model = EWLinearRegression()
+    for value in range(10):
+        model.learn_one({"a": value}, value)
+    assert (
+        model.predict_one({"a": pd.NA}) == model.predict_one({"a": None}) != model.predict_one({})
+    )

@@ -17,6 +17,7 @@ from uuid import UUID
 
 import numpy as np
 import orjson
+import pandas as pd
 import pytest
 import river
 from river import compose, linear_model, preprocessing
@@ -110,6 +111,20 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
 )
 def test_plain_data_comes_back_as_it_was(value):
     assert repr(checkpoint.loads(checkpoint.dumps(value))) == repr(value)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        *(np.timedelta64(3600 * 10**9, "ns"), np.timedelta64(2, "h"), np.datetime64("2024-02")),
+        *(pd.Timedelta("1h"), pd.Timestamp("2024-03-31"), pd.Timestamp("2024", tz="Europe/Oslo")),
+    ],
+    ids=repr,
+)
+def test_times_of_numpy_and_pandas_keep_their_meaning_without_pickle(value):
+    back = checkpoint.loads(checkpoint.dumps(value))
+    assert isinstance(value, type(back))
+    assert back in {value}
 
 
 def test_numpy_scalars_need_no_pickle():

@@ -4,8 +4,9 @@ import math
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
-from river import preprocessing
+from river import naive_bayes, preprocessing
 
 import nexcp_stream as nx
 from nexcp_stream.stream import checkpoint
@@ -89,8 +90,8 @@ def test_the_default_features_are_the_numbers_with_no_other_role(caplog):
 
 
 def test_a_column_that_is_empty_at_first_joins_and_is_then_unknown_when_empty():
-    rows = [{"a": None}, {"a": math.nan}, {"a": 2}, {"a": None}, {}]
-    assert features(rows) == [{}, {}, {"a": 2.0}, {"a": None}, {}]
+    rows = [{"a": None}, {"a": math.nan}, {"a": 2}, {"a": None}, {"a": pd.NA}, {}]
+    assert features(rows) == [{}, {}, {"a": 2.0}, {"a": None}, {"a": None}, {}]
 
 
 def test_text_in_a_first_record_does_not_lose_the_field():
@@ -138,6 +139,7 @@ def test_lags_follow_the_events_when_labels_are_out_of_order():
         pytest.param([{"a": 1}, {"y": 5}, {"y": 6}, {"a": 2}], [({"a": 1}, 5)], id="repeated"),
         pytest.param([{"y": 5}, {"y": 6}, {"a": 1}], [({"a": 1}, 5)], id="early, repeated"),
         pytest.param([{"a": 1, "y": 5}], [({"a": 1}, 5)], id="whole"),
+        pytest.param([{"a": 1, "y": 5}, {"y": 5}, {"a": 2}], [({"a": 1}, 5)], id="whole, repeated"),
         pytest.param([{"a": 1, "id": "7"}, {"y": 5}], [({"a": 1}, 5)], id="id as text"),
         pytest.param(
             [{"a": 1, "id": 0}, {"y": 5, "sent": 9}, {"a": 2}], [({"a": 2}, 5)], id="extra field"
@@ -275,6 +277,7 @@ def test_an_error_says_which_record_it_was():
     ("model", "options", "message"),
     [
         (LastLabel(), {}, "wrap it"),
+        (nx.ConformalClassifier(naive_bayes.GaussianNB()), {}, "Ledger"),
         (nx.ConformalRegressor(half_life=100), {}, "needs time"),
         (nx.FullConformalRegressor(), {"prediction": "p"}, "prediction needs"),
         (nx.PerKey(nx.ConformalRegressor(), by="a"), {"key": "b"}, "differs"),
@@ -302,3 +305,48 @@ def test_differences_name_the_setting_and_both_values():
         "lags was 0 and is now 3",
         "model.regressor.l2 was 1.0 and is now 2.0",
     ]
+
+
+@pytest.mark.parametrize("ids", list(itertools.permutations([7, "7", 7.0, np.int64(7)], 2)))
+def test_every_spelling_of_a_whole_number_is_one_id(ids):
+    assert taught([{"id": ids[0], "a": 1}, {"id": ids[1], "y": 5}], id="id") == [({"a": 1}, 5)]
+
+
+def test_what_waits_under_a_dropped_key_is_counted():
+    def new():
+        model = nx.PerKey(nx.ConformalRegressor(), by="k", max_keys=2)
+        return Loop(model, Settings(target="y", id="id"))
+
+    loop, restored = new(), new()
+    for n in range(30):
+        loop.step({"k": n % 3, "id": n, "a": 1}, 1)
+        loop.step({"k": n % 3, "id": -1, "y": 1}, 1)
+    restored._restore(checkpoint.loads(checkpoint.dumps(loop._state())))
+    counts = {cause: count for cause, count in restored.counts().items() if count}
+    assert counts == {"pending": 2, "expired": 28, "early_labels": 2, "unknown_labels": 28}
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "words"),
+    [
+        ([{"Y": 1}], {}, "'Y' is not taken for it"),
+        ([{"y": 1, "P": 1}], {"prediction": "p"}, "in no record so far: 'p'"),
+        ([{"y": y} for y in (1, None, 2, None, None, None)], {"lags": 1}, "(see row 5)"),
+        ([{"y": 1, "t": t} for t in (0, 900, 890, 3, 4)], {"time": "t"}, "rows 2 and 4"),
+        ([{"y": 1, "t": -t} for t in range(600)], {"time": "t"}, "rows 1 and 502"),
+    ],
+)
+def test_a_likely_slip_gets_one_notice(rows, options, words, caplog):
+    model = nx.ConformalRegressor(half_life=100 if "time" in options else None)
+    list(nx.run(model, rows, target="y", **options))
+    (notice,) = caplog.messages
+    assert words in notice
+
+
+def test_either_end_of_a_quantile_pair_gets_the_time_that_it_needs():
+    model = nx.ConformalQuantileRegressor(upper=nx.EWQuantileRegression(half_life=9))
+    before = checkpoint.dumps(model)
+    with pytest.raises(ValueError, match="pass t="):
+        model.learn_one({}, 1.0)
+    assert checkpoint.dumps(model) == before
+    assert len(list(nx.run(model, [{"y": 1, "t": 0}], target="y", time="t"))) == 2

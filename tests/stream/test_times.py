@@ -13,7 +13,9 @@ def test_durations(text, seconds):
     assert times.parse_span("it", text) == seconds
 
 
-@pytest.mark.parametrize("text", ["", "soon", "3 months", "-1h", "0", "0s", "nan", "inf", "1h30"])
+@pytest.mark.parametrize(
+    "text", ["", "soon", "3 months", "-1h", "0", "0s", "nan", "inf", "1h30", "1M"]
+)
 def test_bad_durations(text):
     with pytest.raises(ValueError, match="it must be"):
         times.parse_span("it", text)

@@ -5,6 +5,7 @@ text or `objects` for JSON and Parquet, and last `columns`, which gives each cel
 """
 
 from .errors import BadData, WrongCall
+from .names import fold
 from .options import ReadOptions, Roles
 from .reader import Reader
 from .writers import CsvWriter, JsonLinesWriter, refuse_overwrite
@@ -17,5 +18,6 @@ __all__ = [
     "Reader",
     "Roles",
     "WrongCall",
+    "fold",
     "refuse_overwrite",
 ]

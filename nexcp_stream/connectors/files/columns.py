@@ -32,7 +32,9 @@ class Context:
         expects_points: bool,
     ) -> None:
         self.roles, self.options, self.notice, self.view = roles, options, notice, view
-        self.marks = DecimalMarks(view, (roles.id, roles.key, roles.time), expects_points)
+        ignored = roles.id, roles.key, roles.time
+        self.marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
+        self.open_columns: list[OpenColumn] = []
 
     def column(self, name: str, is_text: bool) -> "Column":
         """Build the column that `name` is in a record."""
@@ -42,7 +44,10 @@ class Context:
             return NumberColumn(name, self)
         if name in (self.roles.id, self.roles.key):
             return NameColumn(name, self)
-        return TextColumn(name, self) if is_text else OpenColumn(name, self)
+        if is_text:
+            return CategoryColumn(name, self)
+        self.open_columns.append(OpenColumn(name, self))
+        return self.open_columns[-1]
 
 
 class Column:
@@ -97,7 +102,17 @@ class NameColumn(Column):
     def read(self, cell: Any) -> str | None:
         if isinstance(cell, str):
             return cells.tidy(cell) or None
+        if type(cell) is float and cell.is_integer():  # As pandas makes of integers with a gap.
+            return str(int(cell))
         return None if cell is None or cell != cell else str(cell).lower()
+
+
+class CategoryColumn(NameColumn):
+    """A column that the user declared as text, where "NA" may be a region."""
+
+    def read(self, cell: Any) -> str | None:
+        name = super().read(cell)
+        return None if name is None or name.lower() in self._missing else name
 
 
 class TextColumn(NameColumn):
@@ -187,6 +202,9 @@ class NumberColumn(Column):
         raise BadRow(f"{quote(cell)} is not a number; {self._fixes(cell)}")
 
     def _fixes(self, cell: str) -> str:
+        sample = [str(each) for each in self._sample()[:20]] if self._has_flags is not False else []
+        if len(set(sample)) > 1 and all(map(cells.is_word, sample)):
+            return "the column holds text, so name one that holds numbers"
         return f"correct it, or if it means no value, pass --missing {quote(cells.trim(cell))}"
 
     def _takes_flags(self) -> bool:
@@ -240,6 +258,14 @@ class OpenColumn(NumberColumn):
             if not self.is_numeric:
                 self._text = TextColumn(self.name, self._context)
         return self._text.read(cell) if self._text else super().read(cell)
+
+    def may_hold_numbers(self) -> bool:
+        """Say whether the column is numeric, or if it is empty so far, whether it may yet be."""
+        if self._decided:
+            return self.is_numeric
+        if (cell := next(self._ahead(), None)) is None:
+            return not self._context.view.saw_all
+        return not cells.is_word(str(cell)) or str(cell).lower() in cells.FLAGS
 
     def _holds_numbers(self, sample: list[Any]) -> bool:
         """Tell numbers with a few slips among them from codes that are sometimes all digits."""

@@ -3,6 +3,7 @@
 MAX_LINE = 4_000_000
 MAX_COLUMNS = 10_000
 MAX_NESTING = 64
+MAX_PATH = 1000
 
 TOO_LONG = f"the row is longer than the limit of {MAX_LINE:,} characters"
 TOO_WIDE = f"there are more columns than the limit of {MAX_COLUMNS:,}; export only those you need"

@@ -17,13 +17,19 @@ _PROVES_NOTHING = re.compile(r"(?:(?:[^.,\n]*+|-?[1-9]\d{0,2}[.,]\d{3})\n)*+")
 class DecimalMarks:
     """The marks that the columns of one file prove, as far as it has been searched.
 
-    A column's own cells count first, then the other columns. In JSON and between commas, which is
-    where one `expects_points`, a decimal comma elsewhere is too weak to make `1.234` a thousand.
+    A column's own cells count first, then the other columns, then its mark in the `earlier` files.
+    In JSON and between commas, which is where one `expects_points`, a decimal comma elsewhere is
+    too weak to make `1.234` a thousand.
     """
 
     def __init__(
-        self, view: Lookahead[Any], ignored: Collection[str | None], expects_points: bool
+        self,
+        view: Lookahead[Any],
+        ignored: Collection[str | None],
+        earlier: dict[str, str],
+        expects_points: bool,
     ) -> None:
+        self._earlier = earlier
         self._view = view
         self._ignored = ignored
         self._expects_points = expects_points
@@ -34,12 +40,10 @@ class DecimalMarks:
     def find(self, name: str, cell: str, reading: cells.Number, notice: Notice) -> str:
         """Return the mark of the column in which `cell` is the first to depend on one."""
         self._search(name, near_only=reading.mark is not None)
-        if mark := self._proven.get(name) or reading.mark:
+        mark = self._proven.get(name) or reading.mark or self._of_others(cell)
+        if mark := mark or self._earlier.get(name):
+            self._earlier[name] = mark
             return mark
-        if self._shared == {"."} or (self._shared == {","} and "," in cell):
-            return next(iter(self._shared))
-        if self._shared == {","} and not self._expects_points:
-            return ","
         if "." in cell and not self._shared:
             if not self._expects_points:
                 notice(
@@ -51,6 +55,11 @@ class DecimalMarks:
             f"{quote(cell)} is ambiguous: pass --decimal point if it means "
             f"{reading.with_point:g}, or --decimal comma if it means {reading.with_comma:g}"
         )
+
+    def _of_others(self, cell: str) -> str | None:
+        if self._shared == {","} and ("," in cell or not self._expects_points):
+            return ","
+        return "." if self._shared == {"."} else None
 
     def _search(self, name: str, near_only: bool) -> None:
         if self._searched_all or name in self._proven:

@@ -8,6 +8,7 @@ from .columns import Column, Context
 from .errors import (
     MAX_COLUMNS,
     MAX_NESTING,
+    MAX_PATH,
     TOO_DEEP,
     TOO_WIDE,
     BadRow,
@@ -39,7 +40,7 @@ class Objects:
         self._batches = Lookahead(
             _flat(values), (lambda: _flat(again())) if again else None, self._by_column
         )
-        self._context = Context(roles, options, notice, self._batches, expects_points=True)
+        self.context = Context(roles, options, notice, self._batches, expects_points=True)
         self._unseen = {name: option for option, name in reversed(roles.named())}
         self._given = {fold(name): name for name in self._unseen}
         self._exact = set(self._unseen)
@@ -64,10 +65,12 @@ class Objects:
                 return
         for name, option in reversed(self._unseen.items()) if self._names else ():
             message = not_found(option, name, self._names)
+            if f"{name}.0" in self._names:
+                message += ". If pandas wrote this file, pass orient='records' to to_json"
             if self._batches.saw_all:
                 self._batches.check()
                 raise WrongCall(message)
-            self._context.notice(f"so far, {message}")
+            self.context.notice(f"so far, {message}")
 
     def _others(self) -> list[str]:
         return [field for field, name in self._names.items() if name not in self._exact]
@@ -77,6 +80,8 @@ class Objects:
         if field not in self._names:
             name = field if field in self._exact else self._given.get(fold(field), field)
             name = field if name in row else name
+            if name not in self._exact:  # JSON can spell a lone surrogate, which UTF-8 cannot.
+                name = name.encode(errors="backslashreplace").decode()
             self._unseen.pop(name, None)
             if len(self._names) > MAX_COLUMNS:
                 return name
@@ -116,26 +121,21 @@ class Objects:
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise BadRow(f"column {quote(twice)}: two fields differ only in letter case or spacing")
-        for field in row:
-            parent = field.partition(".")[0]
-            column = self._columns.get(self._names.get(parent, parent))
-            if parent not in row and (
-                fold(parent) in self._given or (column and column.is_numeric)
-            ):
-                raise BadRow(
-                    f"column {quote(parent)}: a list or an object stands where one value belongs; "
-                    f"to use a value inside it, name it as {quote(field)}"
-                )
+        check_single_values(row, self._is_single)
         if len(self._shapes) >= _MAX_SHAPES:
             self._shapes.clear()
         shape = self._shapes[tuple(row)] = [self._column(name) for name in names]
         return shape
 
+    def _is_single(self, field: str) -> bool:
+        column = self._columns.get(self._names.get(field, field))
+        return fold(field) in self._given or (column is not None and column.is_numeric)
+
     def _column(self, name: str) -> Column | None:
-        if name not in self._exact and self._context.roles.features is not None:
+        if name not in self._exact and self.context.roles.features is not None:
             return None
         if name not in self._columns:
-            self._columns[name] = self._context.column(name, fold(name) in self._texts)
+            self._columns[name] = self.context.column(name, fold(name) in self._texts)
         return self._columns[name]
 
 
@@ -167,7 +167,20 @@ def flatten(value: Any) -> Record | BadRow:
     return row
 
 
+def check_single_values(row: Record, is_single: Callable[[str], bool]) -> None:
+    """Refuse a flattened row in which a field that takes a single value was spread."""
+    for field in row:
+        parent = field.partition(".")[0]
+        if parent not in row and is_single(parent):
+            raise BadRow(
+                f"column {quote(parent)}: a list or an object stands where one value belongs; "
+                f"to use a value inside it, name it as {quote(field)}"
+            )
+
+
 def _spread(row: Record, path: str, value: Any, depth: int) -> None:
+    if depth > 1 and len(path) > MAX_PATH:  # Each value inside gets its own copy of the path.
+        raise BadRow(f"column {quote(path)}: a path is over the limit of {MAX_PATH:,} characters")
     if type(value) not in _NESTED:
         if path in row or len(row) >= MAX_COLUMNS:
             raise BadRow(f"column {quote(path)}: it appears twice" if path in row else TOO_WIDE)

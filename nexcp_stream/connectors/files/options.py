@@ -1,9 +1,10 @@
 """What the reader is told: the roles of the columns, and whatever a file cannot say itself."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from ...core import checks
 from .errors import WrongCall
 
 Notice = Callable[[str], None]
@@ -34,6 +35,22 @@ class Roles:
         return [(option, name) for option, name in pairs if name is not None]
 
 
+@dataclass
+class Habits:
+    """What earlier files have settled, for one that leaves it open. Reading adds to it."""
+
+    decimal: dict[str, str] = field(default_factory=dict)  # By column.
+    day_first: bool | None = None
+
+    def _state(self) -> dict[str, Any]:
+        return {"decimal": dict(self.decimal), "day_first": self.day_first}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        marks, day_first = state["decimal"].items(), state["day_first"]
+        self.decimal = {name: checks.choice("decimal", mark, (".", ",")) for name, mark in marks}
+        self.day_first = None if day_first is None else checks.flag("day_first", day_first)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """The options of the same names. None leaves the matter to the file; line 0 is no header."""
@@ -47,6 +64,7 @@ class ReadOptions:
     day_first: bool | None = None
     time_format: str | None = None
     skip_bad_rows: bool = False
+    habits: Habits = field(default_factory=Habits)
 
     def __post_init__(self) -> None:
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Self
 
 from . import formats, json_text, parquet
+from .columns import Context
 from .errors import BadData, BadRow, Unreadable
 from .feed import Feed
 from .objects import Objects
@@ -66,6 +67,7 @@ class Reader:
         self._options = options or ReadOptions()
         self._notice = notice
         self._counts = "line"
+        self._context: Context | None = None
         self._source = Source(path, lambda: self.on_wait())
         self._records = self._read()
 
@@ -78,6 +80,11 @@ class Reader:
     def position(self) -> int:
         """The number of bytes read so far."""
         return self._source.position
+
+    def lacks_features(self) -> bool:
+        """Say whether this is a table with no numbers but in the columns that have a role."""
+        columns = self._context.open_columns if self._context else []
+        return self.is_table and not any(column.may_hold_numbers() for column in columns)
 
     def __iter__(self) -> Iterator[Record]:
         return self._records
@@ -129,14 +136,17 @@ class Reader:
             self._counts, self.is_table = "row", True
             with parquet.seekable(source, chunks) as file:
                 rows = parquet.from_parquet(file, self._advance)
-                yield from Objects(rows, lambda: parquet.from_parquet(file, _ignore), *told)
+                objects = Objects(rows, lambda: parquet.from_parquet(file, _ignore), *told)
+                self._context = objects.context
+                yield from objects
             return
         text = Feed(self._decode(chunks, self._notice))
         is_file = source.size is not None
         kind = formats.text_format(text)
         self.is_table = kind == "table"
         if self.is_table:
-            yield from read_table(text, self._text_again if is_file else None, *told)
+            self._context, batches = read_table(text, self._text_again if is_file else None, *told)
+            yield from batches
         else:
             parse = json_text.from_lines if kind == "json lines" else json_text.from_document
             again = (lambda: parse(self._text_again())) if is_file else None

@@ -23,8 +23,9 @@ _MAX_NOTES = 100
 class Sieve:
     """Passes on data rows with one field for each name, and a `BadRow` for each that is broken."""
 
-    def __init__(self, layout: Layout, target: int, notice: Notice) -> None:
+    def __init__(self, layout: Layout, target: int, notice: Notice, *, has_totals: bool) -> None:
         self._layout, self._target, self._notice = layout, target, notice
+        self._has_totals = has_totals
         self._width = len(layout.names)
         named = [i + 1 for i, name in enumerate(layout.names) if name]
         self._needed = max([*named, target + 1]) if named else self._width
@@ -38,6 +39,8 @@ class Sieve:
         # Among other labels, a "Total" that keeps coming back is one of them.
         repeated = {first for first, count in Counter(firsts).items() if count > 1}
         self._labels = {*repeated, *firsts[:1]} if self._begins_with_words else set()
+        self._shapes = {_shape(first) for first in firsts if re.search(r"\d", first)}
+        self._blank = 0  # The line of an empty row that may have been a missing value.
         self._order: list[int] | None = None
         self._notes: list[tuple[int, list[str]]] = []
         self._told: set[str] = set()
@@ -66,7 +69,7 @@ class Sieve:
 
     def _is_plain(self, batch: Rows) -> bool:
         numbers, rows = batch
-        if numbers[0] < self._layout.first_line or self._order or self._notes:
+        if numbers[0] < self._layout.first_line or self._order or self._notes or self._blank:
             return False
         if self._figures_are_data:
             width = self._width
@@ -90,11 +93,17 @@ class Sieve:
             if number < self._layout.first_line:
                 continue
             if isinstance(row, list) and not self._is_ordinary(row):
-                if not cells.trim("".join(row)) or self._is_aside(number, row):
+                if not cells.trim("".join(row)):
+                    self._blank = number if self._width == 1 else 0
+                    continue
+                if self._is_aside(number, row):
                     continue
                 if self._is_note(row) and len(self._notes) < _MAX_NOTES:
                     self._notes.append((number, row))
                     continue
+            if self._blank:
+                self._tell("blank", f"line {self._blank} is empty", "write NA for a missing value")
+                self._blank = 0
             # A note is in order only under the table, and here the table goes on.
             for earlier, note in self._notes:
                 yield earlier, self._fit(note)
@@ -129,10 +138,9 @@ class Sieve:
             if fits:
                 self._tell("comment", f"line {number} begins with {row[0][0]}, so it is a comment")
             return True
-        if self._is_total(first.lower(), row):
-            self._tell(
-                "total", f"line {number} is a row of totals ({quote(first)}), and is left out"
-            )
+        if self._has_totals and self._is_total(first.lower(), row):
+            fix = "to keep them, pass --text 1"
+            self._tell("total", f"line {number} is a row of totals ({quote(first)})", fix)
             return True
         return False
 
@@ -176,16 +184,18 @@ class Sieve:
             return not "".join(row[1:]).strip()
         if not (_is_label(first) and re.search(r"[:\s]|^(END|EOF)$", first)):
             return False
+        if len(row) == self._width and _shape(first) in self._shapes:
+            return False
         if self._width == 1:
             return ": " in first
         if len(row) < self._needed:
             return not any(map(cells.number, row))
         return not "".join(row[1:]).strip() and (":" in first or not self._begins_with_words)
 
-    def _tell(self, kind: str, message: str) -> None:
+    def _tell(self, kind: str, message: str, fix: str = "") -> None:
         if kind not in self._told:
             self._told.add(kind)
-            self._notice(f"{message}, as are any others like it")
+            self._notice(f"{message}. It is left out, as are any others like it{fix and '; '}{fix}")
 
 
 def _folded(row: list[str]) -> list[str]:
@@ -193,6 +203,11 @@ def _folded(row: list[str]) -> list[str]:
     while names and not names[-1]:
         names.pop()
     return names
+
+
+def _shape(cell: str) -> str:
+    """Return what "Mar 27 10:00" has in common with "April 1 9:30"."""
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell))
 
 
 def _is_label(cell: str) -> bool:

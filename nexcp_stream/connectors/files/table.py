@@ -28,8 +28,8 @@ def read_table(
     roles: Roles,
     options: ReadOptions,
     notice: Notice,
-) -> Iterator[Results]:
-    """Yield batches of results. `again` gives a file's text once more, to look ahead in."""
+) -> tuple[Context, Iterator[Results]]:
+    """Return the context and the batches of results. `again` gives a file's text once more."""
     lines = Feed(split_lines(text))
     layout = find_layout(lines, roles, options, notice)
     places = _places(layout, roles, notice)
@@ -37,8 +37,12 @@ def read_table(
     # Columns that are not read may still show the file's decimal mark.
     visible = {f"\0{i}": i for i in range(len(layout.names)) if i not in places.values()} | places
 
+    # A "Total" among keys, or in a column that is declared as text, is a name like any other.
+    has_totals = 0 not in texts and places.get(roles.key or "") != 0
+
     def rows(source: Iterator[Any], tell: Notice) -> Iterator[Rows | None]:
-        return Sieve(layout, places[roles.target], tell).sift(split_rows(source, layout.delimiter))
+        sieve = Sieve(layout, places[roles.target], tell, has_totals=has_totals)
+        return sieve.sift(split_rows(source, layout.delimiter))
 
     def by_column(batch: Rows) -> Columns:
         fields = list(zip(*[row for row in batch[1] if isinstance(row, list)], strict=True))
@@ -51,8 +55,7 @@ def read_table(
     )
     context = Context(roles, options, notice, batches, expects_points=layout.delimiter == ",")
     columns = [context.column(name, i in texts) for name, i in places.items()]
-    for batch in batches:
-        yield _typed(batch, batches.current(), columns)
+    return context, (_typed(batch, batches.current(), columns) for batch in batches)
 
 
 def _places(layout: Layout, roles: Roles, notice: Notice) -> dict[str, int]:

@@ -31,6 +31,7 @@ class Times:
     ) -> None:
         self._format = options.time_format
         self._day_first = options.day_first
+        self._habits = options.habits
         self._ahead = ahead
         self._notice = notice
         self._dated = False
@@ -108,7 +109,7 @@ class Times:
 
     def _iso_date(self, match: re.Match[str]) -> str:
         if self._day_first is None:
-            self._day_first = self._order(match)
+            self._day_first = self._habits.day_first = self._order(match)
         day, month = (match[1], match[3]) if self._day_first else (match[3], match[1])
         year = int(match[4])
         if len(match[4]) == 2:
@@ -124,6 +125,8 @@ class Times:
             match = _YEAR_LAST.search(str(cell))
             if match and (int(match[1]) > 12) != (int(match[3]) > 12):
                 return int(match[1]) > 12
+        if self._habits.day_first is not None:
+            return self._habits.day_first
         if first[2] == ".":  # No country puts the month first between points.
             return True
         raise Unreadable(

@@ -91,12 +91,16 @@ class Pipeline:
         label: bool,
         origin: Origin | None,
     ) -> list[Message]:
+        cache, partition = self._cache, message_context().partition
         try:
-            raw_key, record = checked_key(key), self._records.read(value)
+            raw_key = checked_key(key)
+            record = self._records.read(
+                value, lambda: cache.entry(partition, raw_key).series.numeric
+            )
         except (TypeError, ValueError) as error:
             self._dead_letters.send(key, value, origin or Origin.current(), error)
             return []
-        entry = self._cache.entry(message_context().partition, raw_key)
+        entry = cache.entry(partition, raw_key)
         try:
             results = entry.step(record, label)
         except MemoryError:

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import re
 import time
 import zlib
 from collections.abc import Callable
@@ -183,10 +184,14 @@ def _check_labels_unchanged(job: Job, topics: list[str]) -> None:
         raise WorkerError(
             f"group {job.group!r} has run without a labels topic; to add one, use a new group"
         )
-    prefix, suffix = f"repartition__{job.group}--", f"--{STORE}"
+    # Topics of one partition are merged in place, so only their changelog tells of it.
+    group = re.escape(job.group)
+    merged = (
+        f"repartition__{group}--(.+)--{STORE}|changelog__{group}--(.+)--groupby--{STORE}--{STORE}"
+    )
     for name in topics:
-        if name.startswith(prefix) and name.endswith(suffix):
-            sources = name.removeprefix(prefix).removesuffix(suffix)
+        if match := re.fullmatch(merged, name):
+            sources = match[1] or match[2]
             used = f"--{job.input}--" in f"--{sources}--"
             if used and sources != "--".join(sorted(job.sources)):
                 raise WorkerError(

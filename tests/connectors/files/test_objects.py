@@ -56,6 +56,15 @@ def test_absent_fields_stay_absent(read):
     ]
 
 
+def test_an_id_that_became_a_float_is_the_same_id(read):
+    assert read.column("i", '{"i": 7.0, "y": 1}\n{"i": 7.5}\n', id="i") == ["7", "7.5"]
+
+
+def test_the_default_layout_of_pandas_is_named(read):
+    with pytest.raises(WrongCall, match="orient='records'"):
+        read('{"x": {"0": 1, "1": 2}, "y": {"0": 3, "1": 4}}')
+
+
 def test_fields_that_differ_in_case_stay_apart(read):
     assert read('{"Y": 1, "y": 2}\n{"Y": 3}\n') == [{"Y": 1, "y": 2}, {"Y": 3}]
 
@@ -71,6 +80,7 @@ def test_fields_that_differ_in_case_stay_apart(read):
         ('{"x": {"a": 1}, "y": 1}', "column 'x': a list or an object"),
         ('{"x": 1, "y": Infinity}', "not finite"),
         ('{"y": 1' + "0" * 400 + "}", "not finite"),
+        ('{"' + "a" * 2000 + '": [1], "y": 1}', "limit of 1,000 characters"),
         ('{"a":' * 70 + "1" + "}" * 70, "limit of 64 levels"),
         ('{"a":' + "[" * 100_000, "limit of 64 levels"),
     ],

@@ -145,6 +145,8 @@ def test_each_guess_is_told_once(read, way, words):
         ("area,y\nNorth,1\nTotal,1\nNorth,2\nTotal,2\n", "y", [1, 1, 2, 2]),
         ("name,y\nAnn,1\nMax,2\n", "y", [1, 2]),
         ("name,y\nAnn,\nNew York,\nBo,2\n", "y", [None, None, 2]),
+        ("t,y\nMar 26 2024 9:00,1\nApr 1 2024 10:00,\n", "y", [1, None]),
+        ("t,y\nMar 26 2024 9:00,1\nSource: the tills,\n", "y", [1]),
         ("x,CO2\n1,5\nx,CO2\n2,6\n", "co2", [5, 6]),
         ("note;y\na, b, c;1\nd, e, f;2\n", "y", [1, 2]),
         ("note,y\na;b,1\nc;d,2\n", "y", [1, 2]),
@@ -157,6 +159,32 @@ def test_each_guess_is_told_once(read, way, words):
 )
 def test_layouts_that_look_like_others(read, content, target, expected):
     assert read.column(target, content, target=target) == expected
+
+
+def test_a_brand_can_be_called_total(read):
+    content = "brand,y\nShell,1\nEsso,2\nTotal,3\n"
+    assert read.column("y", content) == [1, 2]
+    assert read.noticed("pass --text 1")
+    assert read.column("y", content, text=("1",)) == [1, 2, 3]
+    assert read.column("y", content, key="brand") == [1, 2, 3]
+
+
+def test_an_empty_line_among_single_values_gets_a_notice(read):
+    assert read.column("y", "y\n1\n\n3\n") == [1, 3]
+    assert read.noticed("line 3 is empty")
+    assert read.column("y", "y\n1\n3\n\n") == [1, 3]
+    assert not read.notices
+
+
+def test_declared_text_has_no_missing_values_but_those_given(read):
+    content = "region,y\nEU,1\nNA,2\nNone,3\n,4\n?,5\n"
+    regions = read.column("region", content, text=("region",), missing=("?",))
+    assert regions == ["EU", "NA", "None", None, None]
+
+
+def test_a_target_that_is_text_is_called_so(read):
+    with pytest.raises(BadData, match="the column holds text"):
+        read("x,y\n1,Oslo\n2,Lima\n")
 
 
 def test_options_overrule_the_guesses(read):

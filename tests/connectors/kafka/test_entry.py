@@ -1,3 +1,4 @@
+import itertools
 import random
 from datetime import UTC, datetime, timedelta
 
@@ -5,7 +6,12 @@ import pytest
 
 import nexcp_stream as nx
 from nexcp_stream.connectors.kafka import store
-from nexcp_stream.connectors.kafka.entry import SNAPSHOT_RATIO, Entry
+from nexcp_stream.connectors.kafka.entry import (
+    OVERDUE_SECONDS,
+    REPLAY_SECONDS,
+    SNAPSHOT_RATIO,
+    Entry,
+)
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
@@ -42,6 +48,21 @@ def test_a_record_at_a_time_costs_far_less_than_a_snapshot_each(transaction):
         written.append(entry.save(transaction, b"k", hurry=False))
         assert entry.journal_size <= entry.snapshot_size / SNAPSHOT_RATIO + 1
     assert sum(written[1500:]) / 500 < entry.snapshot_size / 10
+
+
+@pytest.mark.parametrize(("hurry", "limit"), [(False, REPLAY_SECONDS), (True, OVERDUE_SECONDS)])
+def test_a_journal_that_would_be_slow_to_play_is_replaced(transaction, monkeypatch, hurry, limit):
+    entry, records = load(transaction), [record for _, record in stream(1450)]
+    for record in records[:1400]:
+        entry.step(record, False)
+    entry.save(transaction, b"k", hurry=False)
+    step, lengths = 1 / 16, []
+    monkeypatch.setattr("time.perf_counter", itertools.count(0, step).__next__)
+    for record in records[1400:]:
+        entry.step(record, False)
+        entry.save(transaction, b"k", hurry=hurry)
+        lengths.append(entry.head.journal_pieces)
+    assert limit - step <= max(lengths) * step <= limit
 
 
 def test_record_that_json_would_change_gets_a_snapshot(transaction):

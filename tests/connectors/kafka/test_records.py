@@ -26,9 +26,13 @@ def test_records(value, record):
         (b'{"x": NaN, "id": "\\ud800"}', "not valid JSON"),
         (b'{"id": 123456789012345678901234567890}', "send it as text"),
         (b'{"a":' * 500 + b"1" + b"}" * 500, "nest|deep"),
+        pytest.param(b'{"' + b"a" * 9000 + b'": [0, 0]}', "limit of 1,000", id="long path"),
+        ('{"id": "a"}'.encode("utf-16"), "not valid JSON"),
+        (b'{"y": {"double": 3}}', "'y': a list or an object"),
+        (b'{"km": [4.2]}', "'km': a list or an object"),
         (b"[" * 500 + b"]" * 500, "JSON object"),
     ],
 )
 def test_bad_values(value, problem):
     with pytest.raises(ValueError, match=problem):
-        read(value)
+        read(value, lambda: {"km"})

@@ -223,6 +223,17 @@ def test_state_from_other_settings_is_refused(scene):
     assert "has run without a labels topic" in with_labels.log
 
 
+@pytest.mark.parametrize("partitions", [1, 4])
+def test_the_labels_topic_cannot_be_dropped_or_changed(scene, partitions):
+    events, labels, other = (scene.topic(name, partitions) for name in ("in", "labels", "other"))
+    scene.client.send(events, stream(5))
+    scene.finish(scene.worker("--input", events, "--labels", labels), 5)
+    for options in (), ("--labels", other):
+        worker = scene.worker("--input", events, *options)
+        assert worker.wait() == 1
+        assert f"has run on {events} and {labels}" in worker.log
+
+
 def test_local_state_of_a_deleted_group_is_not_used(scene):
     messages = stream(200)
     scene.client.send(scene.events, messages)

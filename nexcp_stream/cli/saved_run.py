@@ -1,0 +1,70 @@
+"""Opening the checkpoint of a run, and checking that a new call fits it."""
+
+import os
+from collections.abc import Iterator, Mapping, Set
+from contextlib import contextmanager
+from typing import Any
+
+from ..connectors.files import BadData, WrongCall, fold
+from ..stream import checkpoint
+from ..stream.codec import PickleRefused
+from ..stream.columns import Record
+from ..stream.settings import differences
+from .request import Request
+
+
+def load(path: str | None) -> Any:
+    """Return the state of a run, or None if there is none yet."""
+    if path is None or not os.path.exists(path) or not os.path.getsize(path):
+        return None
+    try:
+        saved = checkpoint.load(path)
+    except OSError as error:
+        raise WrongCall(f"cannot read {path!r}: {error.strerror}") from None
+    except PickleRefused:
+        saved = None
+    except ValueError as error:
+        raise BadData(str(error)) from None
+    if not isinstance(saved, dict) or "run" not in saved:
+        raise WrongCall(f"{path!r} holds a model saved from Python, not a run; name another file")
+    return saved["run"]
+
+
+@contextmanager
+def restoring(path: str | None) -> Iterator[None]:
+    """Report a state that makes no sense as a damaged checkpoint."""
+    try:
+        yield
+    except (BadData, WrongCall):
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise BadData(f"{path} cannot be restored: {error!r}") from None
+
+
+def check_settings(request: Request, saved: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Refuse other settings, and list them without the paths of nested models."""
+    parts = (change.partition(" was ") for change in differences(saved, now))
+    changes = dict.fromkeys(f"{path.rpartition('.')[2]} was {rest}" for path, _, rest in parts)
+    if changes:
+        raise WrongCall(
+            f"the checkpoint {request.checkpoint!r} is from other settings: {', '.join(changes)}; "
+            "use the same options, or another checkpoint"
+        )
+
+
+def check_columns(request: Request, learned: Set[str], first: Record, *, is_table: bool) -> None:
+    """Refuse new data that has lost or respelt a feature, which would then count as 0."""
+    absent = sorted(learned - first.keys())
+    spellings = {fold(name): name for name in first if name not in learned}
+    only_labels = request.settings.id is not None and len(absent) == len(learned)
+    for name in absent:
+        if twin := spellings.get(fold(name)):
+            problem = f"spells it {twin!r}; rename it"
+        elif is_table and not only_labels:
+            problem = "lacks it; add it"
+        else:
+            continue
+        raise WrongCall(
+            f"{request.checkpoint!r} has learned from the column {name!r}, and this input "
+            f"{problem}, or pass --carry-on to let it count as 0"
+        )
