@@ -22,7 +22,7 @@ bench: $(VENV)/.installed-bench  ## Time per predict and learn, against the peer
 # In a copy, so that the usual build stays as it is. It needs GCC.
 sanitize: $(VENV)/.installed-dev  ## The kernels' tests, with bounds checks and the sanitizers
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	cp -R nexcp_stream tests setup.py pyproject.toml README.md build/sanitize
+	cp -R nexcp_stream benchmarks tests setup.py pyproject.toml README.md build/sanitize
 	cd build/sanitize && rm -f nexcp_stream/core/*.so \
 	&& NEXCP_SANITIZE=1 $(BIN)/python setup.py --quiet build_ext --inplace \
 	&& LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \

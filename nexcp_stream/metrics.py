@@ -260,8 +260,17 @@ def _checked_metrics(metrics: Any, model: Any) -> list[Any]:
         metrics = metrics.values()
     each = list(metrics) if isinstance(metrics, Iterable) else [metrics]
     for metric in each:
-        if not isinstance(getattr(metric, "obj", metric), Metric):
+        inner = getattr(metric, "obj", metric)
+        if isinstance(inner, Metrics):
+            _checked_metrics(inner, model)
+            continue
+        if not isinstance(inner, Metric):
             raise TypeError(f"metrics must hold instances such as Coverage(), got {metric!r}")
+        if type(inner).__module__.startswith("river."):
+            raise TypeError(
+                f"{type(inner).__name__} measures points, not intervals or sets; "
+                "pass it to river.evaluate.progressive_val_score"
+            )
         if not metric.works_with(model):
             raise ValueError(
                 f"the metric {metric!r} does not suit the model {model}; use MeanWidth and "

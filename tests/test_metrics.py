@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 from river import base, conf, datasets, linear_model, naive_bayes, preprocessing, utils
+from river.metrics import F1, MAE
 
 import nexcp_stream as nx
 from nexcp_stream.metrics import (
@@ -173,3 +174,16 @@ def test_validates_sets():
 def test_validation_refuses_a_mismatch(model, metrics, problem):
     with pytest.raises((TypeError, ValueError), match=problem):
         progressive_val_score(datasets.TrumpApproval(), model, metrics)
+
+
+@pytest.mark.parametrize(
+    ("model", "metric"),
+    [
+        (nx.ConformalClassifier(naive_bayes.GaussianNB()), F1()),
+        (nx.ConformalRegressor(), Coverage() + MAE()),
+        (nx.ConformalRegressor(), [utils.Rolling(MAE, window_size=3)]),
+    ],
+)
+def test_rivers_metrics_of_points_are_refused(model, metric):
+    with pytest.raises(TypeError, match="measures points"):
+        progressive_val_score([({}, 1)], model, metric)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..conformal.interval import Interval
 from ..core import checks
+from ..core.store import outward
 from ..weights import checked_numbers, checked_vector
 from . import inputs, ranks
 
@@ -46,4 +47,5 @@ def split_conformal(
     w = inputs.weights(weights, len(scores), "residuals")
     radius = ranks.quantile(scores, w, checks.level(confidence_level))
     center = predictions.item()
+    radius = outward(center, radius)
     return Interval(center - radius, center + radius, center)

@@ -153,7 +153,7 @@ class Job:
         if not self._bookmark.resumes(saved, request):
             if first and not request.carry_on:
                 learned, is_table = self._loop.numeric(), self._reader.is_table
-                saved_run.check_columns(request, learned, first[0], is_table=is_table)
+                saved_run.check_columns(request, learned, first[0], notice, is_table=is_table)
             notice(f"carrying on from {request.checkpoint!r} with new data")
             if saved.is_pipe and self._bookmark.is_pipe:
                 self._outputs.append_to(state["outputs"])

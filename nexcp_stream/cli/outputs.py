@@ -49,15 +49,19 @@ class Outputs:
             self._outcomes = _Table(path, _format(path, "jsonl"), ["covered", "alarm", *names])
             self._tables["--outcomes"] = self._outcomes
         self._marks: dict[str, Any] | None = None
+        self._earlier: dict[str, Any] = {}  # The marks of the pipes before this one.
         self._offsets: dict[str, int] = {}
         self._plot_is_partial = False
 
     def append_to(self, state: Mapping[str, Any]) -> None:
         """Keep what an earlier run wrote to the same files, which a pipe cannot give again."""
+        self._earlier = {option: mark for option, mark in state["files"].items() if mark}
         for option, table in self._tables.items():
-            mark = state["files"].get(option)
+            mark = self._earlier.get(option)
             if mark is not None and table.is_at(mark):
                 self._offsets[option] = table.end()
+            elif mark is not None and mark["path"] == table.path and table.end():
+                raise _changed(option, table.path)
 
     def open(self, notice: Callable[[str], None], *, finished: bool) -> None:
         """Open the files, and continue those of a restored run that are as it left them."""
@@ -69,10 +73,7 @@ class Outputs:
             if mark is not None and table.is_at(mark):
                 offsets[option] = mark["offset"]
             elif mark is not None and mark["path"] == table.path and (not finished or table.end()):
-                raise WrongCall(
-                    f"{option} {table.path!r} is not as the checkpoint left it; restore it, "
-                    "name a new file for the remaining rows, or remove the checkpoint"
-                )
+                raise _changed(option, table.path)
             elif table.path != "-":
                 notice(f"{option} {table.path!r} gets only the rows from here on")
         if self._plot_is_partial:
@@ -118,8 +119,9 @@ class Outputs:
         return "\n".join([self._summary.to_text(**counts), *lines])
 
     def _state(self) -> dict[str, Any]:
+        marks = {option: mark for option, table in self._tables.items() if (mark := table.mark())}
         return {
-            "files": {option: table.mark() for option, table in self._tables.items()},
+            "files": self._earlier | marks,
             "predictions": self._predictions,
             "summary": self._summary._state(),
             "trace": None if self._trace is None else self._trace._state(),
@@ -195,6 +197,13 @@ class _Table:
         with open(self.path, "rb") as file:
             start = file.seek(max(offset - _TAIL, 0))
             return zlib.crc32(file.read(offset - start))
+
+
+def _changed(option: str, path: str) -> WrongCall:
+    return WrongCall(
+        f"{option} {path!r} is not as the checkpoint left it; restore it, "
+        "name a new file for the remaining rows, or remove the checkpoint"
+    )
 
 
 def _format(path: str, default: str) -> str:

@@ -1,7 +1,7 @@
 """Opening the checkpoint of a run, and checking that a new call fits it."""
 
 import os
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import Any
 
@@ -52,17 +52,25 @@ def check_settings(request: Request, saved: Mapping[str, Any], now: Mapping[str,
         )
 
 
-def check_columns(request: Request, learned: Set[str], first: Record, *, is_table: bool) -> None:
+def check_columns(
+    request: Request,
+    learned: Set[str],
+    first: Record,
+    notice: Callable[[str], None],
+    *,
+    is_table: bool,
+) -> None:
     """Refuse new data that has lost or respelt a feature, which would then count as 0."""
     absent = sorted(learned - first.keys())
     spellings = {fold(name): name for name in first if name not in learned}
-    only_labels = request.settings.id is not None and len(absent) == len(learned)
     for name in absent:
         if twin := spellings.get(fold(name)):
             problem = f"spells it {twin!r}; rename it"
-        elif is_table and not only_labels:
+        elif is_table and request.settings.id is None:
             problem = "lacks it; add it"
         else:
+            if is_table and len(absent) < len(learned):  # It may hold only labels.
+                notice(f"this input lacks the column {name!r}, which counts as 0 in a prediction")
             continue
         raise WrongCall(
             f"{request.checkpoint!r} has learned from the column {name!r}, and this input "

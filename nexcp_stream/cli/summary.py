@@ -37,7 +37,8 @@ class Summary:
             self._score.add(interval_score(outcome.y, lower, upper, self.confidence_level))
         else:  # A one-sided bound has no width but its margin from the prediction, and no score.
             point = outcome.interval.point
-            self._width.add(upper - point if self._side == "upper" else point - lower)
+            margin = upper - point if self._side == "upper" else point - lower
+            self._width.add(math.inf if outcome.interval._basis is None else margin)
         self._stretch.update(outcome.row, outcome.covered)
         self._labelled += 1
         self._covered += outcome.covered

@@ -9,7 +9,7 @@ from typing import Any
 from river import base, compose, time_series
 
 from ..core import checks
-from ..core.store import ResidualStore
+from ..core.store import ResidualStore, outward
 from . import wrapped
 from .base import Features, Side, checked_range, checked_side
 from .interval import Interval
@@ -158,6 +158,7 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
         return y - point if self.side == "upper" else point - y
 
     def _interval(self, point: float, reach: float) -> Interval:
+        reach = outward(point, reach)
         lower = -math.inf if self.side == "upper" else point - reach
         upper = math.inf if self.side == "lower" else point + reach
         low, high = self.y_range or (-math.inf, math.inf)

@@ -9,6 +9,7 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Duration, Time
+from ..core.store import outward
 from ..regressors.linear import EWLinearRegression
 from . import wrapped
 from .base import Extra, Features, IntervalRegressor, Side, checked_side
@@ -170,7 +171,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             if point is None:
                 return unpredicted()
         if self._direct:
-            radius, interval = self._store._quantile(level), _blank(Interval)
+            radius, interval = self._store._radius(level, point), _blank(Interval)
             interval.lower, interval.upper, interval.point = point - radius, point + radius, point
             return interval
         lower, upper = self._ends(x, point, level, extra.get("t"))
@@ -184,10 +185,11 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         if isinstance(self.score, str) and not self._symmetric:
             each = (1 + level) / 2 if self.side == "both" else level
             below = self._calibration.lower_quantile(each, t)
-            return point + below, point + self._calibration.quantile(each, t)
+            above = self._calibration.quantile(each, t)
+            return point - outward(point, -below), point + outward(point, above)
         limit = self._calibration.quantile(level, t)
         if isinstance(self.score, str) or limit == math.inf:
-            return point - limit, point + limit
+            return point - outward(point, limit), point + outward(point, limit)
         lower, upper = map(float, self.score.invert(x, point, limit))
         if not lower <= upper:
             raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")

@@ -7,6 +7,7 @@ from typing import Any
 from river import base
 
 from ..core.clock import Duration
+from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression
 from . import wrapped
@@ -121,8 +122,8 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
             return unpredicted()
         low, high = quantiles
         point, margin = (low + high) / 2, self._calibration.quantile(level, extra.get("t"))
-        lower = -math.inf if self.side == "upper" else low - margin
-        upper = math.inf if self.side == "lower" else high + margin
+        lower = -math.inf if self.side == "upper" else low - outward(low, margin)
+        upper = math.inf if self.side == "lower" else high + outward(high, margin)
         if lower > upper:
             lower = upper = point
         return Interval(lower, upper, point, quantiles)

@@ -14,9 +14,9 @@ Time = float | datetime
 
 # After so many half-lives, a point's weight is negligible.
 HORIZON = 20
-# The support of a time that has jumped ahead, and the most that any time can gather.
+# The support of a time that has just jumped ahead, and of one that has doubled that.
 FIRST_SUPPORT = 10
-MOST_SUPPORT = 1000
+FULL_SUPPORT = 10_000
 
 
 class Latest:
@@ -24,6 +24,7 @@ class Latest:
 
     A time that is more than `horizon` behind is *stale*. Each stale time takes one from the support
     of the latest, and any other adds one. The stale time that takes the last of it is the latest.
+    A time that enough others have followed gets full support, to outlast a backlog of late labels.
     """
 
     __slots__ = ("horizon", "support", "time")
@@ -45,7 +46,8 @@ class Latest:
         elif self.is_stale(t):
             self.support -= 1
         else:
-            self.time, self.support = max(self.time, t), min(self.support + 1, MOST_SUPPORT)
+            self.time = max(self.time, t)
+            self.support = self.support + 1 if self.support < 2 * FIRST_SUPPORT else FULL_SUPPORT
 
     def _state(self) -> dict[str, Any]:
         return {"latest": None if self.time == -math.inf else self.time, "support": self.support}

@@ -8,7 +8,7 @@ from .tail cimport Tail
 from .window cimport Window
 
 cdef Py_ssize_t BLOCK
-cdef double EXACT, INF
+cdef double EXACT, INF, LEVEL_ERROR, REACH_ERROR
 
 cdef class Search:
     cdef Tail low, high

@@ -20,6 +20,9 @@ INF = float("inf")
 BLOCK = 128
 # A point whose leverage is this close to 1 is fitted exactly, whatever its target.
 EXACT = 1e-9
+# Bounds on the rounding in an end, as shares of its reach and of the targets' level.
+REACH_ERROR = 1e-12
+LEVEL_ERROR = 2e-15
 
 
 class Search:
@@ -56,6 +59,12 @@ class Search:
         if self.need > 0:
             fit.influence(c.at(row, 1), self.direction)
             self._ends(points, fit, row)
+            if self.lower == self.upper == fit.centre[0]:  # A constant target has no rounding.
+                return
+            # Where scores tie, an end is a value that targets take, and rounding must not lose it.
+            error = LEVEL_ERROR * (math.fabs(row[0]) + math.fabs(fit.centre[0]))
+            self.lower -= error + REACH_ERROR * math.fabs(self.lower - row[0])
+            self.upper += error + REACH_ERROR * math.fabs(self.upper - row[0])
 
     def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
         raise NotImplementedError

@@ -15,6 +15,8 @@ cdef class ResidualStore(Kernel):
 
     cpdef _add(self, double score, double weight, double elapsed=*)
     cpdef double _quantile(self, double level, double elapsed=*) except? -1
+    cpdef double _radius(self, double level, double point) except? -1
     cpdef double _lower_quantile(self, double level, double elapsed=*) except? -1
 
 cdef double _checked_score(score) except? -1
+cpdef double outward(double point, double reach) noexcept

@@ -93,7 +93,7 @@ class ResidualStore(Kernel):
     def __repr__(self) -> str:
         return f"ResidualStore(decay={self.decay!r}, window={self.window!r})"
 
-    # These three trust their arguments. `elapsed` counts the steps since the latest score.
+    # These four trust their arguments. `elapsed` counts the steps since the latest score.
 
     def _add(self, score: float, weight: float, elapsed: float = 1.0) -> None:
         self._enter()
@@ -123,6 +123,9 @@ class ResidualStore(Kernel):
         score = INF if mass > total else self._sorted.select(mass, total)
         self._idle = True
         return score
+
+    def _radius(self, level: float, point: float) -> float:
+        return outward(point, self._quantile(level, 1.0))
 
     def _lower_quantile(self, level: float, elapsed: float = 1.0) -> float:
         """The mirror image of the quantile: weights add up from the top, the test point at -∞."""
@@ -160,6 +163,17 @@ class ResidualStore(Kernel):
         assert entries == sorted(arrived, key=operator.itemgetter(0))
         assert self._arrivals.total == sum(state["masses"])
         assert not any(state["masses"][: self._arrivals.weightless])
+
+
+def outward(point: float, reach: float) -> float:
+    """Return a reach from `point` that takes in each target whose rounded distance is `reach`.
+
+    Without it, a target that takes few values could lie just beyond an end time and again.
+    """
+    if point == 0.0 or math.fabs(reach) == INF:
+        return reach
+    exact = math.floor(point) == point and math.floor(reach) == reach
+    return reach if exact else math.nextafter(reach, INF)
 
 
 def _checked_score(score: Any) -> float:

@@ -36,7 +36,7 @@ def instant(name: str, value: Any) -> float:
 
 def parse_span(name: str, text: str) -> float:
     """Return a bare number as it is, and text such as ``90s`` or ``1h30m`` in seconds."""
-    if re.search(r"\d\s*M\b", text):
+    if re.search(r"\d\s*M\b", text) and not re.search(r"\d\s*[hs]", text.lower()):
         raise ValueError(f"{name} must be in minutes (15m) or days (30d), not months, got {text!r}")
     terms = re.findall(_TERM, text.lower())
     if re.fullmatch(f"(?:{_TERM})+", text.lower().strip()) and all(u in _UNITS for _, u in terms):

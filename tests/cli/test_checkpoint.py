@@ -266,6 +266,17 @@ def test_a_pipe_after_a_pipe_adds_to_the_same_output():
     assert "keeps its earlier rows" in nexcp(line, input="y\n5\n").stderr
     assert [row["y"] for row in table(text("out.csv"))] == ["1.0", "2.0", "3.0", "5.0"]
     assert len(text("out.jsonl").splitlines()) == 3
+    nexcp("run - --target y --checkpoint state", input="y\n6\n")
+    assert "keeps its earlier rows" in nexcp(line, input="y\n7\n").stderr
+    Path("out.csv").write_text("row,y\n")
+    assert "not as the checkpoint left it" in nexcp(line, 2, input="y\n8\n").stderr
+    assert text("out.csv") == "row,y\n"
+
+
+def test_a_file_of_labels_may_repeat_some_features():
+    line = "run - --target y --id id --method prequential --checkpoint state"
+    nexcp(line, input="id,store,km,y\na,1,2,\n")
+    assert "1 labelled" in nexcp(line, input="id,store,y\na,1,5\n").stderr
 
 
 @pytest.mark.parametrize(
@@ -284,13 +295,27 @@ def test_new_data_that_has_lost_a_feature_is_refused(content, message):
     assert "carrying on" in nexcp(f"{SAVING} --carry-on").stderr
 
 
-def test_the_next_file_follows_the_decimal_mark_and_date_order_of_the_last():
+@pytest.mark.parametrize(
+    ("row", "flags", "later", "y"),
+    [
+        ("31/03/2024;1,5;1.100", "", "t;x;y\n01/04/2024;2;1.200", "1200.0"),
+        (
+            "02/03/2024;1;1.100",
+            "--day-first --decimal comma",
+            "t;x;y\n01/04/2024;2;1.200",
+            "1200.0",
+        ),
+        ("03/31/2024;1,5;1.100", "", "t,x,y\n01.04.2024,2,1.200", "1.2"),
+    ],
+    ids=["shown", "given", "another style"],
+)
+def test_the_next_file_follows_the_last_where_it_is_ambiguous(row, flags, later, y):
     line = f"{SAVING} --time t --half-life 1d"
-    Path("in.csv").write_text("t;x;y\n31/03/2024;1,5;1.100\n")
-    nexcp(line)
-    Path("in.csv").write_text("t;x;y\n01/04/2024;2;1.200\n")
-    nexcp(line)
-    assert table(text("out.csv"))[0]["y"] == "1200.0"
+    Path("in.csv").write_text(f"t;x;y\n{row}\n")
+    nexcp(f"{line} {flags}")
+    Path("in.csv").write_text(f"{later}\n")
+    assert nexcp(line).stderr.count("as in the earlier files") == (0 if y == "1.2" else 2)
+    assert table(text("out.csv"))[0]["y"] == y
     model = nx.load("state")["run"]["loop"]["series"][None]["model"]
     assert model._state()["latest"] == datetime(2024, 4, 1, tzinfo=UTC).timestamp()
 

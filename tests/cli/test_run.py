@@ -156,6 +156,13 @@ def test_a_one_sided_run_is_summed_up_by_its_margin():
     assert "mean margin" in result.stderr
 
 
+def test_a_row_without_a_prediction_has_no_margin():
+    write("in.csv", [{"p": 1000.0 if n % 20 else None, "y": 1000.0 + n % 2} for n in range(400)])
+    nexcp("run in.csv --target y --prediction p --side upper --y-range 0,1001 --summary s.json")
+    summary = json.loads(Path("s.json").read_text())
+    assert (summary["unbounded"], summary["mean_width"]) == (20, 1)
+
+
 def test_a_run_that_stays_unbounded_says_why():
     line = "run in.csv --target y --time t --half-life"
     assert "most intervals are unbounded" in nexcp(f"{line} 1").stderr

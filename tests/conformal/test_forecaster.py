@@ -46,8 +46,9 @@ def test_each_step_is_calibrated_on_its_own_errors(side):
         for score in {"both": abs(errors), "upper": errors, "lower": -errors}[side]:
             store.add(score)
         assert interval.point == ys[-1]
-        assert interval.lower == (-math.inf if side == "upper" else ys[-1] - store.quantile(0.8))
-        assert interval.upper == (math.inf if side == "lower" else ys[-1] + store.quantile(0.8))
+        lower = -math.inf if side == "upper" else ys[-1] - store.quantile(0.8)
+        upper = math.inf if side == "lower" else ys[-1] + store.quantile(0.8)
+        assert (interval.lower, interval.upper) == pytest.approx((lower, upper), abs=1e-14)
 
 
 @pytest.mark.parametrize("name", forecast.SERIES)

@@ -78,7 +78,11 @@ def test_scores_each_point_before_learning_from_it():
         model.learn_one(x, y, w=each)
     radius = definitions.quantile(errors, w * definitions.geometric(300, 0.99), 0.9)
     point = bare.predict_one({})
-    assert model.predict_interval({}) == Interval(point - radius, point + radius, point)
+    interval = model.predict_interval({})
+    assert interval.point == point
+    assert (interval.lower, interval.upper) == pytest.approx(
+        (point - radius, point + radius), 1e-14
+    )
 
 
 def test_a_frozen_model_with_a_window_of_20_covers_19_in_21():

@@ -56,8 +56,9 @@ def test_equals_the_definition_with_weights_and_crossed_quantiles(side):
         low, high = sorted(x.values())
         margin = definitions.quantile(scores, weights, 0.8)
         interval = model.predict_interval(x)
-        assert interval.lower == (-math.inf if side == "upper" else low - margin)
-        assert interval.upper == (math.inf if side == "lower" else high + margin)
+        lower = -math.inf if side == "upper" else low - margin
+        upper = math.inf if side == "lower" else high + margin
+        assert (interval.lower, interval.upper) == pytest.approx((lower, upper), abs=1e-14)
         w = rng.uniform(0.5, 1)
         model.learn_one(x, y, w=w)
         scores.append({"both": max(low - y, y - high), "upper": y - high, "lower": low - y}[side])

@@ -7,7 +7,14 @@ from nexcp_stream.stream import times
 
 @pytest.mark.parametrize(
     ("text", "seconds"),
-    [("90s", 90), ("1h30m", 5400), ("1.5 Days", 129_600), ("2w", 1_209_600), ("1e3", 1000)],
+    [
+        ("90s", 90),
+        ("1h30m", 5400),
+        ("1H30M", 5400),
+        ("1.5 Days", 129_600),
+        ("2w", 1_209_600),
+        ("1e3", 1000),
+    ],
 )
 def test_durations(text, seconds):
     assert times.parse_span("it", text) == seconds

@@ -124,6 +124,8 @@ class NumberColumn(Column):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._mark = context.options.decimal
+        if self._mark is not None:
+            context.options.habits.decimal[name] = self._mark
         self._unit = ""
         self._has_flags: bool | None = None
         self._saw_error = False

@@ -41,9 +41,15 @@ class DecimalMarks:
         """Return the mark of the column in which `cell` is the first to depend on one."""
         self._search(name, near_only=reading.mark is not None)
         mark = self._proven.get(name) or reading.mark or self._of_others(cell)
-        if mark := mark or self._earlier.get(name):
+        if mark:
             self._earlier[name] = mark
             return mark
+        earlier = self._earlier.get(name)
+        if earlier and not (earlier == "," and "." in cell and self._expects_points):
+            if earlier == "," or "," in cell:
+                word = "comma" if earlier == "," else "point"
+                notice(f"{quote(cell)} is read with a decimal {word}, as in the earlier files")
+            return earlier
         if "." in cell and not self._shared:
             if not self._expects_points:
                 notice(

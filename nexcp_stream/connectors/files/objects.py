@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import accumulate
 from typing import Any
 
 from .columns import Column, Context
@@ -170,12 +171,12 @@ def flatten(value: Any) -> Record | BadRow:
 def check_single_values(row: Record, is_single: Callable[[str], bool]) -> None:
     """Refuse a flattened row in which a field that takes a single value was spread."""
     for field in row:
-        parent = field.partition(".")[0]
-        if parent not in row and is_single(parent):
-            raise BadRow(
-                f"column {quote(parent)}: a list or an object stands where one value belongs; "
-                f"to use a value inside it, name it as {quote(field)}"
-            )
+        for parent in accumulate(field.split(".", MAX_NESTING)[:-1], "{}.{}".format):
+            if parent not in row and is_single(parent):
+                raise BadRow(
+                    f"column {quote(parent)}: a list or an object stands where one value belongs; "
+                    f"to use a value inside it, name it as {quote(field)}"
+                )
 
 
 def _spread(row: Record, path: str, value: Any, depth: int) -> None:

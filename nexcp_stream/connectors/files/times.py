@@ -32,6 +32,8 @@ class Times:
         self._format = options.time_format
         self._day_first = options.day_first
         self._habits = options.habits
+        if options.day_first is not None:
+            self._habits.day_first = options.day_first
         self._ahead = ahead
         self._notice = notice
         self._dated = False
@@ -125,10 +127,12 @@ class Times:
             match = _YEAR_LAST.search(str(cell))
             if match and (int(match[1]) > 12) != (int(match[3]) > 12):
                 return int(match[1]) > 12
-        if self._habits.day_first is not None:
-            return self._habits.day_first
         if first[2] == ".":  # No country puts the month first between points.
             return True
+        if (day_first := self._habits.day_first) is not None:
+            part = "day" if day_first else "month"
+            self._notice(f"{first[0]!r} is read with the {part} first, as in the earlier files")
+            return day_first
         raise Unreadable(
             f"dates such as {first[0]!r} are ambiguous: either the day or the month may come "
             "first; pass --day-first or --month-first"

@@ -60,6 +60,11 @@ def test_an_id_that_became_a_float_is_the_same_id(read):
     assert read.column("i", '{"i": 7.0, "y": 1}\n{"i": 7.5}\n', id="i") == ["7", "7.5"]
 
 
+def test_a_nested_target_cannot_be_a_list_either(read):
+    with pytest.raises(BadData, match=r"column 'm\.y': a list or an object"):
+        read('{"m": {"y": 3}}\n{"m": {"y": [4]}}\n', "m.y")
+
+
 def test_the_default_layout_of_pandas_is_named(read):
     with pytest.raises(WrongCall, match="orient='records'"):
         read('{"x": {"0": 1, "1": 2}, "y": {"0": 3, "1": 4}}')
