@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -38,7 +39,6 @@ class Bookmark:
         self.finished = False
         # None stands for a pipe, which can never be read again.
         self._name = source if source != "-" and os.path.isfile(source) else None
-        self._bytes = None if self._name is None else _fingerprint(self._name)
         self._checksum = self._head = 0
         self._forced = False
         self._earlier: list[tuple[Mark, int]] = []
@@ -46,6 +46,10 @@ class Bookmark:
     @property
     def is_pipe(self) -> bool:
         return self._name is None
+
+    @cached_property
+    def _bytes(self) -> int | None:
+        return None if self._name is None else _fingerprint(self._name)
 
     def add(self, record: Record) -> None:
         """Take one more record."""

@@ -48,34 +48,31 @@ class Outputs:
         if (path := request.outcomes) is not None:
             self._outcomes = _Table(path, _format(path, "jsonl"), ["covered", "alarm", *names])
             self._tables["--outcomes"] = self._outcomes
-        self._marks: dict[str, Any] | None = None
-        self._earlier: dict[str, Any] = {}  # The marks of the pipes before this one.
-        self._offsets: dict[str, int] = {}
-        self._plot_is_partial = False
+        self._marks: dict[str, Any] = {}  # Where a checkpoint left each file.
+        self._resumes = self._appends = self._plot_is_partial = False
 
     def append_to(self, state: Mapping[str, Any]) -> None:
         """Keep what an earlier run wrote to the same files, which a pipe cannot give again."""
-        self._earlier = {option: mark for option, mark in state["files"].items() if mark}
-        for option, table in self._tables.items():
-            mark = self._earlier.get(option)
-            if mark is not None and table.is_at(mark):
-                self._offsets[option] = table.end()
-            elif mark is not None and mark["path"] == table.path and table.end():
-                raise _changed(option, table.path)
+        self._marks, self._appends = _checked_marks(state), True
 
     def open(self, notice: Callable[[str], None], *, finished: bool) -> None:
-        """Open the files, and continue those of a restored run that are as it left them."""
-        offsets = self._offsets
-        for option in offsets:
-            notice(f"{option} {self._tables[option].path!r} keeps its earlier rows")
-        for option, table in self._tables.items() if self._marks is not None else ():
-            mark = (self._marks or {}).get(option)
+        """Open the files, and continue those that are as a checkpoint left them."""
+        offsets: dict[str, int] = {}
+        unfinished = self._resumes and not finished
+        for option, table in self._tables.items():
+            mark = self._marks.get(option)
             if mark is not None and table.is_at(mark):
-                offsets[option] = mark["offset"]
-            elif mark is not None and mark["path"] == table.path and (not finished or table.end()):
-                raise _changed(option, table.path)
-            elif table.path != "-":
+                offsets[option] = table.end() if self._appends else mark["offset"]
+            elif mark is not None and mark["path"] == table.path and (unfinished or table.end()):
+                raise WrongCall(
+                    f"{option} {table.path!r} is not as the checkpoint left it; restore it, "
+                    "name a new file for the remaining rows, or remove the checkpoint"
+                )
+            elif self._resumes and table.path != "-":
                 notice(f"{option} {table.path!r} gets only the rows from here on")
+        if self._appends:
+            for option in offsets:
+                notice(f"{option} {self._tables[option].path!r} keeps its earlier rows")
         if self._plot_is_partial:
             notice("--plot shows only the rows from here on")
         for option, table in self._tables.items():
@@ -121,19 +118,14 @@ class Outputs:
     def _state(self) -> dict[str, Any]:
         marks = {option: mark for option, table in self._tables.items() if (mark := table.mark())}
         return {
-            "files": self._earlier | marks,
+            "files": self._marks | marks if self._appends else marks,
             "predictions": self._predictions,
             "summary": self._summary._state(),
             "trace": None if self._trace is None else self._trace._state(),
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._marks = {
-            option: {name: mark[name] for name in ("path", "format", "tail")}
-            | {"offset": checks.count("offset", mark["offset"])}
-            for option, mark in state["files"].items()
-            if mark is not None
-        }
+        self._marks, self._resumes = _checked_marks(state), True
         self._predictions = checks.count("predictions", state["predictions"], 0)
         self._summary._restore(state["summary"])
         if self._trace is not None:
@@ -199,11 +191,12 @@ class _Table:
             return zlib.crc32(file.read(offset - start))
 
 
-def _changed(option: str, path: str) -> WrongCall:
-    return WrongCall(
-        f"{option} {path!r} is not as the checkpoint left it; restore it, "
-        "name a new file for the remaining rows, or remove the checkpoint"
-    )
+def _checked_marks(state: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        option: {name: mark[name] for name in ("path", "format", "tail")}
+        | {"offset": checks.count("offset", mark["offset"])}
+        for option, mark in state["files"].items()
+    }
 
 
 def _format(path: str, default: str) -> str:

@@ -57,7 +57,7 @@ class Summary:
             "confidence_level": self.confidence_level,
             "coverage": self._covered / self._labelled if self._labelled else None,
             "mean_width": _finite(self._width.mean()),
-            "interval_score": _finite(self._score.mean()) if self._side == "both" else None,
+            "interval_score": _finite(self._score.mean()),
             "unbounded": self._width.infinite,
             "worst_stretch": self._stretch.to_dict(),
             "n_alarms": self._n_alarms,
@@ -72,16 +72,10 @@ class Summary:
         counts = f"{rows:,} ({predictions:,} predicted, {self._labelled:,} labelled"
         lines = {"rows": f"{counts}, {skipped:,} skipped)" if skipped else f"{counts})"}
         if worst := self._stretch.to_dict():
-            width, score = _amount(self._width.mean()), _amount(self._score.mean())
-            both = self._side == "both"
             lines |= {
                 "coverage": f"{self._share(self._covered / self._labelled)} "
                 f"(level {100 * self.confidence_level:.10g}%)",
-                **(
-                    {"mean width": width, "interval score": score}
-                    if both
-                    else {"mean margin": width}
-                ),
+                **self._sizes(),
                 "unbounded": self._unbounded_text(),
                 "worst stretch": f"{self._share(worst['coverage'])} "
                 f"in rows {worst['first_row']:,} to {worst['last_row']:,}",
@@ -95,6 +89,12 @@ class Summary:
         else:
             lines["coverage"] = "unknown, since no prediction got a label"
         return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+
+    def _sizes(self) -> dict[str, str]:
+        width = _amount(self._width.mean())
+        if self._side != "both":
+            return {"mean margin": width}
+        return {"mean width": width, "interval score": _amount(self._score.mean())}
 
     def _needed(self) -> int:
         """Return the fewest labels that can bound an interval."""

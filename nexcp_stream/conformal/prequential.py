@@ -189,7 +189,8 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             return point - outward(point, -below), point + outward(point, above)
         limit = self._calibration.quantile(level, t)
         if isinstance(self.score, str) or limit == math.inf:
-            return point - outward(point, limit), point + outward(point, limit)
+            radius = outward(point, limit)
+            return point - radius, point + radius
         lower, upper = map(float, self.score.invert(x, point, limit))
         if not lower <= upper:
             raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")

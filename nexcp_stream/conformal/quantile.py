@@ -135,9 +135,12 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         calibration.elapsed(t)
         quantiles = self._quantiles(x, extra) if issued is None else _quantiles_of(issued)
         for_low, for_high = self._keywords(extra)
-        ends = [(self._low, for_low), (self._high, for_high)][: 1 if self._high is self._low else 2]
-        # An end that may refuse a point for want of its time learns before the other.
-        for end, keywords in reversed(ends) if self._high_keeps_time else ends:
+        ends = [(self._low, for_low)]
+        if self._high is not self._low:
+            ends.append((self._high, for_high))
+        if self._high_keeps_time:  # It may refuse a point for want of its time, so it learns first.
+            ends.reverse()
+        for end, keywords in ends:
             wrapped.learn(end, x, y, w, keywords)
         if quantiles is not None:
             low, high = quantiles
