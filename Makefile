@@ -1,12 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-KERNELS := $(wildcard nexcp_stream/core/*.py nexcp_stream/core/*.pxd) setup.py pyproject.toml
+KERNELS := $(shell find nexcp_stream/core -name '*.py' -o -name '*.pxd') setup.py pyproject.toml
 
-.PHONY: demo test lint bench sanitize kafka clean
+.PHONY: demo quick test lint bench sanitize kafka clean
 
 demo: $(VENV)/.installed  ## Intervals on a real stream, and on the paper's changepoints
 	@$(BIN)/nexcp demo
+
+quick: lint  ## Lint, check types, and run the tests that need no broker and no long simulation
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m 'not slow' --quiet
 
 test: lint  ## Lint, check types, and run the tests, the doctests and the docs' code
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
@@ -23,7 +26,7 @@ bench: $(VENV)/.installed-bench  ## Time per predict and learn, against the peer
 sanitize: $(VENV)/.installed-dev  ## The kernels' tests, with bounds checks and the sanitizers
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -R nexcp_stream benchmarks tests setup.py pyproject.toml README.md build/sanitize
-	cd build/sanitize && rm -f nexcp_stream/core/*.so \
+	cd build/sanitize && find nexcp_stream -name '*.so' -delete \
 	&& NEXCP_SANITIZE=1 $(BIN)/python setup.py --quiet build_ext --inplace \
 	&& LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	   ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
@@ -34,7 +37,8 @@ kafka:  ## Apache Kafka on 127.0.0.1:9092, until Ctrl-C. It needs Java 17 and Ma
 	$(PYTHON) -m tools.broker
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info nexcp_stream/core/*.so
+	rm -rf $(VENV) build dist *.egg-info
+	find nexcp_stream -name '*.so' -delete
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

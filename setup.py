@@ -23,12 +23,12 @@ if sys.platform == "win32":
 kernels = cythonize(
     [
         Extension(
-            f"nexcp_stream.core.{types.stem}",
+            ".".join(types.with_suffix("").parts),
             [types.with_suffix(".py").as_posix()],
             extra_compile_args=flags,
             extra_link_args=flags,
         )
-        for types in sorted(Path("nexcp_stream/core").glob("*.pxd"))
+        for types in sorted(Path("nexcp_stream/core").rglob("*.pxd"))
         if types.stem != "c"
     ],
     build_dir="build/c",

@@ -6,23 +6,25 @@ The public interface is the names in ``__all__``, here and in the submodules tha
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .methods import METHODS
+
 if TYPE_CHECKING:
     from . import batch, bounds, metrics, weights
-    from .cli.plot import plot
-    from .conformal.adaptive import AdaptiveConformalRegressor
-    from .conformal.classifier import ConformalClassifier
-    from .conformal.forecaster import ConformalForecaster
-    from .conformal.full import FullConformalRegressor
+    from .conformal.adaptive import AdaptiveConformalRegressor as AdaptiveConformalRegressor
+    from .conformal.classifier import ConformalClassifier as ConformalClassifier
+    from .conformal.forecaster import ConformalForecaster as ConformalForecaster
+    from .conformal.full import FullConformalRegressor as FullConformalRegressor
     from .conformal.interval import Interval
-    from .conformal.jackknife import JackknifePlusRegressor
+    from .conformal.jackknife import JackknifePlusRegressor as JackknifePlusRegressor
     from .conformal.prediction_set import PredictionSet
-    from .conformal.prequential import ConformalRegressor
-    from .conformal.quantile import ConformalQuantileRegressor
+    from .conformal.prequential import ConformalRegressor as ConformalRegressor
+    from .conformal.quantile import ConformalQuantileRegressor as ConformalQuantileRegressor
     from .connectors.kafka.step import kafka_step
     from .core.store import ResidualStore
     from .monitor import CoverageMonitor
     from .regressors.linear import EWLinearRegression
     from .regressors.quantile import EWQuantileRegression
+    from .report.plot import plot
     from .stream.checkpoint import load, save
     from .stream.ledger import Ledger
     from .stream.loop import arun, run
@@ -32,17 +34,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "AdaptiveConformalRegressor",
-    "ConformalClassifier",
-    "ConformalForecaster",
-    "ConformalQuantileRegressor",
-    "ConformalRegressor",
     "CoverageMonitor",
     "EWLinearRegression",
     "EWQuantileRegression",
-    "FullConformalRegressor",
     "Interval",
-    "JackknifePlusRegressor",
     "Ledger",
     "Outcome",
     "PerKey",
@@ -60,21 +55,16 @@ __all__ = [
     "save",
     "weights",
 ]
+__all__ += [method.name for method in METHODS]
 
 # Each name is imported on first use, since River alone takes longer to load than `nexcp --help`
 # takes to answer.
 _HOMES = {
-    "AdaptiveConformalRegressor": "conformal.adaptive",
-    "ConformalClassifier": "conformal.classifier",
-    "ConformalForecaster": "conformal.forecaster",
-    "ConformalQuantileRegressor": "conformal.quantile",
-    "ConformalRegressor": "conformal.prequential",
+    **{method.name: f"conformal.{method.module}" for method in METHODS},
     "CoverageMonitor": "monitor",
     "EWLinearRegression": "regressors.linear",
     "EWQuantileRegression": "regressors.quantile",
-    "FullConformalRegressor": "conformal.full",
     "Interval": "conformal.interval",
-    "JackknifePlusRegressor": "conformal.jackknife",
     "Ledger": "stream.ledger",
     "Outcome": "stream.results",
     "PerKey": "stream.per_key",
@@ -84,7 +74,7 @@ _HOMES = {
     "arun": "stream.loop",
     "kafka_step": "connectors.kafka.step",
     "load": "stream.checkpoint",
-    "plot": "cli.plot",
+    "plot": "report.plot",
     "run": "stream.loop",
     "save": "stream.checkpoint",
 }

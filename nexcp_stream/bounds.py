@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .core import checks
-from .weights import Floats, checked_numbers, checked_vector
+from .core.array_checks import Floats, checked_numbers, checked_vector
 
 __all__ = [
     "changepoint_gap",

@@ -7,13 +7,14 @@ from typing import Any
 from river import base
 
 from .core import checks
+from .core.stored import Stored
 
 # The faults that are watched for, as factors on the odds of a miss. At level 0.9 they stand for a
 # coverage of 0.86, 0.75 and 0.5, and a fault between two of them is found almost as soon.
 _SLIGHT, _CLEAR, _SEVERE = _FAULTS = (1.5, 3.0, 9.0)
 
 
-class CoverageMonitor(base.BinaryDriftDetector):
+class CoverageMonitor(Stored, base.BinaryDriftDetector):
     """A drift detector that raises an alarm where coverage falls below the level.
 
     As long as each miss has a probability of at most ``1 - confidence_level``, given the past, the

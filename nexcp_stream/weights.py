@@ -5,13 +5,13 @@ point always has the weight 1, and is not in the vector.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from .core import checks
+from .core.array_checks import Floats, checked_vector
 
 __all__ = [
     "decay_from_effective_size",
@@ -22,8 +22,6 @@ __all__ = [
     "half_life_from_decay",
     "kernel",
 ]
-
-Floats = NDArray[np.float64]
 
 
 def geometric(n: int, decay: float) -> Floats:
@@ -144,42 +142,3 @@ def decay_from_half_life(half_life: float) -> float:
 
 def _size(w: Floats) -> float:
     return float((w.sum() + 1) ** 2 / (w @ w + 1))
-
-
-def checked_numbers(
-    name: str, values: Any, *, low: float = -checks.LARGEST, high: float = checks.LARGEST
-) -> Floats:
-    """Return an array of any shape as floats, all from `low` to `high`."""
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its entries are of type {array.dtype}")
-        array = array.astype(np.float64, order="C", copy=False)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise (TypeError if isinstance(error, TypeError) else ValueError)(
-            f"{name} must hold only numbers, in rows of one length: {error}"
-        ) from None
-    if np.ma.is_masked(values):
-        array = np.where(values.mask, np.nan, array)
-    if array.size and not low <= array.min() <= array.max() <= high:
-        at = tuple(np.argwhere(~((low <= array) & (array <= high)))[0].tolist())
-        place = f"{name}{list(at) if at else ''}"
-        if not math.isfinite(array[at]):
-            raise ValueError(f"{place} is {array[at]}; {name} must hold only finite numbers")
-        raise ValueError(f"{place} is {array[at]}; {name} must be in [{low:g}, {high:g}]")
-    return array
-
-
-def checked_vector(
-    name: str, values: Any, *, low: float = -checks.LARGEST, high: float = checks.LARGEST
-) -> Floats:
-    """Return a sequence, or a table of one column, as a vector of floats from `low` to `high`."""
-    return flattened(name, checked_numbers(name, values, low=low, high=high))
-
-
-def flattened(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    """Return a vector, or a table of one column, as a vector."""
-    if array.ndim == 0 or array.shape[1:] not in ((), (1,)):
-        got = f"shape {array.shape}" if array.ndim else "a single value"
-        raise ValueError(f"{name} must be a flat sequence, got {got}")
-    return array.reshape(-1)

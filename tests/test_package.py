@@ -13,6 +13,7 @@ import nexcp_stream as nx
 PACKAGE = Path(nx.__file__).parent
 LAYERS = [
     ["core"],
+    ["methods"],
     ["weights", "bounds"],
     ["regressors"],
     ["conformal"],
@@ -20,6 +21,7 @@ LAYERS = [
     ["metrics", "monitor"],
     ["stream"],
     ["connectors"],
+    ["report"],
     ["cli"],
 ]
 

@@ -1,8 +1,10 @@
 """The public names, their signatures and the command's flags, which programs rely on.
 
-`surface.txt` may gain lines, and a signature may gain options. Nothing in it may go or change.
+`surface/released.txt` never changes, and every call that it allows must stay allowed. The other
+files there hold the lines that are new or have gained options since, so that none does by accident.
 """
 
+import ast
 import inspect
 from pathlib import Path
 
@@ -13,6 +15,8 @@ from nexcp_stream.cli.main import main
 
 from .test_package import public
 
+FOLDER = Path(__file__).with_name("surface")
+RELEASED = FOLDER / "released.txt"
 # What River's bases bring is River's to keep.
 INHERITED = {*dir(base.Estimator), *dir(metrics.base.Metric)} - {"get", "revert", "update"}
 
@@ -52,8 +56,33 @@ def surface():
             yield f"nexcp {name} {'/'.join(option.opts + option.secondary_opts)}"
 
 
-def test_the_public_surface_is_the_pinned_one():
-    assert list(surface()) == Path(__file__).with_name("surface.txt").read_text().splitlines()
+def lines(*paths):
+    return {line for path in paths for line in path.read_text().splitlines()}
+
+
+def test_each_addition_to_the_surface_is_listed():
+    added = lines(*{*FOLDER.glob("*.txt")} - {RELEASED})
+    assert set(surface()) - lines(RELEASED) == added
+
+
+def test_each_released_call_is_still_allowed():
+    now = {line.partition("(")[0]: line for line in surface()}
+    for line in lines(RELEASED):
+        (old_order, old), (order, new) = parameters(line), parameters(now[line.partition("(")[0]])
+        assert order[: len(old_order)] == old_order, line
+        assert old.keys() <= new.keys(), line
+        assert all(optional for name, optional in new.items() if old.get(name, True)), line
+
+
+def parameters(line):
+    """Return the positional names in order, and whether each name has a default."""
+    if "(" not in line:
+        return [], {}
+    arguments = ast.parse(f"def f{line[line.index('(') :]}: ...").body[0].args
+    order = [each.arg for each in arguments.posonlyargs + arguments.args]
+    optional = {name: i >= len(order) - len(arguments.defaults) for i, name in enumerate(order)}
+    keywords = zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
+    return order, optional | {each.arg: default is not None for each, default in keywords}
 
 
 def test_the_package_shows_nothing_else():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
 from ..core import checks
-from ..weights import Floats, checked_vector
+from ..core.array_checks import Floats, checked_vector
 from . import inputs
 
 Predict = Callable[[Floats], Any]

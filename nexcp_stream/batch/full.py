@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..conformal.interval import Interval
-from ..core import arrays
-from ..weights import Floats, checked_vector
+from ..core.array_checks import Floats, checked_vector
+from ..core.swap import arrays
 from . import scores
 from .algorithms import Algorithm, least_squares
 from .problem import Problem, Seed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..weights import Floats, checked_numbers, checked_vector, flattened
+from ..core.array_checks import Floats, checked_numbers, checked_vector, flattened
 
 
 def table(X: Any) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..conformal.interval import Interval
-from ..core import arrays
-from ..weights import checked_vector
+from ..core.array_checks import checked_vector
+from ..core.swap import arrays
 from . import ranks, scores
 from .algorithms import Algorithm, least_squares
 from .problem import Problem, Seed

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import checks, swap
-from ..weights import Floats, checked_vector
+from ..core import checks
+from ..core.array_checks import Floats, checked_vector
+from ..core.swap import draw
 from . import inputs, ranks, scores
 from .algorithms import (
     Algorithm,
@@ -138,6 +139,6 @@ def _draw(weights: Floats, seed: Seed) -> int:
     if seed is None or isinstance(seed, np.random.Generator):
         uniform = np.random.default_rng(seed).random()
     else:
-        uniform = swap.uniform(checks.count("seed", seed, least=0) % 2**64, len(weights))
+        uniform = draw.uniform(checks.count("seed", seed, least=0) % 2**64, len(weights))
     mass = np.append(1.0, weights[::-1]).cumsum()
     return int(mass.searchsorted(uniform * mass[-1], side="right"))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..weights import Floats
+from ..core.array_checks import Floats
 
 
 def needed_mass(weights: Floats, level: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..core import checks
-from ..weights import Floats, checked_numbers, checked_vector
+from ..core.array_checks import Floats, checked_numbers, checked_vector
 
 Score = Literal["absolute", "quantile", "lac", "aps"] | Callable[[NDArray[Any], Any], ArrayLike]
 Scorer = Callable[[NDArray[Any], Any], Floats]

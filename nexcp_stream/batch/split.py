@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from ..conformal.interval import Interval
 from ..core import checks
+from ..core.array_checks import checked_numbers, checked_vector
 from ..core.store import outward
-from ..weights import checked_numbers, checked_vector
 from . import inputs, ranks
 
 

@@ -6,7 +6,7 @@ import click
 @click.command()
 def demo() -> None:
     """Show the method on real data and on a simulation. It needs no network."""
-    from .showcase import lines
+    from .demo_text import lines
 
     for line in lines():
         click.echo(line)

@@ -12,11 +12,11 @@ import orjson
 
 from ..connectors.files import CsvWriter, JsonLinesWriter, WrongCall
 from ..core import checks
+from ..report import plot
+from ..report.summary import Summary
+from ..report.trace import Trace
 from ..stream.results import Outcome, Result
-from . import plot
 from .request import Request
-from .summary import Summary
-from .trace import Trace
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 _TAIL = 4096

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..connectors.files import Reader, ReadOptions, Roles, WrongCall, refuse_overwrite
+from ..report.plot import check_path
 from ..stream.settings import ROLES, Settings
-from .plot import check_path
 
 _NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".parquet", ".xlsx", ".xls", ".ods")
 

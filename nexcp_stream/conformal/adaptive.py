@@ -5,7 +5,7 @@ from typing import Any
 
 from river import base
 
-from ..core.adaptive import Adaptive
+from ..core.adaptive.method import Adaptive
 from ..regressors.linear import EWLinearRegression
 from . import wrapped
 from .base import Extra, Features, IntervalRegressor, Side, checked_side

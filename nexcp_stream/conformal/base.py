@@ -9,6 +9,7 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Time
+from ..core.stored import Stored
 from .interval import Interval
 
 Features = Mapping[Any, Any]
@@ -17,7 +18,7 @@ Extra = dict[str, Any]
 Side = Literal["both", "upper", "lower"]
 
 
-class IntervalRegressor(base.Regressor):
+class IntervalRegressor(Stored, base.Regressor):
     """A River regressor that also gives intervals.
 
     A method implements `_point`, `_interval` and `_learn`, which get checked arguments, and

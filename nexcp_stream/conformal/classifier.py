@@ -8,6 +8,7 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Duration, Time
+from ..core.stored import Stored
 from . import wrapped
 from .base import Extra, Features
 from .calibration import Calibration
@@ -18,7 +19,7 @@ from .prediction_set import PredictionSet
 _WORST = 0.0
 
 
-class ConformalClassifier(base.Wrapper[Any], base.Classifier):
+class ConformalClassifier(Stored, base.Wrapper[Any], base.Classifier):
     """Sets of labels around any River classifier or pipeline, from a decayed store of its scores.
 
     A set holds the true label with a probability of at least ``confidence_level - gap``, where the

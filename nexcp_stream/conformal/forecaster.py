@@ -10,13 +10,14 @@ from river import base, compose, time_series
 
 from ..core import checks
 from ..core.store import ResidualStore, outward
+from ..core.stored import Stored
 from . import wrapped
 from .base import Features, Side, checked_range, checked_side
 from .interval import Interval
 from .memory import decay_for
 
 
-class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
+class ConformalForecaster(Stored, base.Wrapper[Any], time_series.base.Forecaster):
     """Intervals around any of River's `time_series` forecasters.
 
     After each value it forecasts `horizon` steps, and scores each of those forecasts when its own

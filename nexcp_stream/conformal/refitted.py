@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from ..core import checks
 from ..core.clock import Clock, Duration, untimed
-from ..core.swapped import SwappedLeastSquares
+from ..core.swap.refit import SwappedLeastSquares
 from ..regressors.linear import DEFAULT_DECAY
 from .base import Extra, Features, IntervalRegressor
 from .interval import Interval

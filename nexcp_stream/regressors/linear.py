@@ -7,12 +7,13 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Clock, Duration, Time
-from ..core.least_squares import LeastSquares
+from ..core.linear.least_squares import LeastSquares
+from ..core.stored import Stored
 
 DEFAULT_DECAY = 0.99
 
 
-class EWLinearRegression(base.Regressor):
+class EWLinearRegression(Stored, base.Regressor):
     """Exact least squares in which a point's weight is ``decay ** age``, the latest having 1.
 
     It needs no scaling and no learning rate, and is stable on constant and duplicated features.

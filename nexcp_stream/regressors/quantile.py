@@ -9,7 +9,8 @@ from river import base
 
 from ..core import checks
 from ..core.clock import HORIZON, Clock, Duration, Time
-from ..core.least_squares import LeastSquares
+from ..core.linear.least_squares import LeastSquares
+from ..core.stored import Stored
 from .linear import DEFAULT_DECAY
 
 # The mean absolute value of a standard normal variable, which is the unit of the offset.
@@ -24,7 +25,7 @@ _WARM_UP = 50
 _STREAK = 3
 
 
-class EWQuantileRegression(base.Regressor):
+class EWQuantileRegression(Stored, base.Regressor):
     """A linear model of one quantile of the target, which forgets old points.
 
     It needs no scaling and no learning rate, and an isolated wild target hardly moves it. With d

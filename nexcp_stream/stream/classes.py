@@ -5,21 +5,17 @@ import inspect
 from importlib import import_module
 from typing import Any
 
+from ..methods import METHODS
+
 # The names are part of the file format. The modules are not, and can move.
 HOMES = {
-    "AdaptiveConformalRegressor": "conformal.adaptive",
-    "ConformalClassifier": "conformal.classifier",
-    "ConformalForecaster": "conformal.forecaster",
-    "ConformalQuantileRegressor": "conformal.quantile",
-    "ConformalRegressor": "conformal.prequential",
+    **{method.name: f"conformal.{method.module}" for method in METHODS},
     "Coverage": "metrics",
     "CoverageMonitor": "monitor",
     "EWLinearRegression": "regressors.linear",
     "EWQuantileRegression": "regressors.quantile",
-    "FullConformalRegressor": "conformal.full",
-    "GivenPrediction": "stream.given",
+    "GivenPrediction": "stream.given_prediction",
     "IntervalScore": "metrics",
-    "JackknifePlusRegressor": "conformal.jackknife",
     "Ledger": "stream.ledger",
     "MeanSetSize": "metrics",
     "MeanWidth": "metrics",

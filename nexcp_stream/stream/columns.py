@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from typing import Any, Protocol
 
 from ..core import checks
-from ..core.features import is_unknown
+from ..core.linear.features import is_unknown
 from .settings import Settings
 
 Record = Mapping[str, Any]

@@ -11,6 +11,7 @@ from ..conformal.base import Features
 from ..conformal.interval import Interval
 from ..conformal.refitted import RefittedRegressor
 from ..core import checks, clock
+from ..core.stored import Stored
 from . import calls, entries, times
 from .entries import Entry
 from .per_key import PerKey, checked_hashable
@@ -29,7 +30,7 @@ _IMMUTABLE = frozenset({float, int, bool, str, bytes, type(None)})
 _COUNTERS = ("expired", "repeated_ids", "repeated_labels", "unknown_labels")
 
 
-class Ledger:
+class Ledger(Stored):
     """Joins labels to the predictions that were issued, by id and in any order.
 
     A late label must be scored against what was predicted at the time, not against what the model

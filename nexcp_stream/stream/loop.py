@@ -20,7 +20,7 @@ from typing import Any, cast
 from ..core import checks
 from . import calls
 from .columns import Record
-from .given import GivenPrediction
+from .given_prediction import GivenPrediction
 from .per_key import PerKey, clone_for, same_kind
 from .results import Result
 from .series import Series

@@ -14,10 +14,11 @@ from ..conformal.base import Features
 from ..conformal.interval import Interval
 from ..conformal.prequential import ConformalRegressor
 from ..core import checks
+from ..core.stored import Stored
 from . import calls
 
 
-class PerKey(base.Wrapper[Any], base.Estimator):
+class PerKey(Stored, base.Wrapper[Any], base.Estimator):
     """One clone of a model for each value of a feature.
 
     The feature is taken out before the clone sees the rest. Each ``seed`` in a clone is derived

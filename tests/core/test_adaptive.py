@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from nexcp_stream import core
-from nexcp_stream.core.adaptive import Adaptive
+from nexcp_stream.core.adaptive.method import Adaptive
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def source(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
         with pytest.warns(RuntimeWarning, match="not compiled"):
-            importlib.import_module("core_sources.adaptive")
+            importlib.import_module("core_sources.adaptive.method")
     yield lambda name: sys.modules[f"core_sources.{name}"]
     for name in [name for name in sys.modules if name.startswith("core_sources")]:
         del sys.modules[name]
@@ -42,7 +42,7 @@ def pointer(values):
 @pytest.mark.parametrize("side", ["both", "upper"])
 def test_the_compiled_kernel_equals_its_source(source, side):
     rng = np.random.default_rng(0)
-    compiled, plain = Adaptive(0.5, side), source("adaptive").Adaptive(0.5, side)
+    compiled, plain = Adaptive(0.5, side), source("adaptive.method").Adaptive(0.5, side)
     for step in range(700):
         x = {name: rng.normal() for name in range(1 + step // 300)}
         y = 0.0 if step < 40 else float(np.sin(step) + rng.standard_t(2))
@@ -56,7 +56,7 @@ def test_the_compiled_kernel_equals_its_source(source, side):
 
 def test_average_is_the_decayed_weighted_mean(source):
     values, weights = np.random.default_rng(0).random((2, 50))
-    average = source("average").Average(0.9)
+    average = source("adaptive.average").Average(0.9)
     for value, weight in zip(values, weights, strict=True):
         average.add(value, weight)
     expected = np.average(values, weights=weights * 0.9 ** np.arange(49, -1, -1))
@@ -68,7 +68,7 @@ def test_descent_keeps_the_normal_equations_and_follows_their_solution(source):
     X, weights = rng.normal(size=(2000, 4)) * [1, 1e6, 1e-6, 1], rng.random(2000)
     X[:500, 3] = 0  # This column joins late.
     y = X @ [1, 2e-6, 3e6, 4] + rng.normal(size=2000)
-    fit = source("descent").Descent(0.99, 0.0, 3)
+    fit = source("adaptive.tracking_fit").TrackingFit(0.99, 0.0, 3)
     for step in range(2000):
         size = 3 if step < 500 else 4
         fit.widen(size)
@@ -83,7 +83,7 @@ def test_descent_keeps_the_normal_equations_and_follows_their_solution(source):
 
 
 def test_descent_starts_again_rather_than_overflow(source):
-    fit = source("descent").Descent(0.99, 0.0, 1)
+    fit = source("adaptive.tracking_fit").TrackingFit(0.99, 0.0, 1)
     fit.learn(pointer([1e100]), 1, 1.0, 1e200)
     for _ in range(200):
         fit.learn(pointer([1.0]), 1, 2.0, 1.0)
@@ -91,7 +91,7 @@ def test_descent_starts_again_rather_than_overflow(source):
 
 
 def test_history_correlates_every_lag_and_finds_the_period(source):
-    module = source("history")
+    module = source("adaptive.history")
     rng = np.random.default_rng(0)
     surprises = np.tile(rng.normal(size=37), 25) + rng.normal(size=925)
     history = module.History()
@@ -108,7 +108,7 @@ def test_history_correlates_every_lag_and_finds_the_period(source):
 
 @pytest.mark.parametrize("share", [0.3, 0.8, 0.95])
 def test_an_experts_end_is_its_weighted_quantile(source, share):
-    module = source("blend")
+    module = source("adaptive.blend")
     scores, weights = np.random.default_rng(0).random((2, 300))
     store = source("store").ResidualStore(0.99)
     for score, weight in zip(scores, weights * 1e-3, strict=True):

@@ -1,0 +1,3 @@
+"""Exponentially weighted least squares, from running moments."""
+
+__all__: list[str] = []

@@ -1,0 +1,51 @@
+cimport cython
+from libc cimport math
+from libc.stdint cimport int64_t
+
+from .. cimport c
+from ..linear.fit cimport Fit
+from .tail cimport Tail
+from ..store.window cimport Window
+
+cdef Py_ssize_t BLOCK
+cdef double EXACT, INF, LEVEL_ERROR, REACH_ERROR
+
+cdef class Ends:
+    cdef Tail low, high
+    cdef Py_ssize_t features, k
+    cdef int64_t need
+    cdef double lower, upper, base, shift, guess, tag, scale
+    cdef double* lows
+    cdef double* highs
+    cdef double* residuals
+    cdef double* slopes
+    cdef double* leverages
+    cdef double* whitened
+    cdef double* direction
+    cdef double* coefficients
+    cdef int64_t* masses
+    cdef object owner, masses_owner
+
+    cdef void run(
+        self, Window points, Fit fit, int64_t reach, double* row, double tag, double scale, Py_ssize_t k
+    )
+    cdef void _ends(self, Window points, Fit fit, double* row)
+    cdef void _find(self, Window points, Fit fit)
+    cdef void _scan(self, Window points, Fit fit, double floor)
+    cdef void _project(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) noexcept
+    cdef Py_ssize_t _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) except -1
+
+cdef class FullEnds(Ends):
+    cdef bint steep
+    cdef double low_limit, high_limit
+
+    cdef void _ends(self, Window points, Fit fit, double* row)
+    @cython.locals(rated=Py_ssize_t, index=Py_ssize_t)
+    cdef Py_ssize_t _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) except -1
+
+cdef class JackknifeEnds(Ends):
+    cdef void _ends(self, Window points, Fit fit, double* row)
+    cdef Py_ssize_t _rate(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) except -1
+    cdef void _measure_leverages(self, Window points, Fit fit, Py_ssize_t start, Py_ssize_t count) noexcept
+
+cdef double _crossing(double size, double slope, double limit) noexcept

@@ -1,0 +1,231 @@
+"""The ends of a full-conformal or jackknife+ interval around a least-squares fit.
+
+Each stored point gives a value for the upper end and one for the lower, and each end is a weighted
+order statistic of its values. The points are visited in blocks from the newest, and the search
+stops once the weight that is left cannot move either end.
+
+The window's columns are the tag, the target, and the features.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .. import c
+from ..linear.fit import Fit
+from ..store.window import Window
+from .tail import Tail
+
+INF = float("inf")
+BLOCK = 128
+# A point whose leverage is this close to 1 is fitted exactly, whatever its target.
+EXACT = 1e-9
+# Bounds on the rounding in an end, as shares of its reach and of the targets' level.
+REACH_ERROR = 1e-12
+LEVEL_ERROR = 2e-15
+
+
+class Ends:
+    """Working memory for one search at a time. The answer is left in `lower` and `upper`."""
+
+    def __init__(self) -> None:
+        self.low, self.high = Tail(), Tail()
+        self.features = -1
+        self.masses_owner = c.zeros("q", BLOCK)
+        self.masses = c.integers(self.masses_owner)
+        self.guess = 0.0  # About how far out the ends are. It alters the speed alone.
+        self.shift = self.base = 0.0  # What the intercept adds to each residual and slope.
+
+    def run(
+        self, points: Window, fit: Fit, reach: int, row: c.Doubles, tag: float, scale: float, k: int
+    ) -> None:
+        """Ends for the interval of the test point, which is `row` and has `tag`.
+
+        The stored tags count `scale` times, but the one in the slot `k` is 1.
+        """
+        self.tag, self.scale, self.k = tag, scale, k
+        self.lower, self.upper = -INF, INF
+        # The first value at which the mass from below reaches `reach` has this much from above.
+        self.need = points.total - reach + 1
+        if fit.features > self.features:
+            self.owner = c.zeros("d", (fit.features + 5) * BLOCK + 2 * fit.features)
+            self.lows = c.doubles(self.owner)
+            self.highs, self.residuals = c.at(self.lows, BLOCK), c.at(self.lows, 2 * BLOCK)
+            self.slopes, self.leverages = c.at(self.lows, 3 * BLOCK), c.at(self.lows, 4 * BLOCK)
+            self.whitened = c.at(self.lows, 5 * BLOCK)
+            self.direction = c.at(self.whitened, fit.features * BLOCK)
+            self.coefficients = c.at(self.direction, fit.features)
+            self.features = fit.features
+        if self.need > 0:
+            fit.influence(c.at(row, 1), self.direction)
+            self._ends(points, fit, row)
+            if self.lower == self.upper == fit.centre[0]:  # A constant target has no rounding.
+                return
+            # Where scores tie, an end is a value that targets take, and rounding must not lose it.
+            error = LEVEL_ERROR * (math.fabs(row[0]) + math.fabs(fit.centre[0]))
+            self.lower -= error + REACH_ERROR * math.fabs(self.lower - row[0])
+            self.upper += error + REACH_ERROR * math.fabs(self.upper - row[0])
+
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+        raise NotImplementedError
+
+    def _find(self, points: Window, fit: Fit) -> None:
+        """Find both order statistics, and leave them as the floors of `low` and `high`."""
+        # Most points lie well inside the last interval, and a first try passes over them.
+        floor = 0.8 * self.guess if 0.0 < self.guess < INF else -INF
+        self._scan(points, fit, floor)
+        if min(self.low.floor, self.high.floor) == floor:
+            self._scan(points, fit, -INF)
+        self.guess = min(self.low.floor, self.high.floor)
+
+    def _scan(self, points: Window, fit: Fit, floor: float) -> None:
+        self.low.start(self.need, points.size, floor)
+        self.high.start(self.need, points.size, floor)
+        left, to_come = points.size, points.total
+        while left and (self.low.floor < self.low.ceiling or self.high.floor < self.high.ceiling):
+            stop = points.slot(left - 1) + 1
+            count = min(BLOCK, left, stop)
+            for slot in range(stop - count, stop):
+                to_come -= points.masses[slot]
+            self._project(points, fit, stop - count, count)
+            rated = self._rate(points, fit, stop - count, count)
+            self.low.offer(self.lows, self.masses, rated, to_come)
+            self.high.offer(self.highs, self.masses, rated, to_come)
+            left -= count
+
+    def _project(self, points: Window, fit: Fit, start: int, count: int) -> None:
+        """Write a block's residuals under `coefficients`, and its slopes along `direction`."""
+        residuals, slopes = self.residuals, self.slopes
+        targets = c.at(points.column(1), start)
+        mean, shift, base = fit.centre[0], self.shift, self.base
+        for index in range(count):
+            residuals[index] = (targets[index] - mean) + shift
+            slopes[index] = base
+        # Two features to a pass halve the traffic to memory. An odd one out pairs with nothing.
+        for i in range(0, fit.features, 2):
+            j = min(i + 1, fit.features - 1)
+            first, second = c.at(points.column(2 + i), start), c.at(points.column(2 + j), start)
+            mean_i, beta_i, step_i = fit.centre[i + 1], self.coefficients[i], self.direction[i]
+            mean_j, beta_j, step_j = fit.centre[j + 1], self.coefficients[j], self.direction[j]
+            if i == j:
+                beta_j = step_j = 0.0
+            for index in range(count):
+                x_i, x_j = first[index] - mean_i, second[index] - mean_j
+                residuals[index] -= x_i * beta_i + x_j * beta_j
+                slopes[index] += x_i * step_i + x_j * step_j
+
+    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
+        """Write how far down and up the points of a block would put the ends, and their masses.
+
+        Points that are under both floors may be left out. Return how many are written.
+        """
+        raise NotImplementedError
+
+
+class FullEnds(Ends):
+    """For a fit that includes the test point. O(m·d)."""
+
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+        # Raising the test point's target by 1 raises its own residual by `slope`.
+        x, tag = c.at(row, 1), self.tag
+        slope = 1.0 - tag * (fit.inverse_weight + fit.along(x, self.direction))
+        if slope < EXACT:
+            return
+        # In terms of that residual v, a stored point's is ``residuals - slopes · v``.
+        residual = (row[0] - fit.centre[0]) - fit.along(x, fit.coefficients)
+        self.base = tag * fit.inverse_weight / slope
+        self.shift = residual * self.base
+        for feature in range(fit.features):
+            self.direction[feature] *= tag / slope
+            self.coefficients[feature] = (
+                fit.coefficients[feature] - residual * self.direction[feature]
+            )
+        # A steep point, whose residual grows as fast as v, backs the far candidates as well as the
+        # near ones. Each pass counts it for all candidates if it backs the last pass's end. That
+        # can only overshoot, so the ends come inward until they are accepted themselves.
+        self.low_limit = self.high_limit = INF
+        while True:
+            self.steep = False
+            self._find(points, fit)
+            if not self.steep or (
+                self.low.floor >= self.low_limit and self.high.floor >= self.high_limit
+            ):
+                break
+            self.low_limit = min(self.low.floor, self.low_limit)
+            self.high_limit = min(self.high.floor, self.high_limit)
+        self.lower = row[0] + (-self.low.floor - residual) / slope
+        self.upper = row[0] + (self.high.floor - residual) / slope
+
+    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
+        residuals, slopes, masses = self.residuals, self.slopes, self.masses
+        floor = max(min(self.low.floor, self.high.floor), 0.0) * (1.0 - EXACT)
+        rated = 0
+        for index in range(count):
+            masses[rated] = index
+            rated += math.fabs(residuals[index]) >= floor * (1.0 - math.fabs(slopes[index]))
+        for kept in range(rated):
+            index = masses[kept]
+            size = math.fabs(residuals[index])
+            slope = slopes[index] * math.copysign(1.0, residuals[index])
+            self.steep |= math.fabs(slope) >= 1.0
+            self.lows[kept] = _crossing(size, -slope, self.low_limit)
+            self.highs[kept] = _crossing(size, slope, self.high_limit)
+            masses[kept] = points.masses[start + index]
+        return rated
+
+
+class JackknifeEnds(Ends):
+    """For a fit that leaves out the test point. O(m·d²)."""
+
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+        c.move(self.coefficients, fit.coefficients, fit.features)
+        self.base, self.shift = fit.inverse_weight, 0.0
+        self._find(points, fit)
+        # The ends can cross at levels under a half. The set is then empty, and one point covers it.
+        crossed = min(self.low.floor + self.high.floor, 0.0) / 2
+        point = fit.predict(c.at(row, 1))
+        self.lower = point - (self.low.floor - crossed)
+        self.upper = max(point + (self.high.floor - crossed), self.lower)
+
+    def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
+        self._measure_leverages(points, fit, start, count)
+        tags = c.at(points.column(0), start)
+        for index in range(count):
+            tag = 1.0 if start + index == self.k else tags[index] * self.scale
+            free = 1.0 - tag * self.leverages[index]
+            if free < EXACT:  # Without this point the fit has no answer for it.
+                self.lows[index] = self.highs[index] = INF
+                continue
+            # Leaving the point out makes this its residual, and lowers the prediction by `pull`.
+            residual = self.residuals[index] / free
+            pull = tag * self.slopes[index] * residual
+            self.lows[index] = math.fabs(residual) + pull
+            self.highs[index] = math.fabs(residual) - pull
+        c.move(self.masses, c.at_integer(points.masses, start), count)
+        return count
+
+    def _measure_leverages(self, points: Window, fit: Fit, start: int, count: int) -> None:
+        """Write each point's hat value per unit of tag: the squared length of ``L⁻¹ x``."""
+        leverages, base = self.leverages, self.base
+        for index in range(count):
+            leverages[index] = base
+        for i in range(fit.features):
+            column = c.at(points.column(2 + i), start)
+            out, row, mean = c.at(self.whitened, i * BLOCK), fit.row(i), fit.centre[i + 1]
+            for index in range(count):
+                out[index] = column[index] - mean
+            for j in range(i):
+                earlier, factor = c.at(self.whitened, j * BLOCK), row[j]
+                for index in range(count):
+                    out[index] -= factor * earlier[index]
+            factor = row[i]
+            for index in range(count):
+                out[index] *= factor
+                leverages[index] += out[index] * out[index]
+
+
+def _crossing(size: float, slope: float, limit: float) -> float:
+    """Return the v up to which ``|size - slope · v| ≥ v``, or +∞ if that holds at `limit`."""
+    if slope <= -1.0 or (slope >= 1.0 and (size == 0.0 or size <= limit * (slope - 1.0))):
+        return INF
+    return size / (1.0 + slope)

@@ -1,0 +1,40 @@
+cimport cython
+from libc cimport math
+from libc.stdint cimport uint64_t
+
+from .. cimport c
+from ..linear cimport moments
+from . cimport draw
+from ..store cimport window
+from ..linear.features cimport Features
+from ..linear.least_squares cimport LeastSquares
+from ..linear.moments cimport Moments
+from .ends cimport FullEnds, JackknifeEnds, Ends
+from ..store.window cimport Window
+
+cdef tuple SPARE
+
+cdef class SwappedLeastSquares(LeastSquares):
+    cdef tuple settings
+    cdef bint tags_by_arrival
+    cdef uint64_t seed, count
+    cdef double scale, guess
+    cdef Window points
+    cdef Moments exchanged
+    cdef double* partner
+    cdef object partner_owner
+
+    cpdef Py_ssize_t swap_lag(self, double elapsed) except -1
+    @cython.locals(wider=SwappedLeastSquares)
+    cpdef tuple interval(self, x, double level, double elapsed, bint jackknife)
+
+    @cython.locals(point=double, slot=Py_ssize_t, spare=list, search=Ends)
+    cdef tuple _interval(self, double level, double elapsed, bint jackknife)
+    cdef Py_ssize_t _lag(self, double elapsed) noexcept
+    cdef double _for_tags(self, double elapsed) noexcept
+    cdef double _predict(self, double elapsed) noexcept
+    cdef void _learn(self, x, double y, double w, double elapsed)
+    cdef void _widen(self, Features features)
+    cdef void _adopt(self, Features features, Moments learned)
+    cdef dict _export(self)
+    cdef void _import(self, state, Features features)

@@ -1,0 +1,158 @@
+"""Least squares with a window of its points, for intervals under the swap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .. import c
+from ..linear import moments
+from ..linear.features import Features
+from ..linear.least_squares import LeastSquares
+from ..linear.moments import Moments
+from ..store import window
+from ..store.window import Window
+from . import draw
+from .ends import Ends, FullEnds, JackknifeEnds
+
+# Working memory is lent to one model at a time, so that ten thousand models need only one set.
+SPARE: tuple[list[Ends], list[Ends]] = [], []
+
+
+class SwappedLeastSquares(LeastSquares):
+    """The kernel of the full and jackknife+ methods.
+
+    Weights fade by `decay`, and tags by `tag_decay`. If `timed`, the weights fade per half-life
+    and not per arrival, and so do the tags unless `tags_by_arrival`.
+    """
+
+    def __init__(
+        self,
+        tag_decay: float,
+        l2: float,
+        intercept: bool,
+        decay: float,
+        length: int | None,
+        timed: bool,
+        tags_by_arrival: bool,
+        seed: int,
+    ) -> None:
+        self.settings = decay, length, timed, tags_by_arrival
+        self.tags_by_arrival, self.seed, self.count = tags_by_arrival, seed, 0
+        self.points = Window(decay, length, timed, 2)
+        self.guess = 0.0
+        self.scale = 1.0  # A point's tag is this times the one stored, so that decay visits none.
+        LeastSquares.__init__(self, tag_decay, l2, intercept)
+
+    def swap_lag(self, elapsed: float) -> int:
+        self._enter()
+        lag = self._lag(elapsed)
+        self._idle = True
+        return lag
+
+    def interval(
+        self, x: Mapping[Any, Any], level: float, elapsed: float, jackknife: bool
+    ) -> tuple[float, float, float]:
+        """Return the lower end, the upper end, and the prediction without the swap."""
+        self._enter()
+        try:
+            if self._read(x):
+                return self._interval(level, elapsed, jackknife)
+            # A feature that only the test point has is part of the fit too, but must not be kept.
+            wider = SwappedLeastSquares(*self._arguments())
+            wider._import(self._export(), self.features)
+            wider._widen(self.features.including(x))
+            wider._read(x)
+            return wider._interval(level, elapsed, jackknife)
+        finally:
+            self._idle = True
+
+    def _interval(
+        self, level: float, elapsed: float, jackknife: bool
+    ) -> tuple[float, float, float]:
+        point = self.row[0] = self._predict(elapsed)
+        reach = self.points.reach(level, elapsed)
+        if reach > self.points.total:
+            return -math.inf, math.inf, point
+        tag_elapsed = self._for_tags(elapsed)
+        keep = window.fade(self.tag_decay, tag_elapsed)
+        # Point K rises to the test point's tag of 1, and the test point takes K's.
+        lag, slot, tag = self._lag(elapsed), -1, 1.0
+        if lag:
+            slot = self.points.slot(self.points.size - lag)
+            tag = min(self.points.column(0)[slot] * self.scale * keep, 1.0)
+        for column in range(self.moments.size):
+            self.partner[column] = self.points.column(column + 1)[slot] if lag else self.row[column]
+        exchanged, slow_tag = self.exchanged, moments.slow(tag)
+        slow_keep = window.fade(self.slow_decay, tag_elapsed)
+        exchanged.absorb(self.moments, keep, self.partner, 1.0 - tag)
+        exchanged.absorb_slowly(self.moments, slow_keep, self.partner, 1.0 - slow_tag)
+        exchanged.absorb_slowly(exchanged, 1.0, self.row, slow_tag)
+        if not jackknife:
+            exchanged.absorb(exchanged, 1.0, self.row, tag)
+        self.fit.solve(exchanged, 1.0)
+        self.fitted_keep = -1.0
+        spare = SPARE[jackknife]
+        search = spare.pop() if spare else JackknifeEnds() if jackknife else FullEnds()
+        search.guess = self.guess
+        search.run(self.points, self.fit, reach, self.row, tag, self.scale * keep, slot)
+        lower, upper, self.guess = search.lower, search.upper, search.guess
+        spare.append(search)
+        if math.isnan(lower) or math.isnan(upper):  # A prediction near 1e200 overflows the search.
+            return -math.inf, math.inf, point
+        return lower, upper, point
+
+    def _lag(self, elapsed: float) -> int:
+        return draw.lag(self.points, elapsed, draw.uniform(self.seed, self.count))
+
+    def _for_tags(self, elapsed: float) -> float:
+        return 1.0 if self.tags_by_arrival else elapsed
+
+    def _predict(self, elapsed: float) -> float:
+        return LeastSquares._predict(self, self._for_tags(elapsed))
+
+    def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
+        points, tag_elapsed = self.points, self._for_tags(elapsed)
+        LeastSquares._learn(self, x, y, w, tag_elapsed)
+        self.scale *= window.fade(self.tag_decay, tag_elapsed)
+        if self.scale < 1e-100:
+            for slot in range(points.capacity):
+                points.column(0)[slot] *= self.scale
+            self.scale = 1.0
+        points.age(elapsed)
+        slot = points.push(w, elapsed)
+        points.column(0)[slot] = w * window.fade(self.tag_decay, -tag_elapsed) / self.scale
+        for column in range(self.moments.size):
+            points.column(column + 1)[slot] = self.row[column]
+        while points.overflows():
+            points.pop()
+        self.count += 1
+
+    def _widen(self, features: Features) -> None:
+        self.points.reshape(self.points.capacity, len(features.columns) + 2)
+        LeastSquares._widen(self, features)
+
+    def _adopt(self, features: Features, learned: Moments) -> None:
+        exchanged, partner = Moments(learned.size), c.zeros("d", learned.size)
+        LeastSquares._adopt(self, features, learned)
+        self.exchanged, self.partner, self.partner_owner = exchanged, c.doubles(partner), partner
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.tag_decay, self.l2, self.intercept, *self.settings, self.seed
+
+    def _export(self) -> dict[str, Any]:
+        return LeastSquares._export(self) | {
+            "window": self.points.state(),
+            "tag_scale": self.scale,
+            "seed": self.seed,
+            "count": self.count,
+        }
+
+    def _import(self, state: Mapping[str, Any], features: Features) -> None:
+        points = self.points.restored(state["window"], len(features.columns) + 2)
+        scale, seed, count = float(state["tag_scale"]), int(state["seed"]), int(state["count"])
+        if not (0.0 < scale <= 1.0 and 0 <= seed < 2**64 and 0 <= count < 2**63):
+            raise ValueError("the stored seed, count or scale of the tags is out of range")
+        LeastSquares._import(self, state, features)
+        self.points, self.scale, self.seed, self.count = points, scale, seed, count

@@ -1,0 +1,111 @@
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from nexcp_stream import Interval, metrics
+from nexcp_stream.report.summary import ALARMS_KEPT, STRETCH, Summary
+from nexcp_stream.stream.results import Outcome
+
+BAND = Interval(-1.0, 1.0)
+LINE = Interval(-math.inf, math.inf)
+COUNTS = {"rows": 9, "predictions": 8}
+
+
+def outcome(row, y, interval=BAND, **more):
+    return Outcome(row, y, interval, y in interval, **more)
+
+
+def summary_of(outcomes, level=0.9):
+    summary = Summary(level)
+    for each in outcomes:
+        summary.update(each)
+    return summary
+
+
+def noise(n, seed=0):
+    ys = np.random.default_rng(seed).normal(0, 0.7, n).tolist()
+    return [outcome(2 * i + 1, y, alarm=abs(y) > 2) for i, y in enumerate(ys)]
+
+
+def test_text_and_json_of_a_small_run():
+    summary = summary_of(
+        [outcome(2, 5.0, LINE), outcome(3, 0.0), outcome(5, 0.5), outcome(7, 2.5, alarm=True)]
+    )
+    assert summary.to_text(**COUNTS, skipped=1).splitlines() == [
+        "rows            9 (8 predicted, 4 labelled, 1 skipped)",
+        "coverage        75.0% (level 90%)",
+        "mean width      2",
+        "interval score  12",
+        "unbounded       1 (in the coverage, but not in the width or score)",
+        "worst stretch   75.0% in rows 2 to 7",
+        "alarms          1, at row 7",
+    ]
+    assert summary.to_dict(**COUNTS, skipped=1) == {
+        **COUNTS,
+        "skipped": 1,
+        "labelled": 4,
+        "confidence_level": 0.9,
+        "coverage": 0.75,
+        "mean_width": 2.0,
+        "interval_score": pytest.approx(12),
+        "unbounded": 1,
+        "worst_stretch": {"coverage": 0.75, "length": 4, "first_row": 2, "last_row": 7},
+        "n_alarms": 1,
+        "alarms": [{"row": 7}],
+    }
+
+
+def test_gives_the_figures_of_the_metrics():
+    outcomes = [outcome(0, 1.0, LINE), *noise(500)]
+    three = metrics.Coverage() + metrics.MeanWidth() + metrics.IntervalScore(0.8)
+    for each in outcomes:
+        three.update(each.y, each.interval)
+    figures = summary_of(outcomes, 0.8).to_dict(**COUNTS)
+    assert [figures[name] for name in ("coverage", "mean_width", "interval_score")] == three.get()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_worst_stretch_is_the_definition(seed):
+    outcomes = noise(1500, seed)
+    hits = np.convolve([each.covered for each in outcomes], np.ones(STRETCH), "valid")
+    start = hits.argmin()
+    assert summary_of(outcomes).to_dict(**COUNTS)["worst_stretch"] == {
+        "coverage": hits[start] / STRETCH,
+        "length": STRETCH,
+        "first_row": outcomes[start].row,
+        "last_row": outcomes[start + STRETCH - 1].row,
+    }
+
+
+@pytest.mark.parametrize("outcomes", [[], [outcome(1, 0.0, LINE)]])
+def test_a_mean_that_does_not_exist_is_null(outcomes):
+    summary = summary_of(outcomes)
+    assert json.loads(json.dumps(summary.to_dict(**COUNTS), allow_nan=False))["mean_width"] is None
+    assert "nan" not in summary.to_text(**COUNTS)
+
+
+def test_a_high_level_gets_more_digits():
+    assert "100.000% (level 99.9%)" in summary_of([outcome(1, 0.0)], 0.999).to_text(**COUNTS)
+
+
+def test_alarms_are_all_counted_in_bounded_memory():
+    def alarmed(n):
+        return summary_of(outcome(row, 3.0, alarm=True, key="a\x1b") for row in range(1, n + 1))
+
+    summary = alarmed(20_000)
+    figures = summary.to_dict(**COUNTS)
+    assert (figures["n_alarms"], len(figures["alarms"])) == (20_000, ALARMS_KEPT)
+    assert summary.to_text(**COUNTS).endswith("10 (key 'a\\x1b') and 19,990 more")
+    assert len(pickle.dumps(summary)) < 1.05 * len(pickle.dumps(alarmed(2000)))
+
+
+@pytest.mark.parametrize("cut", [0, 50, 700])
+def test_continues_from_its_state(cut):
+    outcomes, resumed = noise(1500), Summary(0.9)
+    resumed._restore(summary_of(outcomes[:cut])._state())
+    for each in outcomes[cut:]:
+        resumed.update(each)
+    assert resumed._state() == summary_of(outcomes)._state()
