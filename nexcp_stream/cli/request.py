@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from ..connectors.files import Reader, ReadOptions, Roles, WrongCall, refuse_overwrite
+from ..connectors.files import Reader, ReadOptions, WrongCall, refuse_overwrite
 from ..report.plot import check_path
-from ..stream.settings import ROLES, Settings
+from ..stream.settings import Settings
 
 _NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".parquet", ".xlsx", ".xls", ".ods")
 
@@ -40,13 +40,7 @@ class Request:
 
     def reader(self, **callbacks: Any) -> Reader:
         """Open the input. Each call gives a new pass over a file."""
-        settings = self.settings
-        features = () if settings.prediction is not None else settings.features
-        roles = Roles(
-            features=None if features is None else tuple(features),
-            **{role: getattr(settings, role) for role in ROLES},
-        )
-        return Reader(self.source, roles, self.reading, **callbacks)
+        return Reader(self.source, self.settings, self.reading, **callbacks)
 
     def _check_paths(self) -> None:
         names = ("output", "outcomes", "summary", "plot", "checkpoint")

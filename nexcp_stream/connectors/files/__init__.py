@@ -6,7 +6,7 @@ text or `objects` for JSON and Parquet, and last `columns`, which gives each cel
 
 from .errors import BadData, WrongCall
 from .names import fold
-from .options import ReadOptions, Roles
+from .options import ReadOptions
 from .reader import Reader
 from .writers import CsvWriter, JsonLinesWriter, refuse_overwrite
 
@@ -16,7 +16,6 @@ __all__ = [
     "JsonLinesWriter",
     "ReadOptions",
     "Reader",
-    "Roles",
     "WrongCall",
     "fold",
     "refuse_overwrite",

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+from ...stream.settings import Settings
 from . import cells
+from .decimal_marks import DecimalMarks
 from .errors import BadRow, Unreadable, quote
 from .lookahead import Lookahead
-from .marks import DecimalMarks
-from .options import Notice, ReadOptions, Roles
+from .options import Notice, ReadOptions
 from .times import Times
 
 # Cells that decide whether a column holds numbers.
@@ -25,24 +26,24 @@ class Context:
 
     def __init__(
         self,
-        roles: Roles,
+        settings: Settings,
         options: ReadOptions,
         notice: Notice,
         view: Lookahead[Any],
         expects_points: bool,
     ) -> None:
-        self.roles, self.options, self.notice, self.view = roles, options, notice, view
-        ignored = roles.id, roles.key, roles.time
-        self.marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
+        self.settings, self.options, self.notice, self.view = settings, options, notice, view
+        ignored = settings.id, settings.key, settings.time
+        self.decimal_marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
         self.open_columns: list[OpenColumn] = []
 
     def column(self, name: str, is_text: bool) -> "Column":
         """Build the column that `name` is in a record."""
-        if name == self.roles.time:
+        if name == self.settings.time:
             return TimeColumn(name, self)
-        if name in (self.roles.target, self.roles.prediction):
+        if name in (self.settings.target, self.settings.prediction):
             return NumberColumn(name, self)
-        if name in (self.roles.id, self.roles.key):
+        if name in (self.settings.id, self.settings.key):
             return NameColumn(name, self)
         if is_text:
             return CategoryColumn(name, self)
@@ -171,7 +172,7 @@ class NumberColumn(Column):
             value = self._from_text(cell if type(cell) is str else str(cell).lower())
         if self._has_flags is None and value == value and value not in (0, 1):
             self._has_flags = False
-            self.takes_as_is = not self._sentinels and self.name != self._context.roles.time
+            self.takes_as_is = not self._sentinels and self.name != self._context.settings.time
         if value != value or value in self._sentinels:
             if type(cell) is str and len(self._gaps) < 8:
                 self._gaps.add(cell)
@@ -227,7 +228,7 @@ class NumberColumn(Column):
                 f"numbers such as {quote(cell)} are read without their {reading.unit} sign"
             )
         if self._mark is None and reading.with_point != reading.with_comma:
-            self._mark = self._context.marks.find(self.name, cell, reading, self._notice)
+            self._mark = self._context.decimal_marks.find(self.name, cell, reading, self._notice)
         value = reading.with_comma if self._mark == "," else reading.with_point
         if value is None:
             mark = "comma" if self._mark == "," else "point"

@@ -79,5 +79,5 @@ def _row_at(
             except csv.Error as error:
                 if "end of data" not in str(error):
                     return BadRow(_UNCLOSED), 1
-                size += size // 100  # Each attempt starts again, so their number is limited too.
+                size += size // 100  # Each try starts again, so their number is limited too.
     return (BadRow(_UNCLOSED), 1) if final or size > MAX_LINE else None

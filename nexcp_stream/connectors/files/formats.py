@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from .errors import Unreadable
-from .feed import Feed
+from .peekable import Peekable
 
 _EXPORT = "export the table as CSV"
 _UNPACK = "unpack it first"
@@ -55,7 +55,7 @@ def is_parquet(head: bytes) -> bool:
     return re.match(rb"PAR1(?![ -~\t\r\n])", head) is not None
 
 
-def text_format(text: Feed[str]) -> TextFormat:
+def text_format(text: Peekable[str]) -> TextFormat:
     """Tell the format from the first line that is neither empty nor a comment."""
     head = ""
     for chunk in text.peek():

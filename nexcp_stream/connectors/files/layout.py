@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .attempt import BODY_ROWS, Attempt, Row
+from ...stream.settings import Settings
 from .errors import MAX_LINE, TOO_WIDE, Unreadable, WrongCall, quote
-from .feed import Feed
 from .fields import NO_DELIMITER
 from .formats import COMMENTS
 from .names import column_number
-from .options import Notice, ReadOptions, Roles
+from .options import Notice, ReadOptions
+from .peekable import Peekable
+from .sample import BODY_ROWS, Row, SplitSample
 from .text import Lines
 
 # On a tie the earlier one wins: commas and spaces also turn up inside values.
@@ -31,27 +32,29 @@ class Layout:
     sample: list[list[str]]
 
 
-def find_layout(lines: Feed[Lines], roles: Roles, options: ReadOptions, notice: Notice) -> Layout:
+def find_layout(
+    lines: Peekable[Lines], settings: Settings, options: ReadOptions, notice: Notice
+) -> Layout:
     """Look at the first lines, or on a live pipe at as few as hold a row of data."""
     sample: list[str] = []
     rows = size = 0
     enough = _SAMPLE_ROWS + (options.header_line or 0)
     for batch in lines.peek():
-        if batch is None and rows and _best(sample, roles, options).data:
+        if batch is None and rows and _best(sample, settings, options).data:
             break
         for line in batch[1] if batch else ():
             sample.append(line)
             size += len(line) + 1
             rows += bool(line.strip(",;\t ")) and not line.startswith(COMMENTS)
             if rows >= enough or (size > MAX_LINE / 10 and rows > 3) or size > 2 * MAX_LINE:
-                best = _best(sample, roles, options)
-                settled = best.named or column_number(roles.target, best.width) is not None
+                best = _best(sample, settings, options)
+                settled = best.named or column_number(settings.target, best.width) is not None
                 if (settled and len(best.data) >= BODY_ROWS) or rows < enough:
                     return _layout(best, notice)
                 if enough >= _MAX_SAMPLE_ROWS:
                     return _layout(best, notice)
                 enough *= 4
-    best = _best(sample, roles, options)
+    best = _best(sample, settings, options)
     if not best.data:
         lines.check()
     if options.header_line and not best.header:
@@ -59,7 +62,7 @@ def find_layout(lines: Feed[Lines], roles: Roles, options: ReadOptions, notice: 
     return _layout(best, notice)
 
 
-def _best(sample: list[str], roles: Roles, options: ReadOptions) -> Attempt:
+def _best(sample: list[str], settings: Settings, options: ReadOptions) -> SplitSample:
     # Excel writes, and obeys, a first line such as "sep=;".
     declared = re.fullmatch(r'"?sep=([^"])"?[,;\s]*', sample[0], re.IGNORECASE) if sample else None
     if declared:
@@ -67,20 +70,20 @@ def _best(sample: list[str], roles: Roles, options: ReadOptions) -> Attempt:
     text = "".join(sample)
     given = options.delimiter or (declared and declared[1])
     delimiters = [given] if given else [d for d in _DELIMITERS if d in text or d == NO_DELIMITER]
-    attempts = [Attempt(sample, d, roles, options.header_line) for d in delimiters]
-    best = max(attempts, key=Attempt.score)
-    too_wide = next((a.too_wide for a in attempts if a.too_wide and a.delimiter != " "), None)
+    splits = [SplitSample(sample, d, settings, options.header_line) for d in delimiters]
+    best = max(splits, key=SplitSample.score)
+    too_wide = next((a.too_wide for a in splits if a.too_wide and a.delimiter != " "), None)
     if (too_wide or best.too_wide) and not best.has_numbers:
         raise Unreadable(TOO_WIDE, too_wide or best.too_wide)
     return best
 
 
-def _layout(attempt: Attempt, notice: Notice) -> Layout:
-    header, rows = attempt.header, attempt.rows
+def _layout(split: SplitSample, notice: Notice) -> Layout:
+    header, rows = split.header, split.rows
     if not rows:
         raise Unreadable("there are no rows of data")
-    names = header.names if header else [""] * attempt.width
-    top = header or attempt.below[0]
+    names = header.names if header else [""] * split.width
+    top = header or split.below[0]
     above = [row for row in rows if row.line < top.line]
     if skipped := [row for row in above if not row.is_comment]:
         notice(
@@ -89,18 +92,18 @@ def _layout(attempt: Attempt, notice: Notice) -> Layout:
         )
     if not header:
         notice("there is no header, so columns go by number, from 1; see --header-line")
-    elif attempt.has_row_names(header):
+    elif split.has_row_names(header):
         names = ["", *names]
-    units = attempt.units if attempt.data else []
+    units = split.units if split.data else []
     if units:
         notice(f"{_describe(units)} under the header is taken for units, and left out")
     return Layout(
-        delimiter=attempt.delimiter,
+        delimiter=split.delimiter,
         names=names,
         header=header.fields if header else None,
         preamble=[row.fields for row in skipped + units],
         first_line=(units[-1] if units else header).line + 1 if header else top.line,
-        sample=[row.fields for row in attempt.data],
+        sample=[row.fields for row in split.data],
     )
 
 

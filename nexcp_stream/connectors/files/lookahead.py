@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 from .errors import Unreadable
-from .feed import Feed
+from .peekable import Peekable
 
 T = TypeVar("T")
 Columns = Mapping[str, Sequence[Any]]
@@ -24,14 +24,14 @@ class Lookahead(Generic[T]):
         again: Callable[[], Iterator[T | None]] | None,
         by_column: Callable[[T], Columns],
     ) -> None:
-        self._feed = Feed(batches)
+        self._batches = Peekable(batches)
         self._again = again
         self._by_column = by_column
         self._current: T | None = None
         self._columns: Columns | None = None
 
     def __iter__(self) -> Iterator[T]:
-        for batch in self._feed:
+        for batch in self._batches:
             if batch is not None:
                 self._current, self._columns = batch, None
                 yield batch
@@ -39,7 +39,7 @@ class Lookahead(Generic[T]):
     @property
     def saw_all(self) -> bool:
         """Whether `ahead`, having run to its end, has shown all the rest of the input."""
-        return self._again is not None or self._feed.ended
+        return self._again is not None or self._batches.ended
 
     def current(self) -> Columns:
         if self._columns is None:
@@ -53,17 +53,17 @@ class Lookahead(Generic[T]):
     def ahead(self) -> Iterator[Columns]:
         """Yield the near batches, then a file's every batch, or a pipe's as far as they fit."""
         yield from self._held(_FILE_CELLS if self._again else _PIPE_CELLS)
-        if self._again and not self._feed.ended:
+        if self._again and not self._batches.ended:
             with suppress(Unreadable):  # The main pass reports it, when it gets there.
                 yield from map(self._by_column, filter(None, self._again()))
 
     def check(self) -> None:
         """Raise the error that cut the view short, if any."""
-        self._feed.check()
+        self._batches.check()
 
     def _held(self, room: int) -> Iterator[Columns]:
         yield self.current()
-        for batch in self._feed.arrived():
+        for batch in self._batches.arrived():
             columns = self._by_column(batch)
             yield columns
             room -= 100 + sum(map(len, columns.values()))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate
 from typing import Any
 
+from ...stream.settings import Settings
 from .columns import Column, Context
 from .errors import (
     MAX_COLUMNS,
@@ -20,7 +21,7 @@ from .errors import (
 from .json_text import Values
 from .lookahead import Columns, Lookahead
 from .names import fold, nearest, not_found
-from .options import Notice, ReadOptions, Record, Roles
+from .options import Notice, ReadOptions, Record, named_columns, reads_all
 from .table import Results
 
 _NESTED = frozenset([dict, list])
@@ -34,15 +35,15 @@ class Objects:
         self,
         values: Iterator[Values | None],
         again: Callable[[], Iterator[Values | None]] | None,
-        roles: Roles,
+        settings: Settings,
         options: ReadOptions,
         notice: Notice,
     ) -> None:
         self._batches = Lookahead(
             _flat(values), (lambda: _flat(again())) if again else None, self._by_column
         )
-        self.context = Context(roles, options, notice, self._batches, expects_points=True)
-        self._unseen = {name: option for option, name in reversed(roles.named())}
+        self.context = Context(settings, options, notice, self._batches, expects_points=True)
+        self._unseen = {name: option for option, name in reversed(named_columns(settings))}
         self._given = {fold(name): name for name in self._unseen}
         self._exact = set(self._unseen)
         self._texts = set(map(fold, options.text))
@@ -133,7 +134,7 @@ class Objects:
         return fold(field) in self._given or (column is not None and column.is_numeric)
 
     def _column(self, name: str) -> Column | None:
-        if name not in self._exact and self.context.roles.features is not None:
+        if name not in self._exact and not reads_all(self.context.settings):
             return None
         if name not in self._columns:
             self._columns[name] = self.context.column(name, fold(name) in self._texts)

@@ -5,34 +5,29 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...core import checks
+from ...stream.settings import Settings
 from .errors import WrongCall
 
 Notice = Callable[[str], None]
 Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Roles:
-    """The columns as the user named them. With `features=None` every other column is read too."""
+def named_columns(settings: Settings) -> list[tuple[str, str]]:
+    """Return each column that the user named, after the option that named it."""
+    pairs = [
+        ("--target", settings.target),
+        ("--prediction", settings.prediction),
+        ("--time", settings.time),
+        ("--id", settings.id),
+        ("--key", settings.key),
+        *(("--features", name) for name in settings.features or ()),
+    ]
+    return [(option, name) for option, name in pairs if name is not None]
 
-    target: str
-    features: tuple[str, ...] | None = None
-    id: str | None = None
-    key: str | None = None
-    time: str | None = None
-    prediction: str | None = None
 
-    def named(self) -> list[tuple[str, str]]:
-        """Return each name with the option that gave it."""
-        pairs = [
-            ("--target", self.target),
-            ("--prediction", self.prediction),
-            ("--time", self.time),
-            ("--id", self.id),
-            ("--key", self.key),
-            *(("--features", name) for name in self.features or ()),
-        ]
-        return [(option, name) for option, name in pairs if name is not None]
+def reads_all(settings: Settings) -> bool:
+    """Say whether the columns that the user did not name are read too, as possible features."""
+    return settings.features is None and settings.prediction is None
 
 
 @dataclass

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Self
 
+from ...stream.settings import Settings
 from . import formats, json_text, parquet
 from .columns import Context
 from .errors import BadData, BadRow, Unreadable
-from .feed import Feed
 from .objects import Objects
-from .options import Notice, ReadOptions, Record, Roles
+from .options import Notice, ReadOptions, Record, named_columns
+from .peekable import Peekable
 from .source import Source
 from .table import Results, read_table
 from .text import decode
@@ -29,7 +30,7 @@ class Reader:
     ----------
     path
         A file, or "-" for standard input.
-    roles
+    settings
         The columns that the user named. Records hold them under those spellings.
     options
         What the file cannot say itself.
@@ -51,7 +52,7 @@ class Reader:
     def __init__(
         self,
         path: str | os.PathLike[str],
-        roles: Roles,
+        settings: Settings,
         options: ReadOptions | None = None,
         *,
         notice: Notice = _ignore,
@@ -63,7 +64,7 @@ class Reader:
         self.line = 0
         self.skipped = 0
         self.is_table = False
-        self._roles = roles
+        self._settings = settings
         self._options = options or ReadOptions()
         self._notice = notice
         self._counts = "line"
@@ -130,8 +131,8 @@ class Reader:
             raise BadData(f"{self.name}: there are no rows of data")
 
     def _batches(self) -> Iterator[Results]:
-        source, told = self._source, (self._roles, self._options, self._notice)
-        chunks = Feed(source.chunks())
+        source, told = self._source, (self._settings, self._options, self._notice)
+        chunks = Peekable(source.chunks())
         if formats.is_parquet(next(filter(None, chunks.peek()), b"")):
             self._counts, self.is_table = "row", True
             with parquet.seekable(source, chunks) as file:
@@ -140,7 +141,7 @@ class Reader:
                 self._context = objects.context
                 yield from objects
             return
-        text = Feed(self._decode(chunks, self._notice))
+        text = Peekable(self._decode(chunks, self._notice))
         is_file = source.size is not None
         kind = formats.text_format(text)
         self.is_table = kind == "table"
@@ -152,12 +153,12 @@ class Reader:
             again = (lambda: parse(self._text_again())) if is_file else None
             yield from Objects(parse(text), again, *told)
 
-    def _decode(self, chunks: Feed[bytes], notice: Notice) -> Iterator[str | None]:
-        names = [name for _, name in self._roles.named()]
+    def _decode(self, chunks: Peekable[bytes], notice: Notice) -> Iterator[str | None]:
+        names = [name for _, name in named_columns(self._settings)]
         return decode(chunks, self._options.encoding, names, notice)
 
     def _text_again(self) -> Iterator[str | None]:
-        return self._decode(Feed(self._source.again()), _ignore)
+        return self._decode(Peekable(self._source.again()), _ignore)
 
     def _advance(self, share: float) -> None:
         if self.size:

@@ -5,15 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import Any
 
+from ...stream.settings import Settings
 from .columns import Column, Context
 from .errors import BadRow, Unreadable, WrongCall, quote
-from .feed import Feed
 from .fields import Rows, split_rows
 from .layout import Layout, find_layout
 from .lookahead import Columns, Lookahead
 from .names import column_number, matches, position
-from .options import Notice, ReadOptions, Record, Roles
-from .sieve import Sieve
+from .options import Notice, ReadOptions, Record, named_columns, reads_all
+from .peekable import Peekable
+from .row_filter import RowFilter
 from .text import split_lines
 
 # Records with their lines. A faulty row gives its error instead.
@@ -25,24 +26,24 @@ _RUN = 32
 def read_table(
     text: Iterator[str | None],
     again: Callable[[], Iterator[str | None]] | None,
-    roles: Roles,
+    settings: Settings,
     options: ReadOptions,
     notice: Notice,
 ) -> tuple[Context, Iterator[Results]]:
     """Return the context and the batches of results. `again` gives a file's text once more."""
-    lines = Feed(split_lines(text))
-    layout = find_layout(lines, roles, options, notice)
-    places = _places(layout, roles, notice)
+    lines = Peekable(split_lines(text))
+    layout = find_layout(lines, settings, options, notice)
+    places = _places(layout, settings, notice)
     texts = {position("--text", name, layout.names) for name in options.text}
     # Columns that are not read may still show the file's decimal mark.
     visible = {f"\0{i}": i for i in range(len(layout.names)) if i not in places.values()} | places
 
     # A "Total" among keys, or in a column that is declared as text, is a name like any other.
-    has_totals = 0 not in texts and places.get(roles.key or "") != 0
+    has_totals = 0 not in texts and places.get(settings.key or "") != 0
 
     def rows(source: Iterator[Any], tell: Notice) -> Iterator[Rows | None]:
-        sieve = Sieve(layout, places[roles.target], tell, has_totals=has_totals)
-        return sieve.sift(split_rows(source, layout.delimiter))
+        row_filter = RowFilter(layout, places[settings.target], tell, has_totals=has_totals)
+        return row_filter.filter(split_rows(source, layout.delimiter))
 
     def by_column(batch: Rows) -> Columns:
         fields = list(zip(*[row for row in batch[1] if isinstance(row, list)], strict=True))
@@ -53,16 +54,16 @@ def read_table(
         (lambda: rows(split_lines(again()), lambda _: None)) if again else None,
         by_column,
     )
-    context = Context(roles, options, notice, batches, expects_points=layout.delimiter == ",")
+    context = Context(settings, options, notice, batches, expects_points=layout.delimiter == ",")
     columns = [context.column(name, i in texts) for name, i in places.items()]
     return context, (_typed(batch, batches.current(), columns) for batch in batches)
 
 
-def _places(layout: Layout, roles: Roles, notice: Notice) -> dict[str, int]:
+def _places(layout: Layout, settings: Settings, notice: Notice) -> dict[str, int]:
     """Return the position of each column to be read, by its name in a record."""
     names = layout.names
     taken: dict[int, tuple[str, str]] = {}
-    for option, name in roles.named():
+    for option, name in named_columns(settings):
         if not any(names) and column_number(name, len(names)) is None:
             raise WrongCall(
                 f"{option} {quote(name)} is not a column: no header was found, so columns go by "
@@ -72,7 +73,7 @@ def _places(layout: Layout, roles: Roles, notice: Notice) -> dict[str, int]:
         other_option, other = taken.setdefault(index, (option, name))
         if other != name:
             raise WrongCall(f"{other_option} {other!r} and {option} {name!r} are the same column")
-    if roles.features is not None:
+    if not reads_all(settings):
         return {name: index for index, (_, name) in taken.items()}
     places: dict[str, int] = {}
     given = {name for _, name in taken.values()}

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from .errors import MAX_LINE, TOO_LONG, Unreadable, quote
-from .feed import Feed
 from .options import Notice
+from .peekable import Peekable
 
 # The number of the first line, and the lines without their ends.
 Lines = tuple[int, list[str]]
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -30,7 +30,7 @@ _STRAY = re.compile("[\udc80-\udcff]")
 
 
 def decode(
-    chunks: Feed[bytes], encoding: str | None, names: Sequence[str], notice: Notice
+    chunks: Peekable[bytes], encoding: str | None, names: Sequence[str], notice: Notice
 ) -> Iterator[str | None]:
     """Yield text with "\\n" for every line end. The user's `names` help to tell a code page."""
     encoding = encoding or _wide_encoding(next(filter(None, chunks.peek()), b""))
@@ -68,7 +68,7 @@ def split_lines(texts: Iterator[str | None]) -> Iterator[Lines | None]:
 
 def _wide_encoding(head: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 by their mark, or by the zero bytes beside ASCII characters."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[0::2].count(0), head[1::2].count(0)
@@ -77,7 +77,7 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _strictly(chunks: Feed[bytes], encoding: str) -> Iterator[str | None]:
+def _strictly(chunks: Peekable[bytes], encoding: str) -> Iterator[str | None]:
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     try:
@@ -94,7 +94,9 @@ def _strictly(chunks: Feed[bytes], encoding: str) -> Iterator[str | None]:
         ) from None
 
 
-def _leniently(chunks: Feed[bytes], names: Sequence[str], notice: Notice) -> Iterator[str | None]:
+def _leniently(
+    chunks: Peekable[bytes], names: Sequence[str], notice: Notice
+) -> Iterator[str | None]:
     """Read ASCII for as long as it lasts, and choose the encoding where it first matters."""
     decoder, encoding, told = None, "ascii", False
     for chunk in chunks:

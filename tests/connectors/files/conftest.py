@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import pytest
 
-from nexcp_stream.connectors.files import Reader, ReadOptions, Roles
+from nexcp_stream.connectors.files import Reader, ReadOptions
+from nexcp_stream.stream.settings import Settings
 
 ROLES = ("features", "id", "key", "time", "prediction")
 
@@ -19,14 +20,15 @@ class Reading:
 
     def __call__(self, content, target="y", *, pipe=False, **options):
         content = content.encode() if isinstance(content, str) else content
-        roles = Roles(target, **{role: options.pop(role) for role in ROLES if role in options})
+        roles = {role: options.pop(role) for role in ROLES if role in options}
+        settings, reading = Settings(target=target, **roles), ReadOptions(**options)
         self.records, self.lines, self.notices = [], [], []
         if pipe:
             threading.Thread(target=_send, args=(self.pipe(), content), daemon=True).start()
         else:
             self.path.write_bytes(content)
         path = "-" if pipe else self.path
-        with Reader(path, roles, ReadOptions(**options), notice=self.notices.append) as self.reader:
+        with Reader(path, settings, reading, notice=self.notices.append) as self.reader:
             for record in self.reader:
                 self.records.append(record)
                 self.lines.append(self.reader.line)

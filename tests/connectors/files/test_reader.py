@@ -13,7 +13,8 @@ import zlib
 
 import pytest
 
-from nexcp_stream.connectors.files import BadData, Reader, Roles, WrongCall, source
+from nexcp_stream.connectors.files import BadData, Reader, WrongCall, source
+from nexcp_stream.stream.settings import Settings
 
 
 def gzip_stream():
@@ -42,7 +43,7 @@ def test_a_live_pipe_gets_each_answer_before_the_next_row(read, monkeypatch, mes
 
     def listen():
         try:
-            for record in Reader("-", Roles("y", key=key), on_wait=flush):
+            for record in Reader("-", Settings(target="y", key=key), on_wait=flush):
                 unflushed.append(record["y"])
         except BadData as error:
             answers.put(error)
@@ -65,7 +66,10 @@ def test_a_header_may_come_long_before_its_rows(read, monkeypatch):
             threading.Timer(0.02, pipe.write, [pieces.pop(0)]).run()
 
     with pipe:
-        assert next(iter(Reader("-", Roles("y"), on_wait=send_next))) == {"x": 1.5, "y": 2}
+        assert next(iter(Reader("-", Settings(target="y"), on_wait=send_next))) == {
+            "x": 1.5,
+            "y": 2,
+        }
 
 
 @pytest.mark.parametrize(
@@ -130,7 +134,7 @@ def test_what_cannot_be_read_is_named(read, content, message):
 
 def test_a_path_that_cannot_be_opened(tmp_path):
     with pytest.raises(WrongCall, match="cannot read"):
-        Reader(tmp_path / "absent.csv", Roles("y"))
+        Reader(tmp_path / "absent.csv", Settings(target="y"))
 
 
 @pytest.mark.parametrize("pipe", [False, True])
@@ -147,7 +151,7 @@ def test_memory_does_not_grow_with_a_search_to_the_end(tmp_path):
         path = tmp_path / "late.csv"
         path.write_text("x;y\n" + "1234567890;1,234\n" * rows + "1;1,5\n")
         tracemalloc.start()
-        with Reader(path, Roles("y")) as reader:
+        with Reader(path, Settings(target="y")) as reader:
             assert next(iter(reader))["y"] == 1.234
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()

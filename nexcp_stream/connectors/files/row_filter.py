@@ -20,7 +20,7 @@ _NO_FIGURE = re.compile(r"\n(?!-?\d)")
 _MAX_NOTES = 100
 
 
-class Sieve:
+class RowFilter:
     """Passes on data rows with one field for each name, and a `BadRow` for each that is broken."""
 
     def __init__(self, layout: Layout, target: int, notice: Notice, *, has_totals: bool) -> None:
@@ -45,7 +45,7 @@ class Sieve:
         self._notes: list[tuple[int, list[str]]] = []
         self._told: set[str] = set()
 
-    def sift(self, batches: Iterator[Rows | None]) -> Iterator[Rows | None]:
+    def filter(self, batches: Iterator[Rows | None]) -> Iterator[Rows | None]:
         for batch in batches:
             if batch is None or self._is_plain(batch):
                 yield batch
@@ -53,7 +53,7 @@ class Sieve:
             numbers: list[int] = []
             rows: list[list[str] | BadRow] = []
             try:
-                for number, row in self._sift(batch):
+                for number, row in self._filter(batch):
                     numbers.append(number)
                     rows.append(row)
             except Unreadable:
@@ -88,7 +88,7 @@ class Sieve:
         is_odd = not first or first in self._header or first.startswith(COMMENTS)
         return not is_odd and row[self._target][-1:].isdigit() and not _TOTAL.fullmatch(first)
 
-    def _sift(self, batch: Rows) -> Iterator[tuple[int, list[str] | BadRow]]:
+    def _filter(self, batch: Rows) -> Iterator[tuple[int, list[str] | BadRow]]:
         for number, row in zip(*batch, strict=True):
             if number < self._layout.first_line:
                 continue

@@ -14,7 +14,7 @@ from .errors import Unreadable
 T = TypeVar("T")
 
 
-class Feed(Generic[T]):
+class Peekable(Generic[T]):
     """An iterator of batches and pauses, with a view of what is coming."""
 
     def __init__(self, batches: Iterator[T | None]) -> None:
@@ -23,7 +23,7 @@ class Feed(Generic[T]):
         self._error: Unreadable | None = None
         self.ended = False
 
-    def __iter__(self) -> "Feed[T]":
+    def __iter__(self) -> "Peekable[T]":
         return self
 
     def __next__(self) -> T | None:
