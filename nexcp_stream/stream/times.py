@@ -1,10 +1,16 @@
 """Times and durations as people write them, in seconds."""
 
+import dataclasses
+import math
 import re
-from datetime import datetime
-from typing import Any
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import Any, Self
+
+import numpy as np
 
 from ..core import clock
+from .fields import is_missing
 
 _UNITS = {
     name: seconds
@@ -20,6 +26,42 @@ _UNITS = {
 }
 _TERM = r"(\d+(?:\.\d+)?|\.\d+)\s*([a-z]+)\s*"
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The parts of a time, from the largest, and the other names that people give to their columns.
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_ALIASES = {"yr": "year", "mon": "month", "mo": "month", "mnth": "month", "qtr": "quarter"}
+_ALIASES |= {"wk": "week", "dy": "day", "hr": "hour", "min": "minute", "sec": "second"}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+_LIMITS = {"hour": 24, "minute": 59, "second": 60}
+
+
+@dataclasses.dataclass(frozen=True)
+class TimeStyle:
+    """How a source writes its times: as dates, perhaps in a zone, or as bare numbers."""
+
+    dates: bool = False
+    zone: tzinfo | None = None
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        """Return the style of a value that `instant` takes."""
+        if isinstance(value, str):
+            value = datetime.fromisoformat(value.strip())
+        return cls(isinstance(value, date | np.datetime64), getattr(value, "tzinfo", None))
+
+    def moment(self, seconds: float) -> datetime:
+        """Return the datetime for some seconds since 1970, with a zone only if the style has."""
+        moment = _EPOCH + timedelta(seconds=seconds)
+        return moment.astimezone(self.zone) if self.zone else moment.replace(tzinfo=None)
+
+    def text(self, seconds: float) -> str:
+        """Return a time for a message: ISO 8601, without the clock at midnight, or the number."""
+        if not self.dates:
+            return f"{seconds:.15g}"
+        moment = self.moment(seconds)
+        return (moment.date() if moment.time() == time() else moment).isoformat()
+
 
 def instant(name: str, value: Any) -> float:
     """Return a number as it is, and a datetime or its ISO 8601 text as seconds since 1970."""
@@ -32,6 +74,77 @@ def instant(name: str, value: Any) -> float:
                 f"got {value!r}"
             ) from None
     return clock.seconds(name, value)
+
+
+def from_parts(names: Sequence[str], values: Sequence[Any]) -> float | None:
+    """Return the seconds since 1970 that several fields give, or None if one is missing.
+
+    A part is a date, a time of day, a month's name, or a number. A number is what its field's name
+    says, such as ``Year``, ``Quarter``, ``Week`` or ``Hour``, or else the next smaller part.
+    """
+    if any(map(is_missing, values)):
+        return None
+    parts: dict[str, Any] = {}
+    try:
+        for name, value in zip(names, values, strict=True):
+            new = _read_part(name, value, parts)
+            if not parts.keys().isdisjoint(new):
+                raise ValueError(f"{name!r} repeats a part")
+            parts |= new
+        return clock.seconds("the time", _assembled(parts))
+    except (ArithmeticError, TypeError, ValueError) as error:
+        shown = ", ".join(f"{name}={value!r}" for name, value in zip(names, values, strict=True))
+        raise ValueError(
+            f"{shown} is not a time ({error}); name the columns from the largest part to the "
+            "smallest, as in Year,Month,Day or Date,Hour"
+        ) from None
+
+
+def _read_part(name: str, value: Any, known: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    elif isinstance(value, time):
+        value = value.replace(tzinfo=None).isoformat()
+    if isinstance(value, str):
+        text = value.strip()
+        if match := _CLOCK.fullmatch(text) if ":" in text or text.count(".") == 2 else None:
+            hour = int(match[1]) % 12 + 12 * (match[4] in "pP") if match[4] else int(match[1])
+            return {"hour": hour, "minute": int(match[2]), "second": float(match[3] or 0)}
+        if text[:3].lower() in _MONTHS and text.rstrip(".").isalpha():
+            return {"month": _MONTHS.index(text[:3].lower()) + 1}
+        if match := re.fullmatch(r"Q([1-4])", text, re.IGNORECASE):
+            return {"month": 3 * int(match[1]) - 2}
+        value = float(text) if re.fullmatch(r"[\d.]+", text) else datetime.fromisoformat(text)
+    if isinstance(value, date):
+        start = {"year": value.year, "month": value.month, "day": value.day}
+        if isinstance(value, datetime):
+            start |= {"zone": value.tzinfo}
+            if value.time() != time():
+                start |= {"hour": value.hour, "minute": value.minute, "second": value.second}
+        return start
+    word = name.strip().lower().removesuffix("s")
+    part = _ALIASES.get(word, word)
+    if part not in (*_PARTS, "quarter", "week"):
+        part = next((each for each in _PARTS if each not in known), "second")
+    if part != "second" and value != math.floor(value):
+        raise ValueError(f"the {part} must be a whole number")
+    if part == "quarter":
+        return {"month": 3 * int(value) - 2}
+    return {part: float(value) if part == "second" else int(value)}
+
+
+def _assembled(parts: dict[str, Any]) -> datetime:
+    if "year" not in parts:
+        raise ValueError("it has no year")
+    if "week" in parts:
+        start = datetime.fromisocalendar(parts["year"], parts["week"], parts.get("day", 1))
+    else:
+        start = datetime(parts["year"], parts.get("month", 1), parts.get("day", 1))
+    for part, most in _LIMITS.items():
+        if not 0 <= parts.get(part, 0) <= most:
+            raise ValueError(f"the {part} must be in 0..{most}")
+    within = timedelta(**{f"{part}s": parts.get(part, 0) for part in _LIMITS})
+    return start.replace(tzinfo=parts.get("zone")) + within
 
 
 def parse_span(name: str, text: str) -> float:

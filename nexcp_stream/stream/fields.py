@@ -1,0 +1,56 @@
+"""What the values in a record mean: a missing one, an id, and a key made of several fields."""
+
+import numbers
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from ..core.linear.features import is_unknown
+
+Record = Mapping[str, Any]
+
+
+def is_missing(value: Any) -> bool:
+    """Say whether a value is None, NaN or pandas' NA."""
+    # Only NaN differs from itself.
+    return is_unknown(value) or (isinstance(value, float | numbers.Real) and value != value)
+
+
+def checked_hashable(name: str, value: Any) -> Hashable:
+    """Return a value that can be a key or an id."""
+    try:
+        hash(value)
+    except TypeError:
+        raise TypeError(
+            f"{name} must be hashable, such as text or a number, got {value!r}"
+        ) from None
+    return value  # type: ignore[no-any-return]
+
+
+def canonical(value: Hashable) -> Hashable:
+    """Return a whole number as text, since one producer's 7 is another's "7" or 7.0."""
+    if type(value) is str or type(value) is bool:
+        return value
+    whole = isinstance(value, int | numbers.Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
+    return str(int(value)) if whole else value  # type: ignore[call-overload]
+
+
+def parts_of(name: Any) -> tuple[str, ...]:
+    """Return the fields that a name such as ``"Year,Month"`` lists, or none if it lists one."""
+    if not isinstance(name, str) or "," not in name:
+        return ()
+    return tuple(part.strip() for part in name.split(",") if part.strip())
+
+
+def joined_key(values: Iterable[Any]) -> str | None:
+    """Return one key for the values of several fields, or None if one of them is missing.
+
+    They are joined with a slash. Different values always give different keys.
+    """
+    parts = []
+    for value in values:
+        if is_missing(value):
+            return None
+        parts.append(str(canonical(value)).replace("\\", "\\\\").replace("/", "\\/"))
+    return "/".join(parts)
