@@ -5,6 +5,7 @@ from typing import Any
 
 from river import base
 
+from ..core import checks
 from ..core.adaptive.method import Adaptive
 from ..regressors.linear import EWLinearRegression
 from . import wrapped
@@ -68,19 +69,25 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         return self._model
 
     def _point(self, x: Features, extra: Extra) -> float:
+        _steps(extra)
         point = self._predict(x, extra)
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        steps = _steps(extra) if extra else 1
         point = self._predict(x, extra) if extra else wrapped.predict(self._model, x, extra)
         if point is None:
             return unpredicted()
         lower, upper, basis = self._kernel.predict(x, point, level)
+        if steps > 1:
+            reach = (steps**0.5 - 1) * (upper - lower) / 2
+            lower, upper = lower - reach, upper + reach
         return Interval(lower, upper, point, tuple(basis))
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
+        steps = _steps(extra) if extra else 1
         if extra:
             self._check_time(extra)
         if issued is not None:
@@ -91,6 +98,8 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             basis = None
         wrapped.learn(self._model, x, y, w, extra)
         if basis is not None:
+            if steps > 1:
+                self._kernel.skip(steps - 1)
             self._kernel.learn(x, y, w, basis)
 
     def _predict(self, x: Features, extra: Extra) -> float | None:
@@ -114,3 +123,8 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         if self.regressor is None:
             self._model._restore(state["fit"])
         self._kernel = kernel
+
+
+def _steps(extra: Extra) -> int:
+    """Take `steps` out of a call's keywords, which leaves those for the wrapped model."""
+    return min(checks.count("steps", extra.pop("steps", 1)), 2**53)

@@ -1,11 +1,14 @@
 cimport cython
 from libc cimport math
 
+from .. cimport c
+
 cdef double TINY
 
 cpdef double clip(double value, double limit) noexcept
 @cython.locals(number=double)
 cpdef double stored(value, double low, double high) except? -1
+cdef void load(double* target, values, Py_ssize_t size)
 
 @cython.final
 cdef class Average:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from array import array
 from typing import Any
+
+from .. import c
 
 # A mean under this counts as 0, which keeps its square and its inverse square in range.
 TINY = 1e-140
@@ -20,6 +23,18 @@ def stored(value: Any, low: float, high: float) -> float:
     if not (low <= number <= high and math.isfinite(number)):
         raise ValueError(f"the stored value {value!r} is out of range")
     return number
+
+
+def load(target: c.Doubles, values: Any, size: int) -> None:
+    """Copy a vector from a saved state, if it has `size` numbers and all are finite."""
+    owner = array("d", values)
+    if len(owner) != size:
+        raise ValueError(f"a stored vector has {len(owner)} numbers where it needs {size}")
+    source = c.doubles(owner)
+    for index in range(size):
+        if not math.isfinite(source[index]):
+            raise ValueError("a stored vector holds a value that is not finite")
+        target[index] = source[index]
 
 
 class Average:

@@ -3,7 +3,6 @@ from libc cimport math
 
 from . cimport average
 from .. cimport c
-from ..linear cimport moments
 from ..store cimport window
 from ..store.residuals cimport ResidualStore
 

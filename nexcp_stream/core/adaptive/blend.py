@@ -17,7 +17,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c
-from ..linear import moments
 from ..store import window
 from ..store.residuals import ResidualStore
 from . import average
@@ -116,7 +115,7 @@ class Blend:
     def restore(self, state: Mapping[str, Any]) -> None:
         for store, scores in zip(self.stores, state["scores"], strict=True):
             store._restore(scores)
-        moments._load(self.losses, state["losses"], 2 * EXPERTS)
+        average.load(self.losses, state["losses"], 2 * EXPERTS)
         average.stored(min(state["losses"]), 0.0, math.inf)
 
 

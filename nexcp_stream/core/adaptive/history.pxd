@@ -4,7 +4,6 @@ from libc.stdint cimport int64_t
 
 from . cimport average
 from .. cimport c
-from ..linear cimport moments
 from .average cimport Average
 from ..store.window cimport Window
 
@@ -25,6 +24,7 @@ cdef class History:
     cdef double seasonal(self, Py_ssize_t column, Py_ssize_t period) noexcept
     cdef double usual(self, Py_ssize_t column) noexcept
     cdef void learn(self, double surprise, double error, double change)
+    cdef void skip(self, Py_ssize_t steps)
     cdef Py_ssize_t _lateness(self) noexcept
     cdef void _correlate(self, double surprise) noexcept
     cdef Py_ssize_t _strongest(self, Py_ssize_t current, Py_ssize_t taken) noexcept

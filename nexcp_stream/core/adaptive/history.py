@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c
-from ..linear import moments
 from ..store.window import Window
 from . import average
 from .average import Average
@@ -66,6 +65,11 @@ class History:
             self.first = self._strongest(self.first, 0)
             self.second = self._strongest(self.second, self.first)
 
+    def skip(self, steps: int) -> None:
+        """Record steps without a value. More than the history holds are as many as it holds."""
+        for _ in range(min(steps, LONGEST)):
+            self.learn(0.0, 0.0, 0.0)
+
     def _lateness(self) -> int:
         return c.truncate(min(self.delay.value, LONGEST) + 0.5)
 
@@ -109,4 +113,4 @@ class History:
         self.count = c.truncate(average.stored(state["count"], 0.0, 2.0**53))
         self.delay.restore(state["delay"], 0.0)
         self.rows = self.rows.restored(state["labels"], COLUMNS)
-        moments._load(self.correlations, state["correlations"], self.rows.size + 1)
+        average.load(self.correlations, state["correlations"], self.rows.size + 1)

@@ -39,6 +39,7 @@ cdef class Adaptive(Kernel):
     @cython.locals(usable=bint)
     cpdef checked(self, basis)
     cpdef learn(self, x, double y, double w, owner)
+    cpdef skip(self, Py_ssize_t steps)
     cdef void _start(self, double point, double y, double w)
     cdef void _score(self, double* basis, Py_ssize_t known, double y, double w)
     cdef bint _misses(self, double* ends, double y) noexcept

@@ -169,6 +169,10 @@ class Adaptive(Kernel):
         finally:
             self._idle = True
 
+    def skip(self, steps: int) -> None:
+        """Record steps without a value, after the label's own prediction was made."""
+        self.past.skip(steps if self.past.count else 0)
+
     def _start(self, point: float, y: float, w: float) -> None:
         """Take the label of a prediction that was made before any label."""
         # An untrained model says 0, and its error tells only where the target lies.

@@ -3,7 +3,6 @@ from libc cimport math
 
 from . cimport average
 from .. cimport c
-from ..linear cimport moments
 
 cdef double TINY, HUGE
 

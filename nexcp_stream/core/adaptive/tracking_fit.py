@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c
-from ..linear import moments
 from . import average
 
 # Weighted squares are kept between these, clear of subnormal numbers and of overflow.
@@ -95,8 +94,8 @@ class TrackingFit:
             raise ValueError("the stored correction has the wrong size")
         self.clear(max(size, least))
         self.count = average.stored(state["count"], 0.0, math.inf)
-        moments._load(self.coefficients, state["coefficients"], size)
-        moments._load(self.slopes, state["slopes"], size)
+        average.load(self.coefficients, state["coefficients"], size)
+        average.load(self.slopes, state["slopes"], size)
         for i in range(size):
             products = state["products"][i * size : (i + 1) * size]
-            moments._load(c.at(self.products, i * self.size), products, size)
+            average.load(c.at(self.products, i * self.size), products, size)
