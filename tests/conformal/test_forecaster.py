@@ -97,7 +97,7 @@ def test_y_range_clips():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda model: model.learn_one(math.nan), "the target y"),
+        (lambda model: model.learn_one(math.inf), "the target y"),
         (lambda model: model.learn_one(1.0, xs={"push": 1}), "xs must be a list"),
         (lambda model: model.forecast_intervals(4), "horizon must be at most 3"),
         (lambda model: model.forecast_intervals(0), "horizon must be at least 1"),
