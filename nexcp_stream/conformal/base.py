@@ -1,7 +1,6 @@
 """What every interval regressor shares: its methods' signatures, validation and clipping."""
 
 import abc
-import math
 from collections.abc import Mapping
 from typing import Any, Literal, overload
 
@@ -9,25 +8,31 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Time
-from ..core.stored import Stored
+from .distribution import Distribution, clipped
 from .interval import Interval
+from .memory import Calibrated
+from .sides import Range, confined
+from .sides import Side as Side
+from .sides import checked_range as checked_range
+from .sides import checked_side as checked_side
 
 Features = Mapping[Any, Any]
 # The keywords of a call that the base does not deal with: `t`, and those for a wrapped model.
 Extra = dict[str, Any]
-Side = Literal["both", "upper", "lower"]
 
 
-class IntervalRegressor(Stored, base.Regressor):
+class IntervalRegressor(Calibrated, base.Regressor):
     """A River regressor that also gives intervals.
 
     A method implements `_point`, `_interval` and `_learn`, which get checked arguments, and
-    `_state` and `_restore`, which exchange what it has learned as plain data.
+    `_state` and `_restore`, which exchange what it has learned as plain data. It may implement
+    `_distribution`. The base opens the end that `side` leaves out, and clips to `y_range`.
     """
 
-    def __init__(self, confidence_level: float, y_range: tuple[float, float] | None) -> None:
+    def __init__(self, confidence_level: float, y_range: Range | None, side: Side = "both") -> None:
         self.confidence_level = checks.level(confidence_level)
         self.y_range = checked_range(y_range)
+        self.side = checked_side(side)
 
     def learn_one(
         self,
@@ -81,9 +86,36 @@ class IntervalRegressor(Stored, base.Regressor):
         """
         if t is not None:
             kwargs["t"] = t
-        if confidence_level is None and self.y_range is None:
+        if confidence_level is None and self.y_range is None and self.side == "both":
             return self._interval(x, self.confidence_level, kwargs)
         return self._adjusted(x, confidence_level, kwargs)
+
+    def predict_distribution(
+        self, x: Features, *, t: Time | None = None, **kwargs: Any
+    ) -> Distribution:
+        """Return the distribution of the target of `x`. Asking changes nothing.
+
+        Parameters
+        ----------
+        x
+            The features.
+        t
+            The query's time, for a model with a `half_life`.
+        kwargs
+            Passed on to a wrapped model.
+
+        Returns
+        -------
+        A `Distribution`, which has both tails whatever the model's `side`.
+        """
+        if t is not None:
+            kwargs["t"] = t
+        return clipped(self._distribution(x, kwargs), self.y_range)
+
+    @overload
+    def predict_one(
+        self, x: Features, *, with_distribution: Literal[True], **kwargs: Any
+    ) -> Distribution: ...
 
     @overload
     def predict_one(
@@ -98,28 +130,37 @@ class IntervalRegressor(Stored, base.Regressor):
         x: Features,
         with_interval: bool = False,
         *,
+        with_distribution: bool = False,
         confidence_level: float | None = None,
         t: Time | None = None,
         **kwargs: Any,
-    ) -> float | Interval:
-        """Return the point prediction, or the interval. This call passes through a pipeline."""
+    ) -> float | Interval | Distribution:
+        """Return the point prediction, the interval or the distribution.
+
+        This call passes through a pipeline, as `predict_interval` and `predict_distribution` do
+        not. The other arguments are theirs.
+        """
         if t is not None:
             kwargs["t"] = t
+        if with_distribution:
+            if with_interval:
+                raise ValueError("pass with_interval or with_distribution, not both")
+            return self.predict_distribution(x, **kwargs)
         if not with_interval:
             return self._point(x, kwargs)
-        if confidence_level is None and self.y_range is None:
+        if confidence_level is None and self.y_range is None and self.side == "both":
             return self._interval(x, self.confidence_level, kwargs)
         return self._adjusted(x, confidence_level, kwargs)
 
     def _adjusted(self, x: Features, level: float | None, extra: Extra) -> Interval:
-        """Return the interval at another level, or clipped."""
-        level = self.confidence_level if level is None else checks.level(level)
-        interval = self._interval(x, level, extra)
-        if self.y_range is not None:
-            low, high = self.y_range
-            interval.lower = min(max(interval.lower, low), high)
-            interval.upper = min(max(interval.upper, low), high)
-        return interval
+        """Return the interval at another level, one-sided or clipped."""
+        return confined(self._interval(x, self._level(level, 4), extra), self.side, self.y_range)
+
+    def _distribution(self, x: Features, extra: Extra) -> Distribution:
+        raise TypeError(
+            f"{type(self).__name__} has no distribution; ask predict_interval for each level, or "
+            "use ConformalRegressor, AdaptiveConformalRegressor or FullConformalRegressor"
+        )
 
     @abc.abstractmethod
     def _point(self, x: Features, extra: Extra) -> float: ...
@@ -137,24 +178,3 @@ class IntervalRegressor(Stored, base.Regressor):
 
     @abc.abstractmethod
     def _restore(self, state: Mapping[str, Any]) -> None: ...
-
-
-def checked_side(side: Side) -> Side:
-    """Return `side`, which says which ends of a wrapper's interval are finite."""
-    return checks.choice("side", side, ("both", "upper", "lower"))
-
-
-def checked_range(y_range: Any) -> tuple[float, float] | None:
-    """Return the ends of `y_range` as floats, of which one that is None is infinite."""
-    if y_range is None:
-        return None
-    problem = f"y_range must be (low, high) with low < high, got {y_range!r}"
-    try:
-        low, high = y_range
-        low = -math.inf if low in (None, -math.inf) else checks.number("low", low)
-        high = math.inf if high in (None, math.inf) else checks.number("high", high)
-    except (TypeError, ValueError):
-        raise ValueError(problem) from None
-    if low >= high:
-        raise ValueError(problem)
-    return low, high

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.clock import Clock, Duration, Time, untimed
-from ..core.store import ResidualStore
+from ..core.store import Sample, Scores
 from . import wrapped
 from .base import Extra
-from .memory import decay_for
+from .memory import Memory
 
 
 class Calibration:
@@ -20,11 +20,12 @@ class Calibration:
         window: int | None,
         half_life: Duration | None,
         tails: int = 1,
+        folded: bool = False,
     ) -> None:
         self._clock = Clock.of(half_life, decay)
         timed = self._clock is not None
-        rate = decay_for(level, decay, window, tails=tails, timed=timed)
-        self.store = ResidualStore(rate, window, timed)
+        self.memory = Memory.of(level, decay, window, tails=tails, timed=timed)
+        self.store = Scores(self.memory.decay, self.memory.window, timed, folded)
 
     def keywords(self, model: Any, extra: Extra) -> Extra:
         """Return the keywords for a wrapped model, with `t` only if it has a use for that."""
@@ -34,19 +35,22 @@ class Calibration:
             raise untimed(extra["t"])
         return {name: value for name, value in extra.items() if name != "t"}
 
-    def quantile(self, level: float, t: Time | None) -> float:
-        return self.store._quantile(level, 1.0 if self._clock is None else self._clock.since(t))
+    def upper(self, level: float, t: Time | None) -> float:
+        return self.store.upper(level, 1.0 if self._clock is None else self._clock.since(t))
 
-    def lower_quantile(self, level: float, t: Time | None) -> float:
+    def lower(self, level: float, t: Time | None) -> float:
+        return self.store.lower(level, 1.0 if self._clock is None else self._clock.since(t))
+
+    def sample(self, origin: float, scale: float, t: Time | None) -> Sample:
         elapsed = 1.0 if self._clock is None else self._clock.since(t)
-        return self.store._lower_quantile(level, elapsed)
+        return self.store.sample(origin, scale, elapsed)
 
     def elapsed(self, t: Time | None) -> float:
         """Return the steps up to a point's time. It checks `t`, so call it before any learning."""
         return 1.0 if self._clock is None else self._clock.until(t)
 
     def add(self, score: float, w: float, t: Time | None) -> None:
-        self.store._add(score, w, self.elapsed(t))
+        self.store.add(score, w, self.elapsed(t))
         if self._clock is not None:
             self._clock.advance(t)
 

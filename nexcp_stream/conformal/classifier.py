@@ -8,18 +8,18 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Duration, Time
-from ..core.stored import Stored
 from . import wrapped
 from .base import Extra, Features
 from .calibration import Calibration
-from .prediction_set import PredictionSet
+from .memory import Calibrated
+from .prediction_set import PredictionSet, probabilities_of
 
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
 # probabilities under 1e-16 to a tie, and a confident classifier gives many of those.
 _WORST = 0.0
 
 
-class ConformalClassifier(Stored, base.Wrapper[Any], base.Classifier):
+class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
     """Sets of labels around any River classifier or pipeline, from a decayed store of its scores.
 
     A set holds the true label with a probability of at least ``confidence_level - gap``, where the
@@ -78,6 +78,7 @@ class ConformalClassifier(Stored, base.Wrapper[Any], base.Classifier):
             )
         self.confidence_level = checks.level(confidence_level)
         self._calibration = Calibration(self.confidence_level, decay, window, half_life)
+        self._memory = self._calibration.memory
         self.decay = None if decay is None else self._calibration.store.decay
         self.window = self._calibration.store.window
         self.score = checks.choice("score", score, _SCORES)
@@ -129,7 +130,7 @@ class ConformalClassifier(Stored, base.Wrapper[Any], base.Classifier):
             )
         self._calibration.elapsed(t)
         extra = self._keywords(t, kwargs)
-        basis = self._probabilities(x, extra) if issued is None else issued._basis
+        basis = self._probabilities(x, extra) if issued is None else probabilities_of(issued)
         wrapped.learn(self.classifier, x, y, w, extra)
         self._classes.setdefault(label)
         if basis is not None:
@@ -147,14 +148,12 @@ class ConformalClassifier(Stored, base.Wrapper[Any], base.Classifier):
 
         It is never empty once a label is known. Asking changes nothing.
         """
-        level = (
-            self.confidence_level if confidence_level is None else checks.level(confidence_level)
-        )
+        level = self._level(confidence_level)
         basis = self._probabilities(x, self._keywords(t, kwargs))
         if not basis:
             return PredictionSet(self._classes, basis)
         scores = _SCORES[self.score](basis)
-        limit = max(self._calibration.quantile(level, t), min(scores.values()))
+        limit = max(self._calibration.upper(level, t), min(scores.values()))
         return PredictionSet((label for label, score in scores.items() if score <= limit), basis)
 
     @overload

@@ -7,6 +7,12 @@ from typing import Any, Self
 
 from river import conf
 
+from ..core import checks
+
+# Whatever a method needs, beside the point, in order to score a late label against a prediction.
+# None means that the model could not predict, so that there is nothing to score.
+Basis = tuple[float, ...] | None
+
 
 @dataclasses.dataclass(init=False)
 class Interval(conf.Interval):
@@ -31,16 +37,14 @@ class Interval(conf.Interval):
     """
 
     point: float
-    # Whatever else the method needs in order to score a late label against this prediction.
-    # None means that the model could not predict, so that there is nothing to score.
-    _basis: tuple[float, ...] | None = dataclasses.field(default=(), repr=False)
+    _basis: Basis = dataclasses.field(default=(), repr=False)
 
     def __init__(
         self,
         lower: float,
         upper: float,
         point: float | None = None,
-        _basis: tuple[float, ...] | None = (),
+        _basis: Basis = (),
     ) -> None:
         self.lower = lower
         self.upper = upper
@@ -83,6 +87,21 @@ class Interval(conf.Interval):
                 f"an interval needs numbers under 'point', 'lower' and 'upper', got {data!r}; "
                 "pass what Interval.to_dict() returned"
             ) from None
+
+
+def basis_of(interval: Interval) -> Basis:
+    """Return what the method kept in an interval: the fourth argument of its constructor."""
+    return interval._basis
+
+
+def point_of(issued: Interval) -> float | None:
+    """Return the checked prediction in an interval, or None if the model could not predict."""
+    if issued._basis is None:
+        return None
+    point = issued.point
+    # Only a finite number minus itself is 0, and this costs less than a call to `isfinite`.
+    finite = type(point) is float and point - point == 0.0
+    return point if finite else checks.number("issued.point", point)
 
 
 def unpredicted() -> Interval:

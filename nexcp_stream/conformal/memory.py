@@ -1,36 +1,114 @@
-"""How long a memory a confidence level needs."""
+"""How long a memory a confidence level needs, and what happens when a query asks for more."""
 
 import math
+import warnings
+from typing import NamedTuple
 
 from ..core import checks
+from ..core.stored import Stored
 from ..regressors.linear import DEFAULT_DECAY
+
+
+class Memory(NamedTuple):
+    """What limits the levels that a model can reach.
+
+    `tails` is 2 where each end is calibrated alone, on half of the miss rate. If `timed`, the decay
+    is per half-life, and only the window is a limit, since points may come at any rate.
+    """
+
+    decay: float
+    window: int | None
+    tails: int = 1
+    timed: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        level: float,
+        decay: float | None,
+        window: int | None,
+        *,
+        tails: int = 1,
+        timed: bool = False,
+    ) -> "Memory":
+        """Check a model's arguments, and refuse weights that can never reach its own level."""
+        if timed:
+            decay = 0.5
+        memory = cls(
+            _suited((1 - level) / tails) if decay is None else checks.decay(decay),
+            None if window is None else checks.count("window", window),
+            tails,
+            timed,
+        )
+        if problem := memory.shortfall(level):
+            raise ValueError(problem)
+        return memory
+
+    def shortfall(self, level: float) -> str | None:
+        """Say why the level can never be reached and what would reach it, or return None."""
+        tail, rate = (1 - level) / self.tails, 1.0 if self.timed else self.decay
+        # The stored weights must add up to this, in units of the test point's weight.
+        needed = (1 - tail) / tail * (1 - 1e-12)
+        # The margin stands for the weights under 1e-6, which the default window drops.
+        if rate < 1 and rate / (1 - rate) * (1 - 2e-6) < needed:
+            better = _suited(tail)
+            least = _span(needed, better)
+            return (
+                f"confidence_level={level!r} can never be reached with decay={rate!r}; "
+                f"decay must be above {1 - tail:.12g}, and decay={better:.12g} suits this level"
+                + (f", with window={least} or more" if (self.window or least) < least else "")
+            )
+        if self.window is not None and self.window < (least := _span(needed, rate)):
+            return (
+                f"confidence_level={level!r} can never be reached with window={self.window!r}; "
+                f"use window={least} or more"
+            )
+        return None
+
+
+def _suited(tail: float) -> float:
+    # Rounding keeps 1 - 0.1 / 10 at the 0.99 that a user would type.
+    return DEFAULT_DECAY if tail >= 0.1 else max(DEFAULT_DECAY, round(1 - tail / 10, 15))
+
+
+def _span(weight: float, rate: float) -> int:
+    """Return how many points it takes to make up a weight."""
+    if rate == 1:
+        return math.ceil(weight)
+    return math.ceil(math.log1p(-weight * (1 - rate) / rate) / math.log(rate))
 
 
 def decay_for(
     level: float, decay: float | None, window: int | None, *, tails: int = 1, timed: bool = False
 ) -> float:
-    """Return `decay` or its default, and refuse weights that can never reach the level.
+    return Memory.of(level, decay, window, tails=tails, timed=timed).decay
 
-    `tails` is 2 where each end is calibrated alone, on half of the miss rate. If `timed`, the decay
-    is per half-life, and only the window can be checked, since points may come at any rate.
+
+class Calibrated(Stored):
+    """A conformal model, which has a level of its own and can be asked for others.
+
+    A method sets `_memory`, or overrides `_shortfall` if something else limits its levels.
     """
-    tail = (1 - level) / tails
-    # Rounding keeps 1 - 0.1 / 10 at the 0.99 that a user would type.
-    default = max(DEFAULT_DECAY, round(1 - tail / 10, 15))
-    rate = 1.0 if timed else default if decay is None else checks.decay(decay)
-    # The stored weights must add up to this, in units of the test point's weight.
-    needed = (1 - tail) / tail * (1 - 1e-12)
-    # The margin stands for the weights under 1e-6, which the default window drops.
-    if rate < 1 and rate / (1 - rate) * (1 - 2e-6) < needed:
-        raise ValueError(
-            f"confidence_level={level!r} can never be reached with decay={decay!r}; "
-            f"decay must be above {1 - tail:.12g}, and decay={default:.12g} suits this level"
-        )
-    if window is not None:
-        span = needed if rate == 1 else math.log1p(-needed * (1 - rate) / rate) / math.log(rate)
-        if checks.count("window", window) < span:
-            raise ValueError(
-                f"confidence_level={level!r} can never be reached with window={window!r}; "
-                f"use window={math.ceil(span)} or more"
-            )
-    return 0.5 if timed else rate
+
+    confidence_level: float
+    _memory: Memory | None = None
+    _warned = False
+
+    def _shortfall(self, level: float) -> str | None:
+        return None if self._memory is None else self._memory.shortfall(level)
+
+    def _level(self, asked: float | None, stacklevel: int = 3) -> float:
+        """Return the level of a query, and warn of the first one that is out of reach."""
+        if asked is None:
+            return self.confidence_level
+        if type(asked) is not float or not 0.0 < asked < 1.0:
+            asked = checks.level(asked)
+        if asked > self.confidence_level and not self._warned and (why := self._shortfall(asked)):
+            self._warned = True
+            warnings.warn(f"the answer rules nothing out: {why}", stacklevel=stacklevel)
+        return asked
+
+
+def out_of_reach(model: Calibrated, level: float) -> str | None:
+    """Say why a model can never reach a level and which setting would, or return None."""
+    return model._shortfall(checks.level(level))

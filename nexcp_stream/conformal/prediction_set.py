@@ -56,3 +56,8 @@ class PredictionSet(set[Any]):
     def _in_order(self) -> list[Any]:
         basis = self._basis or {}
         return sorted(self, key=lambda label: (-basis.get(label, 0.0), repr(label)))
+
+
+def probabilities_of(labels: PredictionSet) -> dict[Any, float] | None:
+    """Return what the classifier kept in a set: the second argument of its constructor."""
+    return labels._basis

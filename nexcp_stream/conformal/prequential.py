@@ -12,9 +12,11 @@ from ..core.clock import Duration, Time
 from ..core.store import outward
 from ..regressors.linear import EWLinearRegression
 from . import wrapped
-from .base import Extra, Features, IntervalRegressor, Side, checked_side
+from .base import Extra, Features, IntervalRegressor
 from .calibration import Calibration
-from .interval import Interval, unpredicted
+from .distribution import Distribution, from_law, uninformed
+from .interval import Interval, point_of, unpredicted
+from .sides import Side, each_end, tails
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
 _blank = object.__new__  # It spares the frame of __init__.
@@ -91,18 +93,20 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         side: Side = "both",
         y_range: tuple[float, float] | None = None,
     ) -> None:
-        IntervalRegressor.__init__(self, confidence_level, y_range)
+        IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self.regressor = regressor
         self.score = _checked_score(score)
         self.frozen = checks.flag("frozen", frozen)
         self.half_life = half_life
-        self.side = checked_side(side)
-        tails = 2 if score == "signed" and side == "both" else 1
-        self._calibration = Calibration(self.confidence_level, decay, window, half_life, tails)
+        self._symmetric = score == "absolute" and side == "both"
+        ends = tails(side) if score == "signed" else 1
+        self._calibration = Calibration(
+            self.confidence_level, decay, window, half_life, ends, self._symmetric
+        )
+        self._memory = self._calibration.memory
         self._store = self._calibration.store
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
-        self._symmetric = score == "absolute" and side == "both"
         self._direct = self._symmetric and half_life is None  # The store alone has the answer.
         if regressor is not None:
             self._model = wrapped.checked("regressor", regressor)
@@ -146,13 +150,13 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             and (issued is None or type(issued) is Interval)
         ):
             model = self._model
-            point = model.predict_one(x) if issued is None else _point_of(issued)
+            point = model.predict_one(x) if issued is None else point_of(issued)
             if type(point) is not float or point - point != 0.0:
                 point = wrapped.checked_prediction(model, point)
             if not self.frozen:
                 model.learn_one(x, y)
             if point is not None:
-                self._store._add(abs(y - point), 1.0)
+                self._store.add(y - point)
         else:
             IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
 
@@ -171,23 +175,29 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             if point is None:
                 return unpredicted()
         if self._direct:
-            radius, interval = self._store._radius(level, point), _blank(Interval)
+            radius, interval = self._store.radius(level, point), _blank(Interval)
             interval.lower, interval.upper, interval.point = point - radius, point + radius, point
             return interval
-        lower, upper = self._ends(x, point, level, extra.get("t"))
-        return Interval(
-            -math.inf if self.side == "upper" else lower,
-            math.inf if self.side == "lower" else upper,
-            point,
-        )
+        return Interval(*self._ends(x, point, level, extra.get("t")), point)
+
+    def _distribution(self, x: Features, extra: Extra) -> Distribution:
+        if not isinstance(self.score, str):
+            raise TypeError(
+                f"a model with a score of your own ({type(self.score).__name__}) has no "
+                "distribution, which needs signed errors; use score='absolute' or 'signed'"
+            )
+        point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
+        if point is None:
+            return uninformed()
+        return from_law(self._calibration.sample(point, 1.0, extra.get("t")), point)
 
     def _ends(self, x: Features, point: float, level: float, t: Time | None) -> tuple[float, float]:
         if isinstance(self.score, str) and not self._symmetric:
-            each = (1 + level) / 2 if self.side == "both" else level
-            below = self._calibration.lower_quantile(each, t)
-            above = self._calibration.quantile(each, t)
+            each = each_end(level, self.side)
+            below = self._calibration.lower(each, t)
+            above = self._calibration.upper(each, t)
             return point - outward(point, -below), point + outward(point, above)
-        limit = self._calibration.quantile(level, t)
+        limit = self._calibration.upper(level, t)
         if isinstance(self.score, str) or limit == math.inf:
             radius = outward(point, limit)
             return point - radius, point + radius
@@ -202,7 +212,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         model = self._model
         t, extra = extra.get("t"), self._calibration.keywords(model, extra)
         self._calibration.elapsed(t)
-        point = wrapped.predict(model, x, extra) if issued is None else _point_of(issued)
+        point = wrapped.predict(model, x, extra) if issued is None else point_of(issued)
         score = None if point is None else self._score(x, y, point)
         if not self.frozen:
             wrapped.learn(model, x, y, w, extra)
@@ -211,7 +221,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
 
     def _score(self, x: Features, y: float, point: float) -> float:
         if isinstance(self.score, str):
-            return abs(y - point) if self._symmetric else y - point
+            return y - point
         return checks.number("the result of score.score", self.score.score(x, y, point))
 
     def _state(self) -> dict[str, Any]:
@@ -222,14 +232,6 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self._calibration._restore(state)
         if self.regressor is None:
             self._model._restore(state["fit"])
-
-
-def _point_of(issued: Interval) -> float | None:
-    if issued._basis is None:
-        return None
-    point = issued.point
-    finite = type(point) is float and point - point == 0.0
-    return point if finite else checks.number("issued.point", point)
 
 
 def _checked_score(score: Any) -> Any:

@@ -11,9 +11,10 @@ from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression
 from . import wrapped
-from .base import Extra, Features, IntervalRegressor, Side, checked_side
+from .base import Extra, Features, IntervalRegressor
 from .calibration import Calibration
-from .interval import Interval, unpredicted
+from .interval import Interval, basis_of, unpredicted
+from .sides import Side, excess, tails
 
 
 class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
@@ -71,14 +72,14 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         side: Side = "both",
         y_range: tuple[float, float] | None = None,
     ) -> None:
-        IntervalRegressor.__init__(self, confidence_level, y_range)
+        IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self._calibration = Calibration(self.confidence_level, decay, window, half_life)
         self.lower, self.upper = lower, upper
         self.decay = None if decay is None else self._calibration.store.decay
         self.window = self._calibration.store.window
         self.half_life = half_life
-        self.side = checked_side(side)
-        tail = (1 - self.confidence_level) / (2 if side == "both" else 1)
+        self._memory = self._calibration.memory
+        tail = (1 - self.confidence_level) / tails(side)
         self._low = self._default(tail) if lower is None else wrapped.checked("lower", lower)
         self._high = self._default(1 - tail) if upper is None else wrapped.checked("upper", upper)
         self._low_keeps_time = wrapped.keeps_time(self._low)
@@ -121,10 +122,10 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         if (quantiles := self._quantiles(x, extra)) is None:
             return unpredicted()
         low, high = quantiles
-        point, margin = (low + high) / 2, self._calibration.quantile(level, extra.get("t"))
-        lower = -math.inf if self.side == "upper" else low - outward(low, margin)
-        upper = math.inf if self.side == "lower" else high + outward(high, margin)
-        if lower > upper:
+        point, margin = (low + high) / 2, self._calibration.upper(level, extra.get("t"))
+        lower = low - outward(low, margin)
+        upper = high + outward(high, margin)
+        if lower > upper and self.side == "both":
             lower = upper = point
         return Interval(lower, upper, point, quantiles)
 
@@ -144,9 +145,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
             wrapped.learn(end, x, y, w, keywords)
         if quantiles is not None:
             low, high = quantiles
-            below = -math.inf if self.side == "upper" else low - y
-            above = -math.inf if self.side == "lower" else y - high
-            calibration.add(max(below, above), w, t)
+            calibration.add(excess(y, low, high, self.side), w, t)
 
     def _own_models(self) -> dict[str, Any]:
         ends = ("lower", self.lower, self._low), ("upper", self.upper, self._high)
@@ -163,7 +162,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
 
 
 def _quantiles_of(issued: Interval) -> tuple[float, ...] | None:
-    basis = issued._basis
+    basis = basis_of(issued)
     if basis is not None and (len(basis) != 2 or not all(map(math.isfinite, basis))):
         raise ValueError(
             f"issued must come from a ConformalQuantileRegressor, got {issued!r}; "

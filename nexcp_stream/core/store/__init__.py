@@ -1,5 +1,7 @@
 """The sorted, geometrically decayed store of scores."""
 
-from .residuals import ResidualStore, outward
+from .residuals import ResidualStore
+from .sample import Sample, outward
+from .scores import Scores
 
-__all__ = ["ResidualStore", "outward"]
+__all__ = ["ResidualStore", "Sample", "Scores", "outward"]

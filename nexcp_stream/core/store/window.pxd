@@ -9,6 +9,7 @@ cdef int REBASED_BITS
 
 cpdef double fade(double decay, double elapsed) noexcept
 cpdef int64_t shifted(int64_t mass, int bits) noexcept
+cpdef int64_t reach(double level, int64_t total, double test) noexcept
 
 @cython.final
 cdef class Window:

@@ -37,6 +37,15 @@ def shifted(mass: int, bits: int) -> int:
     return ((mass >> (bits - 1)) + 1) >> 1 if bits < 64 else 0
 
 
+def reach(level: float, total: int, test: float) -> int:
+    """Return the part of a stored `total` that is `level` of all the mass, `test` included.
+
+    It is more than `total` if the stored mass falls short.
+    """
+    mass = level * (total + test) * (1.0 - SLACK)
+    return c.truncate(mass) + 1 if mass < total else total + 1
+
+
 class Window:
     """A ring of points, stored by column, that grows only as far as it is filled.
 
@@ -108,12 +117,8 @@ class Window:
         return self.unit / max(fade(self.decay, elapsed), 1e-30)
 
     def reach(self, level: float, elapsed: float) -> int:
-        """Return the stored mass that makes up `level` of all the mass, the test point's included.
-
-        It is more than `total` if the stored mass falls short.
-        """
-        mass = level * (self.total + self.test_mass(elapsed)) * (1.0 - SLACK)
-        return c.truncate(mass) + 1 if mass < self.total else self.total + 1
+        """Return the stored mass that makes up `level`, or more than `total` if it falls short."""
+        return reach(level, self.total, self.test_mass(elapsed))
 
     def reshape(self, capacity: int, width: int) -> None:
         """Move to larger arrays. New columns are zero."""

@@ -1,0 +1,158 @@
+"""The predictive distribution that the regressors return."""
+
+import math
+from array import array
+from collections.abc import Iterable
+from typing import Protocol
+
+from ..core import checks
+from ..core.store import Sample
+from .interval import Basis, Interval
+from .sides import Range, confined, each_end
+
+_WHOLE_LINE = (-math.inf, math.inf)
+
+
+class Law(Protocol):
+    """The numbers behind a distribution. They never change, and the arguments are checked.
+
+    `Sample` is the usual one, and defines what each answer means.
+    """
+
+    def upper(self, level: float) -> float: ...
+
+    def lower(self, level: float) -> float: ...
+
+    def cdf(self, y: float) -> float: ...
+
+    def p_value(self, y: float) -> float: ...
+
+    def crps(self, y: float, low: float, high: float) -> float: ...
+
+
+class Distribution:
+    """What a model expects of one target: any quantile, probability or interval.
+
+    `predict_distribution` returns one. It is a value, which later learning does not change. It
+    rests on weighted values, such as the prediction plus each past error, and on the target's own
+    weight of 1, which could lie anywhere. So the far quantiles are infinite, and no probability is
+    under ``(1 - decay) / 2``, which is 0.005 by default. Only outside a model's `y_range` is it 0.
+
+    Parameters
+    ----------
+    values
+        To build one by hand: the values that the target may take.
+    weights
+        The weight of each value, in [0, 1]. By default 1.
+    point
+        The point prediction, which is kept as `point`. By default, the median.
+
+    Examples
+    --------
+    >>> distribution = Distribution(range(1, 20))
+    >>> distribution.quantile(0.9), distribution.cdf(15), distribution.p_value(19)
+    (18.0, 0.775, 0.2)
+    >>> distribution.interval(0.8)
+    Interval(lower=2.0, upper=18.0, point=10.0)
+    >>> distribution.quantile(0.99)
+    inf
+    """
+
+    __slots__ = ("_basis", "_law", "_y_range", "point")
+
+    def __init__(
+        self,
+        values: Iterable[float],
+        weights: Iterable[float] | None = None,
+        point: float | None = None,
+    ) -> None:
+        numbers = array("d", [checks.number("each value", value) for value in values])
+        shares = [1.0] * len(numbers) if weights is None else list(weights)
+        if len(shares) != len(numbers):
+            raise ValueError(f"weights must be as many as the {len(numbers)} values")
+        unit = 2 ** (60 - len(numbers).bit_length())
+        masses = [round(checks.between("each weight", share, 0, 1) * unit) for share in shares]
+        self._law: Law = Sample(numbers, array("q", masses), unit)
+        self._basis: Basis = ()
+        self._y_range: Range | None = None
+        if point is None:
+            median = self._law.upper(0.5)
+            point = median if math.isfinite(median) else 0.0
+        self.point = checks.number("point", point)
+
+    def quantile(self, q: float) -> float:
+        """Return the value that the target stays under with the probability `q`, in [0, 1].
+
+        From 0.5 up it is the one-sided conformal upper bound at the level `q`. Below that it is the
+        lower bound at the level ``1 - q``. Beyond the reach of the weights it is infinite.
+        """
+        if type(q) is not float or not 0.0 <= q <= 1.0:
+            q = checks.between("q", q, 0, 1)
+        value = self._law.upper(q) if q >= 0.5 else self._law.lower(1.0 - q)
+        if self._y_range is None:
+            return value
+        return min(max(value, self._y_range[0]), self._y_range[1])
+
+    def cdf(self, y: float) -> float:
+        """Return the probability that the target is at most `y`."""
+        y, (low, high) = _checked_value(y), self._y_range or _WHOLE_LINE
+        return 0.0 if y < low or y == -math.inf else 1.0 if y >= high else self._law.cdf(y)
+
+    def sf(self, y: float) -> float:
+        """Return the probability that the target is larger than `y`, which is ``1 - cdf(y)``."""
+        return 1.0 - self.cdf(y)
+
+    def interval(self, confidence_level: float = 0.9) -> Interval:
+        """Return the interval that has half of ``1 - confidence_level`` in each tail.
+
+        It can differ from that of `predict_interval`, and is as fit to be passed as ``issued``.
+        """
+        level = each_end(checks.level(confidence_level), "both")
+        ends = self._law.lower(level), self._law.upper(level)
+        return confined(Interval(*ends, self.point, self._basis), "both", self._y_range)
+
+    def p_value(self, y: float) -> float:
+        """Return the two-sided p-value of the target `y`, which is small if `y` is a surprise.
+
+        `y` lies in ``interval(level)`` just when this is above ``1 - level``.
+        """
+        y, (low, high) = _checked_value(y), self._y_range or _WHOLE_LINE
+        if self._y_range is None or low < y < high:
+            return self._law.p_value(y)
+        if not low <= y <= high:
+            return 0.0
+        # An end of the range ties with all the values that were clipped to it.
+        p = self._law.p_value(y)
+        return 1.0 if (self._law.lower(0.5) <= y if y == low else y <= self._law.upper(0.5)) else p
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{q:.0%}: {self.quantile(q):.6g}" for q in (0.05, 0.5, 0.95))
+        return f"Distribution({shown})"
+
+
+def from_law(law: Law, point: float, basis: Basis = ()) -> Distribution:
+    """Return a method's distribution. `basis` is what its intervals need for a late label."""
+    distribution = object.__new__(Distribution)
+    distribution._law, distribution.point = law, point
+    distribution._basis, distribution._y_range = basis, None
+    return distribution
+
+
+def uninformed() -> Distribution:
+    """Return the answer for a model that cannot predict yet, whose quantiles are all infinite."""
+    return from_law(Sample(array("d"), array("q"), 1.0), 0.0, None)
+
+
+def clipped(distribution: Distribution, y_range: Range | None) -> Distribution:
+    """Limit a distribution that nobody has seen yet to a range, and return it."""
+    distribution._y_range = y_range
+    return distribution
+
+
+def crps(distribution: Distribution, y: float) -> float:
+    """Return the continuous ranked probability score, which is +∞ if no value is finite."""
+    return distribution._law.crps(y, *distribution._y_range or _WHOLE_LINE)
+
+
+def _checked_value(y: float) -> float:
+    return float(y) if isinstance(y, float) and not math.isnan(y) else checks.number("y", y)
