@@ -86,3 +86,15 @@ class EWLinearRegression(Stored, base.Regressor):
         self._fit._restore(state)
         if self._clock:
             self._clock._restore(state)
+
+
+def predict_with_deviations(
+    model: EWLinearRegression, x: Mapping[Any, Any]
+) -> tuple[float, tuple[float, float] | None]:
+    """Return ``model.predict_one(x)``, and what the unknown features of `x` do to its error.
+
+    That is None if all are known, which costs nothing. Otherwise it is the root mean square of the
+    learned residuals without those features and with them. The first is never the smaller, and
+    either can be 0.
+    """
+    return model._fit.predict_with_deviations(x)

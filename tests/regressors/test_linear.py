@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from nexcp_stream import EWLinearRegression
+from nexcp_stream.regressors.linear import predict_with_deviations
 from tests import definitions, streams
 
 
@@ -65,13 +66,18 @@ def test_an_absent_feature_is_zero_and_a_late_one_joins():
 
 
 @pytest.mark.parametrize("unknown", [None, math.nan, np.float32("nan")])
-def test_an_unknown_feature_is_its_running_mean(unknown):
+@pytest.mark.parametrize("intercept", [True, False])
+def test_a_query_is_fitted_on_the_features_that_it_has(unknown, intercept):
     X, y = streams.linear(50)
-    mean = np.average(X[:, 1] + 5, weights=definitions.geometric(50, 0.99))
-    one, other = (streams.trained(EWLinearRegression(), streams.rows(X + 5, y)) for _ in range(2))
-    one.learn_one({0: 1, 1: unknown}, 3)
-    other.learn_one({0: 1, 1: mean}, 3)
-    assert one.predict_one({0: 2, 1: unknown}) == pytest.approx(other.predict_one({0: 2, 1: mean}))
+    X, tags = X + 5, 0.99 ** np.arange(49, -1, -1.0)
+    model = streams.trained(EWLinearRegression(l2=1, intercept=intercept), streams.rows(X, y))
+    complete = model.predict_one({0: 2, 1: 3, 2: 4})
+    point, deviations = predict_with_deviations(model, {0: 2, 1: unknown, 2: 4})
+    assert point == model.predict_one({0: 2, 1: unknown, 2: 4})
+    assert point == pytest.approx(defined(X[:, ::2], y, tags, np.array([2, 4]), 1, intercept))
+    errors = [y - defined(known, y, tags, known, 1, intercept) for known in (X[:, ::2], X)]
+    assert deviations == pytest.approx(np.sqrt(np.average(np.square(errors), 1, tags)))
+    assert predict_with_deviations(model, {0: 2, 1: 3, 2: 4}) == (complete, None)
 
 
 @pytest.mark.parametrize(

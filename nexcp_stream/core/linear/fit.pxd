@@ -13,11 +13,13 @@ cdef class Fit:
     cdef bint intercept
     cdef double* centre
     cdef double* coefficients
+    cdef double* omitted
     cdef double* factor
     cdef object owner
 
     cdef double* row(self, Py_ssize_t index) noexcept
     cdef void solve(self, Moments moments, double keep) noexcept
+    cdef double deviation(self, Moments moments) noexcept
     cdef double predict(self, double* x) noexcept
     cdef double along(self, double* x, double* direction) noexcept
     cdef void influence(self, double* x, double* out) noexcept

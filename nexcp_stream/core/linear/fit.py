@@ -23,10 +23,11 @@ class Fit:
     def __init__(self, features: int, l2: float, intercept: bool) -> None:
         self.features, self.l2, self.intercept = features, l2, intercept
         self.inverse_weight = 0.0
-        self.owner = c.zeros("d", 2 * features + 1 + features * (features + 1) // 2)
+        self.owner = c.zeros("d", 3 * features + 1 + features * (features + 1) // 2)
         self.centre = c.doubles(self.owner)
         self.coefficients = c.at(self.centre, features + 1)
-        self.factor = c.at(self.coefficients, features)
+        self.omitted = c.at(self.coefficients, features)  # 1 for a feature to fit without.
+        self.factor = c.at(self.omitted, features)
 
     def row(self, index: int) -> c.Doubles:
         """Return a row of L. On the diagonal stands the inverse, or 0 for a dropped feature."""
@@ -49,8 +50,21 @@ class Fit:
             diagonal = row[i] + self.l2 * moments.variance(i + 1)
             self._forward(row, i)
             pivot = diagonal - dot(row, row, i)
-            row[i] = 1.0 / math.sqrt(pivot) if pivot > max(COLLINEAR * diagonal, EMPTY) else 0.0
+            usable = pivot > max(COLLINEAR * diagonal, EMPTY) and not self.omitted[i]
+            row[i] = 1.0 / math.sqrt(pivot) if usable else 0.0
         self.divide(self.coefficients)
+
+    def deviation(self, moments: Moments) -> float:
+        """Return the root mean square of the residuals, by tag. O(d²)."""
+        means, beta = moments.means.rounded, self.coefficients
+        squares = moments.products[0]
+        for i in range(self.features):
+            products = c.at(moments.products, (i + 1) * (i + 2) >> 1)
+            others = dot(c.at(products, 1), beta, i) - products[0]
+            squares += beta[i] * (2.0 * others + beta[i] * products[i + 1])
+        bias = means[0] - self.predict(c.at(means, 1))
+        weight = moments.means.weight
+        return math.hypot(math.sqrt(squares / weight), bias) if squares > 0.0 < weight else 0.0
 
     def predict(self, x: c.Doubles) -> float:
         return self.centre[0] + self.along(x, self.coefficients)

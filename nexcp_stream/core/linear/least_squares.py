@@ -38,8 +38,29 @@ class LeastSquares(Kernel):
         """Predict with the tags as they are `elapsed` after the latest point."""
         self._enter()
         try:
-            self._read(x)
+            self._query(x)
             return self._predict(elapsed)
+        finally:
+            self._idle = True
+
+    def predict_with_deviations(
+        self, x: Mapping[Any, Any]
+    ) -> tuple[float, tuple[float, float] | None]:
+        """Predict as of the latest point, and say what the unknown features of `x` cost.
+
+        That is the residuals' deviation without those features and with them, or None.
+        """
+        self._enter()
+        try:
+            self._query(x)
+            point = self._predict(0.0)
+            if not self.lacking:
+                return point, None
+            reduced = self.fit.deviation(self.moments)
+            self._omit_nothing()
+            self._predict(0.0)
+            full = self.fit.deviation(self.moments)
+            return point, (max(reduced, full), full)
         finally:
             self._idle = True
 
@@ -47,6 +68,7 @@ class LeastSquares(Kernel):
         """Return the coefficients by name, as of the latest point."""
         self._enter()
         try:
+            self._omit_nothing()
             self._predict(0.0)
             columns = self.features.columns.items()
             return {name: self.fit.coefficients[column] for name, column in columns}
@@ -78,6 +100,25 @@ class LeastSquares(Kernel):
             if math.isnan(self.row[column]):
                 self.row[column] = self.moments.means.rounded[column]
         return complete
+
+    def _query(self, x: Mapping[Any, Any]) -> bool:
+        """Put the features into `row`, and omit those unknown from the fit. Say if none is new."""
+        complete = self.features.read(x, c.at(self.row, 1))
+        self.lacking = False
+        for i in range(self.fit.features):
+            unknown = math.isnan(self.row[i + 1])
+            if unknown:
+                self.row[i + 1], self.lacking = self.moments.means.rounded[i + 1], True
+            self._omit(i, unknown)
+        return complete
+
+    def _omit(self, feature: int, omitted: bool) -> None:
+        if self.fit.omitted[feature] != omitted:
+            self.fit.omitted[feature], self.fitted_keep = omitted, -1.0
+
+    def _omit_nothing(self) -> None:
+        for i in range(self.fit.features):
+            self._omit(i, False)
 
     def _widen(self, features: Features) -> None:
         wider = Moments(len(features.columns) + 1)

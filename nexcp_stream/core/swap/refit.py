@@ -57,13 +57,13 @@ class SwappedLeastSquares(LeastSquares):
         """Return the lower end, the upper end, and the prediction without the swap."""
         self._enter()
         try:
-            if self._read(x):
+            if self._query(x):
                 return self._interval(level, elapsed, jackknife)
             # A feature that only the test point has is part of the fit too, but must not be kept.
             wider = SwappedLeastSquares(*self._arguments())
             wider._import(self._export(), self.features)
             wider._widen(self.features.including(x))
-            wider._read(x)
+            wider._query(x)
             return wider._interval(level, elapsed, jackknife)
         finally:
             self._idle = True
