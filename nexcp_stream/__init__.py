@@ -11,7 +11,11 @@ from .methods import METHODS
 if TYPE_CHECKING:
     from . import batch, bounds, metrics, weights
     from .conformal.adaptive import AdaptiveConformalRegressor as AdaptiveConformalRegressor
+    from .conformal.adaptive_forecaster import (
+        AdaptiveConformalForecaster as AdaptiveConformalForecaster,
+    )
     from .conformal.classifier import ConformalClassifier as ConformalClassifier
+    from .conformal.distribution import Distribution
     from .conformal.forecaster import ConformalForecaster as ConformalForecaster
     from .conformal.full import FullConformalRegressor as FullConformalRegressor
     from .conformal.interval import Interval
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
     from .conformal.prediction_set import PredictionSet
     from .conformal.prequential import ConformalRegressor as ConformalRegressor
     from .conformal.quantile import ConformalQuantileRegressor as ConformalQuantileRegressor
+    from .connectors.iterables import arun, run
     from .connectors.kafka.step import kafka_step
     from .core.store import ResidualStore
     from .monitor import CoverageMonitor
@@ -27,7 +32,6 @@ if TYPE_CHECKING:
     from .report.plot import plot
     from .stream.checkpoint import load, save
     from .stream.ledger import Ledger
-    from .stream.loop import arun, run
     from .stream.per_key import PerKey
     from .stream.results import Outcome, Prediction
 
@@ -35,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CoverageMonitor",
+    "Distribution",
     "EWLinearRegression",
     "EWQuantileRegression",
     "Interval",
@@ -62,6 +67,7 @@ __all__ += [method.name for method in METHODS]
 _HOMES = {
     **{method.name: f"conformal.{method.module}" for method in METHODS},
     "CoverageMonitor": "monitor",
+    "Distribution": "conformal.distribution",
     "EWLinearRegression": "regressors.linear",
     "EWQuantileRegression": "regressors.quantile",
     "Interval": "conformal.interval",
@@ -71,11 +77,11 @@ _HOMES = {
     "Prediction": "stream.results",
     "PredictionSet": "conformal.prediction_set",
     "ResidualStore": "core.store",
-    "arun": "stream.loop",
+    "arun": "connectors.iterables",
     "kafka_step": "connectors.kafka.step",
     "load": "stream.checkpoint",
     "plot": "report.plot",
-    "run": "stream.loop",
+    "run": "connectors.iterables",
     "save": "stream.checkpoint",
 }
 

@@ -50,14 +50,31 @@ METHODS = (
         event_time=True,
         late_labels=True,
         one_side=True,
+        distribution=True,
+        pool=True,
     ),
     Method("JackknifePlusRegressor", "jackknife", "jackknife", event_time=True, own_model=True),
-    Method("AdaptiveConformalRegressor", "adaptive", "adaptive", late_labels=True, one_side=True),
+    Method(
+        "AdaptiveConformalRegressor",
+        "adaptive",
+        "adaptive",
+        late_labels=True,
+        one_side=True,
+        counts_steps=True,
+        pool=True,
+    ),
     Method(
         "ConformalQuantileRegressor", "quantile", event_time=True, late_labels=True, one_side=True
     ),
     Method("ConformalClassifier", "classifier", gives="sets", event_time=True, late_labels=True),
     Method("ConformalForecaster", "forecaster", gives="forecasts", one_side=True),
+    Method(
+        "AdaptiveConformalForecaster",
+        "adaptive_forecaster",
+        gives="forecasts",
+        one_side=True,
+        pool=True,
+    ),
 )
 BY_FLAG = {method.flag: method for method in METHODS if method.flag}
 

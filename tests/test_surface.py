@@ -71,7 +71,9 @@ def test_each_released_call_is_still_allowed():
         (old_order, old), (order, new) = parameters(line), parameters(now[line.partition("(")[0]])
         assert order[: len(old_order)] == old_order, line
         assert old.keys() <= new.keys(), line
-        assert all(optional for name, optional in new.items() if old.get(name, True)), line
+        # A name that was among `**options` may have been required there.
+        required = {name for name, optional in new.items() if not optional}
+        assert not any(old.get(name, "**options" not in line) for name in required), line
 
 
 def parameters(line):

@@ -11,7 +11,7 @@ import orjson
 
 from ..connectors.files import BadData, WrongCall
 from ..core import checks
-from ..stream.columns import Record
+from ..stream.fields import Record
 from .request import Request
 
 # How many first records, and their checksum.

@@ -8,8 +8,8 @@ from river import datasets
 
 from ..conformal.full import FullConformalRegressor
 from ..conformal.interval import Interval
+from ..connectors.iterables import run
 from ..core import kernel
-from ..stream.loop import run
 from ..stream.results import Outcome
 
 LEVEL = 0.9

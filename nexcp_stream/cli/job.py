@@ -11,7 +11,7 @@ from typing import Any
 from ..connectors.files import BadData
 from ..core import checks
 from ..stream import checkpoint
-from ..stream.columns import Record
+from ..stream.fields import Record
 from ..stream.loop import Loop
 from ..stream.per_key import PerKey
 from . import saved_run
@@ -146,6 +146,7 @@ class Job:
     ) -> None:
         """Take the models from a checkpoint, and its place too if it was reading this file."""
         request, notice = self._request, self._progress.notice
+        self._loop.adopt(state["settings"])
         saved_run.check_settings(request, state["settings"], self._loop.describe())
         self._loop._restore(state["loop"])
         saved = Bookmark("-")

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from ..methods import BY_FLAG
+
 if TYPE_CHECKING:
     from ..stream.settings import Settings
 
@@ -78,7 +80,7 @@ model_options = group(
     click.option("--time", metavar="COLUMN", help="The time of each event."),
     click.option(
         "--method",
-        type=click.Choice(["full", "prequential", "jackknife", "adaptive"]),
+        type=click.Choice(list(BY_FLAG)),
         help="[default: full; with --prediction, prequential]",
     ),
     click.option(
@@ -150,14 +152,20 @@ class _Choices:
 
 def build(options: dict[str, Any]) -> tuple[Any, "Settings"]:
     """Take the shared options, and any ``key``, out of the dict, and return what they ask for."""
+    from ..stream.conflicts import refuse_conflicts
     from ..stream.settings import Settings
 
-    roles = {field.name: options.pop(field.name, None) for field in dataclasses.fields(Settings)}
+    names = (field.name for field in dataclasses.fields(Settings))
+    roles = {name: options.pop(name) for name in names if name in options}
     choices = _Choices(*(options.pop(field.name) for field in dataclasses.fields(_Choices)))
     choices.method = choices.method or ("full" if roles["prediction"] is None else "prequential")
-    _refuse_conflicts(choices, roles)
+    method = BY_FLAG[choices.method]
+    options_set = {name: getattr(choices, name) for name in ("half_life", "decay", "l2")}
+    options_set["no_intercept"] = choices.no_intercept or None
+    options_set["side"] = None if choices.side == "both" else choices.side
     try:
         settings = Settings(**roles)
+        refuse_conflicts(method, settings, set(_given(**options_set)), as_flags=True)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     try:
@@ -173,40 +181,6 @@ def _as_flags(message: str) -> str:
         lambda match: f"--{match[1].replace('_', '-')}{' ' * len(match[2])}",
         message,
     )
-
-
-def _refuse_conflicts(choices: _Choices, roles: dict[str, Any]) -> None:
-    """Refuse an option that the others would leave without effect."""
-    refits, adaptive = choices.method in ("full", "jackknife"), choices.method == "adaptive"
-    timed, given = choices.half_life is not None, roles["prediction"] is not None
-    fits = choices.l2 is not None or choices.no_intercept or roles["features"] or roles["lags"]
-    conflicts = {
-        "--half-life needs --time, the column with the time of each event": (
-            timed and roles["time"] is None
-        ),
-        "--half-life takes the place of --decay; give one of them": (
-            timed and choices.decay is not None
-        ),
-        "--method adaptive sets its own memory; leave out --half-life, or use another method": (
-            timed and adaptive
-        ),
-        "--max-age limits the wait for a label, so it needs --id and --time": (
-            roles["max_age"] is not None and None in (roles["id"], roles["time"])
-        ),
-        f"--side {choices.side} needs --method prequential or adaptive": (
-            refits and choices.side != "both"
-        ),
-        f"--method {choices.method} fits its own model; "
-        "--prediction needs --method prequential or adaptive": given and refits,
-        "--prediction fits no model; leave out --features, --lags, --l2 and --no-intercept": (
-            given and fits
-        ),
-        "--method adaptive sets its own memory, and --prediction fits no model; "
-        "leave out --decay": given and adaptive and choices.decay is not None,
-    }
-    for message, arises in conflicts.items():
-        if arises:
-            raise click.UsageError(message)
 
 
 def _model(choices: _Choices) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 from ..connectors.files import BadData, WrongCall, fold
 from ..stream import checkpoint
 from ..stream.codec import PickleRefused
-from ..stream.columns import Record
+from ..stream.fields import Record
 from ..stream.settings import differences
 from .request import Request
 

@@ -17,8 +17,8 @@ from uuid import UUID
 
 import numpy as np
 
-from ..conformal.interval import Interval
-from ..conformal.prediction_set import PredictionSet
+from ..conformal.interval import Interval, basis_of
+from ..conformal.prediction_set import PredictionSet, probabilities_of
 from . import classes
 
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
@@ -48,7 +48,7 @@ class Encoder:
         """Return the tree for a value."""
         kind = type(value)
         if (
-            (kind is float and value - value == 0.0)
+            (kind is float and value - value == 0.0)  # Finite, and quicker to test than by a call.
             or (kind is str and (value.isascii() or value.isprintable()))
             or (kind is int and value.bit_length() < 64)
             or kind is bool
@@ -70,7 +70,10 @@ class Encoder:
         if kind is array and value.typecode in "dq":
             return ["vector", value.typecode, self._blob(_little_endian(value).tobytes())]
         if kind is Interval:
-            return ["interval", *map(encode, (value.lower, value.upper, value.point, value._basis))]
+            return [
+                "interval",
+                *map(encode, (value.lower, value.upper, value.point, basis_of(value))),
+            ]
         if classes.is_ours(value):
             return [
                 "object",
@@ -79,7 +82,7 @@ class Encoder:
                 encode(value._state()),
             ]
         if kind is PredictionSet:
-            return ["labels", encode(list(value)), encode(value._basis)]
+            return ["labels", encode(list(value)), encode(probabilities_of(value))]
         if kind is bytes:
             return ["bytes", self._blob(value)]
         if kind is str:  # It may hold lone surrogates, which JSON cannot.

@@ -1,25 +1,19 @@
 """From a record's fields to a model's features."""
 
-import numbers
 from collections.abc import Mapping, Set
-from typing import Any, Protocol
+from typing import Any
 
 from ..core import checks
-from ..core.linear.features import is_unknown
+from .fields import Record, canonical, is_missing
+from .plan import Notify
 from .settings import Settings
-
-Record = Mapping[str, Any]
 
 _FLOAT = frozenset({float})
 # Remembering a field that is left out only saves time, so a stream that keeps inventing them need
 # not fill the memory.
 _MOST_LEFT_OUT = 100
-
-
-class Notify(Protocol):
-    """Takes a notice, and perhaps the place where it arose."""
-
-    def __call__(self, message: str, place: str = "") -> None: ...
+# A text feature with more values than this is more likely a key.
+_MANY_VALUES = 60
 
 
 class Columns:
@@ -27,24 +21,46 @@ class Columns:
 
     A field that has held a number is numeric from then on. Text is left out, unless the field was
     named as a feature: if its first value is text, it is then one-hot encoded for good.
+
+    An empty text field is a value of its own while that is its usual value, as for holidays. With
+    `allow_unknown` it is otherwise unknown, as an empty number is.
     """
 
-    __slots__ = ("_named", "_numeric", "_reserved", "_settings", "_text")
+    __slots__ = (
+        "_allow_unknown",
+        "_blank_lead",
+        "_is_first",
+        "_named",
+        "_numeric",
+        "_reserved",
+        "_settings",
+        "_text",
+        "_values",
+    )
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, allow_unknown: bool) -> None:
         given = settings.prediction
         self._settings = settings
         self._named = settings.features if given is None else (given,)
         self._reserved = settings.reserved
         self._numeric = set() if given is None else {given}
         self._text: set[str] = set()
+        self._allow_unknown = allow_unknown
+        self._is_first = True
+        # For each named field that is not numeric: its one-hot features, and its empty cells less
+        # its filled ones.
+        self._values: dict[str, dict[str, None]] = {}
+        self._blank_lead: dict[str, int] = {}
 
     @property
     def numeric(self) -> Set[str]:
         return self._numeric
 
     def encode(self, record: Record) -> tuple[dict[str, Any], dict[str, bool] | None]:
-        """Return the features, and whether each new field is numeric, for `accept`."""
+        """Return the features, and whether each new field is numeric, for `accept`.
+
+        In place of the second there is None if the record holds only known numeric fields.
+        """
         if self._named is None:
             x = dict(record)
             for name in self._reserved:
@@ -65,24 +81,51 @@ class Columns:
             if name in self._numeric:
                 x[name] = None if is_missing(value) else _number(name, value)
             elif is_missing(value):
-                continue
+                if self._allow_unknown and self._blank_lead.get(name, 0) < 0:
+                    x |= self._values.get(name, {})
             elif _is_number(value) and (self._named is None or name not in self._text):
                 x[name], new[name] = _number(name, value), True
             else:
                 if name not in self._text:
                     new[name] = False
                 if self._named is not None:
-                    x[f"{name}={_category(name, value)}"] = 1.0
+                    x[_one_hot(name, value)] = 1.0
         return x, new
 
-    def accept(self, new: Mapping[str, bool], record: Record, notify: Notify) -> None:
+    def accept(self, new: Mapping[str, bool] | None, record: Record, notify: Notify) -> None:
         """Remember the new fields of a record, and name those that the model will not see."""
+        new = new or {}
         for name, numeric in new.items():
             if numeric:
                 self._numeric.add(name)
                 self._text.discard(name)
             elif self._named is not None or len(self._text) < _MOST_LEFT_OUT:
                 self._text.add(name)
+        for name in self._named or ():
+            if name in record and name not in self._numeric:
+                self._count(name, record[name], notify)
+        if new or self._is_first:
+            self._is_first = False
+            self._name_slips(new, record, notify)
+
+    def explained(self, error: ValueError, record: Record) -> ValueError:
+        """Return a model's error, with advice if a text feature has brought it too many."""
+        for name, values in self._values.items():
+            if len(values) > _MANY_VALUES and _one_hot(name, record.get(name)) not in values:
+                return ValueError(f"{error}. {_too_many(name)}")
+        return error
+
+    def _count(self, name: str, value: Any, notify: Notify) -> None:
+        blank = is_missing(value)
+        self._blank_lead[name] = self._blank_lead.get(name, 0) + (1 if blank else -1)
+        values = self._values.setdefault(name, {})
+        # A model that is not ours may take any number of values, and they must not fill the memory.
+        if not blank and (self._allow_unknown or len(values) <= _MANY_VALUES):
+            values[_one_hot(name, value)] = None
+            if len(values) > _MANY_VALUES:
+                notify(_too_many(name))
+
+    def _name_slips(self, new: Mapping[str, bool], record: Record, notify: Notify) -> None:
         if self._named is None:
             names = [name for name, numeric in new.items() if not numeric]
             reason = "not numeric, so left out unless named as features"
@@ -109,15 +152,15 @@ class Columns:
         return False if any(_is_number(v) and not is_missing(v) for v in values) else None
 
     def _state(self) -> dict[str, Any]:
-        return {"numeric": sorted(self._numeric, key=str), "text": sorted(self._text, key=str)}
+        state = {"numeric": sorted(self._numeric, key=str), "text": sorted(self._text, key=str)}
+        values = {name: [self._blank_lead[name], *each] for name, each in self._values.items()}
+        return state | {"values": values} if values else state
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._numeric, self._text = set(state["numeric"]), set(state["text"])
-
-
-def is_missing(value: Any) -> bool:
-    """Say whether a value is None, NaN or pandas' NA."""
-    return is_unknown(value) or (isinstance(value, float | numbers.Real) and value != value)
+        self._is_first = False
+        for name, (lead, *values) in state.get("values", {}).items():
+            self._blank_lead[name], self._values[name] = int(lead), dict.fromkeys(values)
 
 
 def _is_number(value: Any) -> bool:
@@ -126,7 +169,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _number(name: str, value: Any) -> float:
-    if type(value) is float and value - value == 0.0:
+    if type(value) is float and value - value == 0.0:  # Finite, and quicker than a call.
         return value
     if not _is_number(value):
         raise TypeError(
@@ -136,7 +179,15 @@ def _number(name: str, value: Any) -> float:
     return checks.number(f"{name!r}", value)
 
 
-def _category(name: str, value: Any) -> str:
+def _one_hot(name: str, value: Any) -> str:
     if isinstance(value, list | dict):
         raise TypeError(f"the feature {name!r} must be a number or text, got {value!r}")
-    return str(int(value) if type(value) is float and value.is_integer() else value)
+    return f"{name}={canonical(value)}"
+
+
+def _too_many(name: str) -> str:
+    return (
+        f"the feature {name!r} has over {_MANY_VALUES} values, and each is fitted from its own few "
+        f"recent rows, so the intervals may be too narrow; if it names a series, use --key {name} "
+        "(in Python, key=) instead"
+    )

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from ..conformal.base import Features
-from ..conformal.interval import Interval
+from ..conformal.interval import Interval, basis_of
 from ..conformal.prediction_set import PredictionSet
 
 
@@ -20,6 +20,7 @@ class Entry(NamedTuple):
     issued: Any
     t: float
     number: int
+    levels: Mapping[float, Interval] | None = None
 
 
 def pack(entries: Sequence[Entry]) -> dict[str, Any]:
@@ -35,6 +36,7 @@ def pack(entries: Sequence[Entry]) -> dict[str, Any]:
         "times": array("d", [entry.t for entry in entries]),
         "numbers": array("q", [entry.number for entry in entries]),
         **_pack_issued([entry.issued for entry in entries]),
+        **_pack_levels(entries),
     }
 
 
@@ -47,13 +49,34 @@ def unpack(state: Mapping[str, Any]) -> Iterator[Entry]:
         for names in layouts
     )
     times, numbers = array("d", state["times"]), array("q", state["numbers"])
-    return map(Entry._make, zip(xs, _unpack_issued(state), times, numbers, strict=True))
+    entries = (Entry(*row) for row in zip(xs, _unpack_issued(state), times, numbers, strict=True))
+    return _with_levels(entries, state) if "levels" in state else entries
+
+
+def _pack_levels(entries: Sequence[Entry]) -> dict[str, Any]:
+    levels = [entry.levels or {} for entry in entries]
+    if not any(levels):
+        return {}
+    triples = ((level, it.lower, it.upper) for each in levels for level, it in each.items())
+    return {
+        "level_counts": array("q", map(len, levels)),
+        "levels": array("d", chain.from_iterable(triples)),
+    }
+
+
+def _with_levels(entries: Iterator[Entry], state: Mapping[str, Any]) -> Iterator[Entry]:
+    values = iter(array("d", state["levels"]))
+    triples = zip(values, values, values, strict=True)
+    for entry, count in zip(entries, state["level_counts"], strict=True):
+        point = entry.issued.point
+        levels = {level: Interval(low, high, point) for level, low, high in islice(triples, count)}
+        yield entry._replace(levels=levels or None)
 
 
 def _pack_issued(issued: list[Any]) -> dict[str, Any]:
     if not all(type(each) is Interval for each in issued):
         return {"issued": issued}
-    bases = [each._basis for each in issued]
+    bases = [basis_of(each) for each in issued]
     return {
         "lower": array("d", [each.lower for each in issued]),
         "upper": array("d", [each.upper for each in issued]),

@@ -1,16 +1,26 @@
 """What the record loop gives out."""
 
-import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from ..conformal.interval import Interval
+from . import schema
+
+
+class _Result:
+    """Lets a pickle that has only some of the fields get the defaults of the others."""
+
+    __slots__ = ()
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        self.__init__(**state[1])  # type: ignore[misc]
 
 
 @dataclass(slots=True)
-class Prediction:
-    """An interval that was issued for a record.
+class Prediction(_Result):
+    """An interval that was issued for a record, or for a coming step of a series.
 
     Attributes
     ----------
@@ -22,10 +32,20 @@ class Prediction:
         The interval.
     id, key
         Those of the record, or None where the stream has none.
+    time
+        The record's time as a number, in seconds for a date. For a forecast, the coming date.
+    levels
+        The interval at each of the `levels` that were asked for.
+    above
+        For each value in `above`, the probability of a larger target.
+    kept
+        The fields named in `keep`, as they came.
+    step
+        For a forecast, how many steps it lies ahead.
 
     Examples
     --------
-    >>> Prediction(1, None, Interval(2.0, math.inf, 3.0), id="a").to_dict()
+    >>> Prediction(1, None, Interval(2.0, float("inf"), 3.0), id="a").to_dict()
     {'row': 1, 'y': None, 'point': 3.0, 'lower': 2.0, 'upper': None, 'id': 'a'}
     """
 
@@ -34,14 +54,20 @@ class Prediction:
     interval: Interval
     id: Hashable = None
     key: Hashable = None
+    time: float | date | None = field(default=None, compare=False)
+    levels: Mapping[float, Interval] | None = None
+    above: Mapping[float, float] | None = None
+    kept: Mapping[str, Any] | None = None
+    step: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON, with None for an unbounded end."""
-        return _as_record(self)
+        kind: schema.Kind = "prediction" if self.step is None else "forecast"
+        return _as_record(self, kind, tuple(self.above or ()), tuple(self.kept or ()))
 
 
 @dataclass(slots=True)
-class Outcome:
+class Outcome(_Result):
     """A label beside the interval that was issued for it.
 
     Attributes
@@ -56,6 +82,8 @@ class Outcome:
         Whether this label made the `CoverageMonitor` of its key raise an alarm.
     id, key
         Those of the record, or None where the stream has none.
+    time, levels, step
+        Those of the `Prediction`.
 
     Examples
     --------
@@ -70,27 +98,20 @@ class Outcome:
     alarm: bool = False
     id: Hashable = None
     key: Hashable = None
+    time: float | None = field(default=None, compare=False)
+    levels: Mapping[float, Interval] | None = None
+    step: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON, with None for an unbounded end."""
-        return _as_record(self, covered=self.covered, alarm=self.alarm)
+        return _as_record(self, "outcome", (), ())
 
 
 Result = Prediction | Outcome
 
 
-def _as_record(result: Result, **verdict: bool) -> dict[str, Any]:
-    interval = result.interval
-    record: dict[str, Any] = {
-        "row": result.row,
-        "y": result.y,
-        "point": interval.point,
-        "lower": None if interval.lower == -math.inf else interval.lower,
-        "upper": None if interval.upper == math.inf else interval.upper,
-        **verdict,
-    }
-    if result.id is not None:
-        record["id"] = result.id
-    if result.key is not None:
-        record["key"] = result.key
-    return record
+def _as_record(
+    result: Result, kind: schema.Kind, above: tuple[float, ...], keep: tuple[str, ...]
+) -> dict[str, Any]:
+    used = result.id is not None, result.key is not None, result.time is not None
+    return schema.of_shape(kind, *used, tuple(result.levels or ()), above, keep).record(result)

@@ -1,72 +1,74 @@
 """One key's share of the record loop."""
 
-import bisect
 import math
-import numbers
 from collections.abc import Hashable, Mapping, Set
 from typing import Any
 
-from ..conformal import wrapped
 from ..conformal.interval import Interval
-from ..core import checks, clock
+from ..core import checks
 from ..monitor import CoverageMonitor
-from . import calls, times
-from .columns import Columns, Notify, Record, is_missing
+from . import predictor, times
+from .columns import Columns
 from .entries import Entry
-from .ledger import LATE_WARNING, Ledger
-from .per_key import checked_hashable
+from .fields import Record, checked_hashable, is_missing
+from .grid import Timeline
+from .label_join import LATE_WARNING, EarlyLabels, LabelJoin
+from .lags import Lags
+from .plan import Plan
 from .results import Outcome, Prediction, Result
-from .settings import Settings
-from .waiting import Waiting
+from .settings import KEPT
 
 _BACKWARDS = (
     "a record is more than five half-lives older than an earlier one, so it hardly counts; "
     "put the records in order, oldest first, or look for a wrong time"
 )
+_OUT_OF_ORDER = (
+    "the time goes back, and the records are learned in the order given; "
+    "sort them, oldest first, or the intervals will not be those for the latest time"
+)
 _ONE_STEP = (
-    "lags are the latest known targets, so rows in a run without a target are each predicted as "
-    "the one next step, and are no forecasts further ahead"
+    "rows in a run without a target are each predicted as the one next step, and are no forecasts "
+    "further ahead; nexcp forecast, or nx.forecast, makes those"
+)
+_FAR_AHEAD = (
+    "rows without a target lie several steps after the latest known one, so their intervals are "
+    "wide; nexcp forecast, or nx.forecast, is made for that"
+)
+_STAND_IN = (
+    "some steps have no value, and this model cannot take an unknown lag, so the latest value "
+    "stands in; the interval just after such a step is the whole line"
 )
 
 
 class Series:
-    """A model with all else that belongs to its key: features, lags, ledger and monitor.
+    """A model with all else that belongs to its key: features, lags, time, labels and monitor.
 
     Its results depend on nothing but the records that it is given, so it can be stored, moved to
     another process and continued there.
     """
 
-    def __init__(
-        self,
-        model: Any,
-        settings: Settings,
-        key: Hashable,
-        notify: Notify,
-        *,
-        bare: bool,
-    ) -> None:
+    def __init__(self, model: Any, key: Hashable, plan: Plan) -> None:
         self.model = model
-        self._settings = settings
         self._key = key
-        self._notify = notify
-        self._bare = bare
-        self._issue = calls.issuer(model)
-        self._timed = calls.takes_time(model)
-        self._columns = Columns(settings)
-        self._monitor = CoverageMonitor(wrapped.innermost(model).confidence_level)
+        self._plan = plan
+        self._settings = settings = plan.settings
+        self._issue = predictor.issuer(model, "intervals")
+        self._learn = predictor.learner(model)
+        self._columns = Columns(settings, allow_unknown=plan.allows_for_unknown)
+        self._monitor = CoverageMonitor(plan.confidence_level)
         self._predicted = 0
-        # The latest targets, oldest first, each with the number of its prediction.
-        self._history: list[tuple[int, float]] = []
-        self._lag_names = [f"{settings.target}[-{lag + 1}]" for lag in range(settings.lags)]
-        self._ledger = None
+        self._timeline = Timeline() if plan.follows_grid else None
+        self._lags = None
+        if settings.lags:
+            self._lags = Lags(settings.target, settings.lags, allow_unknown=plan.allows_for_unknown)
+        self._join = None
         if settings.id is not None:
-            self._ledger = Ledger(model, max_pending=settings.max_pending, max_age=settings.max_age)
-        self._early: Waiting[float] = Waiting(settings.max_pending)
-        self._early_dropped = 0
-        # These serve only a notice, and are not stored.
-        half_life = getattr(wrapped.innermost(model), "half_life", None)
-        self._patience = 5 * clock.duration("half_life", half_life) if half_life else math.inf
+            owner = None if plan.method.late_labels else _only_model
+            self._join = LabelJoin(settings.max_pending, plan.max_age, owner)
+            self._early = EarlyLabels(settings.max_pending)
+        # These serve only notices, and are not stored.
         self._latest = -math.inf, 0
+        self._last_labelled = math.inf
 
     @property
     def numeric(self) -> Set[str]:
@@ -78,117 +80,164 @@ class Series:
 
         A bad record raises ValueError or TypeError, and changes nothing.
         """
-        target = self._settings.target
+        target, join = self._settings.target, self._join
         y = record.get(target)
         if y is not None and (type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST):
-            y = checks.target(y)
-        if label and (y is None or self._ledger is None):
+            y = None if is_missing(y) else checks.target(y)
+        if label and (y is None or join is None):
             raise ValueError(f"a label must have an id and the target {target!r}")
-        if self._ledger is None:
+        if join is None:
             return self._predict(record, row, y, None)
         id = self._id(record)
-        if y is not None and (label or _slot(id) in self._ledger or self._is_label(record)):
-            return self._label(self._ledger, row, y, id)
-        if y is None:
-            y = self._early.get(_slot(id))
-        return self._predict(record, row, y, id)
+        if y is not None and (label or join.waiting(id) or self._is_label(record)):
+            return self._label(join, row, y, id)
+        return self._predict(record, row, self._early.get(id) if y is None else y, id)
+
+    def expire_early_labels(self, now: float, max_age: float) -> None:
+        """Drop the labels that have waited over `max_age`, by a clock that the caller keeps."""
+        if self._join is not None:
+            self._early.expire(now, max_age)
 
     def counts(self) -> dict[str, int]:
         """Return how many predictions and labels have not found their other half, by cause."""
-        ledger = self._ledger
-        if ledger is None:
+        if self._join is None:
             return {}
+        counts = self._join.counts
         return {
-            "pending": ledger.n_pending,
-            "expired": ledger.n_expired,
-            "repeated_ids": ledger.n_repeated_ids,
+            "pending": len(self._join),
+            "expired": counts["expired"],
+            "repeated_ids": counts["repeated_ids"],
             "early_labels": len(self._early),
-            "repeated_labels": ledger.n_repeated_labels,
-            "unknown_labels": ledger.n_unknown_labels + self._early_dropped,
+            "repeated_labels": counts["repeated_labels"],
+            "unknown_labels": counts["unknown_labels"] + self._early.dropped,
         }
 
     def _predict(
         self, record: Record, row: int, y: float | None, id: Hashable
     ) -> tuple[Result, ...]:
+        plan, timeline, lags = self._plan, self._timeline, self._lags
         x, new = self._columns.encode(record)
-        # A lag that is left out counts as 0, so learning waits until all of them are known.
-        complete = not self._lag_names or self._add_lags(x)
-        if self._timed:
+        t, steps, keywords = None, 1, {}
+        if plan.reads_time:
             t = self._time(record)
-            interval = self._issue(x, t=t)
-            if y is not None and complete:
-                self.model.learn_one(x, y, issued=interval, t=t)
-            self._watch_time(t, row)
-        else:
-            t = 0.0 if self._settings.max_age is None else self._time(record)
-            interval = self._issue(x)
-            if y is not None and complete:
-                self.model.learn_one(x, y, issued=interval)
+            if plan.takes_time:
+                keywords["t"] = t
+            if timeline is not None and t is not None:
+                steps, grid = timeline.locate(t)
+                if steps != 1 and plan.method.counts_steps:
+                    keywords["steps"] = steps
+        # A lag that is left out counts as 0, so learning waits until there are enough targets.
+        learnable = lags is None or lags.add_to(x, steps)
+        try:
+            interval = self._issue(x, **keywords) if keywords else self._issue(x)
+            prediction = Prediction(row, y, interval, id, self._key, t)
+            if plan.has_extras:
+                self._add_extras(prediction, x, record, keywords)
+            if steps != 1 and lags is not None and not plan.allows_for_unknown:
+                interval, learnable = self._unbounded(prediction), False
+            if y is not None and learnable:
+                if keywords:
+                    self._learn(x, y, issued=interval, **keywords)
+                else:
+                    self._learn(x, y, issued=interval)
+        except ValueError as error:
+            raise self._columns.explained(error, record) from error.__cause__
+
         # The model has taken the record, so nothing can fail from here on.
-        self._predicted += 1
-        if new or self._predicted == 1:
-            self._columns.accept(new or {}, record, self._notify)
-        if self._ledger is not None:
-            entry = Entry(x if complete else None, interval, t, self._predicted)
-            self._book(self._ledger, _slot(id), entry, labelled=y is not None)
-        prediction = Prediction(row, y, interval, id, self._key)
+        self._predicted = number = self._predicted + 1
+        if new is not None or number == 1:
+            self._columns.accept(new, record, plan.notify)
+        if t is not None:
+            self._watch_time(t, row)
+            if timeline is not None and y is not None:
+                timeline.advance(t, grid)
+        if self._join is not None:
+            if y is None:
+                entry = Entry(
+                    x if learnable else None, interval, t or 0.0, number, prediction.levels
+                )
+                self._join.open(id, entry)
+            else:
+                self._join.settle_at_once(id, t or 0.0)
+                self._early.discard(id)
         if y is None:
-            if (
-                self._ledger is None
-                and self._history
-                and self._predicted > self._history[-1][0] + 1
-            ):
-                self._notify(_ONE_STEP, f"see row {row}")
+            if plan.steps_matter and number > self._last_labelled + 1:
+                plan.notify(_ONE_STEP if steps == 1 else _FAR_AHEAD, f"see row {row}")
             return (prediction,)
-        return prediction, self._outcome(row, y, interval, id, self._predicted)
+        self._last_labelled = number
+        if lags is not None:
+            lags.remember(number, y, steps)
+        return prediction, self._outcome(x, row, y, interval, id, t, prediction.levels)
 
-    def _watch_time(self, t: float, row: int) -> None:
-        latest, its_row = self._latest
-        if t > latest:
-            self._latest = t, row
-        elif latest - t > self._patience:
-            self._notify(_BACKWARDS, f"compare rows {its_row} and {row}")
+    def _add_extras(
+        self, prediction: Prediction, x: dict[str, Any], record: Record, keywords: dict[str, Any]
+    ) -> None:
+        settings = self._settings
+        if settings.levels:
+            prediction.levels = {
+                level: self._issue(x, confidence_level=level, **keywords)
+                for level in settings.levels
+            }
+        if settings.above:
+            distribution = predictor.distribution(self.model, x, **keywords)
+            prediction.above = {value: distribution.sf(value) for value in settings.above}
+        if settings.keep:
+            values = record.get(KEPT) or map(record.get, settings.keep)
+            prediction.kept = dict(zip(settings.keep, values, strict=True))
 
-    def _book(self, ledger: Ledger, slot: Hashable, entry: Entry, *, labelled: bool) -> None:
-        if not labelled:
-            ledger._open(slot, entry)
-            return
-        ledger._expire(ledger._pending.advance(entry.t))
-        if slot in self._early:
-            self._early.pop(slot)
-        ledger._closed.put(slot, True)
+    def _unbounded(self, prediction: Prediction) -> Interval:
+        """Withdraw a prediction that was made from a stand-in for the latest value."""
+        self._plan.notify(_STAND_IN, f"see row {prediction.row}")
+        low, high = self._plan.y_range
+        prediction.interval = whole = Interval(low, high, prediction.interval.point)
+        prediction.levels = prediction.levels and dict.fromkeys(prediction.levels, whole)
+        prediction.above = prediction.above and dict.fromkeys(prediction.above, 0.5)
+        return whole
 
-    def _label(self, ledger: Ledger, row: int, y: float, id: Hashable) -> tuple[Result, ...]:
-        slot = _slot(id)
-        if slot not in ledger and slot in self._early:
-            ledger.n_repeated_labels += 1
-        elif slot not in ledger and slot not in ledger._closed:
-            self._early_dropped += len(self._early.put(slot, y))
-        elif (entry := ledger._settle(slot, y)) is not None:
-            if ledger._ran_late:
-                self._notify(LATE_WARNING)
-            return (self._outcome(row, y, entry.issued, id, entry.number),)
-        return ()
+    def _label(self, join: LabelJoin, row: int, y: float, id: Hashable) -> tuple[Result, ...]:
+        entry = join.waiting(id)
+        if entry is None:
+            if self._early.get(id) is not None:
+                join.counts["repeated_labels"] += 1
+            elif join.is_closed(id):
+                join.ignore(id)
+            else:
+                self._early.put(id, y)
+            return ()
+        if entry.x is not None:
+            keywords = {"t": entry.t} if self._plan.takes_time else {}
+            self._learn(entry.x, y, issued=entry.issued, **keywords)
+        join.settle(id)
+        if join.ran_late:
+            self._plan.notify(LATE_WARNING)
+        if self._lags is not None:
+            self._lags.remember(entry.number, y, 1)
+        x, t = entry.x or {}, entry.t or None
+        return (self._outcome(x, row, y, entry.issued, id, t, entry.levels),)
 
     def _outcome(
-        self, row: int, y: float, interval: Interval, id: Hashable, number: int
+        self,
+        x: Mapping[str, Any],
+        row: int,
+        y: float,
+        interval: Interval,
+        id: Hashable,
+        t: float | None,
+        levels: Mapping[float, Interval] | None,
     ) -> Outcome:
-        if self._lag_names:
-            bisect.insort(self._history, (number, y))
-            del self._history[: -len(self._lag_names)]
         covered = interval.lower <= y <= interval.upper
         monitor = self._monitor
         monitor.update(not covered)
-        return Outcome(row, y, interval, covered, monitor._drift_detected, id, self._key)
+        # Only a miss can raise an alarm, and River's property costs a call.
+        alarm = not covered and monitor.drift_detected
+        outcome = Outcome(row, y, interval, covered, alarm, id, self._key, t, levels)
+        if self._plan.watch is not None:
+            self._plan.watch(x, outcome)
+        return outcome
 
     def _is_label(self, record: Record) -> bool:
         lacks = self._columns.lacks_features(record)
-        return not self._bare if lacks is None else lacks
-
-    def _add_lags(self, x: dict[str, Any]) -> bool:
-        for name, (_, y) in zip(self._lag_names, reversed(self._history), strict=False):
-            x[name] = y
-        return len(self._history) == len(self._lag_names)
+        return not self._plan.bare if lacks is None else lacks
 
     def _id(self, record: Record) -> Hashable:
         name = self._settings.id
@@ -199,9 +248,26 @@ class Series:
             raise ValueError(f"{name!r} must hold the id, got {id!r}; give each record one")
         return checked_hashable(f"the id {name!r}", id)
 
-    def _time(self, record: Record) -> float:
-        name = self._settings.time
-        return times.instant(f"the time {name!r}", record.get(name))  # type: ignore[arg-type]
+    def _time(self, record: Record) -> float | None:
+        """Return the record's time. A bad one is an error only where the results need times."""
+        try:
+            return times.of_record(record, self._settings.time)
+        except (TypeError, ValueError):
+            if self._plan.needs_time:
+                raise
+            self._plan.notify(
+                f"some records have no time in {self._settings.time!r} that can be read, so each "
+                "counts as the next step; give a number, a datetime or ISO 8601 text"
+            )
+            return None
+
+    def _watch_time(self, t: float, row: int) -> None:
+        latest, its_row = self._latest
+        if t > latest:
+            self._latest = t, row
+        elif latest - t > self._plan.patience:
+            message = _BACKWARDS if self._plan.takes_time else _OUT_OF_ORDER
+            self._plan.notify(message, f"compare rows {its_row} and {row}")
 
     def _state(self) -> dict[str, Any]:
         state = {
@@ -209,30 +275,29 @@ class Series:
             "columns": self._columns._state(),
             "monitor": self._monitor._state(),
             "predicted": self._predicted,
-            "history": list(self._history),
+            "history": [] if self._lags is None else self._lags._state(),
         }
-        if self._ledger is not None:
-            state["ledger"] = self._ledger._state()
-            state["early"] = dict(self._early.items())
-            state["early_dropped"] = self._early_dropped
+        if self._timeline is not None:
+            state["timeline"] = self._timeline._state()
+        if self._join is not None:
+            state |= {"ledger": self._join._state(), **self._early._state()}
         return state
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Restore all but the model, around which this series was built."""
         self._columns._restore(state["columns"])
         self._monitor._restore(state["monitor"])
-        self._predicted = checks.count("predicted", state["predicted"], 0)
-        self._history = [(checks.count("lag", n), checks.target(y)) for n, y in state["history"]]
-        if self._ledger is not None:
-            self._ledger._restore(state["ledger"])
-            for slot, y in state["early"].items():
-                self._early.put(slot, checks.target(y))
-            self._early_dropped = checks.count("early_dropped", state["early_dropped"], 0)
+        self._predicted = self._last_labelled = checks.count("predicted", state["predicted"], 0)
+        if self._lags is not None:
+            self._lags._restore(state["history"])
+        if self._timeline is not None and "timeline" in state:
+            self._timeline._restore(state["timeline"])
+            # A file that is older than all that was learned deserves the notice too.
+            self._latest = max(self._timeline.times, default=-math.inf), 0
+        if self._join is not None and "ledger" in state:
+            self._join._restore(state["ledger"])
+            self._early._restore(state)
 
 
-def _slot(id: Hashable) -> Hashable:
-    """Return what an id is joined by. One producer's 7 is another's "7" or 7.0."""
-    if type(id) is str or type(id) is bool:
-        return id
-    whole = isinstance(id, int | numbers.Integral) or (isinstance(id, float) and id.is_integer())
-    return str(int(id)) if whole else id  # type: ignore[call-overload]
+def _only_model(entry: Entry) -> None:
+    """Name the model behind an entry, of which a series has only one."""

@@ -1,16 +1,23 @@
-"""What each field of a record is for, and how to tell two set-ups apart."""
+"""What each field of a record is for, what the loop gives out, and how two set-ups differ."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
-
 from ..core import checks, clock
-from . import classes
+from .fields import parts_of
 
 ROLES = ("target", "id", "key", "time", "prediction")
+# Under this name a connector may put the values for `keep`, as they came and in that order.
+KEPT = "\0kept"
+# A run goes on under the rules that it began with. Those of edition 1, which is version 0.1, have
+# a default penalty of 1, take rows in the order given, and count rows and not times as steps.
+EDITION = 2
+# These change what is given out or how long it waits, and nothing that a model has learned.
+CHANGEABLE = frozenset({"levels", "above", "keep", "spans", "y_range", "max_pending", "max_age"})
+# What a description of edition 1 stands for, where it is silent.
+_IMPLIED = {"levels": (), "above": (), "keep": (), "pool": False, "model.side": "both"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -26,74 +33,62 @@ class Settings:
     lags: int = 0
     max_pending: int = 1_000_000
     max_age: float | timedelta | None = None
+    levels: Sequence[float] = ()
+    above: Sequence[float] = ()
+    keep: Sequence[str] = ()
+    # For a forecast: any of "total" and "joint".
+    spans: Sequence[str] = ()
+    edition: int = EDITION
 
     def __post_init__(self) -> None:
         if self.target is None:
             raise TypeError("target must be the name of a field, got None")
-        if isinstance(self.features, str):
-            raise TypeError(f"features must be a list of names, got the text {self.features!r}")
+        for role in "key", "time":
+            if isinstance(names := getattr(self, role), list):
+                self._set(role, ",".join(map(str, names)) or None)
         if self.features is not None:
-            object.__setattr__(self, "features", tuple(dict.fromkeys(self.features)))
+            self._set("features", _distinct("features", self.features, "names"))
+        self._set("keep", _distinct("keep", self.keep, "names"))
+        levels = _distinct("levels", self.levels, "numbers")
+        self._set("levels", tuple(checks.level(level, "each of levels") for level in levels))
+        above = _distinct("above", self.above, "numbers")
+        self._set("above", tuple(checks.number("each of above", value) for value in above))
         checks.between("lags", checks.count("lags", self.lags, 0), 0, 100_000)
         checks.count("max_pending", self.max_pending)
         if self.max_age is not None:
-            object.__setattr__(self, "max_age", clock.duration("max_age", self.max_age))
-            if self.id is None or self.time is None:
-                raise ValueError("max_age limits the wait for a label, so it needs id and time")
-        self._check_roles()
+            self._set("max_age", clock.duration("max_age", self.max_age))
 
-    def _check_roles(self) -> None:
-        for role in ROLES[1:]:
-            if getattr(self, role) == self.target:
-                raise ValueError(f"{self.target!r} cannot be both the target and the {role}")
-        if self.target in (self.features or ()):
-            raise ValueError(
-                f"the target {self.target!r} cannot be a feature; lags gives its earlier values"
-            )
-        if self.prediction is not None and (self.features or self.lags):
-            raise ValueError(
-                "prediction calibrates predictions that are already made, so features and lags "
-                "would have no effect; leave them out"
-            )
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
 
     @property
     def reserved(self) -> tuple[str, ...]:
         """The fields that have a role, and so are not features unless they are named as such."""
-        return tuple(name for role in ROLES if (name := getattr(self, role)) is not None)
+        names = (name for role in ROLES if (name := getattr(self, role)) is not None)
+        return (*names, *parts_of(self.key), *parts_of(self.time), KEPT)
 
 
-def describe(model: Any, settings: Settings) -> dict[str, Any]:
-    """Return all that shapes the results, as a flat dict of plain values."""
-    return dataclasses.asdict(settings) | _flattened("model", model)
-
-
-def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+def differences(
+    saved: Mapping[str, Any], now: Mapping[str, Any], ignore: Set[str] = frozenset()
+) -> list[str]:
     """Say how two descriptions differ, leaving out what only one of two kinds of model has."""
+    saved = _IMPLIED | dict(saved)
     return [
         f"{name} was {saved[name]!r} and is now {value!r}"
         for name, value in now.items()
-        if name in saved and saved[name] != value
+        if name in saved
+        and name.rpartition(".")[2] not in ignore
+        and _as_in_json(saved[name]) != _as_in_json(value)
     ]
 
 
-def _flattened(path: str, value: Any) -> dict[str, Any]:
-    if value is None or isinstance(value, int | float | str | timedelta | np.timedelta64):
-        return {path: value}
-    if type(value) is tuple and all(isinstance(item, float) for item in value):
-        return {path: value}
-    if classes.is_ours(value):
-        parts = classes.arguments(value)
-    elif hasattr(value, "steps"):
-        parts = dict(value.steps)
-    elif isinstance(value, list | tuple):
-        parts = {str(index): item for index, item in enumerate(value)}
-    elif hasattr(value, "_get_params"):
-        parts = {name: getattr(value, name, None) for name in value._get_params()}
-    else:
-        parts = {}
-    # The parts' names go with the class, so that a step added to a pipeline is a difference.
-    steps = f"({', '.join(parts)})" if hasattr(value, "steps") else ""
-    flat = {path: type(value).__name__ + steps}
-    for name, part in parts.items():
-        flat |= _flattened(f"{path}.{name}", part)
-    return flat
+def _as_in_json(value: Any) -> Any:
+    return list(value) if type(value) is tuple else value
+
+
+def _distinct(name: str, values: Any, what: str) -> tuple[Any, ...]:
+    if values is None:
+        return ()
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a list of {what}, such as [{values!r}], got {values!r}")
+    return tuple(dict.fromkeys(values))

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core import clock
-from .fields import is_missing
+from .fields import Record, is_missing, parts_of
 
 _UNITS = {
     name: seconds
@@ -76,6 +76,16 @@ def instant(name: str, value: Any) -> float:
     return clock.seconds(name, value)
 
 
+def of_record(record: Record, name: Any) -> float:
+    """Return the time in a record's field, or in the several fields that `name` lists."""
+    value = record.get(name)
+    if type(value) is float and -math.inf < value < math.inf:
+        return value
+    if name not in record and (parts := parts_of(name)):
+        value = from_parts(parts, [record.get(part) for part in parts])
+    return instant(f"the time {name!r}", value)
+
+
 def from_parts(names: Sequence[str], values: Sequence[Any]) -> float | None:
     """Return the seconds since 1970 that several fields give, or None if one is missing.
 
@@ -116,7 +126,7 @@ def _read_part(name: str, value: Any, known: dict[str, Any]) -> dict[str, Any]:
             return {"month": 3 * int(match[1]) - 2}
         value = float(text) if re.fullmatch(r"[\d.]+", text) else datetime.fromisoformat(text)
     if isinstance(value, date):
-        start = {"year": value.year, "month": value.month, "day": value.day}
+        start: dict[str, Any] = {"year": value.year, "month": value.month, "day": value.day}
         if isinstance(value, datetime):
             start |= {"zone": value.tzinfo}
             if value.time() != time():

@@ -35,9 +35,6 @@ class Waiting(Generic[T]):
     def __contains__(self, id: Hashable) -> bool:
         return id in self._entries
 
-    def __getitem__(self, id: Hashable) -> T:
-        return self._entries[id][0]
-
     def get(self, id: Hashable) -> T | None:
         """Return the value with that id, or None."""
         entry = self._entries.get(id)
@@ -51,7 +48,7 @@ class Waiting(Generic[T]):
         """Add a value in place of any other with that id, and return those that had to leave."""
         self.keep(id, value, t)
         dropped = self.advance(t)
-        if len(self._entries) > self.max_count:
+        while len(self._entries) > self.max_count:
             first = next(iter(self._entries))
             dropped.append((first, self.pop(first)))
         return dropped

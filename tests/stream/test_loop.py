@@ -242,7 +242,7 @@ def test_late_labels_under_the_full_method_get_one_notice(caplog):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"y": math.nan}, "target"),
+        ({"y": math.inf}, "target"),
         ({"y": "3"}, "target"),
         ({"y": 1e200}, "target"),
         ({"a": "oops"}, "'a' must be a number"),

@@ -7,7 +7,7 @@ import pytest
 from river import base, checks, evaluate, forest, metrics, naive_bayes, preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.stream.per_key import clone_for
+from nexcp_stream.stream.keyed_models import clone_for
 
 from .streams import points
 

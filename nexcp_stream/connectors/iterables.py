@@ -1,0 +1,224 @@
+"""The record loop over Python's iterables."""
+
+import itertools
+from collections.abc import (
+    AsyncIterable,
+    AsyncIterator,
+    Callable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+)
+from datetime import timedelta
+from typing import Any
+
+from ..stream import predictor
+from ..stream.fields import Record
+from ..stream.loop import Loop
+from ..stream.results import Result
+from ..stream.settings import Settings
+
+OnError = Callable[[Record, Exception], object]
+
+
+def run(
+    model: Any,
+    records: Iterable[Record],
+    *,
+    target: str,
+    features: Sequence[str] | None = None,
+    id: str | None = None,
+    key: str | list[str] | None = None,
+    time: str | list[str] | None = None,
+    prediction: str | None = None,
+    lags: int = 0,
+    levels: Sequence[float] | None = None,
+    above: Sequence[float] | None = None,
+    keep: Sequence[str] | None = None,
+    pool: bool = False,
+    max_pending: int = 1_000_000,
+    max_age: float | timedelta | None = None,
+    on_error: OnError | None = None,
+) -> Iterator[Result]:
+    """Run a model over records, and yield each `Prediction` and `Outcome` as it arises.
+
+    A record with a target is predicted, then learned, and gives one of each. A record without a
+    target, or with NaN for it, is only predicted. Each costs O(fields) on top of the model.
+    Notices go to the logger ``nexcp_stream``.
+
+    Parameters
+    ----------
+    model
+        An interval regressor, also in a pipeline or a `PerKey`. It is trained in place, except
+        that `key` and `prediction` work on clones.
+    records
+        Flat mappings, such as dicts. The next is not read until the results before it are taken.
+    target
+        The field to predict.
+    features
+        The fields to predict from, where text is one-hot encoded. By default, the numeric fields
+        that have no other role.
+    id
+        The field that joins labels to predictions. A record with a target is then a label if a
+        prediction with its key and id is waiting, or if it has none of the stream's features.
+    key
+        The field that names the series. Each gets its own model, lags, ledger and monitor. A
+        list of fields, or their names with commas, makes one key of them.
+    time
+        The field with the time of the event: a number, a datetime or ISO 8601 text. Several
+        fields, such as ``["Year", "Month"]``, make one time. The records are taken in the order
+        given. Times on a grid define the steps, so that an absent time is a step without a value.
+    prediction
+        A field of predictions to calibrate, in place of those of the wrapper's own regressor.
+    lags
+        How many of the latest targets to add as features.
+    levels
+        More confidence levels, for each of which a result has an interval. They change no model.
+    above
+        Values for each of which a prediction has the probability of a larger target.
+    keep
+        Fields to copy into each prediction.
+    pool
+        Let a key with few labels borrow the other keys' scores, as in `PerKey`.
+    max_pending, max_age
+        The bounds of each key's `Ledger`. `max_pending` also bounds the labels that come early.
+    on_error
+        Called with a bad record and its error, and the record is skipped. By default it is raised.
+
+    Returns
+    -------
+    Iterator
+        Each `Prediction` and `Outcome`, in the order in which they arise.
+
+    Examples
+    --------
+    >>> from nexcp_stream import FullConformalRegressor
+    >>> trips = [{"km": n % 7, "minutes": 3 * (n % 7) + n % 2} for n in range(200)]
+    >>> *_, last = run(FullConformalRegressor(seed=0), [*trips, {"km": 10}], target="minutes")
+    >>> last.row, last.y, 30.5 in last.interval
+    (201, None, True)
+    """
+    if hasattr(records, "columns") or hasattr(records, "column_names"):
+        raise TypeError(
+            f"records must be an iterable of mappings, got a {type(records).__name__}; "
+            "nx.run_frame takes a data frame, with the same options"
+        )
+    loop = _loop(
+        model,
+        pool,
+        target=target,
+        features=features,
+        id=id,
+        key=key,
+        time=time,
+        prediction=prediction,
+        lags=lags,
+        levels=levels,
+        above=above,
+        keep=keep,
+        max_pending=max_pending,
+        max_age=max_age,
+    )
+    return (
+        result
+        for row, record in enumerate(records, 1)
+        for result in _results_of(loop, record, row, on_error)
+    )
+
+
+def arun(
+    model: Any,
+    records: AsyncIterable[Record],
+    *,
+    target: str,
+    features: Sequence[str] | None = None,
+    id: str | None = None,
+    key: str | list[str] | None = None,
+    time: str | list[str] | None = None,
+    prediction: str | None = None,
+    lags: int = 0,
+    levels: Sequence[float] | None = None,
+    above: Sequence[float] | None = None,
+    keep: Sequence[str] | None = None,
+    pool: bool = False,
+    max_pending: int = 1_000_000,
+    max_age: float | timedelta | None = None,
+    on_error: OnError | None = None,
+) -> AsyncIterator[Result]:
+    """Do as `run` does, with the same options, over an async iterable.
+
+    The model runs on the event loop's thread. It is never suspended in mid-record, so cancelling
+    the task leaves it whole.
+
+    Parameters
+    ----------
+    model, target, features, id, key, time, prediction, lags, levels, above, keep, pool
+        As in `run`.
+    max_pending, max_age, on_error
+        As in `run`.
+    records
+        An async iterable of flat mappings.
+
+    Returns
+    -------
+    AsyncIterator
+        Each `Prediction` and `Outcome`, in the order in which they arise.
+
+    Examples
+    --------
+    >>> import asyncio
+    >>> from nexcp_stream import ConformalRegressor
+    >>> async def orders():
+    ...     yield {"order": "a", "km": 2.0}
+    ...     yield {"order": "a", "minutes": 7.0}
+    >>> async def main():
+    ...     async for result in arun(ConformalRegressor(), orders(), target="minutes", id="order"):
+    ...         print(type(result).__name__, result.id, result.y)
+    >>> asyncio.run(main())
+    Prediction a None
+    Outcome a 7.0
+    """
+    loop = _loop(
+        model,
+        pool,
+        target=target,
+        features=features,
+        id=id,
+        key=key,
+        time=time,
+        prediction=prediction,
+        lags=lags,
+        levels=levels,
+        above=above,
+        keep=keep,
+        max_pending=max_pending,
+        max_age=max_age,
+    )
+    rows = itertools.count(1)
+    return (
+        result
+        async for record in records
+        for result in _results_of(loop, record, next(rows), on_error)
+    )
+
+
+def _loop(model: Any, pool: bool, **options: Any) -> Loop:
+    predictor.method_of(model, "intervals")
+    return Loop(model, Settings(**options), pool=pool)
+
+
+def _results_of(loop: Loop, record: Record, row: int, on_error: OnError | None) -> Iterable[Result]:
+    try:
+        if type(record) is not dict and not isinstance(record, Mapping):
+            raise TypeError(
+                f"a record must be a mapping, got {record!r}; for River's pairs, pass "
+                "({**x, 'y': y} for x, y in dataset)"
+            )
+        return loop.step(record, row)
+    except (TypeError, ValueError) as error:
+        if on_error is None:
+            error.add_note(f"This is record {row}. Pass on_error to skip bad records.")
+            raise
+        on_error(record, error)
+        return ()

@@ -1,0 +1,77 @@
+"""The options that cannot go together, for the library and the command alike."""
+
+from collections.abc import Callable, Set
+
+from ..methods import BY_FLAG, Method
+from .settings import ROLES, Settings
+
+
+def refuse_conflicts(
+    method: Method, settings: Settings, given: Set[str], *, as_flags: bool = False
+) -> None:
+    """Raise a ValueError for an option that the others contradict, or leave without effect.
+
+    `given` names the model's options that were set, among ``half_life``, ``decay``, ``l2``,
+    ``no_intercept``, ``side`` and ``pool``. With `as_flags` the message speaks of the command's.
+    """
+
+    def spelt(option: str) -> str:
+        return f"--{option.replace('_', '-')}" if as_flags else option
+
+    def able(can: Callable[[Method], bool]) -> str:
+        names = [flag if as_flags else each.name for flag, each in BY_FLAG.items() if can(each)]
+        return ("--method " if as_flags else "") + " or ".join(names)
+
+    this = f"--method {method.flag}" if as_flags and method.flag else method.name
+    target, predicted = settings.target, settings.prediction is not None
+    for role in ROLES[1:]:
+        if getattr(settings, role) == target:
+            raise ValueError(f"{target!r} cannot be both the target and the {role}")
+    half_life, decay, prediction = spelt("half_life"), spelt("decay"), spelt("prediction")
+    id, time, lags = spelt("id"), spelt("time"), spelt("lags")
+    fit_options = [name for name in ("features", "lags") if getattr(settings, name)]
+    fit_options += sorted(given & {"l2", "no_intercept"})
+    row_options = [
+        name for name in ("id", "prediction", "lags", "above", "keep") if getattr(settings, name)
+    ]
+    conflicts = {
+        f"the target {target!r} cannot be a feature; {lags} gives its earlier values": (
+            target in (settings.features or ())
+        ),
+        f"{half_life} needs {time}, the field with the time of each event": (
+            "half_life" in given and settings.time is None
+        ),
+        f"{half_life} takes the place of {decay}; give one of them": {"half_life", "decay"}
+        <= given,
+        # In Python such a method may still wrap a regressor that has a half-life.
+        f"{this} sets its own memory; leave out {half_life}, or use another method": (
+            as_flags and "half_life" in given and not method.event_time
+        ),
+        f"{spelt('max_age')} limits the wait for a label, so it needs {id} and {time}": (
+            settings.max_age is not None and None in (settings.id, settings.time)
+        ),
+        f"{spelt('side')} needs {able(lambda each: each.one_side)}": (
+            "side" in given and not method.one_side
+        ),
+        f"a forecast has no use for {', '.join(map(spelt, row_options))}; leave that out": (
+            method.gives == "forecasts" and row_options
+        ),
+        f"{this} fits its own model; {prediction} needs {able(lambda each: not each.own_model)}": (
+            predicted and method.own_model
+        ),
+        f"{prediction} fits no model, so {', '.join(map(spelt, fit_options))} would have no "
+        "effect; leave that out": (predicted and fit_options),
+        f"{this} sets its own memory, and {prediction} fits no model; leave out {decay}": (
+            predicted and "decay" in given and not method.event_time
+        ),
+        f"{this} gives no probabilities, so leave out {spelt('above')}, or use "
+        f"{able(lambda each: each.distribution)}": settings.above and not method.distribution,
+        f"{spelt('pool')} shares scores among keys, so it needs {spelt('key')}": (
+            "pool" in given and settings.key is None
+        ),
+        f"{spelt('pool')} needs {able(lambda each: each.pool)}": "pool" in given
+        and not method.pool,
+    }
+    for message, arises in conflicts.items():
+        if arises:
+            raise ValueError(message)

@@ -1,0 +1,63 @@
+"""All that shapes a run's results, and the defaults with which a stored run began."""
+
+import dataclasses
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from . import classes
+from .settings import Settings
+
+
+def describe(model: Any, settings: Settings) -> dict[str, Any]:
+    """Return all that shapes the results, as a flat dict of plain values."""
+    return dataclasses.asdict(settings) | _flattened("model", model)
+
+
+def as_begun(model: Any, settings: Settings, saved: Mapping[str, Any]) -> tuple[Any, Settings]:
+    """Return the model and the settings under the defaults with which a stored run began."""
+    edition = saved.get("edition", 1)
+    if edition == 1 and (changed := _with_old_penalty(model._get_params())):
+        model = model.clone(changed)
+    return model, dataclasses.replace(settings, edition=edition)
+
+
+def _with_old_penalty(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the branches of River's nested parameters that lead to a default `l2`, set to 1."""
+    changed: dict[str, Any] = {}
+    if params.get("frozen") is True:  # Its wrapped model is copied as it is, not built anew.
+        return changed
+    for name, value in params.items():
+        match value:
+            case None if name == "l2":
+                changed[name] = 1.0
+            case (type() as kind, dict() as inner) if found := _with_old_penalty(inner):
+                changed[name] = (kind, found)
+            case dict() if found := _with_old_penalty(value):
+                changed[name] = value | found
+    return changed
+
+
+def _flattened(path: str, value: Any) -> dict[str, Any]:
+    if value is None or isinstance(value, int | float | str | timedelta | np.timedelta64):
+        return {path: value}
+    if type(value) is tuple and all(isinstance(item, float) for item in value):
+        return {path: value}
+    if classes.is_ours(value):
+        parts = classes.arguments(value)
+    elif hasattr(value, "steps"):
+        parts = dict(value.steps)
+    elif isinstance(value, list | tuple):
+        parts = {str(index): item for index, item in enumerate(value)}
+    elif hasattr(value, "_get_params"):
+        parts = {name: getattr(value, name, None) for name in value._get_params()}
+    else:
+        parts = {}
+    # The parts' names go with the class, so that a step added to a pipeline is a difference.
+    steps = f"({', '.join(parts)})" if hasattr(value, "steps") else ""
+    flat = {path: type(value).__name__ + steps}
+    for name, part in parts.items():
+        flat |= _flattened(f"{path}.{name}", part)
+    return flat

@@ -1,0 +1,308 @@
+"""One key's share of the record loop, where the model is a forecaster."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Hashable, Mapping, Sequence, Set
+from datetime import date, time, timedelta, timezone
+from typing import Any
+
+from ..conformal.interval import Interval
+from ..core import checks
+from . import grid, times
+from .columns import Columns
+from .fields import Record, is_missing, parts_of
+from .plan import Plan
+from .results import Outcome, Prediction
+from .times import TimeStyle
+
+Features = dict[str, Any]
+
+# The model starts to learn after so many values, whose times tell the step and the likely seasons.
+_FIRST_VALUES = 12
+# A longer run of steps without a value is taken for a wrong time.
+_LONGEST_GAP = 100_000
+# Forecasts are checked after every value at first, and then after every so many, since a check
+# costs more than learning does. No usual season has this length or a multiple of it.
+_ALL_CHECKED, _CHECK_EVERY = 100, 11
+
+
+class BadSeries(ValueError):
+    """A series, and not just one record of it, cannot be forecast as it stands."""
+
+
+class ForecastSeries:
+    """Turns records into a forecaster's steps, and its forecasts into dated predictions.
+
+    A value waits in a queue until the model can learn it: the first ones until the grid is known,
+    and with features each one until those of the following steps are known. `forecast` learns the
+    queue in a copy of the model, so the results do not depend on when it is called.
+    """
+
+    def __init__(self, model: Any, key: Hashable, plan: Plan) -> None:
+        self.model = model
+        self._key = key
+        self._plan = plan
+        self._settings = settings = plan.settings
+        self._columns = Columns(settings, allow_unknown=False) if settings.features else None
+        self._timeline = grid.Timeline()
+        self._style = TimeStyle()
+        self._started = False
+        self.values = self._learned = 0
+        # Records that wait for the grid, as (time, y, x), and then steps that wait, as (y, x).
+        self._first: list[tuple[float, float, Features | None]] = []
+        self._queue: deque[tuple[float | None, Features | None]] = deque()
+        # The features of rows without a target after the latest value, by time or else by number.
+        self._coming: dict[float, Features | None] = {}
+        # Forecasts that have not yet matured: each with the number of steps learned before it.
+        self._open: deque[tuple[int, list[Interval]]] = deque()
+
+    @property
+    def numeric(self) -> Set[str]:
+        """The fields that have been taken as numeric features."""
+        return frozenset() if self._columns is None else self._columns.numeric
+
+    @property
+    def latest(self) -> float:
+        """The time of the latest value."""
+        return self._timeline.times[-1] if self._timeline.times else -math.inf
+
+    def counts(self) -> dict[str, int]:
+        """Return no counts, since nothing waits for a label."""
+        return {}
+
+    def expire_early_labels(self, now: float, max_age: float) -> None:
+        """Do nothing, since there are no labels apart from the values."""
+
+    def forget_coming(self) -> None:
+        """Drop the rows without a target at the end, which a newer input will give again."""
+        self._coming = {}
+
+    def step(self, record: Record, row: int, *, label: bool = False) -> tuple[Outcome, ...]:
+        """Take one record, and return the earlier forecasts that it lets us check.
+
+        A bad record raises ValueError or TypeError, and changes nothing.
+        """
+        y = record.get(self._settings.target)
+        if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
+            y = None if is_missing(y) else checks.target(y)
+        x, new = (None, None) if self._columns is None else self._columns.encode(record)
+        if self._plan.reads_time:
+            t = times.of_record(record, self._settings.time)
+            steps, found = self._locate(t, record)
+        else:
+            steps = len(self._coming) + 1
+            t = (self.latest if self.values else 0.0) + steps
+            found = grid.Grid(1.0)
+        if self._columns is not None:
+            self._columns.accept(new, record, self._plan.notify)
+        if y is None:
+            if self.values and (x is not None or not self._plan.reads_time):
+                self._coming[t] = x
+            return ()
+        self.values += 1
+        if not self._started:
+            self._timeline.advance(t, found)
+            self._first.append((t, y, x))
+            return self._start(row) if len(self._first) == _FIRST_VALUES else ()
+        if steps != 1:
+            self._queue += ((None, each) for each in self._coming_features(steps - 1, found))
+        self._timeline.advance(t, found)
+        if self._coming:
+            self._coming = {when: each for when, each in self._coming.items() if when > t}
+        self._queue.append((y, x))
+        return self._learn_queue(row)
+
+    def forecast(self, row: int = 0) -> list[Prediction]:
+        """Return a prediction for each coming step, or raise `BadSeries`. Nothing changes."""
+        horizon, settings, timeline = self.model.horizon, self._settings, self._timeline
+        if not self.values:
+            raise BadSeries("it has no values; give it some, or leave it out")
+        if timeline.grid is None and self._plan.reads_time:
+            raise BadSeries(self._why_no_grid())
+        xs = self._future_features(horizon)
+        model = self._up_to_date(xs)
+        options = dict.fromkeys(settings.spans, True)
+        intervals = model.forecast_intervals(horizon, xs, **options)
+        by_level = {
+            level: model.forecast_intervals(horizon, xs, confidence_level=level, **options)
+            for level in settings.levels
+        }
+        predictions = []
+        for step, (interval, when) in enumerate(zip(intervals, self._dates(horizon), strict=True)):
+            levels = {level: each[step] for level, each in by_level.items()} or None
+            predictions.append(
+                Prediction(row, None, interval, None, self._key, when, levels, step=step + 1)
+            )
+        return predictions
+
+    def _locate(self, t: float, record: Record) -> tuple[int, grid.Grid | None]:
+        name = self._settings.time
+        style = self._plan.time_style
+        if style is None:
+            style = TimeStyle(True) if name not in record and parts_of(name) else None
+        style = style or TimeStyle.of(record.get(name))  # type: ignore[arg-type]
+        if t == self.latest:
+            raise BadSeries(
+                f"the time {style.text(t)} comes twice; keep one row for each time, or name the "
+                "column that tells the series apart as the key"
+            )
+        if t < self.latest:
+            raise BadSeries(
+                f"the time {style.text(t)} comes after {style.text(self.latest)}; "
+                "sort the rows, oldest first"
+            )
+        steps, found = self._timeline.locate(t)
+        if steps > _LONGEST_GAP:
+            raise BadSeries(
+                f"the time {style.text(t)} is {steps:,} steps after {style.text(self.latest)}; "
+                "correct it, or leave out the rows before it"
+            )
+        self._style = style
+        return steps, found
+
+    def _start(self, row: int) -> tuple[Outcome, ...]:
+        """Queue the first values on the grid that they show, with its seasons for the model."""
+        found, previous = self._timeline.grid, None
+        periods = found.periods() if found and self._style.dates else []
+        if periods and getattr(self.model, "periods", ()) is None:
+            self.model = self.model.clone({"periods": periods})
+        for t, y, x in self._first:
+            if found is not None and previous is not None:
+                self._queue += [(None, None)] * min(found.between(previous, t)[0] - 1, _LONGEST_GAP)
+            self._queue.append((y, x))
+            previous = t
+        self._coming = {when: each for when, each in self._coming.items() if when > self.latest}
+        self._first, self._started = [], True
+        return self._learn_queue(row)
+
+    def _learn_queue(self, row: int) -> tuple[Outcome, ...]:
+        model, queue, outcomes = self.model, self._queue, []
+        while len(queue) > (0 if self._columns is None else model.horizon):
+            y, x = queue.popleft()
+            xs = None
+            if self._columns is None:
+                model.learn_one(y)
+            else:
+                xs = [queue[step][1] or {} for step in range(model.horizon)]
+                model.learn_one(y, x, xs=xs)
+            self._learned += 1
+            if self._plan.checks_forecasts:
+                outcomes += self._matured(row, y)
+                if y is not None and (
+                    self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY
+                ):
+                    self._open.append((self._learned, model.forecast_intervals(model.horizon, xs)))
+        return tuple(outcomes)
+
+    def _matured(self, row: int, y: float | None) -> list[Outcome]:
+        while self._open and self._learned - self._open[0][0] > len(self._open[0][1]):
+            self._open.popleft()
+        if y is None:
+            return []
+        outcomes = []
+        t = self.latest if self._plan.reads_time and not self._queue else None
+        for origin, intervals in self._open:
+            step = self._learned - origin
+            interval = intervals[step - 1]
+            covered = interval.lower <= y <= interval.upper
+            outcomes.append(
+                Outcome(row, y, interval, covered, False, None, self._key, t, None, step)
+            )
+        return outcomes
+
+    def _up_to_date(self, xs: Sequence[Features] | None) -> Any:
+        """Return the model as it would be with all that waits learned."""
+        if self._started and not self._queue:
+            return self.model
+        twin = ForecastSeries(copy.deepcopy(self.model), self._key, self._plan)
+        twin._restore(self._state() | {"open": []})
+        if not self._started:
+            twin._start(0)
+        twin._queue += ((None, x) for x in xs or ())
+        twin._learn_queue(0)
+        return twin.model
+
+    def _coming_features(self, count: int, found: grid.Grid | None) -> list[Features | None]:
+        """Return the features that rows without a target gave for the next steps, or None."""
+        features: list[Features | None] = [None] * count
+        for t, x in self._coming.items() if found is not None else ():
+            if 0 < (step := found.between(self.latest, t)[0]) <= count:  # type: ignore[union-attr]
+                features[step - 1] = x
+        return features
+
+    def _future_features(self, horizon: int) -> list[Features] | None:
+        if self._columns is None:
+            return None
+        xs = self._coming_features(horizon, self._timeline.grid)
+        for step, x in enumerate(xs, 1):
+            lacking = [name for name in self.numeric if x is None or x.get(name) is None]
+            if x is None or lacking:
+                names = ", ".join(map(repr, sorted(lacking) or self._settings.features or ()))
+                raise BadSeries(
+                    f"step {step} of {horizon} has no coming value of {names}; add a row without a "
+                    "target for each coming step, or leave the feature out"
+                )
+        return [x or {} for x in xs]
+
+    def _dates(self, horizon: int) -> Sequence[float | date | None]:
+        found, style = self._timeline.grid, self._style
+        if found is None or not self._plan.reads_time:
+            return [None] * horizon
+        seconds = found.following(self._timeline.times, horizon, style)
+        if not style.dates:
+            return [int(t) if t.is_integer() else float(f"{t:.15g}") for t in seconds]
+        moments = [style.moment(t) for t in seconds]
+        whole_days = found.step >= grid.DAY and all(each.time() == time() for each in moments)
+        return [each.date() for each in moments] if whole_days and not style.zone else moments
+
+    def _why_no_grid(self) -> str:
+        if len(self._timeline.times) == 1:
+            return "it has one value, so the step of its times is unknown; give it more history"
+        latest = ", ".join(map(self._style.text, list(self._timeline.times)[-4:]))
+        return (
+            f"its times are irregular (the latest are {latest}); round or sum them to regular "
+            "steps, or leave out the time to count rows as steps"
+        )
+
+    def _state(self) -> dict[str, Any]:
+        offset = self._style.moment(self.latest).utcoffset() if self._style.zone else None
+        return {
+            "model": self.model,
+            "columns": None if self._columns is None else self._columns._state(),
+            "timeline": self._timeline._state(),
+            "dates": self._style.dates,
+            "offset": None if offset is None else offset.total_seconds(),
+            "started": self._started,
+            "values": self.values,
+            "learned": self._learned,
+            "first": list(self._first),
+            "queue": list(self._queue),
+            "coming": dict(self._coming),
+            "open": [
+                (origin, [(each.lower, each.upper, each.point) for each in intervals])
+                for origin, intervals in self._open
+            ],
+        }
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        """Restore all but the model, around which this series was built."""
+        if self._columns is not None:
+            self._columns._restore(state["columns"])
+        self._timeline._restore(state["timeline"])
+        zone = None if state["offset"] is None else timezone(timedelta(seconds=state["offset"]))
+        self._style = TimeStyle(checks.flag("dates", state["dates"]), zone)
+        self._started = checks.flag("started", state["started"])
+        self.values = checks.count("values", state["values"], 0)
+        self._learned = checks.count("learned", state["learned"], 0)
+        self._first = [(float(t), checks.target(y), x) for t, y, x in state["first"]]
+        self._queue = deque((y, x) for y, x in state["queue"])
+        self._coming = dict(state["coming"])
+        self._open = deque(
+            (checks.count("origin", origin), [_interval(*ends) for ends in intervals])
+            for origin, intervals in state["open"]
+        )
+
+
+def _interval(lower: float, upper: float, point: float) -> Interval:
+    return Interval(float(lower), float(upper), float(point))

@@ -1,0 +1,122 @@
+"""A table of models by key, each a clone of one template with seeds of its own."""
+
+import hashlib
+import numbers
+from collections import OrderedDict
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from ..core import checks
+from .fields import checked_hashable, is_missing, joined_key, parts_of
+
+
+class KeyedModels:
+    """What `PerKey` and the record loop both need. `PerKey` describes the arguments."""
+
+    def __init__(
+        self, template: Any, by: Hashable, max_keys: int | None, default_key: Hashable
+    ) -> None:
+        self.template = template
+        self.by = by
+        self.max_keys = max_keys
+        self.default_key = default_key
+        # The one that learned last is at the end.
+        self.models: OrderedDict[Hashable, Any] = OrderedDict()
+        self.evicted = 0
+        self._parts = parts_of(by)
+
+    def key_of(self, x: Mapping[Any, Any]) -> Hashable:
+        """Return the key of a point or a record."""
+        key = x.get(self.by)
+        if type(key) is str:
+            return key
+        if self._parts and self.by not in x:
+            key = joined_key(map(x.get, self._parts))
+        if is_missing(key) or key != key:
+            key = self.default_key
+            if key is None:
+                found = repr(x[self.by]) if self.by in x else "nothing"
+                raise ValueError(f"{self.by!r} must hold the key, got {found}; give each point one")
+        return checked_hashable(f"the key {self.by!r}", key)
+
+    def without_key(self, x: Mapping[Any, Any]) -> dict[Any, Any]:
+        """Return the features that a key's model sees."""
+        rest = dict(x)
+        for name in (self.by,) if self.by in x else self._parts:
+            rest.pop(name, None)
+        return rest
+
+    def model_of(self, key: Hashable) -> Any:
+        """Return the key's model, or a fresh one, which is not stored until it is kept."""
+        model = self.models.get(key)
+        return clone_for(self.template, key) if model is None else model
+
+    def keep(self, key: Hashable, model: Any) -> Hashable:
+        """Make this the most recent model, and return the key that had to leave, if any."""
+        self.models[key] = model
+        self.models.move_to_end(key)
+        if self.max_keys is None or len(self.models) <= self.max_keys:
+            return None
+        self.evicted += 1
+        return self.models.popitem(last=False)[0]
+
+    def _state(self) -> dict[str, Any]:
+        return {"models": dict(self.models), "evicted": self.evicted}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self.evicted = checks.count("evicted", state["evicted"], 0)
+        self.models = OrderedDict(
+            (key, same_kind(model, self.template)) for key, model in state["models"].items()
+        )
+
+
+def same_kind(model: Any, template: Any) -> Any:
+    """Return a restored model, if it is of the class that it was cloned from."""
+    if type(model) is not type(template):
+        raise TypeError(f"expected a {type(template).__name__}, got {type(model).__name__}")
+    return model
+
+
+def clone_for(model: Any, key: Hashable) -> Any:
+    """Return a fresh copy of the model, with each of its seeds derived from the key."""
+    return model.clone(_seeds(model._get_params(), _spelling(key)))
+
+
+def _seeds(params: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """Return the branches of River's nested parameters that lead to a seed, with new seeds."""
+    changed: dict[str, Any] = {}
+    if params.get("frozen") is True:  # Its wrapped model is copied as it is, not built anew.
+        return changed
+    for name, value in params.items():
+        match value:
+            case None | numbers.Integral() if name == "seed":
+                digest = hashlib.sha256(f"{value}/{key}".encode(errors="backslashreplace")).digest()
+                changed[name] = int.from_bytes(digest[:4])  # NumPy's older generator takes no more.
+            case (type() as kind, dict() as inner) if seeds := _seeds(inner, key):
+                changed[name] = (kind, seeds)
+            case dict() if seeds := _seeds(value, key):
+                changed[name] = value | seeds
+    return changed
+
+
+def _spelling(key: Any) -> str:
+    """Return text that is the same in every process, and the same for 7, 7.0, "7" and b"7"."""
+    match key:
+        case str():
+            return str(key)
+        case bytes():
+            return key.decode(errors="backslashreplace")
+        case numbers.Integral():
+            return str(int(key))
+        case numbers.Real():
+            return str(int(float(key)) if float(key).is_integer() else float(key))
+        case tuple():
+            return repr([_spelling(part) for part in key])
+        case frozenset():
+            return repr(sorted(map(_spelling, key)))
+    if " at 0x" in str(key):
+        raise TypeError(
+            f"the key {key!r} prints as its address, which gives no stable seed; "
+            "use text or a number, or give its class a __repr__"
+        )
+    return str(key)

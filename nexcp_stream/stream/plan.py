@@ -1,0 +1,57 @@
+"""What all the series of one run share, worked out once so that a new key is cheap."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, cast
+
+from ..conformal import wrapped
+from ..core import clock
+from ..methods import Method
+from . import predictor
+from .results import Outcome
+from .settings import Settings
+from .times import TimeStyle
+
+# Gets each label's features and outcome.
+Watch = Callable[[Mapping[str, Any], Outcome], object]
+
+
+class Notify(Protocol):
+    """Takes a notice, and perhaps the place where it arose."""
+
+    def __call__(self, message: str, place: str = "") -> None: ...
+
+
+class Plan:
+    """The settings, and what follows from them and from the kind of model."""
+
+    def __init__(
+        self, model: Any, method: Method, settings: Settings, notify: Notify, *, bare: bool
+    ) -> None:
+        inner = wrapped.innermost(model)
+        self.method = method
+        self.settings = settings
+        self.notify = notify
+        self.watch: Watch | None = None
+        # Whether a forecaster's series gives out the outcomes of its forecasts on the way.
+        self.checks_forecasts = False
+        # Set by a connector that gives its times as seconds, and knows how they were written.
+        self.time_style: TimeStyle | None = None
+        # Whether a lone target is a whole record, and no early label, before any feature is seen.
+        self.bare = bare or settings.lags > 0
+        self.confidence_level: float = inner.confidence_level
+        self.y_range = getattr(inner, "y_range", None) or (-math.inf, math.inf)
+        self.has_extras = bool(settings.levels or settings.above or settings.keep)
+        self.max_age = cast(float | None, settings.max_age)
+
+        current, labels_apart = settings.edition > 1, settings.id is not None
+        self.allows_for_unknown = current and predictor.allows_for_unknown(model)
+        self.reads_time = settings.time is not None
+        self.takes_time = predictor.takes_time(model)
+        self.needs_time = self.takes_time or self.max_age is not None
+        self.steps_matter = not labels_apart and (settings.lags > 0 or method.counts_steps)
+        self.follows_grid = current and self.steps_matter and self.reads_time
+        # How far the time may go back without a notice.
+        self.patience = math.inf if labels_apart or self.takes_time else 0.0
+        if half_life := getattr(inner, "half_life", None):
+            self.patience = 5 * clock.duration("half_life", half_life)

@@ -1,0 +1,129 @@
+"""The columns of a result, for CSV, JSON, Parquet, Kafka and data frames alike.
+
+A new column is one line in `_columns`.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from operator import attrgetter
+from typing import Any, Literal, NamedTuple
+
+from .settings import Settings
+
+Kind = Literal["prediction", "outcome", "forecast"]
+
+
+class Column(NamedTuple):
+    """A name, the type of its values (`object` if they are the user's), and how to get one."""
+
+    name: str
+    type: type
+    # A path of attributes, or else a function of the result.
+    source: str | Callable[[Any], Any]
+
+
+class Shape(NamedTuple):
+    """All that decides which columns there are."""
+
+    kind: Kind
+    id: bool
+    key: bool
+    time: bool
+    levels: tuple[float, ...]
+    above: tuple[float, ...]
+    keep: tuple[str, ...]
+
+
+def _columns(shape: Shape) -> Iterator[Column]:
+    forecast = shape.kind == "forecast"
+    if forecast:
+        if shape.key:
+            yield Column("key", object, "key")
+        if shape.time:
+            yield Column("time", object, "time")
+        yield Column("step", int, "step")
+    else:
+        yield Column("row", int, "row")
+        yield Column("y", float, "y")
+    for name in "point", "lower", "upper":
+        yield Column(name, float, f"interval.{name}")
+    if shape.kind == "outcome":
+        yield Column("covered", bool, "covered")
+        yield Column("alarm", bool, "alarm")
+    if shape.id:
+        yield Column("id", object, "id")
+    if shape.key and not forecast:
+        yield Column("key", object, "key")
+    for level in shape.levels:
+        for end in "lower", "upper":
+            yield Column(f"{end}_{percent(level)}", float, _item("levels", level, end))
+    if shape.kind == "prediction":
+        for value in shape.above:
+            yield Column(f"above_{value!r}".removesuffix(".0"), float, _item("above", value))
+        for name in shape.keep:
+            yield Column(name, object, _item("kept", name))
+
+
+def percent(level: float) -> str:
+    """Return a level as the names of its columns have it: 80 for 0.8, and 97.5 for 0.975."""
+    return f"{(Decimal(repr(level)) * 100).normalize():f}"
+
+
+def _item(field: str, key: Hashable, end: str | None = None) -> Callable[[Any], Any]:
+    def get(result: Any) -> Any:
+        # A late label's prediction may have been issued under other levels.
+        value = (getattr(result, field) or {}).get(key)
+        return value if end is None or value is None else getattr(value, end)
+
+    return get
+
+
+class Schema:
+    """The columns for results of one shape."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.columns = list(_columns(shape))
+        self.names = [column.name for column in self.columns]
+        for name in shape.keep if shape.kind == "prediction" else ():
+            if self.names.count(name) > 1:
+                raise ValueError(
+                    f"{name!r} cannot be kept, since the results have a column of that name; "
+                    "leave it out, or rename it in the input"
+                )
+        sources = [column.source for column in self.columns]
+        # One attrgetter reads all the plain columns, which come first, in a single call.
+        self._plain = attrgetter(*(each for each in sources if isinstance(each, str)))
+        self._computed = [each for each in sources if not isinstance(each, str)]
+        self._floats = [column.name for column in self.columns if column.type is float]
+        self._dated = shape.kind == "forecast" and shape.time
+
+    def cells(self, result: Any) -> Sequence[Any]:
+        """Return a result's values in the order of `names`, with infinite ends as they are."""
+        cells: tuple[Any, ...] = self._plain(result)
+        return (*cells, *(get(result) for get in self._computed)) if self._computed else cells
+
+    def record(self, result: Any) -> dict[str, Any]:
+        """Return a result as a flat record for JSON, with None for an unbounded end."""
+        record = dict(zip(self.names, self.cells(result), strict=True))
+        for name in self._floats:
+            if record[name] in (math.inf, -math.inf):
+                record[name] = None
+        if self._dated and isinstance(record["time"], date):
+            record["time"] = record["time"].isoformat()
+        return record
+
+
+@functools.lru_cache
+def of_shape(*shape: Any) -> Schema:
+    """Return the schema for the fields of a `Shape`."""
+    return Schema(Shape(*shape))
+
+
+def of_settings(settings: Settings, kind: Kind) -> Schema:
+    """Return the schema of one kind of result under these settings."""
+    used = (name is not None for name in (settings.id, settings.key, settings.time))
+    extras = map(tuple, (settings.levels, settings.above, settings.keep))
+    return of_shape(kind, *used, *extras)
