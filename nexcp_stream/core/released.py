@@ -42,6 +42,7 @@ class Kernel:
     """Stands in for a kernel, which was pickled as its arguments and state."""
 
     def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
         self._saved: Data = {}
 
     def __setstate__(self, state: Data) -> None:
@@ -82,17 +83,29 @@ _take_the_old_names()
 _FITS: WeakKeyDictionary[Any, Data] = WeakKeyDictionary()
 
 
+def is_layout(kind: type, attributes: Data) -> bool:
+    """Say whether the attributes include all that the release gave to an instance of `kind`."""
+    if kind.__name__ not in _LAYOUTS:
+        return False
+    parameters, private, _ = _LAYOUTS[kind.__name__]
+    return attributes.keys() >= {*parameters.split(), *private.split()}
+
+
 def translate(model: Any, kind: type, old: Data) -> tuple[Data, Data] | None:
     """Take the release's attributes out of `old`, and return the arguments and the state.
 
     `model` is the empty object that is being loaded, and `kind` is its class in this package. What
-    stays in `old` is the user's. The result is None for a class that had no layout of its own.
+    stays in `old` is the user's. The result is None if `old` is not in the release's layout.
     """
-    if kind.__name__ not in _LAYOUTS:
+    if not is_layout(kind, old):
         return None
     parameters, private, read = _LAYOUTS[kind.__name__]
     state = read(old)
+    first_level = _first_level(old)
     arguments = {name: old.pop(name) for name in parameters.split()}
+    if first_level is not None:
+        old["confidence_level"] = arguments["confidence_level"]
+        arguments["confidence_level"] = first_level
     if arguments.get("frozen") and arguments["regressor"] is None:  # Frozen after it had learned.
         arguments["regressor"] = old["_model"]
         del state["fit"]
@@ -101,6 +114,22 @@ def translate(model: Any, kind: type, old: Data) -> tuple[Data, Data] | None:
     if type(model) is kind and kind.__name__.startswith("EW"):
         _FITS[model] = state
     return arguments, state
+
+
+def _first_level(old: Data) -> float | None:
+    """Return a level that gives the model's decay, if the user has since assigned another level."""
+    if old.get("decay", 1.0) is not None or old.get("half_life") is not None:
+        return None
+    if "_kernel" in old:
+        decay = old["_kernel"].arguments[3]
+    else:
+        decay = (
+            old["_stores"][0] if "_stores" in old else vars(old["_calibration"])["store"]
+        ).decay
+    tails = 2 if old.get("score") == "signed" and old["side"] == "both" else 1
+    if decay == max(0.99, round(1 - (1 - old["confidence_level"]) / tails / 10, 15)):
+        return None
+    return float(round(1 - (1 - decay) * 10 * tails, 12))
 
 
 def _latest(latest: Any) -> Data:

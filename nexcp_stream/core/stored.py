@@ -26,6 +26,15 @@ class Stored:
     def _restore(self, state: Mapping[str, Any]) -> None:
         raise NotImplementedError
 
+    def _built_with(self) -> dict[str, Any]:
+        """Return the arguments that `_state` suits, though the user may have assigned to some."""
+        return {name: getattr(self, name) for name in _parameters(_our_class(type(self)))}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__setstate__" in vars(cls):
+            cls.__setstate__ = _translating(cls.__setstate__)  # type: ignore[method-assign]
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         reduced = super().__reduce_ex__(protocol)
         if _pickles_itself(type(self)) and len(reduced) > 2 and type(reduced[2]) is dict:
@@ -36,10 +45,13 @@ class Stored:
         attributes, slots = _parts(object.__getstate__(self))
         if not _pickles_itself(type(self)):
             kind = _our_class(type(self))
-            arguments = {name: getattr(self, name) for name in _parameters(kind)}
+            arguments = self._built_with()
             blank = object.__new__(kind)  # It shows which attributes are not the user's.
             kind.__init__(blank, **arguments)
             attributes = {name: attributes[name] for name in attributes if name not in vars(blank)}
+            for name, value in arguments.items():
+                if getattr(self, name) is not value:
+                    attributes[name] = getattr(self, name)
             attributes[_OURS] = arguments, kind._state(self)
         return (attributes, slots) if slots else attributes
 
@@ -62,6 +74,20 @@ class Stored:
                 postponed()
 
         _when_whole(list(saved[0].values()) if saved else [], finish)
+
+
+def _translating(setstate: Callable[[Any, Any], None]) -> Any:
+    """Wrap a user's `__setstate__`, so that it gets today's attributes and not the release's."""
+
+    @functools.wraps(setstate)
+    def translated(self: Stored, pickled: Any) -> None:
+        old = type(pickled) is dict and _OURS not in pickled
+        if old and released.is_layout(_our_class(type(self)), pickled):
+            Stored.__setstate__(self, pickled)
+            pickled = vars(self) | {_OURS: None}
+        setstate(self, pickled)
+
+    return translated
 
 
 def _when_whole(arguments: list[Any], finish: Callable[[], None]) -> None:

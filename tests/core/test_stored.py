@@ -22,6 +22,11 @@ class Slotted(nx.FullConformalRegressor):
     __slots__ = ("note",)
 
 
+class KnowsItsFirstLevel(nx.FullConformalRegressor):
+    def _built_with(self):
+        return super()._built_with() | {"confidence_level": 0.9}
+
+
 class DropsItsLock(nx.FullConformalRegressor):
     def __getstate__(self):
         return {name: value for name, value in vars(self).items() if name != "note"}
@@ -81,3 +86,13 @@ def test_a_subclass_may_have_slots_or_pickle_itself(kind, way):
     assert type(twin) is kind
     assert hasattr(twin, "note") == (kind is not DropsItsLock)
     assert models.intervals(twin, range(40, 50)) == models.intervals(model, range(40, 50))
+
+
+@copiers
+def test_an_argument_assigned_later_is_set_after_the_state_is_restored(copied):
+    model = KnowsItsFirstLevel(seed=1)
+    models.intervals(model, range(150))
+    model.confidence_level = 0.95
+    twin = copied(model)
+    assert twin.confidence_level == 0.95
+    assert models.intervals(twin, models.AFTER) == models.intervals(model, models.AFTER)

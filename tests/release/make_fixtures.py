@@ -1,7 +1,7 @@
 """Record what the release answers and stores. This was run once, and is kept to show how.
 
 Copy this folder into the `tests` of a compiled checkout of commit 1f6fb33, and there run
-``python -m tests.release.make_fixtures``.
+``python -m tests.release.make_fixtures NAME``, with a name from `ARCHIVES`.
 """
 
 import io
@@ -17,7 +17,7 @@ import joblib
 import nexcp_stream as nx
 
 from . import models, runs
-from .recorded import ARCHIVE
+from .recorded import FIXTURES
 
 
 def saved(name, value, folder):
@@ -56,14 +56,24 @@ def files(folder):
             yield f"runs/{name}.{ending}.summary.json", (home / "summary.json").read_bytes()
 
 
-def main():
-    if ARCHIVE.exists():
-        sys.exit(f"{ARCHIVE.name} exists. It stands for what users stored, so it is never remade.")
+def altered(folder):
+    for name, model in models.altered().items():
+        yield f"altered/{name}.pickle5", pickle.dumps(model, 5)
+        yield f"altered/{name}.json", json.dumps(models.intervals(model, models.AFTER)).encode()
+
+
+ARCHIVES = {"release": files, "altered": altered}
+
+
+def main(which):
+    path = FIXTURES / f"{which}.tar.xz"
+    if path.exists():
+        sys.exit(f"{path.name} exists. It stands for what users stored, so it is never remade.")
     if not Path(nx.__file__).with_name("core").joinpath("swapped.py").exists():
         sys.exit("The fixtures must be made by the release, and this is a later version.")
     with tempfile.TemporaryDirectory() as folder:
-        contents = dict(files(Path(folder)))
-    with tarfile.open(ARCHIVE, "x:xz") as archive:
+        contents = dict(ARCHIVES[which](Path(folder)))
+    with tarfile.open(path, "x:xz") as archive:
         for name, data in contents.items():
             member = tarfile.TarInfo(name)
             member.size = len(data)
@@ -71,4 +81,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -49,6 +49,16 @@ class Tagged(nx.FullConformalRegressor):
         return len(self._targets)
 
 
+class PicklesItself(nx.FullConformalRegressor):
+    """A user's subclass that pickles its attributes in the usual way."""
+
+    def __getstate__(self):
+        return dict(vars(self))
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+
+
 class RelativeScore:
     """A user's own score."""
 
@@ -304,6 +314,20 @@ def family():
     timed_model.ledger = nx.Ledger(timed_model)
     late(timed_model.ledger, BEFORE)
     return {"model": model, "other": other, "regressor": model.regressor, "timed": timed_model}
+
+
+def altered():
+    """Return trained models that the user has assigned to, or whose class pickles itself."""
+    cases = {
+        "own_pickling": (PicklesItself(seed=1), {}),
+        "higher_level": (nx.FullConformalRegressor(seed=1), {"confidence_level": 0.95}),
+        "lower_level": (nx.ConformalRegressor(confidence_level=0.99), {"confidence_level": 0.9}),
+        "frozen_later": (nx.ConformalRegressor(), {"frozen": True}),
+    }
+    for model, attributes in cases.values():
+        intervals(model, BEFORE)
+        vars(model).update(attributes)
+    return {name: model for name, (model, _) in cases.items()}
 
 
 def functions():

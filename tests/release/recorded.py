@@ -8,13 +8,16 @@ import statistics
 import tarfile
 from pathlib import Path
 
-ARCHIVE = Path(__file__).with_name("fixtures") / "release.tar.xz"
+FIXTURES = Path(__file__).with_name("fixtures")
 
 
 @functools.cache
 def files():
-    with tarfile.open(ARCHIVE) as archive:
-        return {member.name: archive.extractfile(member).read() for member in archive}
+    contents = {}
+    for path in FIXTURES.glob("*.tar.xz"):
+        with tarfile.open(path) as archive:
+            contents |= {member.name: archive.extractfile(member).read() for member in archive}
+    return contents
 
 
 def answer(name):

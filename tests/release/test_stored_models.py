@@ -78,6 +78,12 @@ def test_results_are_equal_to_new_ones(opened):
         assert repr(found) == repr(expected)
 
 
+@pytest.mark.parametrize("name", ["own_pickling", "higher_level", "lower_level", "frozen_later"])
+def test_a_model_that_the_user_altered_continues_as_it_was(name):
+    model = pickle.loads(files()[f"altered/{name}.pickle5"])
+    assert_same(models.intervals(model, models.AFTER), answer(f"altered/{name}"))
+
+
 def test_objects_that_shared_a_part_still_do():
     family = pickle.loads(files()["family.pickle5"])
     model = family["model"]
