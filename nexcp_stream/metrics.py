@@ -1,32 +1,39 @@
-"""Running measures of intervals and sets, in the form of River's metrics.
+"""Running measures of intervals, sets and distributions, in the form of River's metrics.
 
-Each has ``update``, ``revert`` and ``get`` at a cost of O(1), and works inside ``utils.Rolling``.
+Each has ``update``, ``revert`` and ``get``, and works inside ``utils.Rolling``.
 ``get`` returns NaN before the first update. The attribute ``n_unbounded`` counts the intervals that
-had an infinite end.
+had an infinite end. River's own `evaluate` asks a model only for points, so use the
+`progressive_val_score` here.
 """
 
 import abc
 import inspect
 import math
-from collections.abc import Iterable, Mapping, Set
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Set
+from datetime import datetime, timedelta
+from typing import Any, ClassVar, TypeVar, cast
 
-from river import base, stream
+from river import base, stream, utils
 from river.metrics.base import Metric, Metrics
 
 from .conformal import wrapped
-from .core import checks
+from .conformal.distribution import Distribution, crps
+from .conformal.interval import Interval
+from .conformal.prediction_set import PredictionSet
+from .core import checks, clock
+from .core.stored import Stored
 from .core.tally import Tally, interval_score
 
-__all__ = ["Coverage", "IntervalScore", "MeanSetSize", "MeanWidth", "progressive_val_score"]
+__all__ = ["CRPS", "Coverage", "IntervalScore", "MeanSetSize", "MeanWidth", "progressive_val_score"]
 
 M = TypeVar("M")
 
 
-class _Mean(Metric):
+class _Mean(Stored, Metric):
     """The weighted mean of a measure. Infinite values are counted beside it."""
 
     _fmt = ",.6g"
+    _measures: ClassVar[tuple[type, ...]] = (base.Regressor,)
 
     def __init__(self) -> None:
         self.n_unbounded = 0
@@ -49,7 +56,14 @@ class _Mean(Metric):
         return False
 
     def works_with(self, model: base.Estimator) -> bool:
-        return isinstance(model, base.Regressor)
+        """Say whether River's `evaluate` could use this metric, which gets ``predict_one(x)``.
+
+        From River's models and from ours, that is a point. Only a user's own can give more.
+        """
+        predict = getattr(wrapped.innermost(model), "predict_one", None)
+        library = str(getattr(predict, "__module__", None)).partition(".")[0]
+        suits = isinstance(model, base.Regressor) and isinstance(model, self._measures)
+        return suits and library not in ("river", __package__)
 
     def __add__(self, other: Metric) -> Metrics:
         return Metrics([self, other])
@@ -70,7 +84,7 @@ class _Mean(Metric):
                 f"y_pred must be an interval, got {interval!r}; "
                 "use predict_interval(x) or predict_one(x, with_interval=True)"
             ) from None
-        if type(y) is not float or y - y != 0.0:
+        if type(y) is not float or y - y != 0.0:  # Only a finite number minus itself is 0.
             checks.number("y_true", y)
         if not width >= 0.0:
             raise ValueError(f"y_pred must have lower <= upper, got {interval!r}")
@@ -108,13 +122,11 @@ class Coverage(_Mean):
     """
 
     _fmt = ".2%"
+    _measures = (base.Regressor, base.Classifier)
 
     @property
     def bigger_is_better(self) -> bool:
         return True
-
-    def works_with(self, model: base.Estimator) -> bool:
-        return isinstance(model, base.Regressor | base.Classifier)
 
     def _width(self, y: Any, interval: Any) -> float:
         return 0.0 if isinstance(interval, set | frozenset) else _Mean._width(self, y, interval)
@@ -171,6 +183,33 @@ class IntervalScore(_Mean):
         return interval_score(float(y), interval.lower, interval.upper, self.confidence_level)
 
 
+class CRPS(_Mean):
+    """The mean continuous ranked probability score of distributions, at O(n log n) per update.
+
+    It judges all the quantiles at once, in the target's unit, and lower is better. For a
+    distribution of one value it is the absolute error. It uses the finite values alone, with their
+    weights scaled to add up to 1. Distributions that have none are counted in `n_unbounded`.
+
+    Examples
+    --------
+    >>> score = CRPS()
+    >>> score.update(2.0, Distribution([1.0, 3.0]))
+    >>> score
+    CRPS: 0.5
+    """
+
+    def _measure(self, y: Any, interval: Any, width: float) -> float:
+        return width
+
+    def _width(self, y: Any, interval: Any) -> float:
+        if not isinstance(interval, Distribution):
+            raise TypeError(
+                f"y_pred must be a distribution, got {interval!r}; "
+                "use predict_distribution(x) or predict_one(x, with_distribution=True)"
+            )
+        return crps(interval, checks.number("y_true", y))
+
+
 class MeanSetSize(_Mean):
     """The mean number of labels in a classifier's sets, at O(1) per update.
 
@@ -183,8 +222,7 @@ class MeanSetSize(_Mean):
     MeanSetSize: 1.5
     """
 
-    def works_with(self, model: base.Estimator) -> bool:
-        return isinstance(model, base.Classifier)
+    _measures = (base.Classifier,)
 
     def _width(self, y: Any, interval: Any) -> float:
         if not isinstance(interval, Set):
@@ -213,7 +251,8 @@ def progressive_val_score(
     model
         An interval regressor, a conformal classifier, or a pipeline that ends in one.
     metrics
-        One metric or several, which are updated in place and returned.
+        One metric or several, which are updated in place and returned. One in River's
+        ``utils.TimeRolling`` gets each point's `moment`, or else its keyword ``t``.
     moment, delay
         When each point is predicted, and how much later its label arrives, as in
         ``river.evaluate.progressive_val_score``.
@@ -225,22 +264,51 @@ def progressive_val_score(
     >>> progressive_val_score(datasets.TrumpApproval(), ConformalRegressor(), Coverage(), delay=7)
     Coverage: 93.21% (16 unbounded)
     """
-    each = _checked_metrics(metrics, model)
+    each = [(metric, _judges_distributions(metric)) for metric in _checked_metrics(metrics, model)]
     ask = {_checked_flag(model): True}
+    wants_distribution = any(whole for _, whole in each)
+    timed = any(isinstance(metric, utils.TimeRolling) for metric, _ in each)
+    t_is_for_metrics = timed and not wrapped.needs_time(model)
     waiting: dict[int, Any] = {}
     for i, x, y, *rest in stream.simulate_qa(dataset, moment, delay, copy=delay is not None):
         extra = dict(*rest)
+        when = _moment_of(x, moment, extra) if timed else None
+        if t_is_for_metrics:
+            extra.pop("t", None)
         if i not in waiting:
             extra.pop("w", None)
-            waiting[i] = model.predict_one(x, **ask, **extra)
+            waiting[i] = (
+                model.predict_one(x, **ask, **extra),
+                wants_distribution and model.predict_one(x, with_distribution=True, **extra),
+            )
             continue
-        issued = waiting.pop(i)
-        for metric in each:
-            metric.update(y, issued)
-        if hasattr(issued, "_basis"):  # River's own wrapper cannot take its intervals back.
+        issued, distribution = waiting.pop(i)
+        for metric, whole in each:
+            if timed and isinstance(metric, utils.TimeRolling):
+                metric.update(y, distribution if whole else issued, t=cast(datetime, when))
+            else:
+                metric.update(y, distribution if whole else issued)
+        if isinstance(
+            issued, Interval | PredictionSet
+        ):  # River's own wrapper cannot take one back.
             extra["issued"] = issued
-        model.learn_one(x, y, **extra)
+        wrapped.learner(model)(x, y, **extra)
     return metrics
+
+
+def _moment_of(x: Any, moment: Any, extra: Mapping[str, Any]) -> datetime:
+    """Return a point's time as `TimeRolling` needs it: a datetime with no zone."""
+    t = extra.get("t") if moment is None else moment(x) if callable(moment) else x[moment]
+    if t is None:
+        raise ValueError(
+            "a TimeRolling metric needs the time of each point; "
+            "pass moment=, or give each point the keyword t"
+        )
+    return datetime(1970, 1, 1) + timedelta(seconds=clock.seconds("the time of a point", t))
+
+
+def _judges_distributions(metric: Any) -> bool:
+    return isinstance(getattr(metric, "obj", metric), CRPS)
 
 
 def _checked_flag(model: Any) -> str:
@@ -255,14 +323,15 @@ def _checked_flag(model: Any) -> str:
     return flag
 
 
-def _checked_metrics(metrics: Any, model: Any) -> list[Any]:
+def _checked_metrics(metrics: Any, model: Any) -> Iterator[Any]:
+    """Yield each single metric, in its rolling window if it has one."""
     if isinstance(metrics, Mapping):
         metrics = metrics.values()
-    each = list(metrics) if isinstance(metrics, Iterable) else [metrics]
-    for metric in each:
+    for metric in metrics if isinstance(metrics, Iterable) else [metrics]:
         inner = getattr(metric, "obj", metric)
         if isinstance(inner, Metrics):
-            _checked_metrics(inner, model)
+            members = list(_checked_metrics(inner, model))
+            yield from members if inner is metric else [metric]
             continue
         if not isinstance(inner, Metric):
             raise TypeError(f"metrics must hold instances such as Coverage(), got {metric!r}")
@@ -271,9 +340,15 @@ def _checked_metrics(metrics: Any, model: Any) -> list[Any]:
                 f"{type(inner).__name__} measures points, not intervals or sets; "
                 "pass it to river.evaluate.progressive_val_score"
             )
-        if not metric.works_with(model):
+        if not _suits(inner, model):
             raise ValueError(
-                f"the metric {metric!r} does not suit the model {model}; use MeanWidth and "
+                f"the metric {metric!r} does not suit the model {model}; use MeanWidth, CRPS and "
                 "IntervalScore for a regressor, MeanSetSize for a classifier, and Coverage for both"
             )
-    return each
+        yield metric
+
+
+def _suits(metric: Metric, model: Any) -> bool:
+    if isinstance(metric, _Mean):
+        return isinstance(model, metric._measures)
+    return metric.works_with(model)

@@ -1,14 +1,14 @@
 """What every interval regressor shares: its methods' signatures, validation and clipping."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from typing import Any, Literal, overload
-
-from river import base
 
 from ..core import checks
 from ..core.clock import Time
+from ..regressors.mini_batch import MiniBatch
 from .distribution import Distribution, clipped
+from .fitted import Fitted
 from .interval import Interval
 from .memory import Calibrated
 from .sides import Range, confined
@@ -21,7 +21,7 @@ Features = Mapping[Any, Any]
 Extra = dict[str, Any]
 
 
-class IntervalRegressor(Calibrated, base.Regressor):
+class IntervalRegressor(Calibrated, MiniBatch):
     """A River regressor that also gives intervals.
 
     A method implements `_point`, `_interval` and `_learn`, which get checked arguments, and
@@ -155,6 +155,16 @@ class IntervalRegressor(Calibrated, base.Regressor):
     def _adjusted(self, x: Features, level: float | None, extra: Extra) -> Interval:
         """Return the interval at another level, one-sided or clipped."""
         return confined(self._interval(x, self._level(level, 4), extra), self.side, self.y_range)
+
+    def _rows(self, frame: Any) -> Generator[dict[Any, Any], None, None]:
+        inner = getattr(self, "_wrapped_model", None)  # River's hook, which a wrapper has.
+        if not isinstance(inner, Fitted):
+            yield from super()._rows(frame)
+            return
+        with inner.answering(frame) as answers:
+            for row, x in enumerate(super()._rows(frame)):
+                answers.row = row
+                yield x
 
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
         raise TypeError(

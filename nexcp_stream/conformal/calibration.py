@@ -1,5 +1,6 @@
 """A wrapper's scores, which age by arrival or by event time."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,10 +50,20 @@ class Calibration:
         """Return the steps up to a point's time. It checks `t`, so call it before any learning."""
         return 1.0 if self._clock is None else self._clock.until(t)
 
-    def add(self, score: float, w: float, t: Time | None) -> None:
-        self.store.add(score, w, self.elapsed(t))
+    def now(self, t: Time | None) -> Time | None:
+        """Return a query's time, which by default is the latest that has been learned."""
+        if t is not None or self._clock is None or self._clock.latest.time == -math.inf:
+            return t
+        return self._clock.latest.time
+
+    def advance(self, t: Time | None) -> None:
+        """Note the time of a point whose score goes elsewhere."""
         if self._clock is not None:
             self._clock.advance(t)
+
+    def add(self, score: float, w: float, t: Time | None) -> None:
+        self.store.add(score, w, self.elapsed(t))
+        self.advance(t)
 
     def _state(self) -> dict[str, Any]:
         return {"scores": self.store._state()} | (self._clock._state() if self._clock else {})

@@ -17,15 +17,16 @@ from .prediction_set import PredictionSet, probabilities_of
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
 # probabilities under 1e-16 to a tie, and a confident classifier gives many of those.
 _WORST = 0.0
+_TIE_BREAK = 1e-6
 
 
 class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
     """Sets of labels around any River classifier or pipeline, from a decayed store of its scores.
 
-    A set holds the true label with a probability of at least ``confidence_level - gap``, where the
-    gap is small once the classifier has settled, but never 0. It always holds the likeliest of the
-    classes seen so far, and all of them while there is too little data for the level. A class
-    cannot be in a set before its first appearance, which scores as the worst possible.
+    A set holds the true label with a probability of at least ``confidence_level - gap - new``. The
+    gap is small once the classifier has settled, but never 0. `new` is the rate of labels whose
+    class has not appeared before, which no set can hold. A set has all the known classes while
+    there is too little data for the level, and, unless `per_class`, always the likeliest.
 
     For k classes, a call costs O(k log k + log n) on top of the classifier.
 
@@ -46,6 +47,10 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         where the classifier is unsure.
     half_life
         In place of `decay`, the time in which a weight halves. Learning then needs `t`.
+    per_class
+        Hold the level for each class, however rare, and not only on average. Each class then has
+        its own scores, which age by its own labels, and a call costs O(k log n). A set is empty
+        for a point that is unlike every class.
 
     Examples
     --------
@@ -69,6 +74,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         window: int | None = None,
         score: Literal["lac", "aps"] = "lac",
         half_life: Duration | None = None,
+        per_class: bool = False,
     ) -> None:
         self.classifier = wrapped.checked("classifier", classifier)
         if isinstance(classifier, base.Regressor):
@@ -83,6 +89,8 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self.window = self._calibration.store.window
         self.score = checks.choice("score", score, _SCORES)
         self.half_life = half_life
+        self.per_class = checks.flag("per_class", per_class)
+        self._of_class: dict[Any, Calibration] = {}
         self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
 
     @property
@@ -133,8 +141,17 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         basis = self._probabilities(x, extra) if issued is None else probabilities_of(issued)
         wrapped.learn(self.classifier, x, y, w, extra)
         self._classes.setdefault(label)
-        if basis is not None:
-            self._calibration.add(_SCORES[self.score](basis).get(label, _WORST), w, t)
+        if basis is None:
+            return
+        scores = self._scores(basis)
+        if not self.per_class:
+            self._calibration.add(scores.get(label, _WORST), w, t)
+            return
+        self._calibration.advance(t)
+        if label in scores:  # A class's first label says nothing of its later ones.
+            if label not in self._of_class:
+                self._of_class[label] = self._new_calibration()
+            self._of_class[label].add(scores[label], w, t)
 
     def predict_set(
         self,
@@ -146,13 +163,17 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
     ) -> PredictionSet:
         """Return the set for `x`, at the model's level unless another is given.
 
-        It is never empty once a label is known. Asking changes nothing.
+        Unless `per_class`, it is never empty once a label is known. Asking changes nothing.
         """
         level = self._level(confidence_level)
         basis = self._probabilities(x, self._keywords(t, kwargs))
         if not basis:
             return PredictionSet(self._classes, basis)
-        scores = _SCORES[self.score](basis)
+        scores = self._scores(basis)
+        if self.per_class:
+            now, own = self._calibration.now(t), self._of_class
+            kept = (c for c in scores if c not in own or scores[c] <= own[c].upper(level, now))
+            return PredictionSet(kept, basis)
         limit = max(self._calibration.upper(level, t), min(scores.values()))
         return PredictionSet((label for label, score in scores.items() if score <= limit), basis)
 
@@ -180,6 +201,16 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         """Return the classifier's own probabilities."""
         return self.classifier.predict_proba_one(x, **self._keywords(t, kwargs))
 
+    def _scores(self, probabilities: dict[Any, float]) -> dict[Any, float]:
+        scores = _SCORES[self.score](probabilities)
+        if self.per_class and self.score == "aps":
+            # A common class is nearly always the likeliest, so its scores would all be the same.
+            return {c: score * (1 + _TIE_BREAK * probabilities[c]) for c, score in scores.items()}
+        return scores
+
+    def _new_calibration(self) -> Calibration:
+        return Calibration(self.confidence_level, self.decay, self.window, self.half_life)
+
     def _keywords(self, t: Time | None, extra: Extra) -> Extra:
         return extra if t is None else self._calibration.keywords(self.classifier, extra | {"t": t})
 
@@ -198,11 +229,18 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         return known
 
     def _state(self) -> dict[str, Any]:
-        return self._calibration._state() | {"classes": list(self._classes)}
+        state = self._calibration._state() | {"classes": list(self._classes)}
+        if self.per_class:
+            state["of_class"] = [[label, own._state()] for label, own in self._of_class.items()]
+        return state
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
         self._classes = dict.fromkeys(map(_checked_label, state["classes"]))
+        self._of_class = {}
+        for label, scores in state["of_class"] if self.per_class else ():
+            own = self._of_class[_checked_label(label)] = self._new_calibration()
+            own._restore(scores)
 
 
 def _lac(probabilities: dict[Any, float]) -> dict[Any, float]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..core import checks
 from ..core.stored import Stored
 from ..regressors.linear import DEFAULT_DECAY
+from .cloning import Cloned
 
 
 class Memory(NamedTuple):
@@ -84,7 +85,7 @@ def decay_for(
     return Memory.of(level, decay, window, tails=tails, timed=timed).decay
 
 
-class Calibrated(Stored):
+class Calibrated(Stored, Cloned):
     """A conformal model, which has a level of its own and can be asked for others.
 
     A method sets `_memory`, or overrides `_shortfall` if something else limits its levels.

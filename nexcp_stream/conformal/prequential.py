@@ -1,9 +1,8 @@
 """Conformal intervals around any River regressor, from the errors that it has made."""
 
-import copy
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, Protocol, Self, runtime_checkable
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from river import base
 
@@ -57,7 +56,8 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         suits skewed or biased errors. Or an object with the methods ``score(x, y, point)`` and
         ``invert(x, point, limit) -> (lower, upper)``.
     frozen
-        Never train the regressor: the paper's split method. A clone keeps its fit.
+        Never train the regressor: the paper's split method. It can then also be a fitted
+        scikit-learn, LightGBM or XGBoost model. A clone keeps its fit.
     half_life
         In place of `decay`, the time in which a weight halves. Learning then needs `t`.
     side
@@ -109,7 +109,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self.window = self._store.window
         self._direct = self._symmetric and half_life is None  # The store alone has the answer.
         if regressor is not None:
-            self._model = wrapped.checked("regressor", regressor)
+            self._model = wrapped.regressor(regressor, trained=not self.frozen)
         elif frozen:
             raise ValueError("frozen=True needs a regressor that is already trained; pass one")
         elif self.decay is None:
@@ -121,17 +121,8 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     def _wrapped_model(self) -> Any:
         return self._model
 
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """Return a model with the same arguments and nothing learned, but for a frozen fit."""
-        clone = super().clone(new_params, include_attributes)
-        if self.frozen and clone.frozen:
-            fitted = (new_params or {}).get("regressor")
-            if not hasattr(fitted, "predict_one"):
-                fitted = self.regressor
-            clone.regressor = clone._model = copy.deepcopy(fitted)
-        return clone
+    def _keeps_fit(self, params: dict[str, Any]) -> bool:
+        return self.frozen and bool(params["frozen"])
 
     def learn_one(
         self,
