@@ -30,7 +30,7 @@ class IntervalRegressor(Calibrated, MiniBatch):
     """
 
     def __init__(self, confidence_level: float, y_range: Range | None, side: Side = "both") -> None:
-        self.confidence_level = checks.level(confidence_level)
+        self.confidence_level = self._first_level = checks.level(confidence_level)
         self.y_range = checked_range(y_range)
         self.side = checked_side(side)
 

@@ -82,7 +82,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
                 f"classifier must be a classifier, got the regressor {classifier}; "
                 "wrap that in ConformalRegressor"
             )
-        self.confidence_level = checks.level(confidence_level)
+        self.confidence_level = self._first_level = checks.level(confidence_level)
         self._calibration = Calibration(self.confidence_level, decay, window, half_life)
         self._memory = self._calibration.memory
         self.decay = None if decay is None else self._calibration.store.decay
@@ -209,7 +209,8 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         return scores
 
     def _new_calibration(self) -> Calibration:
-        return Calibration(self.confidence_level, self.decay, self.window, self.half_life)
+        level = self._first_level or self.confidence_level
+        return Calibration(level, self.decay, self.window, self.half_life)
 
     def _keywords(self, t: Time | None, extra: Extra) -> Extra:
         return extra if t is None else self._calibration.keywords(self.classifier, extra | {"t": t})

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..core import checks
 from ..core.stored import Stored
@@ -94,6 +94,12 @@ class Calibrated(Stored, Cloned):
     confidence_level: float
     _memory: Memory | None = None
     _warned = False
+    # The level that the memory was chosen for. A user may assign another one afterwards.
+    _first_level: float | None = None
+
+    def _built_with(self) -> dict[str, Any]:
+        level = self._first_level or self.confidence_level
+        return super()._built_with() | {"confidence_level": level}
 
     def _shortfall(self, level: float) -> str | None:
         return None if self._memory is None else self._memory.shortfall(level)

@@ -121,6 +121,9 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     def _wrapped_model(self) -> Any:
         return self._model
 
+    def _built_with(self) -> dict[str, Any]:
+        return super()._built_with() | ({"frozen": False} if self.regressor is None else {})
+
     def _keeps_fit(self, params: dict[str, Any]) -> bool:
         return self.frozen and bool(params["frozen"])
 
