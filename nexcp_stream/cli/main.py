@@ -1,12 +1,15 @@
 """The ``nexcp`` command. Its modules import only click until there is work to do."""
 
 import re
+from collections import Counter
+from contextlib import suppress
 
 import click
 
 from .. import __version__
 from .demo import demo
 from .kafka import kafka
+from .progress import Progress
 from .run import run
 
 _EXAMPLES = """\b
@@ -31,6 +34,26 @@ class _Group(click.Group):
             if len(ends) == 2 and all(map(_NUMBER.fullmatch, ends)):
                 args = [*args[:at], ",".join(ends), *args[at + 2 :]]
         return super().parse_args(ctx, args)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            with suppress(click.UsageError):  # The command reports it, under its own usage line.
+                _notice_repeats(click.Context(command, ctx), rest)
+        return name, command, rest
+
+
+def _notice_repeats(context: click.Context, args: list[str]) -> None:
+    """Say which options take one value and were given several, of which click keeps the last."""
+    given, _, order = context.command.make_parser(context).parse_args(list(args))
+    for option, count in Counter(order).items():
+        takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+        if takes_one and count > 1:  # The values are not shown, since one may hold a password.
+            Progress(quiet=given.get("quiet") is True).notice(
+                f"{option.opts[0]} takes one value and is given {count} times; the last one counts"
+            )
 
 
 @click.group(

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from . import values
 from .file_options import file_options, read_options
 from .interrupts import Interrupted, Interrupts
 from .options import F, build, model_options
@@ -33,12 +34,6 @@ def _file(flag: str, help: str) -> Callable[[F], F]:
     )
 
 
-def _one_key(_: click.Context, __: click.Parameter, names: list[str]) -> str | None:
-    if len(set(names)) > 1:
-        raise click.BadParameter("it takes one column; join several into one first")
-    return names[0] if names else None
-
-
 @click.command(epilog=_EXAMPLES)
 @click.argument("source", metavar="FILE|-")
 @model_options
@@ -46,8 +41,8 @@ def _one_key(_: click.Context, __: click.Parameter, names: list[str]) -> str | N
     "--key",
     metavar="COLUMN",
     multiple=True,
-    callback=_one_key,
-    help="Keep a separate model for each value of this.",
+    callback=values.joined_names,
+    help="Keep a separate model for each value of this, or of several columns as in A,B.",
 )
 @click.option(
     "--max-keys",

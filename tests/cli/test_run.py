@@ -147,6 +147,16 @@ def test_features_add_up_when_repeated():
     assert nexcp(f"{line} --features b").stdout == nexcp(f"{line},b").stdout != nexcp(line).stdout
 
 
+@pytest.mark.parametrize("flags", ["--target a", "--target=a", "--target y --decay 0.9"])
+def test_the_last_of_a_repeated_option_counts_with_a_notice(flags):
+    line = "--target y --decay 0.95"
+    once, twice = nexcp(f"run in.csv {line}"), nexcp(f"run in.csv {flags} {line}")
+    assert twice.stdout == once.stdout
+    assert twice.stderr.count("the last one counts") == flags.count("--")
+    assert "the last one" not in once.stderr
+    assert nexcp(f"run in.csv {flags} {line} --quiet --quiet").stderr == ""
+
+
 def test_a_one_sided_run_is_summed_up_by_its_margin():
     result = nexcp("run in.csv --target y --method prequential --side lower --summary s.json")
     margins = [point - lower for lower, point, _ in intervals(result.stdout)]
@@ -216,7 +226,6 @@ def test_a_plot_is_written():
         ("--time t --half-life soon", "such as 90s"),
         ("--time t --half-life 1h --decay 0.99", "give one"),
         ("--time t --half-life 1h --method adaptive", "leave out --half-life"),
-        ("--side upper", "needs --method prequential"),
         ("--prediction a --method full", "needs --method prequential"),
         ("--prediction a --l2 0", "fits no model"),
         ("--prediction a --method adaptive --decay 0.99", "leave out --decay"),
@@ -227,7 +236,13 @@ def test_a_plot_is_written():
         ("--features A --target Y,", "'Y,'"),
         ("--features a,Y", "'Y'"),
         ("--features a,bb", "'b'"),
-        ("--key a --key b", "takes one column"),
+        ("--levels 80", "write 0.8"),
+        ("--levels 0.8;0.9", "--levels must be numbers"),
+        ("--levels 0.995", "--decay 0.9995 suits"),
+        ("--above inf", "--above must be a finite"),
+        ("--keep y", "cannot be kept"),
+        ("--seed -1", "--seed must be"),
+        ("--decay 2", "--decay must be"),
         ("--outcomes o.csv.gz", "plain text"),
         ("--outcomes o.XLSX", "plain text"),
         ("--plot plot.gif", ".png"),

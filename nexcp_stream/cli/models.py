@@ -1,0 +1,107 @@
+"""The model that a command line asks for, built from its method's entry."""
+
+import dataclasses
+from typing import Any
+
+from .. import methods
+from ..conformal import memory
+from ..regressors.linear import EWLinearRegression
+from ..stream import schema
+from ..stream.conflicts import refuse_conflicts
+from ..stream.settings import Settings
+
+_FORECASTER = next(each for each in methods.METHODS if each.name == "AdaptiveConformalForecaster")
+
+
+@dataclasses.dataclass
+class _Choices:
+    """The options that shape the model. A command that lacks one leaves it at its default."""
+
+    method: str | None = None
+    confidence_level: float = 0.9
+    side: str = "both"
+    y_range: tuple[float, float] | None = None
+    decay: float | None = None
+    half_life: float | None = None
+    l2: float | None = None
+    no_intercept: bool = False
+    seed: int = 0
+    horizon: int | None = None
+    periods: list[int] | None = None
+    total: bool = False
+    joint: bool = False
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Return those of these options that are not at their default."""
+        chosen = ((name, getattr(self, name)) for name in names)
+        return {name: value for name, value in chosen if value != getattr(_Choices, name)}
+
+
+def model_and_settings(options: dict[str, Any]) -> tuple[Any, Settings]:
+    """Take the options of the model and of the loop out of the dict, and check them together."""
+    choices = _Choices(**_taken(options, _Choices))
+    settings = Settings(**_taken(options, Settings), spans=tuple(choices.given("total", "joint")))
+    method = _method(choices, settings)
+    given = set(choices.given("half_life", "decay", "l2", "no_intercept", "side"))
+    if options.get("pool"):
+        given.add("pool")
+    refuse_conflicts(method, settings, given, as_flags=True)
+    schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
+    if choices.decay is not None and method.event_time:
+        _check_decay("--confidence-level", choices.confidence_level, choices.decay)
+    model = method.load()(**_arguments(method, choices))
+    for level in settings.levels:
+        if method.event_time and choices.half_life is None:
+            own = memory.Memory.of(choices.confidence_level, choices.decay, None)
+            _check_decay("--levels", level, own.decay)
+        if reason := memory.out_of_reach(model, level):
+            raise ValueError(
+                f"--levels {level!r} is out of reach ({reason}); pass --confidence-level "
+                f"{level!r}, and name the lower levels in --levels"
+            )
+    return model, settings
+
+
+def _taken(options: dict[str, Any], kind: Any) -> dict[str, Any]:
+    names = (field.name for field in dataclasses.fields(kind))
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _method(choices: _Choices, settings: Settings) -> methods.Method:
+    if choices.horizon is None:
+        if unused := choices.given("periods", "total", "joint"):
+            raise ValueError(f"{_flags(unused)} is for a forecast, so it needs --horizon")
+        default = "full" if settings.prediction is None else "prequential"
+        return methods.BY_FLAG[choices.method or default]
+    unused = choices.given("method", "decay", "half_life", "l2", "no_intercept")
+    if choices.method == "adaptive":
+        del unused["method"]
+    if unused:
+        raise ValueError(f"--horizon has a model of its own, so leave out {_flags(unused)}")
+    return _FORECASTER
+
+
+def _arguments(method: methods.Method, choices: _Choices) -> dict[str, Any]:
+    arguments = choices.given("confidence_level", "side", "y_range", "horizon", "periods")
+    if method.gives == "forecasts":
+        return arguments
+    weights = choices.given("decay", "half_life")
+    fit = choices.given("l2") | {"intercept": not choices.no_intercept}
+    if method.event_time:
+        arguments |= weights
+    if method.own_model:
+        return arguments | fit | {"seed": choices.seed}
+    return arguments | {"regressor": EWLinearRegression(**weights, **fit)}
+
+
+def _check_decay(flag: str, level: float, decay: float) -> None:
+    if memory.Memory(decay, None).shortfall(level):
+        suited = memory.Memory.of(level, None, None).decay
+        raise ValueError(
+            f"{flag} {level!r} can never be reached with --decay {decay!r}; --decay must be "
+            f"above {level!r}, and --decay {suited:.12g} suits this level"
+        )
+
+
+def _flags(names: dict[str, Any]) -> str:
+    return " and ".join(f"--{name.replace('_', '-')}" for name in names)
