@@ -3,22 +3,32 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import groupby, islice
 from typing import Any
 
-from ...stream.settings import Settings
+from ...stream.fields import joined_key
+from ...stream.settings import KEPT
+from ...stream.times import TimeStyle, from_parts
 from . import cells
 from .decimal_marks import DecimalMarks
 from .errors import BadRow, Unreadable, quote
 from .lookahead import Lookahead
+from .names import Selection, fold
 from .options import Notice, ReadOptions
-from .times import Times
+from .times import ISO_DATE, Times, runs_backwards
 
 # Cells that decide whether a column holds numbers.
 SAMPLE = 1000
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
+# So many keys or categories are compared for spellings that look the same.
+_MOST_LOOKS = 100_000
+# So many columns, and so many dates in each, are tried for dates that run backwards.
+_DATE_COLUMNS, _DATES = 5, 100
+_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
+# A year, a month's name, a quarter or a time of day, as opposed to a whole date.
+_SINGLE_PART = re.compile(r"\d{1,4}(\.0*)?|\D+\d?|\d\d?:[\d:.]+\D*")
 
 
 class Context:
@@ -26,29 +36,68 @@ class Context:
 
     def __init__(
         self,
-        settings: Settings,
+        selection: Selection,
         options: ReadOptions,
         notice: Notice,
         view: Lookahead[Any],
         expects_points: bool,
     ) -> None:
-        self.settings, self.options, self.notice, self.view = settings, options, notice, view
+        self.selection, self.options, self.notice, self.view = selection, options, notice, view
+        self.settings = settings = selection.settings
         ignored = settings.id, settings.key, settings.time
         self.decimal_marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
         self.open_columns: list[OpenColumn] = []
+        self._time: TimeColumn | None = None
+
+    @property
+    def time_style(self) -> TimeStyle:
+        return self._time.style if self._time else TimeStyle()
 
     def column(self, name: str, is_text: bool) -> "Column":
         """Build the column that `name` is in a record."""
-        if name == self.settings.time:
-            return TimeColumn(name, self)
-        if name in (self.settings.target, self.settings.prediction):
+        settings, is_group = self.settings, name in self.selection.groups
+        if name == settings.time:
+            self._time = (JoinedTimeColumn if is_group else TimeColumn)(name, self)
+            return self._time
+        if is_group:
+            return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, self)
+        if name in (*self.selection.targets, settings.prediction):
             return NumberColumn(name, self)
-        if name in (self.settings.id, self.settings.key):
+        if name in (settings.id, settings.key):
             return NameColumn(name, self)
         if is_text:
             return CategoryColumn(name, self)
         self.open_columns.append(OpenColumn(name, self))
         return self.open_columns[-1]
+
+    def check_order(self, titles: Mapping[str, str]) -> None:
+        """Tell of dates that run backwards. `titles` renames the columns of the view."""
+        if self.settings.time is not None or self.settings.id is not None:
+            return
+        dated = (
+            name
+            for name, column in self.view.current().items()
+            if fold(titles.get(name, name)) == "year" or any(map(_may_be_date, column[:3]))
+        )
+        for name in list(islice(dated, _DATE_COLUMNS)):
+            column = (cell for batch in self.view.near() for cell in batch.get(name, ()))
+            texts = (cells.trim(str(cell)) for cell, _ in groupby(column))
+            dates = [
+                f"{t}-01" if len(t) == 4 else t for t in islice(texts, _DATES) if t[:1].isalnum()
+            ]
+            if runs_backwards([date for date in dates if re.search(r"\d", date)]):
+                title = quote(titles.get(name, name))
+                self.notice(
+                    f"the dates in column {title} run backwards, so the newest rows are learned "
+                    f"first; to learn them in time order, pass --time {title}"
+                )
+                return
+
+
+def _may_be_date(cell: Any) -> bool:
+    if type(cell) is str and cells.is_word(cell):
+        return _LIKE_A_DATE.search(cell[:100]) is not None
+    return re.fullmatch(r"(19|20)\d{6}", str(cell)) is not None
 
 
 class Column:
@@ -93,19 +142,66 @@ class Column:
         self._context.notice(f"column {quote(self.name)}: {message}")
 
 
+class KeptColumn(Column):
+    """The cells that are copied to the output, as a tuple."""
+
+    def read_plain(self, batch: Sequence[Any]) -> Sequence[Any]:
+        return batch
+
+    def read(self, cell: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(map(_writable, cell))
+
+
+def _writable(value: Any) -> Any:
+    """Spell as text what JSON can hold but orjson cannot write."""
+    if type(value) is str or (type(value) is int and abs(value) >= 2**63):
+        return str(value).encode(errors="backslashreplace").decode()
+    return value
+
+
 class NameColumn(Column):
     """An id or a key: text, even where it looks like a number or like "NA"."""
 
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        # The first spelling of each look, for as long as look-alikes are watched for.
+        self._spellings: dict[str, str] = {}
+        self._watches = name in (context.settings.key, *(context.settings.features or ()))
+
     def read_plain(self, batch: Sequence[str]) -> Sequence[str | None]:
-        known = {cell: self.read(cell) for cell in set(batch)}
+        # Names repeat, so each different cell is read once.
+        known = {cell: self.read(cell) for cell in dict.fromkeys(batch)}
         return list(map(known.__getitem__, batch))
 
     def read(self, cell: Any) -> str | None:
         if isinstance(cell, str):
-            return cells.tidy(cell) or None
+            name = cells.tidy(cell)
+            if self._watches:
+                self._compare(name)
+            return name or None
         if type(cell) is float and cell.is_integer():  # As pandas makes of integers with a gap.
             return str(int(cell))
         return None if cell is None or cell != cell else str(cell).lower()
+
+    def _compare(self, name: str) -> None:
+        first = self._spellings.setdefault(cells.look(name), name)
+        self._watches = first == name and len(self._spellings) < _MOST_LOOKS
+        if first != name:
+            self._notice(
+                f"{first[:80]!a} and {name[:80]!a} look the same, but are two different values; "
+                "if they are one, spell them one way"
+            )
+
+
+class JoinedKeyColumn(NameColumn):
+    """A key made of several cells."""
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._parts = [NameColumn(name, context) for _ in context.selection.groups[name][1]]
+
+    def read(self, cell: tuple[Any, ...]) -> str | None:
+        return joined_key(part.read(each) for part, each in zip(self._parts, cell, strict=True))
 
 
 class CategoryColumn(NameColumn):
@@ -152,7 +248,7 @@ class NumberColumn(Column):
             values = cells.floats(present)
         except ValueError:
             return None
-        if not math.isfinite(sum(values)):
+        if not math.isfinite(sum(values)):  # One NaN or infinity shows in the sum.
             return None
         if self._sentinels and not self._sentinels.isdisjoint(values):
             return None
@@ -173,6 +269,7 @@ class NumberColumn(Column):
         if self._has_flags is None and value == value and value not in (0, 1):
             self._has_flags = False
             self.takes_as_is = not self._sentinels and self.name != self._context.settings.time
+        # Only NaN differs from itself, and the test is quicker than a call of `math.isnan`.
         if value != value or value in self._sentinels:
             if type(cell) is str and len(self._gaps) < 8:
                 self._gaps.add(cell)
@@ -295,11 +392,15 @@ class TimeColumn(NumberColumn):
         super().__init__(name, context)
         self._times = Times(context.options, self._ahead, self._notice)
 
-    def read_plain(self, batch: Sequence[str]) -> None:
-        return None
+    @property
+    def style(self) -> TimeStyle:
+        return self._times.style
+
+    def read_plain(self, batch: Sequence[str]) -> Sequence[float] | None:
+        return None if self._missing else self._times.from_iso(batch)
 
     def read(self, cell: Any) -> float | None:
-        if type(cell) is str and _ISO_DATE.match(cell) and not self._missing:
+        if type(cell) is str and ISO_DATE.match(cell) and not self._missing:
             return self._times.from_text(cells.trim(cell))
         if self._is_missing(cell):
             return None
@@ -307,3 +408,34 @@ class TimeColumn(NumberColumn):
             return self._times.from_text(cells.trim(cell))
         value = super().read(cell)
         return None if value is None else self._times.from_number(value)
+
+
+class JoinedTimeColumn(TimeColumn):
+    """A time made of several cells. The first may be a date, in any spelling that one cell may."""
+
+    @property
+    def style(self) -> TimeStyle:
+        return TimeStyle(True, self._times.style.zone)
+
+    def read_plain(self, batch: Sequence[str]) -> None:
+        return None
+
+    def read(self, cell: tuple[Any, ...]) -> float | None:
+        if any(map(self._is_missing, cell)):
+            return None
+        parts = [cells.trim(part) if type(part) is str else part for part in cell]
+        if self._times.has_pattern:  # It describes all the parts, or else the first.
+            with suppress(BadRow):
+                return self._times.from_text(" ".join(map(str, parts)))
+        if (
+            not _SINGLE_PART.fullmatch(str(parts[0]))
+            and (date := super().read(parts[0])) is not None
+        ):
+            parts[0] = self.style.moment(date)
+        try:
+            return from_parts(self._context.selection.groups[self.name][1], parts)
+        except ValueError as error:
+            raise BadRow(str(error)) from None
+
+    def _ahead(self) -> Iterator[Any]:
+        return (parts[0] for parts in super()._ahead() if not self._is_missing(parts[0]))

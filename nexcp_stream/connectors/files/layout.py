@@ -4,11 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...stream.settings import Settings
 from .errors import MAX_LINE, TOO_WIDE, Unreadable, WrongCall, quote
 from .fields import NO_DELIMITER
 from .formats import COMMENTS
-from .names import column_number
+from .names import Selection, column_number
 from .options import Notice, ReadOptions
 from .peekable import Peekable
 from .sample import BODY_ROWS, Row, SplitSample
@@ -33,28 +32,27 @@ class Layout:
 
 
 def find_layout(
-    lines: Peekable[Lines], settings: Settings, options: ReadOptions, notice: Notice
+    lines: Peekable[Lines], selection: Selection, options: ReadOptions, notice: Notice
 ) -> Layout:
     """Look at the first lines, or on a live pipe at as few as hold a row of data."""
     sample: list[str] = []
     rows = size = 0
     enough = _SAMPLE_ROWS + (options.header_line or 0)
     for batch in lines.peek():
-        if batch is None and rows and _best(sample, settings, options).data:
+        if batch is None and rows and _best(sample, selection, options).data:
             break
         for line in batch[1] if batch else ():
             sample.append(line)
             size += len(line) + 1
             rows += bool(line.strip(",;\t ")) and not line.startswith(COMMENTS)
             if rows >= enough or (size > MAX_LINE / 10 and rows > 3) or size > 2 * MAX_LINE:
-                best = _best(sample, settings, options)
-                settled = best.named or column_number(settings.target, best.width) is not None
-                if (settled and len(best.data) >= BODY_ROWS) or rows < enough:
-                    return _layout(best, notice)
-                if enough >= _MAX_SAMPLE_ROWS:
+                best = _best(sample, selection, options)
+                settled = best.named or column_number(selection.targets[0], best.width) is not None
+                at_limit = rows < enough or enough >= _MAX_SAMPLE_ROWS
+                if at_limit or (settled and len(best.data) >= BODY_ROWS):
                     return _layout(best, notice)
                 enough *= 4
-    best = _best(sample, settings, options)
+    best = _best(sample, selection, options)
     if not best.data:
         lines.check()
     if options.header_line and not best.header:
@@ -62,7 +60,7 @@ def find_layout(
     return _layout(best, notice)
 
 
-def _best(sample: list[str], settings: Settings, options: ReadOptions) -> SplitSample:
+def _best(sample: list[str], selection: Selection, options: ReadOptions) -> SplitSample:
     # Excel writes, and obeys, a first line such as "sep=;".
     declared = re.fullmatch(r'"?sep=([^"])"?[,;\s]*', sample[0], re.IGNORECASE) if sample else None
     if declared:
@@ -70,7 +68,7 @@ def _best(sample: list[str], settings: Settings, options: ReadOptions) -> SplitS
     text = "".join(sample)
     given = options.delimiter or (declared and declared[1])
     delimiters = [given] if given else [d for d in _DELIMITERS if d in text or d == NO_DELIMITER]
-    splits = [SplitSample(sample, d, settings, options.header_line) for d in delimiters]
+    splits = [SplitSample(sample, d, selection, options.header_line) for d in delimiters]
     best = max(splits, key=SplitSample.score)
     too_wide = next((a.too_wide for a in splits if a.too_wide and a.delimiter != " "), None)
     if (too_wide or best.too_wide) and not best.has_numbers:

@@ -5,8 +5,60 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
+from ...stream.fields import parts_of
+from ...stream.settings import KEPT, Settings
 from .cells import trim
 from .errors import WrongCall, quote
+
+
+class Selection:
+    """What the settings ask of a file that has `columns`. A name with commas may list several.
+
+    Attributes
+    ----------
+    targets
+        The target's columns: one, unless the table is `wide`.
+    named
+        Each column that is a field of the record, after the option that named it.
+    groups
+        For each field that is made of several cells, its option and their columns.
+    reads_all
+        Whether the other columns are read too, as possible features.
+    """
+
+    def __init__(self, settings: Settings, columns: Sequence[str], *, wide: bool) -> None:
+        def parts(name: str) -> tuple[str, ...]:
+            return parts_of(name) if parts_of(name) and not matches(name, columns) else ()
+
+        self.settings = settings
+        self.targets = (wide and parts(settings.target)) or (settings.target,)
+        self.named = [("--target", name) for name in self.targets]
+        self.groups: dict[str, tuple[str, Sequence[str]]] = {}
+        for role in ("prediction", "time", "id", "key"):
+            if (name := getattr(settings, role)) is None:
+                continue
+            if role in ("time", "key") and parts(name):
+                self.groups[name] = f"--{role}", parts(name)
+            else:
+                self.named.append((f"--{role}", name))
+        self.named += [("--features", n) for n in settings.features or () if n not in self.groups]
+        if settings.keep:
+            self.groups[KEPT] = "--keep", settings.keep
+        self.reads_all = settings.features is None and settings.prediction is None and not wide
+        for field, (option, names) in self.groups.items():
+            if field != KEPT and any(matches(name, self.targets) for name in names):
+                raise WrongCall(f"the target cannot also be a part of {option} {field!r}")
+
+    @property
+    def grouped(self) -> list[tuple[str, str]]:
+        """Each column of the groups, after the option that named it."""
+        return [(option, name) for option, names in self.groups.values() for name in names]
+
+    @property
+    def spellings(self) -> list[str]:
+        """Every name that may stand in the header, whichever way the commas are meant."""
+        whole = [self.settings.target, *(field for field in self.groups if field != KEPT)]
+        return [*whole, *(name for _, name in self.named + self.grouped)]
 
 
 def fold(name: str) -> str:

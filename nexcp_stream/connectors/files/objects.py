@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -20,8 +21,9 @@ from .errors import (
 )
 from .json_text import Values
 from .lookahead import Columns, Lookahead
-from .names import fold, nearest, not_found
-from .options import Notice, ReadOptions, Record, named_columns, reads_all
+from .names import Selection, fold, matches, nearest, not_found
+from .options import Notice, ReadOptions, Record
+from .peekable import Peekable
 from .table import Results
 
 _NESTED = frozenset([dict, list])
@@ -39,13 +41,22 @@ class Objects:
         options: ReadOptions,
         notice: Notice,
     ) -> None:
+        rows = Peekable(_flat(values))
+        # Only a name with commas needs the first fields, which say whether it is one or several.
+        has_commas = "," in f"{settings.key}{settings.time}{options.wide and settings.target}"
+        first = next(filter(None, rows.peek()), []) if has_commas else []
+        fields = list({field for _, row in first if type(row) is dict for field in row})
+        self._selection = selection = Selection(settings, fields, wide=options.wide)
         self._batches = Lookahead(
-            _flat(values), (lambda: _flat(again())) if again else None, self._by_column
+            rows, (lambda: _flat(again())) if again else None, self._by_column
         )
-        self.context = Context(settings, options, notice, self._batches, expects_points=True)
-        self._unseen = {name: option for option, name in reversed(named_columns(settings))}
-        self._given = {fold(name): name for name in self._unseen}
-        self._exact = set(self._unseen)
+        self.context = Context(selection, options, notice, self._batches, expects_points=True)
+        self._exact = {name for _, name in selection.named}
+        self._given = {fold(name): name for _, name in reversed(selection.named)}
+        self._unseen = {name: opt for opt, name in reversed(selection.named + selection.grouped)}
+        self._groups = [self.context.column(field, is_text=False) for field in selection.groups]
+        self._parts = {fold(name) for option, name in selection.grouped if option != "--keep"}
+        self._grouped_fields = lru_cache(_MAX_SHAPES)(self._find_grouped_fields)
         self._texts = set(map(fold, options.text))
         self._names: dict[str, str] = {}
         self._columns: dict[str, Column] = {}
@@ -56,6 +67,7 @@ class Objects:
         for count, batch in enumerate(self._batches):
             if count == 0:
                 self._look_for_roles()
+                self.context.check_order({})
             yield ((line, self._typed(row)) for line, row in batch)
         for name, option in self._unseen.items():
             if self._names and nearest(name, self._others()):
@@ -85,6 +97,9 @@ class Objects:
             if name not in self._exact:  # JSON can spell a lone surrogate, which UTF-8 cannot.
                 name = name.encode(errors="backslashreplace").decode()
             self._unseen.pop(name, None)
+            for _, grouped in self._selection.grouped:
+                if matches(grouped, [field]):
+                    self._unseen.pop(grouped, None)
             if len(self._names) > MAX_COLUMNS:
                 return name
             self._names[field] = name
@@ -96,7 +111,20 @@ class Objects:
             if isinstance(row, dict):
                 for field, value in row.items():
                     columns[self._name(field, row)].append(value)
+                for column, cells in self._grouped_cells(row) if self._groups else ():
+                    columns[column.name].append(cells)
         return columns
+
+    def _grouped_cells(self, row: Record) -> Iterator[tuple[Column, tuple[Any, ...]]]:
+        for column, fields in zip(self._groups, self._grouped_fields(tuple(row)), strict=True):
+            yield column, tuple(map(row.get, fields))
+
+    def _find_grouped_fields(self, fields: tuple[str, ...]) -> list[list[str]]:
+        """Return how a row with these fields spells the columns of each group."""
+        return [
+            [next((fields[i] for i in matches(name, fields)), name) for name in names]
+            for _, names in self._selection.groups.values()
+        ]
 
     def _typed(self, row: Record | BadRow) -> Record | BadRow | Unreadable:
         if isinstance(row, BadRow):
@@ -106,14 +134,17 @@ class Objects:
         except (BadRow, Unreadable) as error:
             return error
         record = {}
-        for column, value in zip(shape, row.values(), strict=True):
-            if column and column.takes_as_is and type(value) is float and value - value == 0:
-                record[column.name] = value
-            elif column:
-                try:
+        try:
+            for column, value in zip(shape, row.values(), strict=True):
+                # `value - value` is 0 unless the value is NaN or infinite, and needs no call.
+                if column and column.takes_as_is and type(value) is float and value - value == 0:
+                    record[column.name] = value
+                elif column:
                     record[column.name] = column.read(value)
-                except (BadRow, Unreadable) as error:
-                    return column.placed(error)
+            for column, cells in self._grouped_cells(row) if self._groups else ():
+                record[column.name] = column.read(cells)
+        except (BadRow, Unreadable) as error:
+            return column.placed(error) if column else error
         return record
 
     def _shape(self, row: Record) -> list[Column | None]:
@@ -134,7 +165,8 @@ class Objects:
         return fold(field) in self._given or (column is not None and column.is_numeric)
 
     def _column(self, name: str) -> Column | None:
-        if name not in self._exact and not reads_all(self.context.settings):
+        is_default = self._selection.reads_all and fold(name) not in self._parts
+        if name not in self._exact and not is_default:
             return None
         if name not in self._columns:
             self._columns[name] = self.context.column(name, fold(name) in self._texts)

@@ -1,33 +1,14 @@
-"""What the reader is told: the roles of the columns, and whatever a file cannot say itself."""
+"""What the reader is told: whatever a file cannot say itself."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...core import checks
-from ...stream.settings import Settings
 from .errors import WrongCall
 
 Notice = Callable[[str], None]
 Record = dict[str, Any]
-
-
-def named_columns(settings: Settings) -> list[tuple[str, str]]:
-    """Return each column that the user named, after the option that named it."""
-    pairs = [
-        ("--target", settings.target),
-        ("--prediction", settings.prediction),
-        ("--time", settings.time),
-        ("--id", settings.id),
-        ("--key", settings.key),
-        *(("--features", name) for name in settings.features or ()),
-    ]
-    return [(option, name) for option, name in pairs if name is not None]
-
-
-def reads_all(settings: Settings) -> bool:
-    """Say whether the columns that the user did not name are read too, as possible features."""
-    return settings.features is None and settings.prediction is None
 
 
 @dataclass
@@ -48,7 +29,10 @@ class Habits:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of the same names. None leaves the matter to the file; line 0 is no header."""
+    """The options of the same names. None leaves the matter to the file; line 0 is no header.
+
+    With `wide`, the target may list several columns, as in ``"A,B,C"``.
+    """
 
     missing: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
@@ -59,6 +43,7 @@ class ReadOptions:
     day_first: bool | None = None
     time_format: str | None = None
     skip_bad_rows: bool = False
+    wide: bool = False
     habits: Habits = field(default_factory=Habits)
 
     def __post_init__(self) -> None:

@@ -1,16 +1,71 @@
-"""The rows of a Parquet file, as the values that JSON would give."""
+"""The rows of a Parquet file or folder, as the values that JSON would give."""
 
+import os
+import re
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
+from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
+
+import numpy as np
 
 from .errors import MAX_COLUMNS, TOO_WIDE, Unreadable, WrongCall
 from .json_text import Values
-from .source import Source
+from .names import Selection, fold
+from .options import TIME_UNITS, Notice
+from .source import Source, open_input
 
 _CELLS_PER_BATCH = 20_000
+
+# A file, and the values that its folders' names give to all of its rows.
+Part = tuple[IO[bytes] | Path, dict[str, str | None]]
+
+
+def import_arrow(action: str) -> Any:
+    """Return pyarrow with its Parquet module, or say how to install it."""
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise WrongCall(
+            f"{action} Parquet needs pyarrow; run: pip install 'nexcp-stream[parquet]'"
+        ) from None
+    return pyarrow
+
+
+class Folder:
+    """A partitioned table, with files such as ``year=2024/month=3/part-0.parquet``."""
+
+    def __init__(self, path: str) -> None:
+        self.parts: list[Part] = []
+        self.size = self.position = 0
+        for name in sorted((p.relative_to(path) for p in Path(path).rglob("*")), key=_by_number):
+            file = Path(path, name)
+            if not file.is_file() or re.search(r"(^|/)[._][^=/]*(/|$)", name.as_posix()):
+                continue  # Such as _SUCCESS and .part-0.crc, which writers leave beside the data.
+            with open_input(os.fspath(file)) as content:
+                if content.read(4) != b"PAR1":
+                    raise WrongCall(
+                        f"cannot read the folder {path!r}: {str(name)!r} is not Parquet; "
+                        "name one file"
+                    )
+            pairs = (map(unquote, part.split("=", 1)) for part in name.parts[:-1] if "=" in part)
+            values = {k: None if v == "__HIVE_DEFAULT_PARTITION__" else v for k, v in pairs}
+            self.parts.append((file, values))
+            self.size += file.stat().st_size
+        if not self.parts:
+            raise WrongCall(f"cannot read the folder {path!r}: it holds no Parquet files")
+
+    def close(self) -> None:
+        """Do nothing: a part is open only while it is read."""
+
+
+def _by_number(path: Path) -> list[str]:
+    """Sort month=2 before month=10."""
+    return [re.sub(r"\d+", lambda match: match[0].zfill(20), part) for part in path.parts]
 
 
 @contextmanager
@@ -26,45 +81,98 @@ def seekable(source: Source, chunks: Iterator[bytes | None]) -> Iterator[IO[byte
         yield copy
 
 
-def from_parquet(file: IO[bytes], progress: Callable[[float], None]) -> Iterator[Values]:
-    """Yield batches of rows, and report the share that has been read."""
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise WrongCall(
-            "reading Parquet needs pyarrow; run: pip install 'nexcp-stream[parquet]'"
-        ) from None
-    try:
-        table = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
-        # pandas stores the row names of a filtered frame under such a name.
-        names = [name for name in table.schema_arrow.names if not name.startswith("__index_level_")]
-        if len(names) > MAX_COLUMNS:
+class Table:
+    """The rows of some parts, one after the other. Reading fills in `types`."""
+
+    def __init__(self, parts: Sequence[Part], selection: Selection, notice: Notice) -> None:
+        self._arrow = import_arrow("reading")
+        self._parts, self._notice, self._told = parts, notice, False
+        self._wanted = set(map(fold, selection.spellings))
+        self._time = selection.settings.time
+        # Only a time or a kept cell needs its zone. As a key or a category it is spelled in UTC.
+        times = (name for option, name in selection.grouped if option != "--key")
+        self._zoned = set(map(fold, [self._time or "", *times]))
+        self.types: dict[str, type] = {}
+
+    def rows(self, progress: Callable[[float], None]) -> Iterator[Values]:
+        """Yield batches of rows, and report the share that has been read."""
+        done = 0
+        for count, (file, constants) in enumerate(self._parts):
+            try:
+                # Spark's old timestamps would overflow as nanoseconds, after the year 2262.
+                table = self._arrow.parquet.ParquetFile(
+                    file, buffer_size=1 << 16, pre_buffer=False, coerce_int96_timestamp_unit="us"
+                )
+                names, start = self._names(table.schema_arrow), done
+                size = max(1, _CELLS_PER_BATCH // max(1, len(names)))
+                for batch in table.iter_batches(size, use_threads=False):
+                    columns = [self._values(batch.column(old), new) for old, new in names.items()]
+                    cells = zip(*columns, strict=True)
+                    rows = (
+                        dict(zip(names.values(), row, strict=True), **constants) for row in cells
+                    )
+                    yield list(enumerate(rows, done + 1))
+                    done += batch.num_rows
+                    share = (done - start) / max(done - start, table.metadata.num_rows, 1)
+                    progress((count + share) / len(self._parts))
+            except (self._arrow.ArrowException, OSError, ValueError, OverflowError) as error:
+                reason = " ".join(str(error).split())
+                data = f"in {str(file)!r} " if isinstance(file, Path) else ""
+                raise Unreadable(
+                    f"the Parquet data {data}is damaged or cut short ({reason!r})"
+                ) from None
+
+    def _names(self, schema: Any) -> dict[str, str]:
+        """Return the name in a row of each column to be read."""
+        if len(schema) > MAX_COLUMNS:
             raise Unreadable(TOO_WIDE)
-        if len(set(names)) < len(names):
+        if len(set(schema.names)) < len(schema):
             raise Unreadable("two columns have the same name; rename one")
-        size, done = max(1, _CELLS_PER_BATCH // max(1, len(names))), 0
-        for batch in table.iter_batches(size, use_threads=False):
-            columns = [_values(batch.column(name)) for name in names]
-            rows = (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
-            yield list(enumerate(rows, done + 1))
-            done += batch.num_rows
-            progress(done / max(done, table.metadata.num_rows, 1))
-    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
-        reason = " ".join(str(error).split())
-        raise Unreadable(f"the Parquet data is damaged or cut short ({reason!r})") from None
+        names, kinds = {}, self._arrow.types
+        for field in schema:
+            name = field.name
+            # pandas stores an unnamed index under such a name. It is read only if it is asked for.
+            if name.startswith("__index_level_") and name not in self._wanted:
+                if name == "__index_level_0__" and "index" not in map(fold, schema.names):
+                    name = "index"
+                if name not in self._wanted:
+                    if kinds.is_temporal(field.type) and self._time is None and not self._told:
+                        self._told = True
+                        self._notice(f"the index holds times; to use them, pass --time {name}")
+                    continue
+            names[field.name] = name
+            tests = {bool: kinds.is_boolean, int: kinds.is_integer, float: kinds.is_floating}
+            self.types |= {fold(name): kind for kind, test in tests.items() if test(field.type)}
+        return names
 
+    def _values(self, column: Any, name: str) -> list[Any]:
+        kind, kinds = column.type, self._arrow.types
+        if kinds.is_timestamp(kind):
+            unit = "us" if kind.unit == "ns" else kind.unit
+            zone = kind.tz if fold(name) in self._zoned else None
+            column = column.cast(self._arrow.timestamp(unit, zone), safe=False)
+        try:
+            values: list[Any] = column.to_pylist()
+        except (ValueError, OverflowError):
+            return list(map(self._beyond_python, column))
+        return values if kinds.is_integer(kind) or kinds.is_float64(kind) else _plain(values)
 
-def _values(column: Any) -> list[Any]:
-    import pyarrow
-
-    kind = column.type
-    if pyarrow.types.is_timestamp(kind):
-        column = column.cast(pyarrow.timestamp("us"), safe=False)
-    values: list[Any] = column.to_pylist()
-    if pyarrow.types.is_integer(kind) or pyarrow.types.is_float64(kind):
-        return values
-    return [_plain(value) for value in values]
+    def _beyond_python(self, scalar: Any) -> Any:
+        """Convert a value that may hold a time too fine or too far for Python's own types."""
+        with suppress(ValueError, OverflowError):
+            return _plain(scalar.as_py())
+        kind, kinds = scalar.type, self._arrow.types
+        if kinds.is_struct(kind):
+            return {name: self._beyond_python(item) for name, item in scalar.items()}
+        if kinds.is_map(kind):
+            return {str(pair[0]): self._beyond_python(pair[1]) for pair in scalar.values}
+        if kinds.is_nested(kind):
+            return list(map(self._beyond_python, scalar.values))
+        if kinds.is_duration(kind):
+            return scalar.value / TIME_UNITS[kind.unit]
+        if kinds.is_timestamp(kind):
+            return str(np.datetime64(scalar.value, kind.unit))
+        return scalar.cast("string").as_py()
 
 
 def _plain(value: Any) -> Any:

@@ -1,16 +1,19 @@
 """The reader: typed records from a path or standard input, in constant memory."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import Self
 
 from ...stream.settings import Settings
+from ...stream.times import TimeStyle
 from . import formats, json_text, parquet
 from .columns import Context
 from .errors import BadData, BadRow, Unreadable
+from .json_text import Values
+from .names import Selection
 from .objects import Objects
-from .options import Notice, ReadOptions, Record, named_columns
+from .options import Notice, ReadOptions, Record
 from .peekable import Peekable
 from .source import Source
 from .table import Results, read_table
@@ -29,9 +32,10 @@ class Reader:
     Parameters
     ----------
     path
-        A file, or "-" for standard input.
+        A file, a folder of Parquet files, or "-" for standard input.
     settings
-        The columns that the user named. Records hold them under those spellings.
+        The columns that the user named. Records hold them under those spellings, also a time or
+        a key that is joined from several. The cells of `keep` are a tuple under `KEPT`.
     options
         What the file cannot say itself.
     notice
@@ -47,6 +51,8 @@ class Reader:
         The number of bad rows that were skipped.
     is_table
         Whether every record has every column, as in CSV and Parquet. Known from the first record.
+    types
+        For Parquet, the columns that hold `bool`, `int` or `float`, by their folded names.
     """
 
     def __init__(
@@ -69,7 +75,13 @@ class Reader:
         self._notice = notice
         self._counts = "line"
         self._context: Context | None = None
-        self._source = Source(path, lambda: self.on_wait())
+        self.types: dict[str, type] = {}
+        self._selection = Selection(settings, (), wide=self._options.wide)
+        self._source: Source | parquet.Folder = (
+            parquet.Folder(path)
+            if path != "-" and os.path.isdir(path)
+            else Source(path, lambda: self.on_wait())
+        )
         self._records = self._read()
 
     @property
@@ -81,6 +93,16 @@ class Reader:
     def position(self) -> int:
         """The number of bytes read so far."""
         return self._source.position
+
+    @property
+    def time_style(self) -> TimeStyle:
+        """Whether the times so far were dates or bare numbers, and in which zone."""
+        return self._context.time_style if self._context else TimeStyle()
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """The fields that hold a target: several in a wide table. Known from the first record."""
+        return (self._context.selection if self._context else self._selection).targets
 
     def lacks_features(self) -> bool:
         """Say whether this is a table with no numbers but in the columns that have a role."""
@@ -119,7 +141,7 @@ class Reader:
     def _read(self) -> Iterator[Record]:
         try:
             for self.line, result in chain.from_iterable(self._batches()):  # noqa: B020
-                if isinstance(result, dict):
+                if type(result) is dict:
                     yield result
                 elif isinstance(result, BadRow):
                     self.reject(str(result))
@@ -132,33 +154,48 @@ class Reader:
 
     def _batches(self) -> Iterator[Results]:
         source, told = self._source, (self._settings, self._options, self._notice)
+        if isinstance(source, parquet.Folder):
+            yield from self._from_parquet(source.parts)
+            return
         chunks = Peekable(source.chunks())
         if formats.is_parquet(next(filter(None, chunks.peek()), b"")):
-            self._counts, self.is_table = "row", True
             with parquet.seekable(source, chunks) as file:
-                rows = parquet.from_parquet(file, self._advance)
-                objects = Objects(rows, lambda: parquet.from_parquet(file, _ignore), *told)
-                self._context = objects.context
-                yield from objects
+                yield from self._from_parquet([(file, {})])
             return
+
+        def text_again() -> Iterator[str | None]:
+            return self._decode(Peekable(source.again()), _ignore)
+
         text = Peekable(self._decode(chunks, self._notice))
         is_file = source.size is not None
         kind = formats.text_format(text)
         self.is_table = kind == "table"
         if self.is_table:
-            self._context, batches = read_table(text, self._text_again if is_file else None, *told)
+            self._context, batches = read_table(text, text_again if is_file else None, *told)
             yield from batches
         else:
             parse = json_text.from_lines if kind == "json lines" else json_text.from_document
-            again = (lambda: parse(self._text_again())) if is_file else None
-            yield from Objects(parse(text), again, *told)
+            yield from self._objects(
+                parse(text), (lambda: parse(text_again())) if is_file else None
+            )
+
+    def _from_parquet(self, parts: Sequence[parquet.Part]) -> Objects:
+        self._counts, self.is_table = "row", True
+        table = parquet.Table(parts, self._selection, self._notice)
+        self.types = table.types
+        return self._objects(table.rows(self._advance), lambda: table.rows(_ignore))
+
+    def _objects(
+        self,
+        values: Iterator[Values | None],
+        again: Callable[[], Iterator[Values | None]] | None,
+    ) -> Objects:
+        objects = Objects(values, again, self._settings, self._options, self._notice)
+        self._context = objects.context
+        return objects
 
     def _decode(self, chunks: Peekable[bytes], notice: Notice) -> Iterator[str | None]:
-        names = [name for _, name in named_columns(self._settings)]
-        return decode(chunks, self._options.encoding, names, notice)
-
-    def _text_again(self) -> Iterator[str | None]:
-        return self._decode(Peekable(self._source.again()), _ignore)
+        return decode(chunks, self._options.encoding, self._selection.spellings, notice)
 
     def _advance(self, share: float) -> None:
         if self.size:

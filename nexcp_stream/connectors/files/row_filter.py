@@ -3,21 +3,25 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 
 from . import cells
 from .errors import BadRow, Unreadable, quote
-from .fields import Rows
+from .fields import Rows, split_rows
 from .formats import COMMENTS
 from .layout import Layout
 from .names import fold
 from .options import Notice
+from .text import Lines, UnendedLine
 
 _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)\s*:?|"
     r"(?P<statistic>average|avg|mean|median|min|max|count)\s*:?"
 )
 _NO_FIGURE = re.compile(r"\n(?!-?\d)")
+_DATE_OR_TIME = re.compile(r"\d[-\d/.: TZ]*")
 _MAX_NOTES = 100
+_AS_EMPTY = "They are read as empty, there and in any other rows like it"
 
 
 class RowFilter:
@@ -44,16 +48,19 @@ class RowFilter:
         self._order: list[int] | None = None
         self._notes: list[tuple[int, list[str]]] = []
         self._told: set[str] = set()
+        self._unended = 0  # The number of the last line, if it has no line end.
+        self._short_lengths: set[int] = set()  # Those at which this file's rows may stop.
 
-    def filter(self, batches: Iterator[Rows | None]) -> Iterator[Rows | None]:
-        for batch in batches:
+    def rows(self, lines: Iterator[Lines | None]) -> Iterator[Rows | None]:
+        """Yield the batches of rows that the lines hold."""
+        for batch in split_rows(map(self._watch_end, lines), self._layout.delimiter):
             if batch is None or self._is_plain(batch):
                 yield batch
                 continue
             numbers: list[int] = []
             rows: list[list[str] | BadRow] = []
             try:
-                for number, row in self._filter(batch):
+                for number, row in self._filter(self._completed(batch)):
                     numbers.append(number)
                     rows.append(row)
             except Unreadable:
@@ -67,11 +74,37 @@ class RowFilter:
                 f"the note under the table, from line {number} ({quote(note[0])}), is left out"
             )
 
+    def _watch_end(self, lines: Lines | None) -> Lines | None:
+        if lines and isinstance(lines[1][-1], UnendedLine):
+            self._unended = lines[0]
+        return lines
+
+    def _completed(self, batch: Rows) -> Rows:
+        """Give short rows their empty last fields, if leaving those out is a habit of the file.
+
+        It is one if another row stops at the same place, or is empty from there on. A lone short
+        row, or one that the file ends in the middle of, has more likely lost a part.
+        """
+        first, needed = self._layout.first_line, self._needed
+        rows = {n: row for n, row in zip(*batch, strict=True) if n >= first and type(row) is list}
+        short = {n: row for n, row in rows.items() if len(row) < needed and _is_data(row)}
+        short.pop(self._unended, None)
+        for length, count in Counter(map(len, short.values())).items():
+            others = (row for row in chain(self._layout.sample, rows.values()) if len(row) > length)
+            if count > 1 or any(_is_data(r) and not "".join(r[length:]).strip() for r in others):
+                self._short_lengths.add(length)
+        for number, row in short.items():
+            if len(row) in self._short_lengths:
+                self._once("short", f"line {number} lacks its last fields. {_AS_EMPTY}")
+                row += [""] * (self._width - len(row))
+        return batch
+
     def _is_plain(self, batch: Rows) -> bool:
         numbers, rows = batch
         if numbers[0] < self._layout.first_line or self._order or self._notes or self._blank:
             return False
         if self._figures_are_data:
+            # One search of all the first cells, joined, takes the place of a test for each row.
             width = self._width
             firsts = [row[0] for row in rows if type(row) is list and len(row) == width]
             if len(firsts) == len(rows) and not _NO_FIGURE.search("\n" + "\n".join(firsts)):
@@ -193,9 +226,12 @@ class RowFilter:
         return not "".join(row[1:]).strip() and (":" in first or not self._begins_with_words)
 
     def _tell(self, kind: str, message: str, fix: str = "") -> None:
+        self._once(kind, f"{message}. It is left out, as are any others like it{fix and '; '}{fix}")
+
+    def _once(self, kind: str, message: str) -> None:
         if kind not in self._told:
             self._told.add(kind)
-            self._notice(f"{message}. It is left out, as are any others like it{fix and '; '}{fix}")
+            self._notice(message)
 
 
 def _folded(row: list[str]) -> list[str]:
@@ -208,6 +244,11 @@ def _folded(row: list[str]) -> list[str]:
 def _shape(cell: str) -> str:
     """Return what "Mar 27 10:00" has in common with "April 1 9:30"."""
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell))
+
+
+def _is_data(row: list[str]) -> bool:
+    has_figure = any(cells.number(cell) or _DATE_OR_TIME.fullmatch(cell) for cell in row)
+    return has_figure and not row[0].lstrip().startswith(COMMENTS)
 
 
 def _is_label(cell: str) -> bool:

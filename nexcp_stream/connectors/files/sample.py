@@ -5,13 +5,11 @@ from functools import cached_property
 from itertools import pairwise
 from statistics import mode
 
-from ...stream.settings import Settings
 from . import cells
 from .errors import MAX_COLUMNS
 from .fields import NO_DELIMITER, split_rows
 from .formats import COMMENTS
-from .names import column_number, fold, matches, nearest
-from .options import named_columns
+from .names import Selection, column_number, fold, matches, nearest
 
 # The table's shape is judged by this many rows, the last of the sample.
 BODY_ROWS = 30
@@ -48,9 +46,9 @@ class SplitSample:
     """The sample as one delimiter splits it."""
 
     def __init__(
-        self, lines: list[str], delimiter: str, settings: Settings, header_line: int | None
+        self, lines: list[str], delimiter: str, selection: Selection, header_line: int | None
     ) -> None:
-        self.delimiter, self._settings = delimiter, settings
+        self.delimiter, self._selection = delimiter, selection
         if delimiter == " ":
             lines = [re.sub(r"^\s*#\s+", "#", line) for line in lines]
         rows = [
@@ -74,7 +72,7 @@ class SplitSample:
         numeric = [row for row in plain if row.has_number]
         numeric = numeric or [row for row in self.rows if row.has_number and row.text[1:2] != " "]
         # Metadata may outnumber the rows of a short table, but it stands above the target's name.
-        target = fold(self._settings.target)
+        target = fold(self._selection.targets[0])
         naming = [row for row in plain if not row.has_number and target in row.folded]
         top = max(naming, key=lambda row: row.filled).line if naming else 0
         return [row for row in numeric if row.line > top] or numeric or plain or self.rows
@@ -165,11 +163,11 @@ class SplitSample:
         return len(words) > 1 and self.header is not None and self._target_is_in(words, self.header)
 
     def _target_is_in(self, positions: set[int], header: Row) -> bool:
-        return not positions.isdisjoint(matches(self._settings.target, header.names))
+        return not positions.isdisjoint(matches(self._selection.targets[0], header.names))
 
     def _named_header(self) -> Row | None:
         """Return the row that best holds the user's names: of equals, the one nearest the data."""
-        names = [name for _, name in named_columns(self._settings)]
+        names = self._selection.spellings
         wanted = {fold(name) for name in names if column_number(name, self.width) is None}
         best, best_score, seen_data = None, (False, 0, False, 0), False
         for row in self.rows if any(wanted & row.folded.keys() for row in self.rows) else ():
@@ -198,7 +196,7 @@ class SplitSample:
             and 2 * sum(map(bool, row.names)) > self.width - 1
         ]
         above = [row for row in above if row.filled > 1 or self.width == 1]
-        near = [row for row in above if nearest(self._settings.target, row.names)]
+        near = [row for row in above if nearest(self._selection.targets[0], row.names)]
         return max(reversed(near or above), key=lambda row: sum(map(bool, row.names)), default=None)
 
     def _counts_columns(self, row: Row) -> bool:

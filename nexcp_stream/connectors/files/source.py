@@ -36,7 +36,7 @@ class Source:
         self._borrowed = path == "-"
         self._closed = False
         self._queue: queue.Queue[bytes | Exception] = queue.Queue(maxsize=4)
-        self.file = _open(path)
+        self.file = open_input(path)
         self.position = 0
         self.size: int | None = None
         self._start = 0
@@ -115,7 +115,8 @@ class Source:
         return self._count(data)
 
 
-def _open(path: str) -> IO[bytes]:
+def open_input(path: str) -> IO[bytes]:
+    """Open a path, or standard input for "-", without a buffer."""
     if path == "-":
         if sys.stdin is None:
             raise WrongCall("standard input is closed; name a file instead of '-'")

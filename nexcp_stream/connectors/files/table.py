@@ -1,18 +1,20 @@
 """Records from delimited text. Cells are typed a column at a time, which keeps the loops in C."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
+from operator import setitem
 from typing import Any
 
-from ...stream.settings import Settings
+from ...stream.settings import KEPT, Settings
 from .columns import Column, Context
 from .errors import BadRow, Unreadable, WrongCall, quote
-from .fields import Rows, split_rows
+from .fields import Rows
 from .layout import Layout, find_layout
 from .lookahead import Columns, Lookahead
-from .names import column_number, matches, position
-from .options import Notice, ReadOptions, Record, named_columns, reads_all
+from .names import Selection, column_number, matches, position
+from .options import Notice, ReadOptions, Record
 from .peekable import Peekable
 from .row_filter import RowFilter
 from .text import split_lines
@@ -32,54 +34,79 @@ def read_table(
 ) -> tuple[Context, Iterator[Results]]:
     """Return the context and the batches of results. `again` gives a file's text once more."""
     lines = Peekable(split_lines(text))
-    layout = find_layout(lines, settings, options, notice)
-    places = _places(layout, settings, notice)
+    layout = find_layout(lines, Selection(settings, (), wide=options.wide), options, notice)
+    selection = Selection(settings, layout.names, wide=options.wide)
+    groups = {
+        field: [_position(option, name, layout) for name in names]
+        for field, (option, names) in selection.groups.items()
+    }
+    parts = {i for field, group in groups.items() if field != KEPT for i in group}
+    places = _places(layout, selection, parts, notice)
     texts = {position("--text", name, layout.names) for name in options.text}
-    # Columns that are not read may still show the file's decimal mark.
-    visible = {f"\0{i}": i for i in range(len(layout.names)) if i not in places.values()} | places
+    # Columns that are not read may still show the file's decimal mark, or the order of its rows.
+    unread = {f"\0{i}": i for i in sorted(set(range(len(layout.names))) - set(places.values()))}
 
     # A "Total" among keys, or in a column that is declared as text, is a name like any other.
-    has_totals = 0 not in texts and places.get(settings.key or "") != 0
+    key = settings.key or ""
+    has_totals = 0 not in (*texts, places.get(key), *groups.get(key, ()))
 
     def rows(source: Iterator[Any], tell: Notice) -> Iterator[Rows | None]:
-        row_filter = RowFilter(layout, places[settings.target], tell, has_totals=has_totals)
-        return row_filter.filter(split_rows(source, layout.delimiter))
+        target = places[selection.targets[0]]
+        return RowFilter(layout, target, tell, has_totals=has_totals).rows(source)
 
     def by_column(batch: Rows) -> Columns:
-        fields = list(zip(*[row for row in batch[1] if isinstance(row, list)], strict=True))
-        return {name: fields[i] if fields else () for name, i in visible.items()}
+        good = [row for row in batch[1] if type(row) is list]
+        fields = list(zip(*good, strict=True)) or [()] * len(layout.names)
+        columns: dict[str, Sequence[Any]] = {n: fields[i] for n, i in (unread | places).items()}
+        for field, group in groups.items():
+            columns[field] = list(zip(*(fields[i] for i in group), strict=True))
+        return columns
+
+    def results() -> Iterator[Results]:
+        for count, batch in enumerate(batches):
+            if count == 0:
+                context.check_order({n: layout.names[i] or str(i + 1) for n, i in unread.items()})
+            yield _typed(batch, batches.current(), columns)
 
     batches = Lookahead(
         rows(lines, notice),
         (lambda: rows(split_lines(again()), lambda _: None)) if again else None,
         by_column,
     )
-    context = Context(settings, options, notice, batches, expects_points=layout.delimiter == ",")
-    columns = [context.column(name, i in texts) for name, i in places.items()]
-    return context, (_typed(batch, batches.current(), columns) for batch in batches)
+    context = Context(selection, options, notice, batches, expects_points=layout.delimiter == ",")
+    columns = [context.column(name, places.get(name) in texts) for name in (*places, *groups)]
+    return context, results()
 
 
-def _places(layout: Layout, settings: Settings, notice: Notice) -> dict[str, int]:
+def _position(option: str, name: str, layout: Layout) -> int:
+    names = layout.names
+    if not any(names) and column_number(name, len(names)) is None:
+        raise WrongCall(
+            f"{option} {quote(name)} is not a column: no header was found, so columns go by "
+            f"number, from 1 to {len(names)}. If it has one, pass --header-line or --delimiter"
+        )
+    return position(option, name, names)
+
+
+def _places(
+    layout: Layout, selection: Selection, parts: set[int], notice: Notice
+) -> dict[str, int]:
     """Return the position of each column to be read, by its name in a record."""
     names = layout.names
     taken: dict[int, tuple[str, str]] = {}
-    for option, name in named_columns(settings):
-        if not any(names) and column_number(name, len(names)) is None:
-            raise WrongCall(
-                f"{option} {quote(name)} is not a column: no header was found, so columns go by "
-                f"number, from 1 to {len(names)}. If it has one, pass --header-line or --delimiter"
-            )
-        index = position(option, name, names)
-        other_option, other = taken.setdefault(index, (option, name))
+    for option, name in selection.named:
+        other_option, other = taken.setdefault(_position(option, name, layout), (option, name))
         if other != name:
             raise WrongCall(f"{other_option} {other!r} and {option} {name!r} are the same column")
-    if not reads_all(settings):
+    if not selection.reads_all:
         return {name: index for index, (_, name) in taken.items()}
     places: dict[str, int] = {}
     given = {name for _, name in taken.values()}
     for index, name in enumerate(names):
         if index in taken:
             places[taken[index][1]] = index
+        elif index in parts:
+            continue
         elif index == 0 and any(names) and re.fullmatch(r"(Unnamed: 0)?", name):
             if any(row[0].strip() for row in layout.sample):
                 notice("the first column has no name, so it is taken for row names, and left out")
@@ -100,8 +127,11 @@ def _typed(batch: Rows, fields: Columns, columns: Sequence[Column]) -> Results:
         column.read_plain(fields[column.name]) or _carefully(column, fields[column.name], faults)
         for column in columns
     ]
-    names = [column.name for column in columns]
-    records = map(dict, map(zip, repeat(names), zip(*values, strict=True)))
+    # Copying one dict and filling it a column at a time is quicker than building each from pairs.
+    blank: Record = dict.fromkeys(column.name for column in columns)
+    records = list(map(dict.copy, repeat(blank, len(values[0]))))
+    for name, column_values in zip(blank, values, strict=True):
+        deque(map(setitem, records, repeat(name), column_values), maxlen=0)
     if not faults and len(values[0]) == len(rows):
         return zip(numbers, records, strict=True)
     typed = (faults.get(i, record) for i, record in enumerate(records))

@@ -29,6 +29,10 @@ _STRAYS = {
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
+class UnendedLine(str):
+    """A last line without a line end, which may thus have been cut off."""
+
+
 def decode(
     chunks: Peekable[bytes], encoding: str | None, names: Sequence[str], notice: Notice
 ) -> Iterator[str | None]:
@@ -63,7 +67,7 @@ def split_lines(texts: Iterator[str | None]) -> Iterator[Lines | None]:
             yield number, lines
             number += len(lines)
     if rest:
-        yield number, [rest]
+        yield number, [UnendedLine(rest)]
 
 
 def _wide_encoding(head: bytes) -> str | None:

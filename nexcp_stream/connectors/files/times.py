@@ -1,15 +1,17 @@
 """Dates and epoch numbers, as seconds since 1970. A time without a zone is in UTC."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
-from itertools import islice
+from datetime import UTC, datetime, timedelta, timezone
+from itertools import islice, pairwise
 from typing import Any
 
+from ...stream.times import TimeStyle
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .options import TIME_UNITS, Notice, ReadOptions
 
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
 _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?|月?$)")
 _MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
@@ -19,6 +21,14 @@ _ZONES = {
     "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
     "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9,
 }  # fmt: skip
+# As in "UTC+02:00", or JavaScript's "GMT+0200 (Central European Summer Time)".
+_NAMED_OFFSET = re.compile(
+    rf"(?<![a-z/])(?:UTC?|GMT|{'|'.join(_ZONES)}) ?([-+\u2212])(\d\d?):?(\d\d)?\b(?: ?\(.*\))?",
+    re.IGNORECASE,
+)
+_EPOCH, _EPOCH_IN_UTC = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
+# A smaller number is a count. As seconds since 1970, it would be a time before 1974.
+_LEAST_EPOCH = 1e8
 _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_2050 = 54_789
 
@@ -36,7 +46,15 @@ class Times:
             self._habits.day_first = options.day_first
         self._ahead = ahead
         self._notice = notice
-        self._dated = False
+        self._offsets: set[timedelta | None] = set()  # Those of the dates so far.
+        self._counts_from_1970 = False
+
+    @property
+    def style(self) -> TimeStyle:
+        """How the times so far were written. Where their offsets differ, the zone is UTC."""
+        zones = [None if offset is None else timezone(offset) for offset in self._offsets] or [None]
+        dates = bool(self._offsets) or self._counts_from_1970
+        return TimeStyle(dates, zones[0] if len(zones) == 1 else UTC)
 
     @property
     def has_pattern(self) -> bool:
@@ -44,23 +62,35 @@ class Times:
 
     def from_number(self, value: float) -> float:
         if self._format is None:
-            if self._dated and abs(value) < 1e8:
+            if self._offsets and abs(value) < _LEAST_EPOCH:
                 raise BadRow(f"{value:g} is a plain number, but the times before it are dates")
             self._format = self._unit(value)
         if self.has_pattern:
             return self.from_text(f"{value:.0f}")
         if self._format == "spreadsheet":
+            self._counts_from_1970 = True
             return round((value - _SPREADSHEET_1970) * 86_400, 3)
-        return value / TIME_UNITS[self._format]
+        seconds = value / TIME_UNITS[self._format]
+        self._counts_from_1970 |= _LEAST_EPOCH <= seconds < 1e11
+        return seconds
+
+    def from_iso(self, texts: Sequence[str]) -> list[float] | None:
+        """Return many times at once, with the loops in C, or None unless all are ISO 8601."""
+        if not self.has_pattern and all(map(ISO_DATE.match, texts)):
+            with suppress(ValueError):
+                return self._seconds(list(map(datetime.fromisoformat, texts)))
+        return None
+
+    def _seconds(self, moments: list[datetime]) -> list[float]:
+        self._offsets.update(map(datetime.utcoffset, moments))
+        # Subtracting gives what `timestamp` does, without first making a copy that has a zone.
+        return [(m - (_EPOCH_IN_UTC if m.tzinfo else _EPOCH)).total_seconds() for m in moments]
 
     def from_text(self, text: str) -> float:
         try:
             if self.has_pattern:
-                moment = datetime.strptime(text, str(self._format))
-            else:
-                moment = self._parse(text)
-            self._dated = True
-            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+                return self._seconds([datetime.strptime(text, str(self._format))])[0]
+            return self._seconds([self._parse(text)])[0]
         except re.error as error:
             raise WrongCall(f"--time-format {self._format!r} is not a pattern: {error}") from None
         except (ValueError, ArithmeticError):
@@ -117,7 +147,7 @@ class Times:
         if len(match[4]) == 2:
             year += 1900 if year >= 69 else 2000
         date = datetime(year, int(month), int(day)).date().isoformat()
-        if len(match[4]) == 2 and not self._dated:
+        if len(match[4]) == 2 and not self._offsets:
             self._notice(f"{match[0]!r} is read as {date}; if that is wrong, pass --time-format")
         return date
 
@@ -139,6 +169,17 @@ class Times:
         )
 
 
+def runs_backwards(cells: Sequence[str]) -> bool:
+    """Say whether cells are dates that nearly always go back, however days and months are read."""
+    verdicts = []
+    for day_first in (True, False):
+        reader = Times(ReadOptions(day_first=day_first), lambda: iter(()), lambda _: None)
+        with suppress(BadRow):
+            steps = [b < a for a, b in pairwise(map(reader.from_text, cells)) if a != b]
+            verdicts.append(sum(steps) >= max(2, 0.6 * len(steps)))
+    return bool(verdicts) and all(verdicts)
+
+
 def _is_compact_date(digits: str) -> bool:
     if len(digits) not in _COMPACT or not digits.startswith(("19", "20")):
         return False
@@ -152,14 +193,19 @@ def _is_compact_date(digits: str) -> bool:
 def _parse_words(text: str) -> datetime:
     from dateutil import parser
 
+    # The parser would read "UTC+2" as POSIX does, two hours behind. People mean two hours ahead.
+    text = _NAMED_OFFSET.sub(lambda m: f" {m[1]}{m[2]:0>2}:{m[3] or '00'}", text[:100])
+    text = text.replace("\u2212", "-")
     # The parser fills in what is absent from the default, which shows a missing year or month.
-    moment = parser.parse(text[:100], default=datetime(4, 1, 1), tzinfos=_offset)
+    moment = parser.parse(text, default=datetime(4, 1, 1), tzinfos=_offset)
     if moment.year == 4 or not re.search(r"[A-Za-z]{3}|\d-\d", text):
         raise ValueError(text)
     return moment
 
 
 def _offset(zone: str | None, offset: int | None) -> Any:
-    if offset is None and zone and zone not in _ZONES:
+    if offset is not None or not zone:
+        return offset
+    if zone not in _ZONES:
         raise ValueError(zone)
-    return offset if offset is not None else 3600 * _ZONES.get(zone or "", 0)
+    return 3600 * _ZONES[zone]

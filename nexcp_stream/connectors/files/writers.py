@@ -1,15 +1,17 @@
 """Results as CSV or JSON Lines, in UTF-8, and only ever in whole lines."""
 
+import math
 import os
 import re
 import stat
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, Self
 
 import orjson
 
+from . import cells
 from .errors import WrongCall
 
 _LINES_PER_WRITE = 512
@@ -24,10 +26,11 @@ class _Writer:
     """Writes to a path, or to standard output for None or "-".
 
     With `offset`, from an earlier `sync`, the file is cut back to that size and continued.
+    Rows are held and spelled many at a time, so a row must not be changed once it is written.
     """
 
     def __init__(self, path: Path | None = None, *, offset: int | None = None) -> None:
-        self._lines: list[str] = []
+        self._rows: list[Any] = []
         self._borrowed = path is None or path == "-"
         self._file = sys.stdout.buffer if path is None or path == "-" else _open(path, offset)
 
@@ -37,10 +40,15 @@ class _Writer:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def write(self, values: Any) -> None:
+        self._rows.append(values)
+        if len(self._rows) >= _LINES_PER_WRITE:
+            self.flush()
+
     def flush(self) -> None:
-        lines, self._lines = self._lines, []
-        if lines:
-            data = memoryview(("\n".join(lines) + "\n").encode(errors="replace"))
+        rows, self._rows = self._rows, []
+        if rows:
+            data = memoryview(self._lines(rows) + b"\n")
             while data:  # An unbuffered standard output may take only a part.
                 data = data[self._file.write(data) :]
             self._file.flush()
@@ -60,43 +68,74 @@ class _Writer:
             if not self._borrowed:
                 self._file.close()
 
-    def _add(self, line: str) -> None:
-        self._lines.append(line)
-        if len(self._lines) >= _LINES_PER_WRITE:
-            self.flush()
+    def _lines(self, rows: list[Any]) -> bytes:
+        raise NotImplementedError
 
 
 class CsvWriter(_Writer):
-    """Numbers keep every digit, and text stays text in a spreadsheet."""
+    """Takes a sequence for each row. Numbers keep every digit, and text never becomes a formula.
+
+    The `copied` columns hold cells of the input, where text such as ``-5.2`` is a number.
+    """
 
     def __init__(
-        self, path: Path | None, columns: Sequence[str], *, offset: int | None = None
+        self,
+        path: Path | None,
+        columns: Sequence[str],
+        *,
+        offset: int | None = None,
+        copied: Collection[str] = (),
     ) -> None:
         super().__init__(path, offset=offset)
+        self._spellers = [_copied_field if name in copied else _field for name in columns]
         if not offset:
             self.write(columns)
 
-    def write(self, values: Sequence[Any]) -> None:
-        try:  # JSON spells finite numbers as CSV does, and orjson is several times faster at it.
-            line = orjson.dumps(values).decode()[1:-1]
-        except TypeError:
-            line = "null"
-        if "null" in line or '"' in line:
-            line = ",".join([repr(v) if type(v) is float else _field(v) for v in values])
-        self._add(line)
+    def _lines(self, rows: list[Any]) -> bytes:
+        if (numbers := _as_json(rows)) is not None:
+            return numbers[1:-1].replace(b"],[", b"\n")
+        columns = (
+            map(spell, column) if (text := _as_json(column)) is None else text.decode().split(",")
+            for spell, column in zip(self._spellers, zip(*rows, strict=True), strict=True)
+        )
+        return "\n".join(map(",".join, zip(*columns, strict=True))).encode(errors="replace")
 
 
 class JsonLinesWriter(_Writer):
-    """JSON has no infinity, so an unbounded end is null."""
+    """Takes a dict for each row. JSON has no infinity, so an unbounded end is null."""
 
-    def write(self, values: dict[str, Any]) -> None:
-        self._add(orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode())
+    def _lines(self, rows: list[Any]) -> bytes:
+        return b"\n".join([orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY) for row in rows])
+
+
+def _as_json(values: Sequence[Any]) -> bytes | None:
+    """Return the items of a JSON array, or None unless they are all finite numbers or flags.
+
+    JSON spells those as CSV does, and orjson is several times faster at it than `repr`.
+    """
+    with suppress(TypeError):
+        text = orjson.dumps(values)[1:-1]
+        # Of what is not in quotes, only "null" has an n, and one byte is found faster than four.
+        return None if b'"' in text or b"n" in text else text
+    return None
 
 
 def _field(value: object) -> str:
-    if not isinstance(value, str):
-        return "" if value is None else str(value).lower()
-    text = "'" + value if _FORMULA.match(value) else value
+    if isinstance(value, str):
+        if value.isalnum():  # Most text, which this spares both searches.
+            return value
+        return _quoted("'" + value if _FORMULA.match(value) else value)
+    if type(value) is float and math.isfinite(value):
+        return orjson.dumps(value).decode()  # The same spelling, whichever rows share its batch.
+    return "" if value is None else str(value).lower()
+
+
+def _copied_field(value: object) -> str:
+    is_number = isinstance(value, str) and (value == "-" or cells.number(value))
+    return _quoted(str(value)) if is_number else _field(value)
+
+
+def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
@@ -122,8 +161,13 @@ def refuse_overwrite(source: Path, outputs: Mapping[str, Path | None]) -> None:
     if read is not None and read == _identity(sys.stdout):
         raise WrongCall("standard output goes to the input file; send it to another")
     taken = {read: "the input"}
+    folder = os.path.join(os.path.realpath(source), "")
     for option, path in outputs.items():
         if path is not None and path != "-" and (identity := _identity(path)) is not None:
+            if source != "-" and os.path.realpath(path).startswith(folder):
+                raise WrongCall(
+                    f"{option} {os.fspath(path)!r} is in the input; choose another path"
+                )
             if identity in taken:
                 raise WrongCall(
                     f"{option} {os.fspath(path)!r} is also {taken[identity]}, "

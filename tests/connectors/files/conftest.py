@@ -9,7 +9,7 @@ import pytest
 from nexcp_stream.connectors.files import Reader, ReadOptions
 from nexcp_stream.stream.settings import Settings
 
-ROLES = ("features", "id", "key", "time", "prediction")
+ROLES = ("features", "id", "key", "time", "prediction", "keep")
 
 
 class Reading:

@@ -1,9 +1,5 @@
 import gzip
-import io
 import json
-import sys
-from datetime import UTC, date, datetime
-from decimal import Decimal
 
 import pytest
 
@@ -117,52 +113,3 @@ def test_a_mistyped_name_is_refused_before_any_record(read, pipe):
 def test_the_first_label_may_come_late(read):
     assert read('{"x": 1}\n' * 80_000 + '{"y": 2}\n')[-1] == {"y": 2}
     assert read.notices == []
-
-
-@pytest.fixture
-def parquet():
-    pyarrow = pytest.importorskip("pyarrow")
-    writer = pytest.importorskip("pyarrow.parquet")
-
-    def save(**columns):
-        file = io.BytesIO()
-        writer.write_table(pyarrow.table(columns), file, row_group_size=7000)
-        return file.getvalue()
-
-    return save
-
-
-@pytest.mark.parametrize("pipe", [False, True])
-def test_parquet(read, parquet, pipe):
-    moment = datetime(2021, 3, 4, 5, 30, tzinfo=UTC)
-    content = parquet(
-        t=[moment], day=[date(2021, 3, 4)], i=[2**60 + 1], on=[True], s=[{"a": 1}],
-        x=[float("nan")], Y=[Decimal("1.234")], __index_level_0__=[5],
-    )  # fmt: skip
-    [record] = read(content, time="t", id="i", pipe=pipe)
-    assert record.pop("t") == moment.timestamp()
-    assert record == {
-        "day": "2021-03-04",
-        "i": str(2**60 + 1),
-        "on": 1,
-        "s.a": 1,
-        "x": None,
-        "y": 1.234,
-    }
-
-
-def test_parquet_counts_rows_and_bytes(read, parquet):
-    with pytest.raises(BadData, match="row 30001, column 'y'"):
-        read(parquet(y=[*map(float, range(30_000)), float("inf")]))
-    assert [record["y"] for record in read.records] == list(range(30_000))
-    read(parquet(y=[1.0]))
-    assert read.reader.position == read.reader.size
-
-
-def test_parquet_that_cannot_be_read(read, parquet, monkeypatch):
-    content = parquet(y=[1.0])
-    with pytest.raises(BadData, match="Parquet data is damaged or cut short"):
-        read(content[:-20])
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(WrongCall, match=r"nexcp-stream\[parquet\]"):
-        read(content)

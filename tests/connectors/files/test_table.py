@@ -300,3 +300,35 @@ def test_only_the_named_features_are_read(read):
 def test_public_files_need_only_a_target(read, data, name, target, count, pipe):
     values = read.column(target, (data / "untidy" / name).read_bytes(), target=target, pipe=pipe)
     assert sum(value is not None for value in values) == count
+
+
+@pytest.mark.parametrize("pipe", [False, True])
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["1,5,", "2,6,", "3,7"], [None] * 3),
+        (["1,5", "2,6", "3,7"], [None] * 3),
+        (["1,5,9", "2,6", "3,7,8", "4,8"], [9, None, 8, None]),
+        (["1,5,9"] * 9000 + ["2,6", "3,7"], [9] * 9000 + [None] * 2),
+    ],
+    ids=["some", "all", "when empty", "late"],
+)
+def test_rows_may_leave_out_their_empty_last_fields(read, rows, expected, pipe):
+    assert read.column("z", "x,y,z\n" + "\n".join(rows) + "\n", pipe=pipe) == expected
+    assert read.noticed("lacks its last fields") == 1
+
+
+@pytest.mark.parametrize("end", ["4,8", "4\n"])
+def test_a_last_line_that_was_cut_off_is_bad_among_short_rows_too(read, end):
+    with pytest.raises(BadData, match=r"line 5.*the row ends before it"):
+        read("x,y,z\n1,55,\n2,66\n3,77\n" + end)
+    assert len(read.records) == 3
+
+
+@pytest.mark.parametrize("twin", ["Old\xa0Town", "Old  Town", "Old\u200b Town", "Old To\xadwn"])
+@pytest.mark.parametrize("options", [{"key": "s"}, {"key": "s,x"}, {"features": ("s",)}])
+def test_names_that_look_the_same_get_a_notice(read, twin, options):
+    read(f"s,x,y\nOld Town,1,1\n{twin},1,2\n{twin},1,3\n", **options)
+    assert read.noticed(f"'Old Town' and {twin!a} look the same") == 1
+    read(f"s,x,y\nNew Town,1,1\n{twin},1,2\n{twin},1,3\n", **options)
+    assert read.notices == []

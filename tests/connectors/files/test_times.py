@@ -1,8 +1,10 @@
-from datetime import UTC, datetime
+import random
+from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
 from nexcp_stream.connectors.files import BadData, WrongCall
+from nexcp_stream.stream.times import TimeStyle
 
 MOMENTS = [datetime(2021, 3, 4, 5, 30, tzinfo=UTC), datetime(2021, 3, 25, 17, 0, tzinfo=UTC)]
 SECONDS = [moment.timestamp() for moment in MOMENTS]
@@ -92,3 +94,64 @@ def test_a_pattern(read):
     assert times(read, ["21-03-04 05h30"], time_format="%y-%m-%d %Hh%M") == SECONDS[:1]
     with pytest.raises(WrongCall, match="--time-format must be"):
         times(read, ["1"], time_format="yyyy")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2021-03-04 07:30:00 UTC+02:00",
+        "2021-03-04T07:30:00UTC+2",
+        "2021-03-04 07:30 utc +02",
+        "2021-03-04 00:30 UTC\u221205:00",
+        "04.03.2021 11:00 GMT+5:30",
+        "Thu Mar 04 2021 00:30:00 GMT-0500 (Eastern Standard Time)",
+        "Thu Mar 04 06:30:00 GMT+01:00 2021",
+        "4 Mar 2021 6:30 AM CET+0100",
+    ],
+)
+def test_an_offset_after_the_name_of_a_zone_has_its_usual_sign(read, cell):
+    assert times(read, [cell]) == SECONDS[:1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "style"),
+    [
+        ([1, 2], TimeStyle()),
+        ([1990, 1991], TimeStyle()),
+        ([1_600_000_000], TimeStyle(True)),
+        ([20210304], TimeStyle(True)),
+        (["2021-03-04", "25/03/2021"], TimeStyle(True)),
+        (["2021-03-04T00:00+02:00"], TimeStyle(True, timezone(timedelta(hours=2)))),
+        (["2021-03-04T00:00+01:00", "2021-04-04T00:00+02:00"], TimeStyle(True, UTC)),
+    ],
+)
+def test_the_reader_says_how_times_were_written(read, cells, style):
+    times(read, cells)
+    assert read.reader.time_style == style
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%y", "%b %d, %Y", "%d-%b-%y", "%Y%m%d", "%Y-%m", "%Y"],
+)
+@pytest.mark.parametrize("features", [None, ()])
+def test_dates_that_run_backwards_get_a_notice(read, pattern, features):
+    name = "Year" if pattern == "%Y" else "when"
+    days = [MOMENTS[0] + timedelta(days=370 * (n // 2)) for n in range(20)]
+    rows = [f"1;{day:{pattern}}\n" for day in days]
+    backwards = f"y;{name}\n" + "".join(reversed(rows))
+    read(backwards, features=features)
+    assert read.noticed(f"pass --time '{name}'") == 1
+    read(backwards, time=name)
+    assert not read.noticed("backwards")
+    read(f"y;{name}\n" + "".join(rows * 3), features=features)
+    assert not read.noticed("backwards")
+
+
+def test_falling_numbers_and_unordered_dates_get_no_notice(read):
+    rng = random.Random(0)
+    days = (MOMENTS[0] + timedelta(days=rng.randrange(9000)) for _ in range(12))
+    read("y,born\n" + "".join(f"-{2020 - n},{day:%F}\n" for n, day in enumerate(days)))
+    assert read.notices == []
+    read("".join(f'{{"y": 1, "day": "2021-03-{day}"}}\n' for day in (13, 12, 11)))
+    assert read.noticed("run backwards")

@@ -3,10 +3,17 @@ import json
 import math
 import random
 import sys
+from datetime import UTC, datetime
 
 import pytest
 
-from nexcp_stream.connectors.files import CsvWriter, JsonLinesWriter, WrongCall, refuse_overwrite
+from nexcp_stream.connectors.files import (
+    CsvWriter,
+    JsonLinesWriter,
+    ParquetWriter,
+    WrongCall,
+    refuse_overwrite,
+)
 
 
 @pytest.fixture
@@ -33,9 +40,12 @@ def test_text_stays_text_in_a_spreadsheet(path):
     formulas = ["=1+1", "+1", "-5", "@SUM(A1)", " =1", "\t1"]
     others = ["007", 'a,"b"\nc', "x;=1", "é"]
     with CsvWriter(path, ["id"]) as writer:
-        writer.write(formulas + others)
+        for text in formulas + others:
+            writer.write([text])
     with path.open(newline="", encoding="utf-8") as file:
-        assert list(csv.reader(file))[1] == ["'" + text for text in formulas] + others
+        assert [text for [text] in csv.reader(file)][1:] == [
+            "'" + text for text in formulas
+        ] + others
     assert b'"x;=1"' in path.read_bytes()
 
 
@@ -85,3 +95,73 @@ def test_the_input_is_never_an_output(path, tmp_path, monkeypatch):
         with pytest.raises(WrongCall, match="standard output goes to the input"):
             refuse_overwrite(path, {})
         monkeypatch.undo()
+
+
+def test_a_copied_number_stays_a_number_and_a_copied_formula_text(path):
+    with CsvWriter(path, ["key", "kept"], copied=["kept"]) as writer:
+        for text in ["-5.20", "-1,5", "-1+A1", "=1"]:
+            writer.write([text, text])
+    lines = ["'-5.20,-5.20", '"\'-1,5","-1,5"', "'-1+A1,'-1+A1", "'=1,'=1"]
+    assert path.read_text().splitlines()[1:] == lines
+
+
+def test_a_row_is_spelled_the_same_whichever_rows_share_its_batch(path):
+    rng = random.Random(0)
+    cells = [1e-7, 1e22, 0.5, 3, True, 1e-5, -0.0, None, math.inf, "a],[b", 2**70]
+    for count in (7, len(cells)):
+        rows = [rng.choices(cells[:count], k=3) for _ in range(200)]
+        written = set()
+        for every in (1, 3, 1000):
+            with CsvWriter(path, ["a", "b", "c"]) as writer:
+                for number, row in enumerate(rows):
+                    writer.write(row)
+                    if number % every == 0:
+                        writer.flush()
+            written.add(path.read_bytes())
+        assert len(written) == 1
+
+
+def test_an_output_is_never_inside_an_input_folder(tmp_path):
+    with pytest.raises(WrongCall, match="is in the input"):
+        refuse_overwrite(tmp_path, {"--output": tmp_path / "part-0.parquet"})
+    refuse_overwrite(tmp_path / "sales", {"--output": tmp_path / "sales.csv"})
+
+
+def test_parquet_keeps_types_and_infinities(path):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    columns = {"row": int, "upper": float, "covered": bool, "key": str, "time": datetime}
+    with ParquetWriter(path, columns, zone=UTC) as writer:
+        writer.write([1, math.inf, True, "=1", 86_400.5])
+        writer.write([2, None, None, 7, None])
+    assert parquet.read_table(path).to_pydict() == {
+        "row": [1, 2],
+        "upper": [math.inf, None],
+        "covered": [True, None],
+        "key": ["=1", "7"],
+        "time": [datetime(1970, 1, 2, 0, 0, 0, 500_000, tzinfo=UTC), None],
+    }
+    ParquetWriter(path, columns).close()
+    assert parquet.read_table(path).shape == (0, 5)
+
+
+def test_parquet_is_written_a_group_at_a_time(path):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    with ParquetWriter(path, dict.fromkeys(map(str, range(100)), int)) as writer:
+        for row in range(6000):
+            writer.write([row] * 100)
+    assert parquet.ParquetFile(path).num_row_groups == 3
+    assert parquet.read_table(path)["99"].to_pylist() == list(range(6000))
+
+
+def test_parquet_replaces_a_file_only_when_it_is_whole(path, tmp_path):
+    pytest.importorskip("pyarrow")
+    path.write_text("good")
+    writer = ParquetWriter(path, {"y": float})
+    writer.write(["not a number"])
+    assert path.read_text() == "good"
+    with pytest.raises(ValueError, match="not a number"):
+        writer.close()
+    writer.close()
+    with pytest.raises(KeyError), ParquetWriter(path, {"y": float}):
+        raise KeyError
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("good", [path])

@@ -1,0 +1,125 @@
+"""Results as Parquet, which is readable only once its end is written."""
+
+import os
+import secrets
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime, tzinfo
+from typing import IO, Any, Self
+
+import orjson
+
+from .errors import WrongCall
+from .parquet import import_arrow
+from .writers import Path
+
+_CELLS_PER_GROUP = 250_000
+
+
+class ParquetWriter:
+    """Takes a sequence for each row, and holds one row group at a time.
+
+    A file is written beside `path`, and takes its place at `close`. Until then, and after
+    `discard` or an error, whatever was at `path` is untouched.
+
+    Parameters
+    ----------
+    path
+        A file, or None or "-" for standard output.
+    columns
+        The type of each column: `float`, `int`, `bool`, `str`, or `datetime` for seconds since
+        1970. Any value may be None. Under `str`, other values are spelled as in JSON.
+    zone
+        The zone of the `datetime` columns, if they have one.
+    """
+
+    def __init__(
+        self, path: Path | None, columns: Mapping[str, type], *, zone: tzinfo | None = None
+    ) -> None:
+        self._arrow = arrow = import_arrow("writing")
+        kinds = {float: "float64", int: "int64", bool: "bool", str: "string"}
+        time = arrow.timestamp("us", zone)
+        self._schema = arrow.schema(
+            (name, time if kind is datetime else kinds[kind]) for name, kind in columns.items()
+        )
+        self._converters = [{str: _text, datetime: _microseconds}.get(k) for k in columns.values()]
+        self._rows: list[Sequence[Any]] = []
+        self._group_size = max(1, _CELLS_PER_GROUP // len(columns))
+        self._borrowed = path is None or path == "-"
+        self._path, self._draft = os.path.realpath(path or "-"), ""
+        self._file = sys.stdout.buffer if self._borrowed else self._open(os.fspath(path or ""))
+        self._writer = arrow.parquet.ParquetWriter(self._file, self._schema)
+
+    def _open(self, name: str) -> IO[bytes]:
+        try:
+            if os.path.exists(name) and not os.path.isfile(name):  # A pipe or a device.
+                return open(name, "wb")
+            folder, base = os.path.split(self._path)
+            self._draft = os.path.join(folder, f".{base[:50]}.{secrets.token_hex(4)}.part")
+            return open(self._draft, "xb")
+        except OSError as error:
+            raise WrongCall(f"cannot write {name!r}: {error.strerror}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        (self.discard if error else self.close)()
+
+    def write(self, values: Sequence[Any]) -> None:
+        self._rows.append(values)
+        if len(self._rows) >= self._group_size:
+            self._write_group()
+
+    def flush(self) -> None:
+        """Do nothing: no reader could use the rows so far."""
+
+    def close(self) -> None:
+        """Finish the file, and put it in place."""
+        if self._writer is None:
+            return
+        try:
+            self._write_group()
+            self._writer.close()
+            self._file.flush()
+            if self._draft:
+                os.fsync(self._file.fileno())
+                self._file.close()
+                if os.path.exists(self._path):
+                    os.chmod(self._draft, os.stat(self._path).st_mode)
+                os.replace(self._draft, self._path)
+        finally:
+            self.discard()
+
+    def discard(self) -> None:
+        """Give up, and leave `path` as it was."""
+        writer, self._writer = self._writer, None
+        with suppress(OSError, ValueError):  # The cause of giving up may strike again.
+            if writer is not None:
+                writer.close()
+        with suppress(OSError):
+            if not self._borrowed:
+                self._file.close()
+        with suppress(FileNotFoundError):
+            os.remove(self._draft)
+
+    def _write_group(self) -> None:
+        rows, self._rows = self._rows, []
+        if not rows:
+            return
+        try:
+            pairs = zip(self._converters, zip(*rows, strict=True), strict=True)
+            columns = [list(map(convert, cells)) if convert else cells for convert, cells in pairs]
+            self._writer.write_table(self._arrow.table(columns, schema=self._schema))
+        except BaseException:
+            self.discard()  # With rows lost, a later `close` must not put the rest in place.
+            raise
+
+
+def _text(value: object) -> str | None:
+    return value if value is None or isinstance(value, str) else orjson.dumps(value).decode()
+
+
+def _microseconds(seconds: float | None) -> int | None:
+    return None if seconds is None else round(seconds * 1e6)
