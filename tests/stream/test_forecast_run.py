@@ -1,0 +1,132 @@
+"""Forecasts from records, against the forecaster driven by hand."""
+
+import math
+import random
+from datetime import date, timedelta
+
+import pytest
+
+import nexcp_stream as nx
+from nexcp_stream.stream import checkpoint
+from nexcp_stream.stream.forecast_run import ForecastRun
+from nexcp_stream.stream.settings import Settings
+
+
+def days(count, **fields):
+    rng = random.Random(0)
+    return [
+        {
+            "day": (date(2024, 1, 1) + timedelta(n)).isoformat(),
+            "y": 50 + 9 * (n % 7) + 20 * (n % 5 == 0) + rng.gauss(0, 1),
+            "sale": float(n % 5 == 0),
+            **fields,
+        }
+        for n in range(count)
+    ]
+
+
+def new_run(notices=None, targets=("y",), **options):
+    model = nx.AdaptiveConformalForecaster(horizon=4)
+    notify = (notices if notices is not None else []).append
+    run = ForecastRun(model, Settings(target=targets[0], **options), targets, notify)
+    run.loop.plan.checks_forecasts = True
+    return run
+
+
+def fed(run, rows):
+    return [outcome for row, record in enumerate(rows, 1) for outcome in run.step(record, row)]
+
+
+def forecasts(rows, notices=None, **options):
+    fed(run := new_run(notices, **options), rows)
+    return list(run.forecasts())
+
+
+@pytest.mark.parametrize("count", [8, 12, 90])
+def test_it_equals_the_forecaster_with_the_seasons_and_gaps_of_the_dates(count):
+    rows, gaps = days(count), {5, 40, 41}
+    model = nx.AdaptiveConformalForecaster(horizon=4, periods=[7, 365])
+    for n, row in enumerate(rows):
+        model.learn_one(None if n in gaps else row["y"])
+    absent = [row for n, row in enumerate(rows) if n not in gaps]
+    empty = [row | {"y": None} if n in gaps else row for n, row in enumerate(rows)]
+    for each in absent, empty:
+        (result,) = forecasts(each, time="day", levels=[0.5])
+        assert [it.interval for it in result] == model.forecast_intervals(4)
+        assert [it.levels[0.5] for it in result] == model.forecast_intervals(
+            4, confidence_level=0.5
+        )
+    assert [it.time for it in result] == [date(2024, 1, 1) + timedelta(count + n) for n in range(4)]
+    assert list(result[0].to_dict())[:3] == ["time", "step", "point"]
+
+
+@pytest.mark.parametrize("time", ["day", None])
+def test_features_take_their_coming_values_from_the_rows_at_the_end(time):
+    rows = days(104)
+    model = nx.AdaptiveConformalForecaster(horizon=4, periods=[7, 365] if time else None)
+    xs = [{"sale": row["sale"]} for row in rows]
+    for n in range(100):
+        model.learn_one(rows[n]["y"], xs[n], xs=xs[n + 1 : n + 5])
+    rows[100:] = [row | {"y": None} for row in rows[100:]]
+    (result,) = forecasts(rows, time=time, features=["sale"])
+    assert [it.interval for it in result] == model.forecast_intervals(4, xs[100:])
+
+
+@pytest.mark.parametrize("features", [None, ["sale"]])
+@pytest.mark.parametrize("cut", [3, 12, 60])
+def test_a_stored_run_learns_only_the_new_rows(features, cut):
+    def until(count):
+        return [row | {"y": None} if n >= count else row for n, row in enumerate(days(count + 4))]
+
+    first, second = (new_run(time="day", features=features) for _ in "12")
+    fed(first, until(cut))
+    list(first.forecasts())
+    second._restore(checkpoint.loads(checkpoint.dumps(first._state())))
+    fed(second, until(80))
+    assert list(second.forecasts()) == forecasts(until(80), time="day", features=features)
+
+
+def test_matured_forecasts_are_the_ones_that_were_given():
+    rows = days(60)
+    outcomes = [each for each in fed(new_run(time="day"), rows) if each.row - each.step == 50]
+    (issued,) = forecasts(rows[:50], time="day")
+    assert [(it.interval.lower, it.y) for it in outcomes] == [
+        (it.interval.lower, row["y"]) for it, row in zip(issued, rows[50:54], strict=True)
+    ]
+
+
+def test_each_column_of_a_wide_table_is_a_series():
+    rows = [row | {"z": 2 * row["y"] if n > 9 else None} for n, row in enumerate(days(60))]
+    y, z = forecasts(rows, targets=("y", "z"), time="day")
+    (alone,) = forecasts(rows, targets=("z",), time="day")
+    assert (y[0].key, z[0].key) == ("y", "z")
+    assert [it.interval for it in z] == [it.interval for it in alone]
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        ([*days(30), *days(30)[-1:]], "2024-01-30 comes twice"),
+        ([*days(30), *days(1)], "oldest first"),
+        ([row for n, row in enumerate(days(300)) if n * n % 23 == 2], "irregular"),
+        (days(1), "one value"),
+        (days(3), "too short for its horizon"),
+        ([row | {"y": None} for row in days(3)], "no values"),
+    ],
+)
+def test_a_bad_series_is_named_and_does_not_stop_the_others(bad, words):
+    notices = []
+    rows = [row | {"shop": "bad"} for row in bad] + days(60, shop="good")
+    *_, good = forecasts(rows, notices, time="day", key="shop")
+    assert good[-1].key == "good"
+    assert math.isfinite(good[-1].interval.width)
+    (notice,) = notices
+    assert "'bad'" in notice
+    assert words in notice
+
+
+def test_a_feature_without_coming_values_is_named():
+    notices = []
+    rows = [row | {"y": None} if n >= 50 else row for n, row in enumerate(days(52))]
+    assert forecasts(rows, notices, time="day", features=["sale"]) == []
+    assert "step 3 of 4 has no coming value of 'sale'" in notices[0]
