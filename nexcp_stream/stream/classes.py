@@ -10,6 +10,7 @@ from ..methods import METHODS
 # The names are part of the file format. The modules are not, and can move.
 HOMES = {
     **{method.name: f"conformal.{method.module}" for method in METHODS},
+    "CRPS": "metrics",
     "Coverage": "metrics",
     "CoverageMonitor": "monitor",
     "EWLinearRegression": "regressors.linear",

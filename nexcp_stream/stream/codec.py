@@ -17,6 +17,7 @@ from uuid import UUID
 
 import numpy as np
 
+from ..conformal.fitted import is_fitted_kind
 from ..conformal.interval import Interval, basis_of
 from ..conformal.prediction_set import PredictionSet, probabilities_of
 from . import classes
@@ -43,6 +44,8 @@ class Encoder:
     def __init__(self) -> None:
         self.blobs: list[bytes] = []
         self.pickled: set[str] = set()
+        # A fitted model is shared by the models of all keys, and is stored once.
+        self._shared: dict[int, tuple[int, Any]] = {}
 
     def encode(self, value: Any) -> Any:
         """Return the tree for a value."""
@@ -99,6 +102,11 @@ class Encoder:
             return encode(plain)
         if isinstance(value, np.float64 | np.float32 | np.integer | np.bool_ | np.str_):
             return encode(value.item())
+        if is_fitted_kind(value):
+            if id(value) in self._shared:
+                return ["same", self._shared[id(value)][0]]
+            self._shared[id(value)] = len(self._shared), value
+            return ["shared", self._foreign(value)]
         return self._foreign(value)
 
     def _foreign(self, value: Any) -> list[Any]:
@@ -127,6 +135,7 @@ class Decoder:
     def __init__(self, blobs: bytes, *, allow_pickle: bool) -> None:
         self._blobs = io.BytesIO(blobs)
         self._allow_pickle = allow_pickle
+        self._shared: list[Any] = []
 
     def decode(self, tree: Any) -> Any:
         """Return the value that a tree stands for."""
@@ -171,6 +180,11 @@ class Decoder:
                 return np.int64(decode(count)).astype(name)
             case [tag, str(text)] if tag in _READERS:
                 return _READERS[tag](text)
+            case ["shared", inner]:
+                self._shared.append(decode(inner))
+                return self._shared[-1]
+            case ["same", int(index)]:
+                return self._shared[index]
             case ["pickle", ours, size]:
                 if not self._allow_pickle:
                     raise PickleRefused

@@ -6,7 +6,7 @@ from typing import Any
 from ..core import checks
 from .fields import Record, canonical, is_missing
 from .plan import Notify
-from .settings import Settings
+from .settings import KEPT, Settings
 
 _FLOAT = frozenset({float})
 # Remembering a field that is left out only saves time, so a stream that keeps inventing them need
@@ -23,11 +23,13 @@ class Columns:
     named as a feature: if its first value is text, it is then one-hot encoded for good.
 
     An empty text field is a value of its own while that is its usual value, as for holidays. With
-    `allow_unknown` it is otherwise unknown, as an empty number is.
+    `allow_unknown` it is otherwise unknown, as an empty number is. With `as_they_are`, the
+    named fields, or else all but the target, go to the model unchanged.
     """
 
     __slots__ = (
         "_allow_unknown",
+        "_as_they_are",
         "_blank_lead",
         "_is_first",
         "_named",
@@ -38,7 +40,9 @@ class Columns:
         "_values",
     )
 
-    def __init__(self, settings: Settings, *, allow_unknown: bool) -> None:
+    def __init__(
+        self, settings: Settings, *, allow_unknown: bool, as_they_are: bool = False
+    ) -> None:
         given = settings.prediction
         self._settings = settings
         self._named = settings.features if given is None else (given,)
@@ -46,6 +50,7 @@ class Columns:
         self._numeric = set() if given is None else {given}
         self._text: set[str] = set()
         self._allow_unknown = allow_unknown
+        self._as_they_are = as_they_are
         self._is_first = True
         # For each named field that is not numeric: its one-hot features, and its empty cells less
         # its filled ones.
@@ -61,6 +66,10 @@ class Columns:
 
         In place of the second there is None if the record holds only known numeric fields.
         """
+        if self._as_they_are:
+            hidden = self._settings.target, KEPT
+            names = record if self._named is None else filter(record.__contains__, self._named)
+            return {name: record[name] for name in names if name not in hidden}, None
         if self._named is None:
             x = dict(record)
             for name in self._reserved:
@@ -101,6 +110,8 @@ class Columns:
                 self._text.discard(name)
             elif self._named is not None or len(self._text) < _MOST_LEFT_OUT:
                 self._text.add(name)
+        if self._as_they_are:
+            return
         for name in self._named or ():
             if name in record and name not in self._numeric:
                 self._count(name, record[name], notify)

@@ -27,7 +27,8 @@ _MONTH_SLACK = 4.6 * DAY
 _PATIENCE = 16
 # So many times in a row before the latest one show that the latest was wrong.
 _BEHIND = 3
-_WEEKEND = frozenset({5, 6})
+# Saturday and Sunday, which in UTC may begin a day earlier or later.
+_WEEKENDS = frozenset({5, 6}), frozenset({4, 5}), frozenset({6, 0})
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -125,7 +126,7 @@ def _closed_days(times: Sequence[float]) -> frozenset[int]:
     if span >= 3 * WEEK:
         return unseen
     passed = {_weekday(times[0] + day * DAY) for day in range(round(span / DAY))}
-    return _WEEKEND if unseen & passed >= _WEEKEND else frozenset()
+    return next((days for days in _WEEKENDS if days <= unseen & passed), frozenset())
 
 
 def _weekday(t: float) -> int:

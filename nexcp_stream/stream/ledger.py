@@ -81,7 +81,7 @@ class Ledger(Stored):
         self.max_pending = checks.count("max_pending", max_pending)
         self.max_age = max_age
         self._method = predictor.method_of(model, "intervals", "sets")
-        self._timed = predictor.takes_time(model)
+        self._timed = wrapped.needs_time(model)
         seconds = None if max_age is None else clock.duration("max_age", max_age)
         owner = None if self._method.late_labels else self._owner
         self._join = LabelJoin(self.max_pending, seconds, owner)
@@ -134,7 +134,7 @@ class Ledger(Stored):
             return None
         if entry.x is not None:
             extra = {"t": entry.t} if self._timed else {}
-            predictor.learner(self.model)(entry.x, y, w=w, issued=entry.issued, **extra)
+            wrapped.learner(self.model)(entry.x, y, w=w, issued=entry.issued, **extra)
         had_run_late = join.ran_late
         join.settle(id)
         if join.ran_late and not had_run_late:

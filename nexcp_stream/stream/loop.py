@@ -59,7 +59,7 @@ class Loop:
         if self._keys is not None:
             model = self._keys.template
             settings = dataclasses.replace(settings, key=cast(str, self._keys.by))
-        given = {"half_life"} if predictor.takes_time(model) else set()
+        given = {"half_life"} if wrapped.needs_time(model) else set()
         refuse_conflicts(self.method, settings, given | {"pool"} if pool else given)
         schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
         for level in settings.levels:
@@ -184,7 +184,7 @@ class Loop:
 
 def _keyed_models(model: Any, key: str | None) -> KeyedModels | None:
     if not isinstance(model, PerKey):
-        return None if key is None else table_of(PerKey(model, by=key))
+        return None if key is None else KeyedModels(model, key, None, None)
     if key not in (None, model.by):
         raise ValueError(f"key={key!r} differs from the PerKey's by={model.by!r}; leave key out")
     return table_of(model)

@@ -46,8 +46,10 @@ class Plan:
 
         current, labels_apart = settings.edition > 1, settings.id is not None
         self.allows_for_unknown = current and predictor.allows_for_unknown(model)
+        # A fitted model of scikit-learn's kind picks and encodes its columns by itself.
+        self.fitted = wrapped.fitted_in(inner) is not None
         self.reads_time = settings.time is not None
-        self.takes_time = predictor.takes_time(model)
+        self.takes_time = wrapped.needs_time(model)
         self.needs_time = self.takes_time or self.max_age is not None
         self.steps_matter = not labels_apart and (settings.lags > 0 or method.counts_steps)
         self.follows_grid = current and self.steps_matter and self.reads_time

@@ -49,22 +49,9 @@ def issuer(model: Any, gives: str) -> Callable[..., Any]:
     return direct or functools.partial(model.predict_one, **{_FLAGS[gives]: True})
 
 
-def learner(model: Any) -> Callable[..., Any]:
-    """Return the call that trains the model on features and a label."""
-    return model.learn_one  # type: ignore[no-any-return]
-
-
 def distribution(model: Any, x: Features, **keywords: Any) -> Any:
     """Return the model's distribution for some features."""
     return model.predict_one(x, with_distribution=True, **keywords)
-
-
-def takes_time(model: Any) -> bool:
-    """Say whether the model's weights follow event time, so that its calls need `t`."""
-    inner = wrapped.innermost(model)
-    if getattr(inner, "half_life", None) is not None:
-        return True
-    return any(map(wrapped.keeps_time, _parts(inner)))
 
 
 def allows_for_unknown(model: Any) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Mapping, Set
 from typing import Any
 
+from ..conformal import wrapped
 from ..conformal.interval import Interval
 from ..core import checks
 from ..monitor import CoverageMonitor
@@ -53,8 +54,10 @@ class Series:
         self._plan = plan
         self._settings = settings = plan.settings
         self._issue = predictor.issuer(model, "intervals")
-        self._learn = predictor.learner(model)
-        self._columns = Columns(settings, allow_unknown=plan.allows_for_unknown)
+        self._learn = wrapped.learner(model)
+        self._columns = Columns(
+            settings, allow_unknown=plan.allows_for_unknown, as_they_are=plan.fitted
+        )
         self._monitor = CoverageMonitor(plan.confidence_level)
         self._predicted = 0
         self._timeline = Timeline() if plan.follows_grid else None

@@ -96,7 +96,7 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
     frozen = b"".join(file.read_bytes() for file in FIXTURE.parent.iterdir())
     assert {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)} == {
         *classes.HOMES
-    } - {"AdaptiveConformalForecaster"}
+    } - {"AdaptiveConformalForecaster", "CRPS"}
 
 
 @pytest.mark.parametrize(
@@ -190,8 +190,8 @@ def test_any_damage_is_reported_with_the_name_of_the_file(path):
 
 
 def test_a_newer_format_is_refused(path):
-    path.write_bytes(sealed({"value": None}, format=2))
-    with pytest.raises(ValueError, match=r"model\.nexcp is in format 2.*upgrade"):
+    path.write_bytes(sealed({"value": None}, format=3))
+    with pytest.raises(ValueError, match=r"model\.nexcp is in format 3.*upgrade"):
         nx.load(path)
 
 
@@ -305,3 +305,15 @@ def test_a_kill_during_save_leaves_the_old_file_or_the_new_one(path):
             assert data == data[:1] * 2_000_000
             seen.add(data[0])
     assert len(seen) > 1
+
+
+def test_a_fitted_model_that_many_keys_share_is_stored_once():
+    from sklearn.linear_model import Ridge
+
+    frame = pd.DataFrame({"a": [0.0, 1.0, 2.0]})
+    fitted = nx.ConformalRegressor(Ridge().fit(frame, [0, 1, 2]), frozen=True)
+    model = nx.PerKey(fitted, by="k")
+    list(nx.run(model, [{"k": k, "a": 1.0, "note": "x", "y": 1.0} for k in "pqr"], target="y"))
+    loaded = checkpoint.loads(checkpoint.dumps(model), allow_pickle=True)
+    assert len({id(each.regressor) for each in [loaded.model, *loaded.models.values()]}) == 1
+    assert loaded.predict_one({"k": "q", "a": 3.0}) == model.predict_one({"k": "q", "a": 3.0})

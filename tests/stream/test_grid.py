@@ -1,5 +1,6 @@
 """The grid of a series' times, against calendars that pandas makes."""
 
+import itertools
 import random
 from datetime import UTC
 
@@ -66,7 +67,7 @@ def test_absent_times_are_counted_as_steps(frequency):
     times = seconds(pd.date_range("1900-01-01", periods=200, freq=frequency))
     kept = [n for n in range(200) if n < 20 or rng.random() > 0.15]
     _, steps = walk([times[n] for n in kept])
-    assert steps[1:] == [after - before for before, after in zip(kept, kept[1:], strict=False)]
+    assert steps[1:] == [after - before for before, after in itertools.pairwise(kept)]
 
 
 def test_a_week_with_other_closed_days_has_no_gaps():
