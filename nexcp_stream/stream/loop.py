@@ -62,8 +62,9 @@ class Loop:
         given = {"half_life"} if wrapped.needs_time(model) else set()
         refuse_conflicts(self.method, settings, given | {"pool"} if pool else given)
         schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
-        for level in settings.levels:
-            if reason := memory.out_of_reach(wrapped.innermost(model), level):
+        inner = wrapped.innermost(model)
+        for level in settings.levels if isinstance(inner, memory.Calibrated) else ():
+            if reason := memory.out_of_reach(inner, level):
                 raise ValueError(f"the level {level!r} is out of reach: {reason}")
         self._notify = notify
         self._noticed: set[str] = set()
