@@ -22,7 +22,18 @@ def p_value(scores, weights, score):
 
 def penalties(X, tags, l2):
     slow = tags**0.1
-    return l2 * np.average((X - np.average(X, 0, slow)) ** 2, 0, slow)
+    centred = X - np.average(X, 0, slow)
+    variances = np.average(centred**2, 0, slow)
+    if l2 is not None:
+        return l2 * variances
+    factors = np.full(len(variances), 2 * (np.count_nonzero(variances) + 1) / tags.sum() - 1)
+    factors = np.clip(factors, 1e-6, 1)
+    for i in np.flatnonzero(variances):
+        kurtosis = np.average(centred[:, i] ** 4, 0, slow) / variances[i] ** 2
+        rows = max(slow.sum() / kurtosis, 1)
+        excess = max(1 - min(12, slow.sum() / 3) / kurtosis, 0)
+        factors[i] += excess * (0.3 + slow.sum() / rows**4)
+    return factors * variances
 
 
 def ridge(X, y, tags, penalty, intercept=True):
@@ -42,14 +53,14 @@ def exchanged(tags, lag):
     return tags
 
 
-def full_accepts(X, y, x, candidate, weights, tags, level, l2=1.0, intercept=True):
+def full_accepts(X, y, x, candidate, weights, tags, level, l2=None, intercept=True):
     X, y = np.vstack([X, x]), np.append(y, candidate)
     residuals = np.abs(y - ridge(X, y, tags, penalties(X, tags, l2), intercept)(X))
     below = np.sum(weights[residuals[:-1] < residuals[-1]])
     return below / (np.sum(weights) + 1) < level * (1 - 1e-12)
 
 
-def jackknife_ends(X, y, x, weights, tags, level, l2=1.0, intercept=True):
+def jackknife_ends(X, y, x, weights, tags, level, l2=None, intercept=True):
     penalty = penalties(np.vstack([X, x]), tags, l2)
     lows, highs = [], []
     for i in range(len(y)):

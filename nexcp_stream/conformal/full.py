@@ -46,7 +46,7 @@ class FullConformalRegressor(RefittedRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    906 of 1001; the last from 41.0 to 42.5
+    906 of 1001; the last from 41.0 to 42.6
     """
 
     _jackknife = False

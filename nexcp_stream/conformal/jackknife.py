@@ -24,7 +24,7 @@ class JackknifePlusRegressor(RefittedRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    904 of 1001; the last from 41.0 to 42.6
+    905 of 1001; the last from 41.0 to 42.6
     """
 
     _jackknife = True

@@ -28,7 +28,7 @@ class RefittedRegressor(IntervalRegressor):
         decay: float | None = None,
         tag_decay: float | None = None,
         window: int | None = None,
-        l2: float = 1.0,
+        l2: float | None = None,
         intercept: bool = True,
         seed: int | None = None,
         half_life: Duration | None = None,
@@ -45,7 +45,7 @@ class RefittedRegressor(IntervalRegressor):
         self.decay = None if decay is None else rate
         self.tag_decay = None if tag_decay is None else tag_rate
         self.window = None if window is None else checks.count("window", window)
-        self.l2 = checks.penalty(l2)
+        self.l2 = None if l2 is None else checks.penalty(l2)
         self.intercept = checks.flag("intercept", intercept)
         self.seed = None if seed is None else checks.count("seed", seed, 0)
         self.half_life = half_life

@@ -3,22 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-from river import base
-
 from ..core import checks
 from ..core.clock import Clock, Duration, Time
 from ..core.linear.least_squares import LeastSquares
 from ..core.stored import Stored
+from .mini_batch import MiniBatch
 
 DEFAULT_DECAY = 0.99
 
 
-class EWLinearRegression(Stored, base.Regressor):
+class EWLinearRegression(Stored, MiniBatch):
     """Exact least squares in which a point's weight is ``decay ** age``, the latest having 1.
 
     It needs no scaling and no learning rate, and is stable on constant and duplicated features.
     With d features, learning costs O(d²), and the first prediction after it O(d³). An absent
-    feature counts as 0, and one that is None or NaN as its running mean.
+    feature counts as 0. One that is None or NaN is unknown: a prediction then comes from the fit
+    without it, and learning estimates it from the rest of its row.
 
     Parameters
     ----------
@@ -26,7 +26,9 @@ class EWLinearRegression(Stored, base.Regressor):
         The factor on every weight at each arrival, in (0, 1].
     l2
         A ridge penalty on the standardised features, so that units do not matter. Their variances
-        have ten times the fit's memory. With 0, redundant features are dropped.
+        have ten times the fit's memory. With 0, redundant features are dropped. The default
+        penalises only rare and spiky features, and all features while rows are few. So a trend or
+        a strong signal keeps its slope.
     intercept
         Whether to fit one. It is never penalised.
     half_life
@@ -38,19 +40,21 @@ class EWLinearRegression(Stored, base.Regressor):
     >>> from river import datasets, evaluate, metrics
     >>> model = EWLinearRegression()
     >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
-    MAE: 0.445228
+    MAE: 0.446717
     """
+
+    _heaviest = checks.LARGEST
 
     def __init__(
         self,
         *,
         decay: float = DEFAULT_DECAY,
-        l2: float = 1.0,
+        l2: float | None = None,
         intercept: bool = True,
         half_life: Duration | None = None,
     ) -> None:
         self.decay = checks.decay(decay)
-        self.l2 = checks.penalty(l2)
+        self.l2 = None if l2 is None else checks.penalty(l2)
         self.intercept = checks.flag("intercept", intercept)
         self.half_life = half_life
         self._clock = Clock.of(half_life, None if decay == DEFAULT_DECAY else decay)
@@ -64,11 +68,11 @@ class EWLinearRegression(Stored, base.Regressor):
     def learn_one(
         self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
     ) -> None:
-        """Learn from one point, whose weight `w`, in [0, 1], scales. `t` is its time."""
+        """Learn from one point, whose weight is scaled by `w`, 0 or more. `t` is its time."""
         if type(y) is not float or not abs(y) <= checks.LARGEST:
             y = checks.target(y)
         if w != 1.0:
-            w = checks.between("w", w, 0, 1)
+            w = checks.between("w", w, 0, self._heaviest)
         if self._clock is None:
             self._fit.learn(x, y, w, 1.0)
         else:

@@ -5,32 +5,31 @@ from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
-from river import base
-
 from ..core import checks
 from ..core.clock import HORIZON, Clock, Duration, Time
 from ..core.linear.least_squares import LeastSquares
 from ..core.stored import Stored
 from .linear import DEFAULT_DECAY
+from .mini_batch import MiniBatch
 
 # The mean absolute value of a standard normal variable, which is the unit of the offset.
 _UNIT = math.sqrt(2 / math.pi)
 # Newton's step grows without bound in the far tails. A shorter one acts as a longer memory there.
 _LONGEST_STEP = 6.0
-# A light ridge penalty on the centre: what it takes from a slope, the offset must slowly put back.
-_CENTRE_L2 = 0.3
+# The penalty on the centre of a model that version 0.1 stored.
+_RELEASED_L2 = 0.3
 # Steps grow to their full length over so many points, or the first few would overshoot for long.
 _WARM_UP = 50
 # So many outliers in a row are a change in the stream, and are learned in full.
 _STREAK = 3
 
 
-class EWQuantileRegression(Stored, base.Regressor):
+class EWQuantileRegression(Stored, MiniBatch):
     """A linear model of one quantile of the target, which forgets old points.
 
     It needs no scaling and no learning rate, and an isolated wild target hardly moves it. With d
     features, predicting and learning a point cost O(d³). Features follow the rules of
-    `EWLinearRegression`.
+    `EWLinearRegression`. For the error that unknown features add, it assumes normal noise.
 
     Parameters
     ----------
@@ -62,6 +61,8 @@ class EWQuantileRegression(Stored, base.Regressor):
     '0.90'
     """
 
+    _heaviest = checks.LARGEST
+
     def __init__(
         self,
         *,
@@ -74,14 +75,15 @@ class EWQuantileRegression(Stored, base.Regressor):
         self.half_life = half_life
         self._clock = Clock.of(half_life, None if decay == DEFAULT_DECAY else decay)
         rate = 0.5 if self._clock else self.decay
-        self._centre = LeastSquares(rate, _CENTRE_L2, True)
+        self._rate, self._released = rate, False
+        self._centre = LeastSquares(rate, None, True)
         self._offset = LeastSquares(rate, 1.0, True)
         # A fit without features is a running mean.
         self._level, self._scale = LeastSquares(rate, 0.0, True), LeastSquares(rate, 0.0, True)
         self._seen = self._outliers = 0
 
         # Normal noise gives the first guess, and the density in Newton's step.
-        z = NormalDist().inv_cdf(self.quantile)
+        z = self._normal_quantile = NormalDist().inv_cdf(self.quantile)
         self._guess = z / _UNIT
         self._step = min(1 / (NormalDist().pdf(z) * _UNIT), _LONGEST_STEP)
         # By Markov's inequality, the quantile lies within so many scales of the centre.
@@ -90,11 +92,11 @@ class EWQuantileRegression(Stored, base.Regressor):
     def learn_one(
         self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
     ) -> None:
-        """Learn from one point, whose weight `w`, in [0, 1], scales. `t` is its time."""
+        """Learn from one point, whose weight is scaled by `w`, 0 or more. `t` is its time."""
         if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
             y = checks.target(y)
         if w != 1.0:
-            w = checks.between("w", w, 0, 1)
+            w = checks.between("w", w, 0, self._heaviest)
         if self._clock is None:
             self._learn(x, y, w, 1.0)
         else:
@@ -103,33 +105,39 @@ class EWQuantileRegression(Stored, base.Regressor):
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
         """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
-        centre, scale, offset = self._parts(x)
-        return centre + scale * offset
+        centre, scale, offset, unknown = self._parts(x)
+        return centre + scale * offset + self._normal_quantile * unknown
 
-    def _parts(self, x: Mapping[Any, Any]) -> tuple[float, float, float]:
+    def _parts(self, x: Mapping[Any, Any]) -> tuple[float, float, float, float]:
+        """Return the centre, scale and offset, and the deviation that unknown features add."""
         # The offset learns from its own predictions, so it would be slow to lose an early wild one.
         room = self._reach * self._seen / _WARM_UP
         offset = self._guess + _clipped(self._offset.predict(x, 0.0), -room, room)
         offset = _clipped(offset, -self._reach, self._reach)
-        return self._centre.predict(x, 0.0), self._scale.predict({}, 0.0), offset
+        centre, deviations = self._centre.predict_with_deviations(x)
+        unknown = deviations[0] - deviations[1] if deviations else 0.0
+        return centre, self._scale.predict({}, 0.0), offset, unknown
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
-        centre, scale, offset = self._parts(x)
+        centre, scale, offset, unknown = self._parts(x)
         if elapsed > HORIZON:  # The fits are about to forget all, so they warm up again.
             self._seen = min(self._seen, 1)
-        residual = y - (centre + scale * offset)
+        residual = y - (centre + scale * offset + self._normal_quantile * unknown)
         pull = self.quantile - (residual < 0) if residual else 0.0
         # Least squares on this target is the Newton step. It comes first, as it may refuse `x`.
         aim = offset + pull * self._step * self._seen / _WARM_UP
         self._offset.learn(x, aim - self._guess, w, elapsed)
 
         error, limit = min(abs(y - centre), checks.LARGEST), self._reach * scale
+        margin = limit + self._reach * _UNIT * unknown
+        if unknown and limit:  # The scale is that of complete rows.
+            error *= limit / margin
         if w:
             self._outliers = min(self._outliers + 1, _STREAK) if error > limit else 0
         if 0 < self._outliers < _STREAK and scale and self._seen == _WARM_UP:
             # A target near the usual level is believed: then the centre is what went wild.
             low, high = sorted((centre, self._level.predict({}, 0.0)))
-            y, error = _clipped(y, low - limit, high + limit), min(error, limit)
+            y, error = _clipped(y, low - margin, high + margin), min(error, limit)
         elif self._seen < _WARM_UP:
             # A fit through a few close points can be off by any amount, which says nothing of the
             # noise. So its error counts only as far as it is like that of the usual level.
@@ -152,15 +160,29 @@ class EWQuantileRegression(Stored, base.Regressor):
     def _state(self) -> dict[str, Any]:
         state: dict[str, Any] = {name: fit._state() for name, fit in self._fits().items()}
         state |= {"seen": self._seen, "outliers": self._outliers}
+        if not self._released:
+            state["default_penalty"] = True
         return state | (self._clock._state() if self._clock else {})
 
     def _restore(self, state: Mapping[str, Any]) -> None:
+        self._released = "default_penalty" not in state
+        self._centre = LeastSquares(self._rate, _RELEASED_L2 if self._released else None, True)
         for name, fit in self._fits().items():
             fit._restore(state[name])
         self._seen = min(checks.count("seen", state["seen"], 0), _WARM_UP)
         self._outliers = checks.count("outliers", state["outliers"], 0)
         if self._clock:
             self._clock._restore(state)
+
+
+def has_learned(model: EWQuantileRegression) -> bool:
+    """Say whether the model has learned from a point that had some weight."""
+    return model._seen > 0
+
+
+def deviations(model: EWQuantileRegression, x: Mapping[Any, Any]) -> tuple[float, float] | None:
+    """Return those of `predict_with_deviations`, for the model's centre."""
+    return model._centre.predict_with_deviations(x)[1]
 
 
 def _clipped(value: float, low: float, high: float) -> float:

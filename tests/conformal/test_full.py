@@ -47,7 +47,7 @@ def audit(X, y, *, decay, tag_decay, level=0.8, w=None, window=None, swap=True, 
     return verdicts
 
 
-@pytest.mark.parametrize("l2", [0, 1, 30])
+@pytest.mark.parametrize("l2", [None, 0, 1, 30])
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize(("decay", "tag_decay"), [(1, 1), (0.97, 1), (0.97, 0.85)])
 def test_each_end_is_where_a_literal_refit_changes_its_verdict(decay, tag_decay, intercept, l2):
@@ -72,7 +72,7 @@ def test_exact_where_stored_points_are_steeper_than_the_test_point(seed):
     rng = np.random.default_rng(seed)
     X = rng.standard_cauchy((45, 2))
     y = X.sum(1) + rng.standard_t(2, 45)
-    level, l2 = rng.choice([0.5, 0.7, 0.85]), rng.choice([0, 0.1])
+    level, l2 = rng.choice([0.5, 0.7, 0.85]), [None, 0, 0.1][seed % 3]
     assert all(audit(X, y, decay=0.97, tag_decay=0.6, level=level, l2=l2))
 
 
@@ -121,7 +121,7 @@ def test_the_point_comes_from_the_fit_without_the_swap():
     X, y = streams.linear(101)
     model = streams.trained(FullConformalRegressor(), streams.rows(X[:100], y[:100]))
     tags, x = definitions.geometric(100, 0.99), dict(enumerate(X[100]))
-    predict = definitions.ridge(X[:100], y[:100], tags, definitions.penalties(X[:100], tags, 1))
+    predict = definitions.ridge(X[:100], y[:100], tags, definitions.penalties(X[:100], tags, None))
     assert model.predict_interval(x).point == model.predict_one(x)
     assert model.predict_one(x) == pytest.approx(predict(X[100]), rel=1e-12)
 

@@ -7,7 +7,7 @@ from nexcp_stream import FullConformalRegressor, JackknifePlusRegressor
 from tests import definitions, streams
 
 
-@pytest.mark.parametrize("l2", [0, 1])
+@pytest.mark.parametrize("l2", [None, 0, 1])
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize(
     ("decay", "tag_decay", "window", "n"),

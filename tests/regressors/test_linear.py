@@ -21,17 +21,17 @@ def predictions(model, stream):
     return np.array(made)
 
 
-def defined(X, y, weights, x, l2=1.0, intercept=True):
+def defined(X, y, weights, x, l2=None, intercept=True):
     return definitions.ridge(X, y, weights, definitions.penalties(X, weights, l2), intercept)(x)
 
 
 @pytest.mark.parametrize("features", [1, 3, 11])
 @pytest.mark.parametrize("decay", [1, 0.99, 0.9])
-@pytest.mark.parametrize("l2", [0, 1, 50])
+@pytest.mark.parametrize("l2", [None, 0, 1, 50])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_equals_weighted_least_squares(features, decay, l2, intercept):
     X, y = streams.linear(301, features)
-    w = np.random.default_rng(1).choice([0, 0.2, 1, 1], 300)
+    w = np.random.default_rng(1).choice([0, 0.2, 1, 1, 7], 300)
     model = EWLinearRegression(decay=decay, l2=l2, intercept=intercept)
     for (x, target), each in zip(streams.rows(X[:300], y[:300]), w, strict=True):
         model.learn_one(x, target, w=each)
@@ -90,7 +90,7 @@ def test_takes_any_real_number_in_any_mapping(one):
     assert model.predict_one({0: one}) == expected.predict_one({0: 1.0})
 
 
-@pytest.mark.parametrize("l2", [0, 1])
+@pytest.mark.parametrize("l2", [None, 0, 1])
 @pytest.mark.parametrize("extra", ["duplicate", "sum", "constant"])
 def test_a_redundant_feature_does_no_harm(extra, l2):
     X, y = streams.linear(100_000)

@@ -134,7 +134,7 @@ def test_evenly_spaced_times_equal_a_decay():
         ({"a": "text"}, 1.0, {}),
         ({"a": math.inf}, 1.0, {}),
         (dict.fromkeys(range(1001), 1.0), 1.0, {}),
-        ({"a": 0.5}, 1.0, {"w": 2}),
+        ({"a": 0.5}, 1.0, {"w": -2}),
     ],
 )
 def test_a_refused_point_changes_nothing(x, y, more):

@@ -1,10 +1,12 @@
-"""From River's feature dicts to vectors."""
+"""From River's feature dicts, or the rows of a table, to vectors."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
 from typing import Any
+
+import numpy as np
 
 from .. import c, checks
 
@@ -12,6 +14,91 @@ from .. import c, checks
 MOST = 1000
 LARGEST = checks.LARGEST
 UNKNOWN = float("nan")
+
+
+class Table:
+    """A matrix of numbers with named columns, whose rows stand in for feature dicts.
+
+    NaN means unknown. A C-ordered float64 matrix is not copied, so it must not change.
+    """
+
+    def __init__(self, names: Iterable[Any], matrix: Any) -> None:
+        self.names = tuple(names)
+        self.columns = {name: column for column, name in enumerate(self.names)}
+        matrix = np.asarray(matrix, dtype=np.float64)
+        if len(self.columns) < len(self.names):
+            twice = max(self.names, key=self.names.count)
+            raise ValueError(f"the feature {twice!r} has more than one column; rename or drop one")
+        if matrix.ndim != 2 or matrix.shape[1] != len(self.names):
+            raise ValueError(f"a table needs a column for each name, got the shape {matrix.shape}")
+        self.owner = matrix.ravel()
+        self.cells = c.doubles(self.owner)
+        self.height, self.width = len(matrix), len(self.names)
+
+    def __len__(self) -> int:
+        return self.height
+
+    def __getitem__(self, index: int) -> Any:
+        """Return a `Row`. O(1)."""
+        return self.row(index)
+
+    def row(self, index: int) -> Row:
+        if not 0 <= index < self.height:
+            raise IndexError(f"the table has no row {index}")
+        row = Row.__new__(Row)  # Without a call to `__init__`, which would double the cost.
+        row.table, row.cells = self, c.at(self.cells, index * self.width)
+        return row
+
+
+class Row:
+    """One row of a `Table`, as a read-only mapping. A copy or a pickle of it is a dict."""
+
+    table: Table
+    cells: c.Doubles
+
+    def __init__(self) -> None:
+        raise TypeError("a row comes from a table, as table[index]")
+
+    def __getitem__(self, name: Any) -> float:
+        return self.cells[self.table.columns[name]]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.table.names)
+
+    def __len__(self) -> int:
+        return self.table.width
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self.table.columns
+
+    def __eq__(self, other: object) -> bool:
+        return self.copy() == other
+
+    def __repr__(self) -> str:
+        return repr(self.copy())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self.copy(),)
+
+    def copy(self) -> dict[Any, float]:
+        names = self.table.names
+        return {names[column]: self.cells[column] for column in range(self.table.width)}
+
+    def get(self, name: Any, default: Any = None) -> Any:
+        return self[name] if name in self.table.columns else default
+
+    def keys(self) -> KeysView[Any]:
+        return self.table.columns.keys()
+
+    def values(self) -> ValuesView[float]:
+        return self.copy().values()
+
+    def items(self) -> ItemsView[Any, float]:
+        return self.copy().items()
+
+
+# A compiled class cannot inherit from a Python one.
+Mapping.register(Row)
 
 
 class Features:
@@ -22,6 +109,7 @@ class Features:
 
     def __init__(self, names: Iterable[Any] = ()) -> None:
         self.columns: dict[Any, int] = {}
+        self.layout: tuple[Any, ...] | None = None  # The names of the table that `places` is for.
         for name in names:
             self.columns.setdefault(name, len(self.columns))
         if len(self.columns) > MOST:
@@ -41,18 +129,18 @@ class Features:
 
     def read(self, x: Mapping[Any, Any], values: c.Doubles) -> bool:
         """Check all of `x`, write its known features to `values`, and say if it has no others."""
-        if not isinstance(x, dict) and not hasattr(x, "items"):
-            raise TypeError(f"x must be a dict from feature names to numbers, got {x!r}")
         for index in range(len(self.columns)):
             values[index] = 0.0
+        if not isinstance(x, dict):
+            if isinstance(x, Row):
+                return self._read_row(x, values)
+            if not hasattr(x, "items"):
+                raise TypeError(f"x must be a dict from feature names to numbers, got {x!r}")
         complete = True
         for name, given in x.items():
             value = given if isinstance(given, float) else _converted(name, given)
             if math.fabs(value) > LARGEST:
-                raise ValueError(
-                    f"feature {name!r} must be finite and within ±{LARGEST:g}, got {given!r}; "
-                    "pass None if its value is unknown"
-                )
+                raise _too_large(name, given)
             column = self.columns.get(name)
             if column is None:
                 complete = False
@@ -61,10 +149,36 @@ class Features:
                 values[index] = value
         return complete
 
+    def _read_row(self, row: Row, values: c.Doubles) -> bool:
+        table = row.table
+        if self.layout is not table.names:  # The names are looked up once for all its rows.
+            owner = c.zeros("q", table.width + 1)
+            places = c.integers(owner)
+            for column in range(table.width):
+                places[column] = self.columns.get(table.names[column], -1)
+            self.places, self.places_owner, self.layout = places, owner, table.names
+        complete = True
+        for column in range(table.width):
+            value, place = row.cells[column], self.places[column]
+            if math.fabs(value) > LARGEST:
+                raise _too_large(table.names[column], value)
+            if place < 0:
+                complete = False
+            else:
+                values[place] = value
+        return complete
+
 
 def is_unknown(value: Any) -> bool:
     """Say whether a value is None or pandas' NA."""
     return value is None or type(value).__name__ == "NAType"
+
+
+def _too_large(name: Any, given: Any) -> ValueError:
+    return ValueError(
+        f"feature {name!r} must be finite and within ±{LARGEST:g}, got {given!r}; "
+        "pass None if its value is unknown"
+    )
 
 
 def _converted(name: Any, given: Any) -> float:

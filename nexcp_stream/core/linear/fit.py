@@ -1,20 +1,17 @@
-"""Ridge regression from moments, by a Cholesky factor that drops singular directions."""
+"""Ridge regression from moments."""
 
 from __future__ import annotations
 
 import math
 
 from .. import c
+from . import factor, penalty
+from .factor import Factor
 from .moments import Moments
-
-# A feature is dropped if the ones before it explain all but this share of it.
-COLLINEAR = 1e-11
-# Or if its sum of squares is under this, which is none at all.
-EMPTY = 1e-250
 
 
 class Fit:
-    """The solution of ``A β = b``, with the factor ``L`` of ``A = L Lᵀ``. O(d³) to solve.
+    """The solution of ``A β = b``, with the `factor` of ``A``. O(d³) to solve.
 
     The prediction for x is ``centre[0] + (x - centre[1:]) · β``. With an intercept the centre is
     the mean, and the intercept adds `inverse_weight` to each entry of the hat matrix.
@@ -23,36 +20,46 @@ class Fit:
     def __init__(self, features: int, l2: float, intercept: bool) -> None:
         self.features, self.l2, self.intercept = features, l2, intercept
         self.inverse_weight = 0.0
-        self.owner = c.zeros("d", 3 * features + 1 + features * (features + 1) // 2)
+        self.factor = Factor(features)
+        self.owner = c.zeros("d", 4 * features + 1)
         self.centre = c.doubles(self.owner)
         self.coefficients = c.at(self.centre, features + 1)
-        self.omitted = c.at(self.coefficients, features)  # 1 for a feature to fit without.
-        self.factor = c.at(self.omitted, features)
+        self.penalties = c.at(self.coefficients, features)
+        self.omitted = c.at(self.penalties, features)  # 1 for a feature to fit without.
 
-    def row(self, index: int) -> c.Doubles:
-        """Return a row of L. On the diagonal stands the inverse, or 0 for a dropped feature."""
-        return c.at(self.factor, index * (index + 1) >> 1)
+    def pose(self, moments: Moments, keep: float, left_out: float) -> None:
+        """Set the centre and the penalties, with each tag scaled by `keep`.
 
-    def solve(self, moments: Moments, keep: float) -> None:
-        """Fit the moments, with each tag scaled by `keep`."""
+        `left_out` is the tag of a point that counts for the penalty but is not fitted.
+        """
         means, weight = moments.means.rounded, moments.means.weight * keep
-        self.inverse_weight = 1.0 / weight if self.intercept and weight > EMPTY else 0.0
+        self.inverse_weight = 1.0 / weight if self.intercept and weight > factor.EMPTY else 0.0
         for column in range(self.features + 1):
             self.centre[column] = means[column] if self.intercept else 0.0
+        penalty.write(moments, self.l2, weight + left_out, self.omitted, self.penalties)
+
+    def solve(self, moments: Moments, keep: float, left_out: float) -> None:
+        """Fit the moments. The arguments are those of `pose`."""
+        self.pose(moments, keep, left_out)
+        if self.factor.wide:
+            self._write(moments, keep)
+        if not (self.factor.wide and self.factor.factorise_wide()):
+            self._write(moments, keep)
+            self.factor.factorise()
+        self.factor.divide(self.coefficients)
+
+    def _write(self, moments: Moments, keep: float) -> None:
+        """Write ``A`` to the factor, and ``b`` to the coefficients."""
+        means = moments.means.rounded
         # Without an intercept, the products are taken about 0 and not about the means.
-        uncentre = 0.0 if self.intercept else weight
+        uncentre = 0.0 if self.intercept else moments.means.weight * keep
         for i in range(self.features):
-            products, row = c.at(moments.products, (i + 1) * (i + 2) >> 1), self.row(i)
+            products, row = c.at(moments.products, (i + 1) * (i + 2) >> 1), self.factor.row(i)
             shift = uncentre * means[i + 1]
             self.coefficients[i] = keep * products[0] + shift * means[0]
             for j in range(i + 1):
                 row[j] = keep * products[j + 1] + shift * means[j + 1]
-            diagonal = row[i] + self.l2 * moments.variance(i + 1)
-            self._forward(row, i)
-            pivot = diagonal - dot(row, row, i)
-            usable = pivot > max(COLLINEAR * diagonal, EMPTY) and not self.omitted[i]
-            row[i] = 1.0 / math.sqrt(pivot) if usable else 0.0
-        self.divide(self.coefficients)
+            row[i] = 0.0 if self.omitted[i] else row[i] + self.penalties[i]
 
     def deviation(self, moments: Moments) -> float:
         """Return the root mean square of the residuals, by tag. O(d²)."""
@@ -60,11 +67,10 @@ class Fit:
         squares = moments.products[0]
         for i in range(self.features):
             products = c.at(moments.products, (i + 1) * (i + 2) >> 1)
-            others = dot(c.at(products, 1), beta, i) - products[0]
+            others = factor.dot(c.at(products, 1), beta, i) - products[0]
             squares += beta[i] * (2.0 * others + beta[i] * products[i + 1])
-        bias = means[0] - self.predict(c.at(means, 1))
-        weight = moments.means.weight
-        return math.hypot(math.sqrt(squares / weight), bias) if squares > 0.0 < weight else 0.0
+        bias, weight = means[0] - self.predict(c.at(means, 1)), moments.means.weight
+        return math.sqrt(max(squares, 0.0) / weight + bias * bias) if weight > 0.0 else 0.0
 
     def predict(self, x: c.Doubles) -> float:
         return self.centre[0] + self.along(x, self.coefficients)
@@ -80,33 +86,4 @@ class Fit:
         """Write ``A⁻¹ (x - centre)``."""
         for i in range(self.features):
             out[i] = x[i] - self.centre[i + 1]
-        self.divide(out)
-
-    def divide(self, vector: c.Doubles) -> None:
-        """Multiply a vector by ``A⁻¹``, in place."""
-        self._forward(vector, self.features)
-        for i in range(self.features - 1, -1, -1):
-            row = self.row(i)
-            value = vector[i] * row[i]
-            vector[i] = value
-            for j in range(i):
-                vector[j] -= value * row[j]
-
-    def _forward(self, vector: c.Doubles, size: int) -> None:
-        for i in range(size):
-            row = self.row(i)
-            vector[i] = (vector[i] - dot(row, vector, i)) * row[i]
-
-
-def dot(a: c.Doubles, b: c.Doubles, size: int) -> float:
-    # Four sums, because one would have to wait for each addition before the next.
-    s0 = s1 = s2 = s3 = 0.0
-    for quad in range(size >> 2):
-        i = 4 * quad
-        s0 += a[i] * b[i]
-        s1 += a[i + 1] * b[i + 1]
-        s2 += a[i + 2] * b[i + 2]
-        s3 += a[i + 3] * b[i + 3]
-    for i in range(size & ~3, size):
-        s0 += a[i] * b[i]
-    return (s0 + s2) + (s1 + s3)
+        self.factor.divide(out)

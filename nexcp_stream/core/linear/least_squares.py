@@ -9,9 +9,10 @@ from typing import Any
 from .. import c
 from ..kernel import Kernel
 from ..store import window
-from . import moments
+from . import moments, penalty
 from .features import Features
 from .fit import Fit
+from .gaps import Gaps
 from .moments import Moments
 
 
@@ -19,12 +20,14 @@ class LeastSquares(Kernel):
     """A fit in which a point's tag shrinks by `tag_decay` for each step that elapses.
 
     It trusts every argument but `x`. A negative `elapsed` marks a point that comes that late.
+    An `l2` of None is the default penalty, but 1 for a state that lacks the moments for that.
     """
 
-    def __init__(self, tag_decay: float, l2: float, intercept: bool) -> None:
+    def __init__(self, tag_decay: float, l2: float | None, intercept: bool) -> None:
         self.tag_decay, self.slow_decay = tag_decay, moments.slow(tag_decay)
         self.l2, self.intercept = l2, intercept
-        self._adopt(Features(), Moments(1))
+        self.unseen: tuple[int, ...] = ()  # The columns that were unknown in every row so far.
+        self._adopt(Features(), Moments(1, l2 is None))
         self._idle = True
 
     def learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
@@ -76,34 +79,59 @@ class LeastSquares(Kernel):
             self._idle = True
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
-        if not self._read(x):
+        self._absorb(x, y, w, elapsed)
+
+    def _absorb(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> Gaps | None:
+        """Add the point to the moments, and leave it in `row`. Return its gaps, if it had any."""
+        if not self.features.read(x, c.at(self.row, 1)):
+            old_size = self.moments.size
             self._widen(self.features.including(x))
-            self._read(x)
+            self.features.read(x, c.at(self.row, 1))
+            if self.moments.slow_means.weight == 0.0:  # No earlier row says that these were 0.
+                self.unseen += tuple(range(old_size, self.moments.size))
         self.row[0] = y
-        tag = w * window.fade(self.tag_decay, -elapsed)
-        self.moments.absorb(self.moments, window.fade(self.tag_decay, elapsed), self.row, tag)
+        if self.unseen:
+            self._see()
+        gaps = None
+        for column in range(1, self.moments.size):
+            if math.isnan(self.row[column]):
+                gaps = Gaps(self.moments.size)
+                gaps.fill(self.row, self.moments, self.fit)
+                break
+        tag, keep = w * window.fade(self.tag_decay, -elapsed), window.fade(self.tag_decay, elapsed)
+        self.moments.absorb(self.moments, keep, self.row, tag)
         slow_keep = window.fade(self.slow_decay, elapsed)
         self.moments.absorb_slowly(self.moments, slow_keep, self.row, moments.slow(tag))
+        if gaps is not None:
+            gaps.add_variance(self.moments, tag)
         self.fitted_keep = -1.0
+        return gaps
+
+    def _see(self) -> None:
+        """Let the first known value of a feature stand for all its earlier ones."""
+        unseen = []
+        for column in self.unseen:
+            if math.isnan(self.row[column]):
+                unseen.append(column)
+            elif self.moments.slow_means.weight > 0.0:
+                self._backfill(column, self.row[column])
+        self.unseen = tuple(unseen)
+
+    def _backfill(self, column: int, value: float) -> None:
+        self.moments.means.rounded[column] = self.moments.slow_means.rounded[column] = value
 
     def _predict(self, elapsed: float) -> float:
         keep = window.fade(self.tag_decay, elapsed)
         if self.fitted_keep != keep:
-            self.fit.solve(self.moments, keep)
+            self.fit.solve(self.moments, keep, 0.0)
             self.fitted_keep = keep
         return self.fit.predict(c.at(self.row, 1))
-
-    def _read(self, x: Mapping[Any, Any]) -> bool:
-        """Put the features into `row`, each unknown one at its mean. Say if none is new."""
-        complete = self.features.read(x, c.at(self.row, 1))
-        for column in range(1, self.moments.size):
-            if math.isnan(self.row[column]):
-                self.row[column] = self.moments.means.rounded[column]
-        return complete
 
     def _query(self, x: Mapping[Any, Any]) -> bool:
         """Put the features into `row`, and omit those unknown from the fit. Say if none is new."""
         complete = self.features.read(x, c.at(self.row, 1))
+        for column in self.unseen:  # Nothing has been learned about them, so they are no loss.
+            self.row[column] = 0.0
         self.lacking = False
         for i in range(self.fit.features):
             unknown = math.isnan(self.row[i + 1])
@@ -117,16 +145,18 @@ class LeastSquares(Kernel):
             self.fit.omitted[feature], self.fitted_keep = omitted, -1.0
 
     def _omit_nothing(self) -> None:
+        self.lacking = False
         for i in range(self.fit.features):
             self._omit(i, False)
 
     def _widen(self, features: Features) -> None:
-        wider = Moments(len(features.columns) + 1)
-        wider.restore(self.moments.state(), self.moments.size)
+        wider = Moments(len(features.columns) + 1, self.moments.shaped)
+        wider.copy(self.moments)
         self._adopt(features, wider)
 
     def _adopt(self, features: Features, learned: Moments) -> None:
-        fit, row = Fit(learned.size - 1, self.l2, self.intercept), c.zeros("d", learned.size)
+        l2 = penalty.DEFAULT if learned.shaped else 1.0 if self.l2 is None else self.l2
+        fit, row = Fit(learned.size - 1, l2, self.intercept), c.zeros("d", learned.size)
         self.features, self.moments, self.fit = features, learned, fit
         self.row, self.row_owner = c.doubles(row), row
         self.fitted_keep = -1.0  # The scale of the tags in `fit`; negative if that is out of date.
@@ -149,9 +179,17 @@ class LeastSquares(Kernel):
             self._idle = True
 
     def _export(self) -> dict[str, Any]:
-        return {"features": self.features.names(), **self.moments.state()}
+        state = {"features": self.features.names(), **self.moments.state()}
+        if self.unseen:
+            state["unseen"] = list(self.unseen)
+        return state
 
     def _import(self, state: Mapping[str, Any], features: Features) -> None:
-        learned = Moments(len(features.columns) + 1)
+        shaped = self.l2 is None and "fourths" in state["spread"]
+        learned = Moments(len(features.columns) + 1, shaped)
         learned.restore(state, learned.size)
+        unseen = tuple(map(int, state.get("unseen", ())))
+        if unseen and not 0 < min(unseen) <= max(unseen) < learned.size:
+            raise ValueError("the stored fit names a feature that it does not have")
         self._adopt(features, learned)
+        self.unseen = unseen

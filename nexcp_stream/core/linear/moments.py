@@ -65,6 +65,11 @@ class Means:
             self.deviations[column] = deviation
         return kept * share
 
+    def copy(self, source: Means) -> None:
+        self.weight = source.weight
+        c.move(self.rounded, source.rounded, source.size)
+        c.move(self.errors, source.errors, source.size)
+
     def state(self) -> dict[str, Any]:
         return {
             "weight": self.weight,
@@ -81,18 +86,23 @@ class Means:
 
 
 class Moments:
-    """All that tagged least squares needs to know of the rows it has seen. O(d²) to add one."""
+    """All that tagged least squares needs to know of the rows it has seen. O(d²) to add one.
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    If `shaped`, it also has the slow third and fourth central moments. Each is held over the
+    second, since a fourth power could overflow.
+    """
+
+    def __init__(self, size: int, shaped: bool = False) -> None:
+        self.size, self.shaped, self.gain = size, shaped, 0.0
         self.means, self.slow_means = Means(size), Means(size)
-        self.owner = c.zeros("d", triangle(size) + size)
+        self.owner = c.zeros("d", triangle(size) + 3 * size)
         self.products = c.doubles(self.owner)
         self.slow_squares = c.at(self.products, triangle(size))
+        self.thirds, self.fourths = c.at(self.slow_squares, size), c.at(self.slow_squares, 2 * size)
 
     def absorb(self, source: Moments, keep: float, row: c.Doubles, tag: float) -> None:
         """Become `source`, its tags scaled by `keep`, with one more row; in the fit alone."""
-        gain = self.means.absorb(source.means, keep, row, tag)
+        gain = self.gain = self.means.absorb(source.means, keep, row, tag)
         deviations = self.means.deviations
         for i in range(self.size):
             old, new = c.at(source.products, triangle(i)), c.at(self.products, triangle(i))
@@ -104,20 +114,40 @@ class Moments:
     def absorb_slowly(self, source: Moments, keep: float, row: c.Doubles, weight: float) -> None:
         """Do the same for the variances. `keep` and `weight` are already to the power `SLOW`."""
         gain = self.slow_means.absorb(source.slow_means, keep, row, weight)
-        deviations = self.slow_means.deviations
+        share = weight / self.slow_means.weight if weight > 0.0 else 0.0
         for i in range(self.size):
+            step, third = self.slow_means.deviations[i], source.thirds[i]
             kept = keep if source.slow_squares[i] > TINY * TINY else 0.0
-            self.slow_squares[i] = kept * source.slow_squares[i] + gain * deviations[i] ** 2
+            old, new = kept * source.slow_squares[i], gain * step**2
+            self.slow_squares[i] = old + new
+            if self.shaped:
+                # The old rows' moments about a mean that has moved, and then the new row's own.
+                unit, moved = 1.0 / (old + new) if old + new > TINY * TINY else 0.0, share * step
+                old, new = old * unit, new * unit * step
+                self.thirds[i] = old * (third - 3.0 * moved) + new * (1.0 - 2.0 * share)
+                fourth = old * (source.fourths[i] + moved * (6.0 * moved - 4.0 * third))
+                self.fourths[i] = fourth + new * step * (1.0 - 3.0 * share * (1.0 - share))
 
     def variance(self, column: int) -> float:
         weight = self.slow_means.weight
         return self.slow_squares[column] / weight if weight > 0.0 else 0.0
 
+    def copy(self, source: Moments) -> None:
+        """Take on moments of as many columns or fewer. Any further column was always 0."""
+        self.means.copy(source.means)
+        self.slow_means.copy(source.slow_means)
+        c.move(self.products, source.products, triangle(source.size))
+        c.move(self.slow_squares, source.slow_squares, source.size)
+        c.move(self.thirds, source.thirds, source.size)
+        c.move(self.fourths, source.fourths, source.size)
+
     def state(self) -> dict[str, Any]:
-        return {
-            "fit": self.means.state() | {"products": self.owner[: triangle(self.size)]},
-            "spread": self.slow_means.state() | {"squares": self.owner[triangle(self.size) :]},
-        }
+        start, size, spread = triangle(self.size), self.size, self.slow_means.state()
+        spread["squares"] = self.owner[start : start + size]
+        if self.shaped:
+            spread["thirds"] = self.owner[start + size : start + 2 * size]
+            spread["fourths"] = self.owner[start + 2 * size :]
+        return {"fit": self.means.state() | {"products": self.owner[:start]}, "spread": spread}
 
     def restore(self, state: Mapping[str, Any], size: int) -> None:
         """Take on the state of moments of `size` columns. Any further column was always 0."""
@@ -125,6 +155,9 @@ class Moments:
         self.slow_means.restore(state["spread"], size)
         _load(self.products, state["fit"]["products"], triangle(size))
         _load(self.slow_squares, state["spread"]["squares"], size)
+        if self.shaped:
+            _load(self.thirds, state["spread"]["thirds"], size)
+            _load(self.fourths, state["spread"]["fourths"], size)
 
 
 def _load(target: c.Doubles, stored: Any, size: int) -> None:

@@ -38,7 +38,7 @@ class _Problem:
             self.moments.absorb(self.moments, 1.0, c.at(row, 1), row[0])
             row = c.at(row, width + 1)
         self.tag, self.row = row[0], c.at(row, 1)
-        self.fit.solve(self.moments, 1.0)
+        self.fit.solve(self.moments, 1.0, 0.0)
         self.row[0] = self.fit.predict(c.at(self.row, 1))
 
 
@@ -48,7 +48,7 @@ def full_ends(
     problem, search = _Problem(X, y, x, weights, tags), FullEnds()
     points, fit = problem.points, problem.fit
     problem.moments.absorb(problem.moments, 1.0, problem.row, problem.tag)
-    fit.solve(problem.moments, 1.0)
+    fit.solve(problem.moments, 1.0, 0.0)
     search.run(points, fit, points.reach(level, 1.0), problem.row, problem.tag, 1.0, -1)
     return search.lower, search.upper, problem.row[0]
 

@@ -7,6 +7,7 @@ import math
 from .. import c
 from ..store.window import Window
 
+TURN = 6.283185307179586
 MASK = 2**64 - 1
 # The constants of the SplitMix64 generator (Steele, Lea and Flood, 2014).
 STEP, FIRST, SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -15,6 +16,12 @@ STEP, FIRST, SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 def uniform(seed: int, n: int) -> float:
     """Return a number in [0, 1) that depends on nothing but a 64-bit seed and n."""
     return math.ldexp(_mixed((_mixed(seed) + (n + 1) * STEP) & MASK) >> 11, -53)
+
+
+def normal(seed: int, n: int) -> float:
+    """Return a standard normal number in the same way, by the method of Box and Muller."""
+    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(seed, 2 * n)))
+    return radius * math.cos(TURN * uniform(seed, 2 * n + 1))
 
 
 def lag(points: Window, elapsed: float, draw: float) -> int:

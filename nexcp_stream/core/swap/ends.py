@@ -211,7 +211,7 @@ class JackknifeEnds(Ends):
             leverages[index] = base
         for i in range(fit.features):
             column = c.at(points.column(2 + i), start)
-            out, row, mean = c.at(self.whitened, i * BLOCK), fit.row(i), fit.centre[i + 1]
+            out, row, mean = c.at(self.whitened, i * BLOCK), fit.factor.row(i), fit.centre[i + 1]
             for index in range(count):
                 out[index] = column[index] - mean
             for j in range(i):

@@ -32,8 +32,9 @@ cdef class SwappedLeastSquares(LeastSquares):
     cdef tuple _interval(self, double level, double elapsed, bint jackknife)
     cdef Py_ssize_t _lag(self, double elapsed) noexcept
     cdef double _for_tags(self, double elapsed) noexcept
-    cdef double _predict(self, double elapsed) noexcept
+    cdef double _predict(self, double elapsed) except? -1
     cdef void _learn(self, x, double y, double w, double elapsed)
+    cdef void _backfill(self, Py_ssize_t column, double value) noexcept
     cdef void _widen(self, Features features)
     cdef void _adopt(self, Features features, Moments learned)
     cdef dict _export(self)

@@ -30,7 +30,7 @@ class SwappedLeastSquares(LeastSquares):
     def __init__(
         self,
         tag_decay: float,
-        l2: float,
+        l2: float | None,
         intercept: bool,
         decay: float,
         length: int | None,
@@ -91,7 +91,7 @@ class SwappedLeastSquares(LeastSquares):
         exchanged.absorb_slowly(exchanged, 1.0, self.row, slow_tag)
         if not jackknife:
             exchanged.absorb(exchanged, 1.0, self.row, tag)
-        self.fit.solve(exchanged, 1.0)
+        self.fit.solve(exchanged, 1.0, tag if jackknife else 0.0)
         self.fitted_keep = -1.0
         spare = SPARE[jackknife]
         search = spare.pop() if spare else JackknifeEnds() if jackknife else FullEnds()
@@ -114,7 +114,12 @@ class SwappedLeastSquares(LeastSquares):
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
         points, tag_elapsed = self.points, self._for_tags(elapsed)
-        LeastSquares._learn(self, x, y, w, tag_elapsed)
+        gaps = self._absorb(x, y, w, tag_elapsed)
+        if gaps is not None:
+            # A filled row fits too well. With noise, its residual is as large as any other's.
+            for gap in range(gaps.size - gaps.known):
+                self.partner[gap] = draw.normal(self.count, gap)
+            gaps.scatter(self.row, self.partner)
         self.scale *= window.fade(self.tag_decay, tag_elapsed)
         if self.scale < 1e-100:
             for slot in range(points.capacity):
@@ -129,12 +134,17 @@ class SwappedLeastSquares(LeastSquares):
             points.pop()
         self.count += 1
 
+    def _backfill(self, column: int, value: float) -> None:
+        LeastSquares._backfill(self, column, value)
+        for slot in range(self.points.capacity):
+            self.points.column(column + 1)[slot] = value
+
     def _widen(self, features: Features) -> None:
         self.points.reshape(self.points.capacity, len(features.columns) + 2)
         LeastSquares._widen(self, features)
 
     def _adopt(self, features: Features, learned: Moments) -> None:
-        exchanged, partner = Moments(learned.size), c.zeros("d", learned.size)
+        exchanged, partner = Moments(learned.size, learned.shaped), c.zeros("d", learned.size)
         LeastSquares._adopt(self, features, learned)
         self.exchanged, self.partner, self.partner_owner = exchanged, c.doubles(partner), partner
 
