@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 from .errors import MAX_LINE, BadRow
 from .formats import COMMENTS
@@ -43,6 +44,11 @@ def _reader(lines: Sequence[str], delimiter: str, strict: bool) -> Iterator[list
 
 def _split(first: int, lines: list[str], delimiter: str, final: bool) -> tuple[Rows, int]:
     """Return the complete rows, and how many lines they take."""
+    # Where there is no quote, no padding and no empty line, `str.split` does as `csv`, sooner.
+    text = delimiter + delimiter.join(lines)
+    if '"' not in text and not (" " in text and f"{delimiter} " in text) and all(lines):
+        simple = list(map(str.split, lines, repeat(delimiter)))
+        return (range(first, first + len(lines)), simple), len(lines)
     try:
         simple = list(_reader(lines, delimiter, strict=True))
         if len(simple) == len(lines):

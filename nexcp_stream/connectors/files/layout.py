@@ -101,7 +101,7 @@ def _layout(split: SplitSample, notice: Notice) -> Layout:
         header=header.fields if header else None,
         preamble=[row.fields for row in skipped + units],
         first_line=(units[-1] if units else header).line + 1 if header else top.line,
-        sample=[row.fields for row in split.data],
+        sample=[row.fields[: row.length] for row in split.data],
     )
 
 

@@ -141,14 +141,16 @@ class RowFilter:
             for earlier, note in self._notes:
                 yield earlier, self._fit(note)
             self._notes.clear()
-            yield number, self._fit(row) if isinstance(row, list) else row
+            unended = number == self._unended and len(self._short_lengths) > 0
+            yield number, self._fit(row, unended) if isinstance(row, list) else row
 
-    def _fit(self, row: list[str]) -> list[str] | BadRow:
+    def _fit(self, row: list[str], unended: bool = False) -> list[str] | BadRow:
         if len(row) < self._needed:
             name = self._layout.names[len(row)] or str(len(row) + 1)
+            fix = "complete it, or if it is whole, add a line end" if unended else "complete it"
             return BadRow(
                 f"column {quote(name)}: the row ends before it, with {len(row)} of "
-                f"{self._needed} fields ({quote(self._layout.delimiter.join(row))}); complete it"
+                f"{self._needed} fields ({quote(self._layout.delimiter.join(row))}); {fix}"
             )
         if len(row) > self._width and "".join(row[self._needed :]).strip():
             extra = next(i for i in range(self._needed, len(row)) if row[i].strip())

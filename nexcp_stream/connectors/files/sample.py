@@ -19,6 +19,7 @@ _DATE = re.compile(r" *\d+([-/.:]\d|[- ][A-Za-z]{3,}[- ]\d)")
 class Row:
     def __init__(self, line: int, fields: list[str], text: str) -> None:
         self.line, self.fields, self.text = line, fields, text
+        self.length = len(fields)  # As written, before any empty fields are added.
         self.is_comment = text.lstrip(' "').startswith(COMMENTS)
 
     @cached_property
@@ -59,6 +60,7 @@ class SplitSample:
         ]
         self.too_wide = next((row.line for row in rows if len(row.fields) > MAX_COLUMNS), None)
         self.rows = [row for row in rows if len(row.fields) <= MAX_COLUMNS]
+        self._complete_short_rows()
         tail = self._likely_data()[-BODY_ROWS:]
         self.width = mode(len(row.fields) for row in tail) if tail else 0
         self.body = [row for row in tail if len(row.fields) == self.width]
@@ -66,6 +68,14 @@ class SplitSample:
         self._regular = self.has_numbers and 2 * len(self.body) > len(tail)
         self.named = self._named_header() if header_line is None else None
         self._header_line = header_line
+
+    def _complete_short_rows(self) -> None:
+        """Make the rows as wide as the only row of names, if some are and others stop short."""
+        plain = [row for row in self.rows if not row.is_comment]
+        width, rest = plain[0].filled if plain and not plain[0].has_number else 0, plain[1:]
+        if any(len(row.fields) == width for row in rest) and all(row.has_number for row in rest):
+            for row in rest:
+                row.fields += [""] * (width - len(row.fields))
 
     def _likely_data(self) -> list[Row]:
         plain = [row for row in self.rows if not row.is_comment]

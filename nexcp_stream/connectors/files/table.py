@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from operator import setitem
 from typing import Any
 
@@ -55,8 +55,9 @@ def read_table(
         return RowFilter(layout, target, tell, has_totals=has_totals).rows(source)
 
     def by_column(batch: Rows) -> Columns:
-        good = [row for row in batch[1] if type(row) is list]
-        fields = list(zip(*good, strict=True)) or [()] * len(layout.names)
+        # Slices of one long list are quicker than `zip(*rows)`, which makes an iterator a row.
+        flat = list(chain.from_iterable([row for row in batch[1] if type(row) is list]))
+        fields = [flat[i :: len(layout.names)] for i in range(len(layout.names))]
         columns: dict[str, Sequence[Any]] = {n: fields[i] for n, i in (unread | places).items()}
         for field, group in groups.items():
             columns[field] = list(zip(*(fields[i] for i in group), strict=True))

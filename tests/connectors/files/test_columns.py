@@ -88,6 +88,7 @@ def test_three_decimals_after_a_point(read):
     ("early", "late", "value"),
     [("1,234", "1,5", 1.234), ("1,234", "1,234.5", 1234), ("1.234", "1.234,5", 1234)],
 )
+@pytest.mark.slow
 def test_late_evidence_settles_the_first_row(read, early, late, value, pipe):
     assert read.column("y", table(early, *[7] * MANY, late), pipe=pipe)[0] == value
 
@@ -108,6 +109,7 @@ def test_a_cell_with_the_other_mark_is_a_bad_row(read):
         read(table("1.5", "2,5", "3,5"))
 
 
+@pytest.mark.slow
 def test_a_column_that_begins_empty_is_kept(read):
     values = read.column("x", "x,y\n" + ",1\n" * MANY + "2.5,1\n")
     assert values == [None] * MANY + [2.5]

@@ -110,6 +110,7 @@ def test_a_mistyped_name_is_refused_before_any_record(read, pipe):
     assert read.records == []
 
 
+@pytest.mark.slow
 def test_the_first_label_may_come_late(read):
     assert read('{"x": 1}\n' * 80_000 + '{"y": 2}\n')[-1] == {"y": 2}
     assert read.notices == []

@@ -146,6 +146,7 @@ def test_a_truncated_gzip_gives_whole_rows_and_then_an_error(read, pipe):
     assert [record["y"] for record in read.records] == list(range(len(read.records)))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_a_search_to_the_end(tmp_path):
     def peak(rows):
         path = tmp_path / "late.csv"
@@ -194,6 +195,7 @@ def mangle(rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_bytes_give_rows_or_one_clear_error(read, seed):
     rng, outcomes = random.Random(seed), set()
     for _ in range(500):
@@ -246,6 +248,7 @@ def random_table(rng):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_any_mix_of_habits_gives_the_same_records(read, monkeypatch, seed):
     rng = random.Random(seed)
     for _ in range(150):

@@ -1,14 +1,17 @@
 """One small table, saved in many ways, and the rows that can stand in and around it."""
 
 import bz2
+import csv
 import gzip
 import lzma
+import random
 import re
 import unicodedata
 
 import pytest
 
 from nexcp_stream.connectors.files import BadData, WrongCall
+from nexcp_stream.connectors.files.fields import split_rows
 
 HEADER = "shop,x,y\n"
 ROWS = "Zürich,1.5,1200.25\nKöln,-2.25,7\nZürich,3,-4.5\nKöln,0.5,25000\n"
@@ -297,6 +300,7 @@ def test_only_the_named_features_are_read(read):
         ("air_quality.csv", "1", 7674),
     ],
 )
+@pytest.mark.slow
 def test_public_files_need_only_a_target(read, data, name, target, count, pipe):
     values = read.column(target, (data / "untidy" / name).read_bytes(), target=target, pipe=pipe)
     assert sum(value is not None for value in values) == count
@@ -318,9 +322,9 @@ def test_rows_may_leave_out_their_empty_last_fields(read, rows, expected, pipe):
     assert read.noticed("lacks its last fields") == 1
 
 
-@pytest.mark.parametrize("end", ["4,8", "4\n"])
-def test_a_last_line_that_was_cut_off_is_bad_among_short_rows_too(read, end):
-    with pytest.raises(BadData, match=r"line 5.*the row ends before it"):
+@pytest.mark.parametrize(("end", "fix"), [("4,8", "add a line end"), ("4\n", "complete it")])
+def test_a_last_line_that_was_cut_off_is_bad_among_short_rows_too(read, end, fix):
+    with pytest.raises(BadData, match=f"line 5.*the row ends before it.*{fix}"):
         read("x,y,z\n1,55,\n2,66\n3,77\n" + end)
     assert len(read.records) == 3
 
@@ -332,3 +336,19 @@ def test_names_that_look_the_same_get_a_notice(read, twin, options):
     assert read.noticed(f"'Old Town' and {twin!a} look the same") == 1
     read(f"s,x,y\nNew Town,1,1\n{twin},1,2\n{twin},1,3\n", **options)
     assert read.notices == []
+
+
+def test_the_header_is_found_above_short_rows_without_its_names(read):
+    content = "day;north;south;west\n" + "1/3/2024;5;6;\n" * 5 + "2/3/2024;7;8\n" * 40
+    assert read.column("2", content, target="2") == [5] * 5 + [7] * 40
+    with pytest.raises(WrongCall, match="did you mean 'north'"):
+        read(content, "nort")
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t"])
+def test_plain_lines_are_split_as_csv_splits_them(delimiter):
+    rng = random.Random(0)
+    for _ in range(2000):
+        lines = ["".join(rng.choices("a1,\t ", k=rng.randrange(5))) for _ in range(2)]
+        [(_, rows)] = split_rows(iter([(1, lines)]), delimiter)
+        assert rows == list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))

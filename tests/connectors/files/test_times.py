@@ -77,6 +77,7 @@ def test_ambiguous_dates_name_the_options(read):
     assert times(read, ["03/04/2021 5:30"], day_first=False) == SECONDS[:1]
 
 
+@pytest.mark.slow
 def test_the_last_date_settles_the_first(read):
     assert times(read, ["04/03/2021 05:30"] * 60_000 + ["25/03/2021"])[0] == SECONDS[0]
 
