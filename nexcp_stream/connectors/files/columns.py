@@ -1,103 +1,24 @@
 """Give the cells of each column one type: a number, text, a name or a time."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from itertools import groupby, islice
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
-from ...stream.fields import joined_key
-from ...stream.settings import KEPT
-from ...stream.times import TimeStyle, from_parts
+from ...stream.times import TimeStyle
 from . import cells
-from .decimal_marks import DecimalMarks
 from .errors import BadRow, Unreadable, quote
-from .lookahead import Lookahead
-from .names import Selection, fold
-from .options import Notice, ReadOptions
-from .times import ISO_DATE, Times, runs_backwards
+from .times import ISO_DATE, Times
+
+if TYPE_CHECKING:
+    from .context import Context
 
 # Cells that decide whether a column holds numbers.
 SAMPLE = 1000
 
 # So many keys or categories are compared for spellings that look the same.
 _MOST_LOOKS = 100_000
-# So many columns, and so many dates in each, are tried for dates that run backwards.
-_DATE_COLUMNS, _DATES = 5, 100
-_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
-# A year, a month's name, a quarter or a time of day, as opposed to a whole date.
-_SINGLE_PART = re.compile(r"\d{1,4}(\.0*)?|\D+\d?|\d\d?:[\d:.]+\D*")
-
-
-class Context:
-    """What the columns of one file share."""
-
-    def __init__(
-        self,
-        selection: Selection,
-        options: ReadOptions,
-        notice: Notice,
-        view: Lookahead[Any],
-        expects_points: bool,
-    ) -> None:
-        self.selection, self.options, self.notice, self.view = selection, options, notice, view
-        self.settings = settings = selection.settings
-        ignored = settings.id, settings.key, settings.time
-        self.decimal_marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
-        self.open_columns: list[OpenColumn] = []
-        self._time: TimeColumn | None = None
-
-    @property
-    def time_style(self) -> TimeStyle:
-        return self._time.style if self._time else TimeStyle()
-
-    def column(self, name: str, is_text: bool) -> "Column":
-        """Build the column that `name` is in a record."""
-        settings, is_group = self.settings, name in self.selection.groups
-        if name == settings.time:
-            self._time = (JoinedTimeColumn if is_group else TimeColumn)(name, self)
-            return self._time
-        if is_group:
-            return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, self)
-        if name in (*self.selection.targets, settings.prediction):
-            return NumberColumn(name, self)
-        if name in (settings.id, settings.key):
-            return NameColumn(name, self)
-        if is_text:
-            return CategoryColumn(name, self)
-        self.open_columns.append(OpenColumn(name, self))
-        return self.open_columns[-1]
-
-    def check_order(self, titles: Mapping[str, str]) -> None:
-        """Tell of dates that run backwards. `titles` renames the columns of the view."""
-        if self.settings.time is not None or self.settings.id is not None:
-            return
-        dated = (
-            name
-            for name, column in self.view.current().items()
-            if fold(titles.get(name, name)) == "year" or any(map(_may_be_date, column[:3]))
-        )
-        for name in list(islice(dated, _DATE_COLUMNS)):
-            column = (cell for batch in self.view.near() for cell in batch.get(name, ()))
-            texts = (cells.trim(str(cell)) for cell, _ in groupby(column))
-            dates = [
-                f"{t}-01" if len(t) == 4 else t for t in islice(texts, _DATES) if t[:1].isalnum()
-            ]
-            if runs_backwards([date for date in dates if re.search(r"\d", date)]):
-                title = quote(titles.get(name, name))
-                self.notice(
-                    f"the dates in column {title} run backwards, so the newest rows are learned "
-                    f"first; to learn them in time order, pass --time {title}"
-                )
-                return
-
-
-def _may_be_date(cell: Any) -> bool:
-    if type(cell) is str and cells.is_word(cell):
-        return _LIKE_A_DATE.search(cell[:100]) is not None
-    return re.fullmatch(r"(19|20)\d{6}", str(cell)) is not None
 
 
 class Column:
@@ -107,7 +28,7 @@ class Column:
     # Whether `read` would give back any finite float, and learn nothing from it.
     takes_as_is = False
 
-    def __init__(self, name: str, context: Context) -> None:
+    def __init__(self, name: str, context: "Context") -> None:
         self.name = name
         self._context = context
         self._missing = {cells.tidy(word).lower() for word in context.options.missing}
@@ -142,27 +63,10 @@ class Column:
         self._context.notice(f"column {quote(self.name)}: {message}")
 
 
-class KeptColumn(Column):
-    """The cells that are copied to the output, as a tuple."""
-
-    def read_plain(self, batch: Sequence[Any]) -> Sequence[Any]:
-        return batch
-
-    def read(self, cell: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(map(_writable, cell))
-
-
-def _writable(value: Any) -> Any:
-    """Spell as text what JSON can hold but orjson cannot write."""
-    if type(value) is str or (type(value) is int and abs(value) >= 2**63):
-        return str(value).encode(errors="backslashreplace").decode()
-    return value
-
-
 class NameColumn(Column):
     """An id or a key: text, even where it looks like a number or like "NA"."""
 
-    def __init__(self, name: str, context: Context) -> None:
+    def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
         # The first spelling of each look, for as long as look-alikes are watched for.
         self._spellings: dict[str, str] = {}
@@ -193,17 +97,6 @@ class NameColumn(Column):
             )
 
 
-class JoinedKeyColumn(NameColumn):
-    """A key made of several cells."""
-
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        self._parts = [NameColumn(name, context) for _ in context.selection.groups[name][1]]
-
-    def read(self, cell: tuple[Any, ...]) -> str | None:
-        return joined_key(part.read(each) for part, each in zip(self._parts, cell, strict=True))
-
-
 class CategoryColumn(NameColumn):
     """A column that the user declared as text, where "NA" may be a region."""
 
@@ -218,7 +111,7 @@ class TextColumn(NameColumn):
 
 
 class NumberColumn(Column):
-    def __init__(self, name: str, context: Context) -> None:
+    def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
         self._mark = context.options.decimal
         if self._mark is not None:
@@ -339,7 +232,7 @@ class NumberColumn(Column):
 class OpenColumn(NumberColumn):
     """A column that may hold numbers or text. It is decided where its first value appears."""
 
-    def __init__(self, name: str, context: Context) -> None:
+    def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
         self._decided = False
         self._text: TextColumn | None = None
@@ -388,7 +281,7 @@ class OpenColumn(NumberColumn):
 
 
 class TimeColumn(NumberColumn):
-    def __init__(self, name: str, context: Context) -> None:
+    def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
         self._times = Times(context.options, self._ahead, self._notice)
 
@@ -408,34 +301,3 @@ class TimeColumn(NumberColumn):
             return self._times.from_text(cells.trim(cell))
         value = super().read(cell)
         return None if value is None else self._times.from_number(value)
-
-
-class JoinedTimeColumn(TimeColumn):
-    """A time made of several cells. The first may be a date, in any spelling that one cell may."""
-
-    @property
-    def style(self) -> TimeStyle:
-        return TimeStyle(True, self._times.style.zone)
-
-    def read_plain(self, batch: Sequence[str]) -> None:
-        return None
-
-    def read(self, cell: tuple[Any, ...]) -> float | None:
-        if any(map(self._is_missing, cell)):
-            return None
-        parts = [cells.trim(part) if type(part) is str else part for part in cell]
-        if self._times.has_pattern:  # It describes all the parts, or else the first.
-            with suppress(BadRow):
-                return self._times.from_text(" ".join(map(str, parts)))
-        if (
-            not _SINGLE_PART.fullmatch(str(parts[0]))
-            and (date := super().read(parts[0])) is not None
-        ):
-            parts[0] = self.style.moment(date)
-        try:
-            return from_parts(self._context.selection.groups[self.name][1], parts)
-        except ValueError as error:
-            raise BadRow(str(error)) from None
-
-    def _ahead(self) -> Iterator[Any]:
-        return (parts[0] for parts in super()._ahead() if not self._is_missing(parts[0]))

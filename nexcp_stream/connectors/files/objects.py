@@ -7,7 +7,8 @@ from itertools import accumulate
 from typing import Any
 
 from ...stream.settings import Settings
-from .columns import Column, Context
+from .columns import Column
+from .context import Context
 from .errors import (
     MAX_COLUMNS,
     MAX_NESTING,

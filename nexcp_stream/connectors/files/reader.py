@@ -8,7 +8,7 @@ from typing import Self
 from ...stream.settings import Settings
 from ...stream.times import TimeStyle
 from . import formats, json_text, parquet
-from .columns import Context
+from .context import Context
 from .errors import BadData, BadRow, Unreadable
 from .json_text import Values
 from .names import Selection

@@ -8,7 +8,8 @@ from operator import setitem
 from typing import Any
 
 from ...stream.settings import KEPT, Settings
-from .columns import Column, Context
+from .columns import Column
+from .context import Context
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .fields import Rows
 from .layout import Layout, find_layout

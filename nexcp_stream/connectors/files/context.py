@@ -1,0 +1,91 @@
+"""What the columns of one file share, and the choice of a kind for each."""
+
+import re
+from collections.abc import Mapping
+from itertools import groupby, islice
+from typing import Any
+
+from ...stream.settings import KEPT
+from ...stream.times import TimeStyle
+from . import cells
+from .columns import CategoryColumn, Column, NameColumn, NumberColumn, OpenColumn, TimeColumn
+from .decimal_marks import DecimalMarks
+from .errors import quote
+from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
+from .lookahead import Lookahead
+from .names import Selection, fold
+from .options import Notice, ReadOptions
+from .times import runs_backwards
+
+# So many columns, and so many dates in each, are tried for dates that run backwards.
+_DATE_COLUMNS, _DATES = 5, 100
+_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
+
+
+class Context:
+    """What the columns of one file share."""
+
+    def __init__(
+        self,
+        selection: Selection,
+        options: ReadOptions,
+        notice: Notice,
+        view: Lookahead[Any],
+        expects_points: bool,
+    ) -> None:
+        self.selection, self.options, self.notice, self.view = selection, options, notice, view
+        self.settings = settings = selection.settings
+        ignored = settings.id, settings.key, settings.time
+        self.decimal_marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
+        self.open_columns: list[OpenColumn] = []
+        self._time: TimeColumn | None = None
+
+    @property
+    def time_style(self) -> TimeStyle:
+        return self._time.style if self._time else TimeStyle()
+
+    def column(self, name: str, is_text: bool) -> Column:
+        """Build the column that `name` is in a record."""
+        settings, is_group = self.settings, name in self.selection.groups
+        if name == settings.time:
+            self._time = (JoinedTimeColumn if is_group else TimeColumn)(name, self)
+            return self._time
+        if is_group:
+            return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, self)
+        if name in (*self.selection.targets, settings.prediction):
+            return NumberColumn(name, self)
+        if name in (settings.id, settings.key):
+            return NameColumn(name, self)
+        if is_text:
+            return CategoryColumn(name, self)
+        self.open_columns.append(OpenColumn(name, self))
+        return self.open_columns[-1]
+
+    def check_order(self, titles: Mapping[str, str]) -> None:
+        """Tell of dates that run backwards. `titles` renames the columns of the view."""
+        if self.settings.time is not None or self.settings.id is not None:
+            return
+        dated = (
+            name
+            for name, column in self.view.current().items()
+            if fold(titles.get(name, name)) == "year" or any(map(_may_be_date, column[:3]))
+        )
+        for name in list(islice(dated, _DATE_COLUMNS)):
+            column = (cell for batch in self.view.near() for cell in batch.get(name, ()))
+            texts = (cells.trim(str(cell)) for cell, _ in groupby(column))
+            dates = [
+                f"{t}-01" if len(t) == 4 else t for t in islice(texts, _DATES) if t[:1].isalnum()
+            ]
+            if runs_backwards([date for date in dates if re.search(r"\d", date)]):
+                title = quote(titles.get(name, name))
+                self.notice(
+                    f"the dates in column {title} run backwards, so the newest rows are learned "
+                    f"first; to learn them in time order, pass --time {title}"
+                )
+                return
+
+
+def _may_be_date(cell: Any) -> bool:
+    if type(cell) is str and cells.is_word(cell):
+        return _LIKE_A_DATE.search(cell[:100]) is not None
+    return re.fullmatch(r"(19|20)\d{6}", str(cell)) is not None

@@ -1,0 +1,77 @@
+"""Fields made of several cells: a joined key or time, and the cells that are kept."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from ...stream.fields import joined_key
+from ...stream.times import TimeStyle, from_parts
+from . import cells
+from .columns import Column, NameColumn, TimeColumn
+from .errors import BadRow
+
+if TYPE_CHECKING:
+    from .context import Context
+
+# A year, a month's name, a quarter or a time of day, as opposed to a whole date.
+_SINGLE_PART = re.compile(r"\d{1,4}(\.0*)?|\D+\d?|\d\d?:[\d:.]+\D*")
+
+
+class KeptColumn(Column):
+    """The cells that are copied to the output, as a tuple."""
+
+    def read_plain(self, batch: Sequence[Any]) -> Sequence[Any]:
+        return batch
+
+    def read(self, cell: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(map(_writable, cell))
+
+
+def _writable(value: Any) -> Any:
+    """Spell as text what JSON can hold but orjson cannot write."""
+    if type(value) is str or (type(value) is int and abs(value) >= 2**63):
+        return str(value).encode(errors="backslashreplace").decode()
+    return value
+
+
+class JoinedKeyColumn(NameColumn):
+    """A key made of several cells."""
+
+    def __init__(self, name: str, context: "Context") -> None:
+        super().__init__(name, context)
+        self._parts = [NameColumn(name, context) for _ in context.selection.groups[name][1]]
+
+    def read(self, cell: tuple[Any, ...]) -> str | None:
+        return joined_key(part.read(each) for part, each in zip(self._parts, cell, strict=True))
+
+
+class JoinedTimeColumn(TimeColumn):
+    """A time made of several cells. The first may be a date, in any spelling that one cell may."""
+
+    @property
+    def style(self) -> TimeStyle:
+        return TimeStyle(True, self._times.style.zone)
+
+    def read_plain(self, batch: Sequence[str]) -> None:
+        return None
+
+    def read(self, cell: tuple[Any, ...]) -> float | None:
+        if any(map(self._is_missing, cell)):
+            return None
+        parts = [cells.trim(part) if type(part) is str else part for part in cell]
+        if self._times.has_pattern:  # It describes all the parts, or else the first.
+            with suppress(BadRow):
+                return self._times.from_text(" ".join(map(str, parts)))
+        if (
+            not _SINGLE_PART.fullmatch(str(parts[0]))
+            and (date := super().read(parts[0])) is not None
+        ):
+            parts[0] = self.style.moment(date)
+        try:
+            return from_parts(self._context.selection.groups[self.name][1], parts)
+        except ValueError as error:
+            raise BadRow(str(error)) from None
+
+    def _ahead(self) -> Iterator[Any]:
+        return (parts[0] for parts in super()._ahead() if not self._is_missing(parts[0]))
