@@ -290,6 +290,8 @@ class TimeColumn(NumberColumn):
         return self._times.style
 
     def read_plain(self, batch: Sequence[str]) -> Sequence[float] | None:
+        if self._times.counts and (values := super().read_plain(batch)) and None not in values:
+            return self._times.from_counts(values)
         return None if self._missing else self._times.from_iso(batch)
 
     def read(self, cell: Any) -> float | None:

@@ -3,7 +3,7 @@
 import os
 import secrets
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, tzinfo
 from typing import IO, Any, Self
@@ -68,7 +68,10 @@ class ParquetWriter:
         (self.discard if error else self.close)()
 
     def write(self, values: Sequence[Any]) -> None:
-        self._rows.append(values)
+        self.write_many([values])
+
+    def write_many(self, rows: Iterable[Sequence[Any]]) -> None:
+        self._rows.extend(rows)
         if len(self._rows) >= self._group_size:
             self._write_group()
 

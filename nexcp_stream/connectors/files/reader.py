@@ -47,6 +47,8 @@ class Reader:
     ----------
     line
         The line on which the latest record began.
+    row
+        Its number among the rows of data, from 1, skipped rows included.
     skipped
         The number of bad rows that were skipped.
     is_table
@@ -67,7 +69,7 @@ class Reader:
         path = os.fspath(path)
         self.name = "standard input" if path == "-" else path
         self.on_wait = on_wait
-        self.line = 0
+        self.line = self.row = 0
         self.skipped = 0
         self.is_table = False
         self._settings = settings
@@ -140,7 +142,8 @@ class Reader:
 
     def _read(self) -> Iterator[Record]:
         try:
-            for self.line, result in chain.from_iterable(self._batches()):  # noqa: B020
+            results = chain.from_iterable(self._batches())
+            for self.row, (self.line, result) in enumerate(results, 1):
                 if type(result) is dict:
                     yield result
                 elif isinstance(result, BadRow):

@@ -70,8 +70,18 @@ class Times:
         if self._format == "spreadsheet":
             self._counts_from_1970 = True
             return round((value - _SPREADSHEET_1970) * 86_400, 3)
-        seconds = value / TIME_UNITS[self._format]
-        self._counts_from_1970 |= _LEAST_EPOCH <= seconds < 1e11
+        return self.from_counts([value])[0]
+
+    @property
+    def counts(self) -> bool:
+        """Whether the column's numbers are known to count seconds, or parts of one."""
+        return self._format in TIME_UNITS and self._format != "spreadsheet"
+
+    def from_counts(self, values: Sequence[Any]) -> list[float]:
+        """Return the seconds for many numbers at once, in a column that `counts`."""
+        per_second = TIME_UNITS[str(self._format)]
+        seconds = [value / per_second for value in values]
+        self._counts_from_1970 |= _LEAST_EPOCH <= seconds[0] < 1e11
         return seconds
 
     def from_iso(self, texts: Sequence[str]) -> list[float] | None:

@@ -5,7 +5,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, Self
 
@@ -42,6 +42,11 @@ class _Writer:
 
     def write(self, values: Any) -> None:
         self._rows.append(values)
+        if len(self._rows) >= _LINES_PER_WRITE:
+            self.flush()
+
+    def write_many(self, rows: Iterable[Any]) -> None:
+        self._rows.extend(rows)
         if len(self._rows) >= _LINES_PER_WRITE:
             self.flush()
 

@@ -13,7 +13,7 @@ import zlib
 
 import pytest
 
-from nexcp_stream.connectors.files import BadData, Reader, WrongCall, source
+from nexcp_stream.connectors.files import BadData, Reader, ReadOptions, WrongCall, source
 from nexcp_stream.stream.settings import Settings
 
 
@@ -255,3 +255,9 @@ def test_any_mix_of_habits_gives_the_same_records(read, monkeypatch, seed):
         monkeypatch.setattr(source, "CHUNK", rng.choice([37, 1 << 16]))
         records, content = random_table(rng)
         assert read(content) == records, content
+
+
+def test_rows_are_counted_with_the_skipped_ones(tmp_path):
+    (tmp_path / "in").write_text("x,y\n1,1\n\n2,bad\n# note\n3,3\n")
+    with Reader(tmp_path / "in", Settings(target="y"), ReadOptions(skip_bad_rows=True)) as reader:
+        assert [(reader.row, reader.line) for _ in reader] == [(1, 2), (3, 6)]

@@ -156,3 +156,10 @@ def test_falling_numbers_and_unordered_dates_get_no_notice(read):
     assert read.notices == []
     read("".join(f'{{"y": 1, "day": "2021-03-{day}"}}\n' for day in (13, 12, 11)))
     assert read.noticed("run backwards")
+
+
+def test_many_epoch_numbers_among_gaps(read):
+    cells = [1_600_000_000_000 + 250 * n for n in range(5000)]
+    expected = [cell / 1000 for cell in cells]
+    cells[700], cells[4000], expected[700], expected[4000] = "", -1, None, None
+    assert times(read, cells, missing=("-1",)) == expected

@@ -165,3 +165,9 @@ def test_parquet_replaces_a_file_only_when_it_is_whole(path, tmp_path):
     with pytest.raises(KeyError), ParquetWriter(path, {"y": float}):
         raise KeyError
     assert (path.read_text(), list(tmp_path.iterdir())) == ("good", [path])
+
+
+def test_many_rows_at_once(path):
+    with CsvWriter(path, ["a"]) as writer:
+        writer.write_many([row] for row in range(600))
+        assert path.read_text().split() == ["a", *map(str, range(600))]
