@@ -60,13 +60,25 @@ def full_accepts(X, y, x, candidate, weights, tags, level, l2=None, intercept=Tr
     return below / (np.sum(weights) + 1) < level * (1 - 1e-12)
 
 
-def jackknife_ends(X, y, x, weights, tags, level, l2=None, intercept=True):
+def full_accepts_from(sign, X, y, x, candidate, weights, tags, level, l2=None, intercept=True):
+    """Say whether the candidate is no surprise from above (+1) or from below (-1)."""
+    X, y = np.vstack([X, x]), np.append(y, candidate)
+    residuals = sign * (y - ridge(X, y, tags, penalties(X, tags, l2), intercept)(X))
+    return residuals[-1] <= quantile(residuals[:-1], weights, level)
+
+
+def jackknife_values(X, y, x, tags, l2=None, intercept=True):
+    """Return each leave-one-out fit's prediction, and its residual on the point left out."""
     penalty = penalties(np.vstack([X, x]), tags, l2)
-    lows, highs = [], []
+    points, residuals = np.zeros((2, len(y)))
     for i in range(len(y)):
         others = np.arange(len(y)) != i
         predict = ridge(X[others], y[others], tags[:-1][others], penalty, intercept)
-        residual = abs(y[i] - predict(X[i]))
-        lows.append(predict(x) - residual)
-        highs.append(predict(x) + residual)
+        points[i], residuals[i] = predict(x), y[i] - predict(X[i])
+    return points, residuals
+
+
+def jackknife_ends(X, y, x, weights, tags, level, l2=None, intercept=True):
+    points, residuals = jackknife_values(X, y, x, tags, l2, intercept)
+    lows, highs = points - np.abs(residuals), points + np.abs(residuals)
     return -quantile(np.negative(lows), weights, level), quantile(highs, weights, level)

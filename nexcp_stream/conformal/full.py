@@ -12,7 +12,8 @@ class FullConformalRegressor(RefittedRegressor):
     the gap is 0 on exchangeable data.
 
     With d features and a window of m points, a prediction costs O(m·d + d³) and learning O(d²),
-    however long the stream. `issued` is ignored, so late labels are not allowed for.
+    however long the stream. `issued` is ignored, so late labels are not allowed for. A query
+    with features that are None or NaN is fitted on the others.
 
     Parameters
     ----------
@@ -35,6 +36,14 @@ class FullConformalRegressor(RefittedRegressor):
         In place of `decay`, the time in which a weight halves. Learning then needs `t`.
     y_range
         The lowest and highest value that the target can take. Intervals are clipped to them.
+    side
+        "upper" or "lower" for a one-sided bound, from the signed residuals. It is exact too, and
+        is a quantile of `predict_distribution`.
+
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """What the full and jackknife+ methods share: a window, a tagged fit, and the swap."""
 
+import math
 import secrets
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -9,8 +10,10 @@ from ..core.clock import Clock, Duration, untimed
 from ..core.swap.refit import SwappedLeastSquares
 from ..regressors.linear import DEFAULT_DECAY
 from .base import Extra, Features, IntervalRegressor
+from .distribution import Distribution, from_law
 from .interval import Interval
-from .memory import decay_for
+from .memory import Memory
+from .sides import Side
 
 
 class RefittedRegressor(IntervalRegressor):
@@ -33,18 +36,20 @@ class RefittedRegressor(IntervalRegressor):
         seed: int | None = None,
         half_life: Duration | None = None,
         y_range: tuple[float, float] | None = None,
+        side: Side = "both",
     ) -> None:
-        super().__init__(confidence_level, y_range)
+        super().__init__(confidence_level, y_range, side)
         self._clock = Clock.of(half_life, decay)
         timed = self._clock is not None
-        rate = decay_for(self.confidence_level, decay, window, timed=timed)
+        self._memory = Memory.of(self.confidence_level, decay, window, timed=timed)
+        rate = self._memory.decay
         if tag_decay is not None:
             tag_rate = checks.decay(tag_decay, "tag_decay")
         else:
             tag_rate = rate if timed or decay is not None else DEFAULT_DECAY
         self.decay = None if decay is None else rate
         self.tag_decay = None if tag_decay is None else tag_rate
-        self.window = None if window is None else checks.count("window", window)
+        self.window = self._memory.window
         self.l2 = None if l2 is None else checks.penalty(l2)
         self.intercept = checks.flag("intercept", intercept)
         self.seed = None if seed is None else checks.count("seed", seed, 0)
@@ -73,8 +78,16 @@ class RefittedRegressor(IntervalRegressor):
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
         elapsed = self._elapsed(extra) if extra or self._clock else 1.0
-        lower, upper, point = self._kernel.interval(x, level, elapsed, self._jackknife)
-        return Interval(lower, upper, point)
+        if self.side == "both":
+            lower, upper, point = self._kernel.interval(x, level, elapsed, self._jackknife)
+            return Interval(lower, upper, point)
+        sample, point = self._kernel.sample(x, elapsed, self._jackknife)
+        if self.side == "upper":
+            return Interval(-math.inf, sample.upper(level), point)
+        return Interval(sample.lower(level), math.inf, point)
+
+    def _distribution(self, x: Features, extra: Extra) -> Distribution:
+        return from_law(*self._kernel.sample(x, self._elapsed(extra), self._jackknife))
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra

@@ -49,7 +49,8 @@ def full_ends(
     points, fit = problem.points, problem.fit
     problem.moments.absorb(problem.moments, 1.0, problem.row, problem.tag)
     fit.solve(problem.moments, 1.0, 0.0)
-    search.run(points, fit, points.reach(level, 1.0), problem.row, problem.tag, 1.0, -1)
+    search.start(fit, problem.row, problem.tag, 1.0, -1)
+    search.run(points, fit, problem.row, points.reach(level, 1.0))
     return search.lower, search.upper, problem.row[0]
 
 
@@ -58,5 +59,6 @@ def jackknife_ends(
 ) -> tuple[float, float, float]:
     problem, search = _Problem(X, y, x, weights, tags), JackknifeEnds()
     points, fit = problem.points, problem.fit
-    search.run(points, fit, points.reach(level, 1.0), problem.row, problem.tag, 1.0, -1)
+    search.start(fit, problem.row, problem.tag, 1.0, -1)
+    search.run(points, fit, problem.row, points.reach(level, 1.0))
     return search.lower, search.upper, problem.row[0]

@@ -2,7 +2,8 @@
 
 Each stored point gives a value for the upper end and one for the lower, and each end is a weighted
 order statistic of its values. The points are visited in blocks from the newest, and the search
-stops once the weight that is left cannot move either end.
+stops once the weight that is left cannot move either end. For a distribution, each point gives one
+value from its signed residual, and all of them are kept.
 
 The window's columns are the tag, the target, and the features.
 """
@@ -13,10 +14,12 @@ import math
 
 from .. import c
 from ..linear.fit import Fit
+from ..store.sample import Sample
 from ..store.window import Window
+from . import steep
 from .tail import Tail
 
-INF = float("inf")
+INF, NAN = float("inf"), float("nan")
 BLOCK = 128
 # A point whose leverage is this close to 1 is fitted exactly, whatever its target.
 EXACT = 1e-9
@@ -36,17 +39,12 @@ class Ends:
         self.guess = 0.0  # About how far out the ends are. It alters the speed alone.
         self.shift = self.base = 0.0  # What the intercept adds to each residual and slope.
 
-    def run(
-        self, points: Window, fit: Fit, reach: int, row: c.Doubles, tag: float, scale: float, k: int
-    ) -> None:
-        """Ends for the interval of the test point, which is `row` and has `tag`.
+    def start(self, fit: Fit, row: c.Doubles, tag: float, scale: float, k: int) -> None:
+        """Turn to the test point, which is `row` and has `tag`.
 
         The stored tags count `scale` times, but the one in the slot `k` is 1.
         """
         self.tag, self.scale, self.k = tag, scale, k
-        self.lower, self.upper = -INF, INF
-        # The first value at which the mass from below reaches `reach` has this much from above.
-        self.need = points.total - reach + 1
         if fit.features > self.features:
             self.owner = c.zeros("d", (fit.features + 5) * BLOCK + 2 * fit.features)
             self.lows = c.doubles(self.owner)
@@ -56,8 +54,15 @@ class Ends:
             self.direction = c.at(self.whitened, fit.features * BLOCK)
             self.coefficients = c.at(self.direction, fit.features)
             self.features = fit.features
-        if self.need > 0:
-            fit.influence(c.at(row, 1), self.direction)
+        fit.influence(c.at(row, 1), self.direction)
+        self.bounded = self._prepare(fit, row)
+
+    def run(self, points: Window, fit: Fit, row: c.Doubles, reach: int) -> None:
+        """Find the ends of the interval that the stored mass `reach` must agree with."""
+        self.lower, self.upper = -INF, INF
+        # The first value at which the mass from below reaches `reach` has this much from above.
+        self.need = points.total - reach + 1
+        if self.need > 0 and self.bounded:
             self._ends(points, fit, row)
             if self.lower == self.upper == fit.centre[0]:  # A constant target has no rounding.
                 return
@@ -66,7 +71,43 @@ class Ends:
             self.lower -= error + REACH_ERROR * math.fabs(self.lower - row[0])
             self.upper += error + REACH_ERROR * math.fabs(self.upper - row[0])
 
+    def sample(self, points: Window, fit: Fit, row: c.Doubles, test: float) -> Sample:
+        """Return the targets at which the test point's signed residual passes each stored one."""
+        if not (self.bounded and points.size and math.isfinite(row[0])):
+            return Sample(c.zeros("d", 0), c.zeros("q", 0), test)
+        size, done, self.steep = points.size, 0, False
+        highs, lows, masses = c.zeros("d", size), c.zeros("d", size), c.zeros("q", size)
+        # The arrays for the two ends hold the values and the rates at first.
+        values, rates, each = c.doubles(highs), c.doubles(lows), c.integers(masses)
+        while done < size:
+            start = points.slot(done)
+            count = min(BLOCK, size - done, points.capacity - start)
+            self._project(points, fit, start, count)
+            self._sign(points, fit, start, count)
+            c.move(c.at(values, done), self.residuals, count)
+            c.move(c.at(rates, done), self.slopes, count)
+            c.move(c.at_integer(each, done), c.at_integer(points.masses, start), count)
+            done += count
+        if self.steep:
+            highs, lows, masses = steep.rearranged(highs, lows, masses)
+        else:
+            c.move(rates, values, size)
+        _round(c.doubles(highs), len(masses), 1.0, row[0], fit.centre[0])
+        _round(c.doubles(lows), len(masses), -1.0, row[0], fit.centre[0])
+        return Sample(highs, masses, test, row[0], lows)
+
+    def _prepare(self, fit: Fit, row: c.Doubles) -> bool:
+        """Set all that `_project` reads, and say whether any candidate can be refused."""
+        raise NotImplementedError
+
     def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+        raise NotImplementedError
+
+    def _sign(self, points: Window, fit: Fit, start: int, count: int) -> None:
+        """Turn a block's residuals into its values for `sample`, as distances from the point.
+
+        If a point is steep, set `steep`, and leave a negative slope for just those that are.
+        """
         raise NotImplementedError
 
     def _find(self, points: Window, fit: Fit) -> None:
@@ -125,14 +166,14 @@ class Ends:
 class FullEnds(Ends):
     """For a fit that includes the test point. O(m·d)."""
 
-    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+    def _prepare(self, fit: Fit, row: c.Doubles) -> bool:
         # Raising the test point's target by 1 raises its own residual by `slope`.
         x, tag = c.at(row, 1), self.tag
-        slope = 1.0 - tag * (fit.inverse_weight + fit.along(x, self.direction))
+        slope = self.slope = 1.0 - tag * (fit.inverse_weight + fit.along(x, self.direction))
         if slope < EXACT:
-            return
+            return False
         # In terms of that residual v, a stored point's is ``residuals - slopes · v``.
-        residual = (row[0] - fit.centre[0]) - fit.along(x, fit.coefficients)
+        residual = self.residual = (row[0] - fit.centre[0]) - fit.along(x, fit.coefficients)
         self.base = tag * fit.inverse_weight / slope
         self.shift = residual * self.base
         for feature in range(fit.features):
@@ -140,6 +181,9 @@ class FullEnds(Ends):
             self.coefficients[feature] = (
                 fit.coefficients[feature] - residual * self.direction[feature]
             )
+        return True
+
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
         # A steep point, whose residual grows as fast as v, backs the far candidates as well as the
         # near ones. Each pass counts it for all candidates if it backs the last pass's end. That
         # can only overshoot, so the ends come inward until they are accepted themselves.
@@ -153,8 +197,19 @@ class FullEnds(Ends):
                 break
             self.low_limit = min(self.low.floor, self.low_limit)
             self.high_limit = min(self.high.floor, self.high_limit)
-        self.lower = row[0] + (-self.low.floor - residual) / slope
-        self.upper = row[0] + (self.high.floor - residual) / slope
+        self.lower = row[0] + (-self.low.floor - self.residual) / self.slope
+        self.upper = row[0] + (self.high.floor - self.residual) / self.slope
+
+    def _sign(self, points: Window, fit: Fit, start: int, count: int) -> None:
+        residuals, slopes = self.residuals, self.slopes
+        own, stretch, falling = self.residual, 1.0 / self.slope, 0.0
+        for index in range(count):
+            # The two residuals meet where ``residuals - slopes · v = v``; with no rate, never.
+            rate = 1.0 + slopes[index]
+            slopes[index] = rate if rate != 0.0 else 1e-300
+            residuals[index] = (residuals[index] / slopes[index] - own) * stretch
+            falling += 1.0 if rate < 0.0 else 0.0
+        self.steep |= falling > 0.0
 
     def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
         residuals, slopes, masses = self.residuals, self.slopes, self.masses
@@ -177,9 +232,13 @@ class FullEnds(Ends):
 class JackknifeEnds(Ends):
     """For a fit that leaves out the test point. O(m·d²)."""
 
-    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
+    def _prepare(self, fit: Fit, row: c.Doubles) -> bool:
         c.move(self.coefficients, fit.coefficients, fit.features)
         self.base, self.shift = fit.inverse_weight, 0.0
+        self.moved = fit.predict(c.at(row, 1)) - row[0]  # By the swap.
+        return True
+
+    def _ends(self, points: Window, fit: Fit, row: c.Doubles) -> None:
         self._find(points, fit)
         # The ends can cross at levels under a half. The set is then empty, and one point covers it.
         crossed = min(self.low.floor + self.high.floor, 0.0) / 2
@@ -204,6 +263,15 @@ class JackknifeEnds(Ends):
         c.move(self.masses, c.at_integer(points.masses, start), count)
         return count
 
+    def _sign(self, points: Window, fit: Fit, start: int, count: int) -> None:
+        self._measure_leverages(points, fit, start, count)
+        tags = c.at(points.column(0), start)
+        for index in range(count):
+            tag = 1.0 if start + index == self.k else tags[index] * self.scale
+            free = 1.0 - tag * self.leverages[index]
+            residual = self.residuals[index] / free if free >= EXACT else NAN
+            self.residuals[index] = self.moved + residual * (1.0 - tag * self.slopes[index])
+
     def _measure_leverages(self, points: Window, fit: Fit, start: int, count: int) -> None:
         """Write each point's hat value per unit of tag: the squared length of ``L⁻¹ x``."""
         leverages, base = self.leverages, self.base
@@ -222,6 +290,16 @@ class JackknifeEnds(Ends):
             for index in range(count):
                 out[index] *= factor
                 leverages[index] += out[index] * out[index]
+
+
+def _round(values: c.Doubles, size: int, sign: float, point: float, mean: float) -> None:
+    """Move distances from `point` outwards by their rounding, as `run` does the ends."""
+    error, far = sign * LEVEL_ERROR * (math.fabs(point) + math.fabs(mean)), sign * INF
+    error_at_zero, share = 0.0 if point == mean else error, sign * REACH_ERROR
+    for index in range(size):
+        value = values[index]
+        value += share * math.fabs(value) + (error if value != 0.0 else error_at_zero)
+        values[index] = value if value == value else far  # NaN, which could stand for anything.
 
 
 def _crossing(size: float, slope: float, limit: float) -> float:

@@ -10,6 +10,7 @@ from ..linear.features cimport Features
 from ..linear.least_squares cimport LeastSquares
 from ..linear.moments cimport Moments
 from .ends cimport FullEnds, JackknifeEnds, Ends
+from ..store.sample cimport Sample
 from ..store.window cimport Window
 
 cdef tuple SPARE
@@ -25,11 +26,17 @@ cdef class SwappedLeastSquares(LeastSquares):
     cdef object partner_owner
 
     cpdef Py_ssize_t swap_lag(self, double elapsed) except -1
-    @cython.locals(wider=SwappedLeastSquares)
     cpdef tuple interval(self, x, double level, double elapsed, bint jackknife)
+    cpdef tuple sample(self, x, double elapsed, bint jackknife)
 
-    @cython.locals(point=double, slot=Py_ssize_t, spare=list, search=Ends)
+    @cython.locals(wider=SwappedLeastSquares)
+    cdef SwappedLeastSquares _asked(self, x)
+    @cython.locals(point=double)
     cdef tuple _interval(self, double level, double elapsed, bint jackknife)
+    @cython.locals(point=double)
+    cdef tuple _sample(self, double elapsed, bint jackknife)
+    @cython.locals(slot=Py_ssize_t, spare=list, search=Ends)
+    cdef Ends _swap(self, double elapsed, bint jackknife)
     cdef Py_ssize_t _lag(self, double elapsed) noexcept
     cdef double _for_tags(self, double elapsed) noexcept
     cdef double _predict(self, double elapsed) except? -1

@@ -12,6 +12,7 @@ from ..linear.features import Features
 from ..linear.least_squares import LeastSquares
 from ..linear.moments import Moments
 from ..store import window
+from ..store.sample import Sample
 from ..store.window import Window
 from . import draw
 from .ends import Ends, FullEnds, JackknifeEnds
@@ -57,16 +58,28 @@ class SwappedLeastSquares(LeastSquares):
         """Return the lower end, the upper end, and the prediction without the swap."""
         self._enter()
         try:
-            if self._query(x):
-                return self._interval(level, elapsed, jackknife)
-            # A feature that only the test point has is part of the fit too, but must not be kept.
-            wider = SwappedLeastSquares(*self._arguments())
-            wider._import(self._export(), self.features)
-            wider._widen(self.features.including(x))
-            wider._query(x)
-            return wider._interval(level, elapsed, jackknife)
+            return self._asked(x)._interval(level, elapsed, jackknife)
         finally:
             self._idle = True
+
+    def sample(self, x: Mapping[Any, Any], elapsed: float, jackknife: bool) -> tuple[Sample, float]:
+        """Return the values behind the distribution, and the prediction without the swap."""
+        self._enter()
+        try:
+            return self._asked(x)._sample(elapsed, jackknife)
+        finally:
+            self._idle = True
+
+    def _asked(self, x: Mapping[Any, Any]) -> SwappedLeastSquares:
+        """Return the kernel that answers for `x`, which is in its `row`."""
+        if self._query(x):
+            return self
+        # A feature that only the test point has is part of the fit too, but must not be kept.
+        wider = SwappedLeastSquares(*self._arguments())
+        wider._import(self._export(), self.features)
+        wider._widen(self.features.including(x))
+        wider._query(x)
+        return wider
 
     def _interval(
         self, level: float, elapsed: float, jackknife: bool
@@ -75,6 +88,24 @@ class SwappedLeastSquares(LeastSquares):
         reach = self.points.reach(level, elapsed)
         if reach > self.points.total:
             return -math.inf, math.inf, point
+        search = self._swap(elapsed, jackknife)
+        search.guess = self.guess
+        search.run(self.points, self.fit, self.row, reach)
+        lower, upper, self.guess = search.lower, search.upper, search.guess
+        SPARE[jackknife].append(search)
+        if math.isnan(lower) or math.isnan(upper):  # A prediction near 1e200 overflows the search.
+            return -math.inf, math.inf, point
+        return lower, upper, point
+
+    def _sample(self, elapsed: float, jackknife: bool) -> tuple[Sample, float]:
+        point = self.row[0] = self._predict(elapsed)
+        search = self._swap(elapsed, jackknife)
+        sample = search.sample(self.points, self.fit, self.row, self.points.test_mass(elapsed))
+        SPARE[jackknife].append(search)
+        return sample, point
+
+    def _swap(self, elapsed: float, jackknife: bool) -> Ends:
+        """Fit with the exchanged tags, and return a search that is set on the test point."""
         tag_elapsed = self._for_tags(elapsed)
         keep = window.fade(self.tag_decay, tag_elapsed)
         # Point K rises to the test point's tag of 1, and the test point takes K's.
@@ -95,13 +126,8 @@ class SwappedLeastSquares(LeastSquares):
         self.fitted_keep = -1.0
         spare = SPARE[jackknife]
         search = spare.pop() if spare else JackknifeEnds() if jackknife else FullEnds()
-        search.guess = self.guess
-        search.run(self.points, self.fit, reach, self.row, tag, self.scale * keep, slot)
-        lower, upper, self.guess = search.lower, search.upper, search.guess
-        spare.append(search)
-        if math.isnan(lower) or math.isnan(upper):  # A prediction near 1e200 overflows the search.
-            return -math.inf, math.inf, point
-        return lower, upper, point
+        search.start(self.fit, self.row, tag, self.scale * keep, slot)
+        return search
 
     def _lag(self, elapsed: float) -> int:
         return draw.lag(self.points, elapsed, draw.uniform(self.seed, self.count))
