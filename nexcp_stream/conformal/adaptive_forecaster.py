@@ -1,28 +1,58 @@
 """Forecasts of many steps ahead, with intervals that adapt and nothing to tune."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate
 from typing import Any
 
+from river import time_series
+
 from ..core import checks
-from ..core.forecast import PathScores
+from ..core.forecast import Effects, Method, numeric
 from . import wrapped
-from .base import Features, Side
-from .forecaster_base import Ends, IntervalForecaster
-from .memory import decay_for
+from .base import Features
+from .forecaster_base import SIGNS, Ends, IntervalForecaster
+from .sides import Side
 
 
 class AdaptiveConformalForecaster(IntervalForecaster):
     """Forecasts with intervals, from a model of its own or around a River forecaster.
 
+    Its own model follows the level, a trend or growth, the seasons and features that are known in
+    advance. It passes over a stray value, and moves at once to a new level. The widths follow the
+    recent errors, the level and the season. Feedback at each step ahead holds the long-run miss
+    rate at ``1 - confidence_level``; nothing is promised for a single forecast. A value costs
+    O(horizon · log horizon), and memory does not grow with the series.
+
+    Parameters
+    ----------
+    forecaster
+        A model with ``learn_one(y, x)`` and ``forecast(horizon, xs)``, or a pipeline that ends
+        in one. The points are then its forecasts, and the features go to it alone. The intervals
+        are centred between its forecasts and the own model's, nearer to the better.
+    horizon
+        The most steps ahead that will be asked for.
+    confidence_level
+        The coverage to aim for, at each step ahead.
+    periods
+        The lengths of the seasons in steps, such as ``[24, 168]`` for hours. One that the series
+        does not have costs little. By default it finds up to two, of up to 700 steps.
+    side
+        ``"upper"`` or ``"lower"`` for a bound on that side alone.
+    y_range
+        The lowest and highest value that the series can take. Intervals are clipped to them.
+
     Examples
     --------
-    >>> model = AdaptiveConformalForecaster(horizon=2, periods=[3])
-    >>> for step in range(60):
-    ...     model.learn_one(step % 3)
-    >>> [round(point) for point in model.forecast(2)]
-    [0, 1]
+    >>> from river import datasets
+    >>> model = AdaptiveConformalForecaster(horizon=12)
+    >>> for _, passengers in datasets.AirlinePassengers():
+    ...     model.learn_one(passengers)
+    >>> january = model.forecast_intervals(12)[0]
+    >>> 400 < january.lower < january.point < january.upper < 500
+    True
+    >>> year = model.forecast_intervals(12, total=True)[-1]
+    >>> year.lower < sum(model.forecast(12)) < year.upper
+    True
     """
 
     def __init__(
@@ -39,27 +69,32 @@ class AdaptiveConformalForecaster(IntervalForecaster):
             wrapped.checked("forecaster", forecaster, "forecast")
         super().__init__(forecaster, horizon, confidence_level, side, y_range)
         self.periods = None if periods is None else _checked_periods(periods)
-        sign = {"both": 0, "upper": 1, "lower": -1}[self.side]
-        self._scores = PathScores(self.horizon, decay_for(confidence_level, None, None), sign)
-        self._values: list[float] = []
+        self._method = self._new_method()
+        self._effects: Effects | None = None
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"horizon": 3}
+        yield {"forecaster": time_series.HoltWinters(alpha=0.3), "horizon": 3, "periods": [12]}
+
+    def _new_method(self) -> Method:
+        wraps = self.forecaster is not None
+        return Method(self.horizon, self.confidence_level, SIGNS[self.side], self.periods, wraps)
 
     def _learn(self, y: float, x: Features | None) -> None:
-        self._scores.learn(y)
-        self._values.append(self._points(1)[0] if math.isnan(y) else y)
-        del self._values[: -min(self.periods or [1])]
-        if self.forecaster is None:
-            self._issue(self._points(self.horizon))
-
-    def _points(self, steps: int) -> list[float]:
-        values = self._values or [0.0]
-        return [values[step % len(values)] for step in range(steps)]
+        features = {} if x is None or self.forecaster is not None else numeric(x)
+        if self._effects is None and not features:
+            self._method.learn(y, 0.0)
+            return
+        effects = self._effects or Effects()
+        effect = effects.learn(y, features, min(self._method.periods, default=0))
+        self._effects = effects
+        self._method.learn(y, effect)
+        if changes := effects.revision():
+            self._method.revise(changes)
 
     def _issue(self, points: list[float]) -> None:
-        self._scores.issue(points)
+        self._method.give(points)
 
     def _ends(
         self,
@@ -70,23 +105,29 @@ class AdaptiveConformalForecaster(IntervalForecaster):
         total: bool,
         joint: bool,
     ) -> Ends:
-        points = points or self._points(steps)
-        middle = list(accumulate(points)) if total else points
-        pairs = list(zip(middle, self._scores.reaches(steps, level, total, joint), strict=True))
-        return [a - b for a, b in pairs], [a + b for a, b in pairs], middle
+        effects = None if self._effects is None else self._effects.coming(xs)
+        lower, upper, middle = self._method.forecast(steps, level, total, joint, points, effects)
+        if points is not None:
+            middle = list(accumulate(points)) if total else points
+        return lower, upper, middle
 
     def _state(self) -> dict[str, Any]:
-        return super()._state() | {"scores": self._scores._state(), "values": self._values[:]}
+        effects = None if self._effects is None else self._effects.state()
+        return super()._state() | {"method": self._method._state(), "effects": effects}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._scores._restore(state["scores"])
-        self._values = list(state["values"])
+        method, effects = self._new_method(), None
+        method._restore(state["method"])
+        if state["effects"] is not None:
+            effects = Effects()
+            effects.restore(state["effects"])
         super()._restore(state)
+        self._method, self._effects = method, effects
 
 
-def _checked_periods(periods: Any) -> tuple[int, ...]:
+def _checked_periods(periods: Any) -> list[int]:
     if isinstance(periods, str | Mapping) or not hasattr(periods, "__iter__"):
         raise TypeError(
             f"periods must be a list of season lengths in steps, such as [24, 168], got {periods!r}"
         )
-    return tuple(checks.count("each period", period) for period in periods)
+    return [checks.count("each period", period) for period in periods]

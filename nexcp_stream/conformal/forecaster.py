@@ -9,9 +9,10 @@ from river import base, time_series
 from ..core.forecast import PathScores
 from ..core.store import outward
 from . import wrapped
-from .base import Features, Side
-from .forecaster_base import Ends, IntervalForecaster
-from .memory import decay_for
+from .base import Features
+from .forecaster_base import SIGNS, Ends, IntervalForecaster
+from .memory import Memory
+from .sides import Side
 
 
 class ConformalForecaster(IntervalForecaster, base.Wrapper[Any]):
@@ -66,10 +67,9 @@ class ConformalForecaster(IntervalForecaster, base.Wrapper[Any]):
     ) -> None:
         forecaster = wrapped.checked("forecaster", forecaster, "forecast")
         super().__init__(forecaster, horizon, confidence_level, side, y_range)
-        rate = decay_for(self.confidence_level, decay, None)
-        self.decay = None if decay is None else rate
-        sign = {"both": 0, "upper": 1, "lower": -1}[self.side]
-        self._scores = PathScores(self.horizon, rate, sign)
+        self._memory = Memory.of(self.confidence_level, decay, None)
+        self.decay = None if decay is None else self._memory.decay
+        self._scores = PathScores(self.horizon, self._memory.decay, SIGNS[self.side])
 
     @property
     def _wrapped_model(self) -> Any:

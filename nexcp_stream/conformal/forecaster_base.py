@@ -9,19 +9,22 @@ from river import compose, time_series
 
 from ..core import checks
 from ..core.linear.features import is_unknown
-from ..core.stored import Stored
 from . import wrapped
-from .base import Features, Side, checked_range, checked_side
+from .base import Features
 from .interval import Interval
+from .memory import Calibrated
+from .sides import Side, checked_range, checked_side
 
 # The lower ends, the upper ends and the points of a forecast.
 Ends = tuple[Sequence[float], Sequence[float], Sequence[float]]
+# How the kernels name the sides.
+SIGNS = {"both": 0, "upper": 1, "lower": -1}
 # River's forecasters raise IndexError until they have seen a season. That is accepted for this
 # many values, or for this many times the forecaster's largest whole-number setting.
 FIRST_VALUES, FIRST_SEASONS = 400, 4
 
 
-class IntervalForecaster(Stored, time_series.base.Forecaster):
+class IntervalForecaster(Calibrated, time_series.base.Forecaster):
     """A River forecaster that also gives intervals.
 
     A method implements `_learn`, `_issue` and `_ends`, which get checked arguments, and adds what
@@ -134,9 +137,7 @@ class IntervalForecaster(Stored, time_series.base.Forecaster):
         -------
         The intervals, nearest step first. One is unbounded until enough errors are in.
         """
-        level = self.confidence_level
-        if confidence_level is not None:
-            level = checks.level(confidence_level)
+        level = self._level(confidence_level)
         steps = checks.count("horizon", horizon)
         if steps > self.horizon:
             raise ValueError(

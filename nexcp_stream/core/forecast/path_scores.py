@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import c, checks
 from ..kernel import Kernel
-from ..store import ResidualStore
+from ..store import Scores
 
 INF, NAN = float("inf"), float("nan")
 # The kinds of score. The kind that a call asks for is `total + 2 * joint`.
@@ -100,12 +100,12 @@ class PathScores(Kernel):
     def _add(self, kind: int, step: int, score: float) -> None:
         stores = self.stores[kind]
         while len(stores) <= step:
-            stores.append(ResidualStore(self.decay))
+            stores.append(Scores(self.decay))
         stores[step].add(score)
 
     def _quantile(self, kind: int, step: int, level: float) -> float:
         stores = self.stores[kind]
-        return float(stores[step].quantile(level)) if 0 <= step < len(stores) else INF
+        return float(stores[step].upper(level)) if 0 <= step < len(stores) else INF
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.horizon, self.decay, self.sign
@@ -143,7 +143,7 @@ class PathScores(Kernel):
             raise ValueError("there are more stored steps than the horizon")
         stores = []
         for state in states:
-            stores.append(ResidualStore(self.decay))
+            stores.append(Scores(self.decay))
             stores[-1]._restore(state)
         return stores
 

@@ -1,0 +1,27 @@
+cimport cython
+from libc cimport math
+
+from . cimport ladder
+from .. cimport c
+from ..adaptive cimport average
+
+cdef double GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR, FIRST_DOUBT, DOUBT, DOUBT_POWER, PERSISTENCE, USUAL_WEIGHT, YOUNG_MARGIN
+
+@cython.final
+cdef class Growth:
+    cdef Py_ssize_t horizon, posts
+    cdef bint every_step
+    cdef double power
+    cdef object owner
+    cdef double* counts
+    cdef double* means
+    cdef double* sizes
+
+    cdef Py_ssize_t ahead(self, Py_ssize_t post) noexcept
+    cdef void add(self, Py_ssize_t post, double error) noexcept
+    cdef void forget(self, double most) noexcept
+    cdef void update(self) noexcept
+    @cython.locals(last=Py_ssize_t)
+    cdef double widening(self, Py_ssize_t step, double gap) noexcept
+    cdef object state(self)
+    cdef void restore(self, state)

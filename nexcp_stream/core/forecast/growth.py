@@ -1,0 +1,84 @@
+"""How the size of the errors grows with the step ahead."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .. import c
+from ..adaptive import average
+from . import ladder
+
+GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR = 0.002, 1.5, 8.0
+# The expected growth is worth this many errors that do not overlap.
+FIRST_DOUBT, DOUBT, DOUBT_POWER = 10.0, 2.0, 1.0
+# How far the growth so far, rather than the usual one, is expected to go on.
+PERSISTENCE, USUAL_WEIGHT = 0.5, 1.0
+YOUNG_MARGIN = 1.0
+
+
+class Growth:
+    """The mean size of the scaled error at each of some steps ahead, the `posts`.
+
+    Far steps have few errors, and those overlap. So from each post to the next, the measured growth
+    is drawn toward a power of the step, which is 0.5 for a random walk.
+    """
+
+    def __init__(self, horizon: int, every_step: bool, power: float) -> None:
+        """The posts are the rungs, unless `every_step` is one."""
+        self.horizon, self.every_step, self.power = horizon, every_step, power
+        self.posts = horizon if every_step else ladder.rungs(horizon)
+        self.owner = c.zeros("d", 3 * self.posts)
+        self.counts = c.doubles(self.owner)
+        self.means = c.at(self.counts, self.posts)
+        self.sizes = c.at(self.means, self.posts)
+        self.update()
+
+    def ahead(self, post: int) -> int:
+        return post + 1 if self.every_step else ladder.step_of(post, self.horizon)
+
+    def add(self, post: int, error: float) -> None:
+        """Add the size of a scaled error. Call `update` after the last one of a step."""
+        self.counts[post] += 1.0
+        rate = ladder.rate(GROWTH_RATE, self.counts[post], GROWTH_RECENCY)
+        error = average.clip(error, MOST_ERROR * self.sizes[post])
+        self.means[post] += rate * (error - self.means[post])
+
+    def forget(self, most: float) -> None:
+        """Let the errors so far count as no more than `most`."""
+        for post in range(self.posts):
+            self.counts[post] = min(self.counts[post], most)
+
+    def update(self) -> None:
+        """Work out `sizes`, in logarithms."""
+        size = first = before = span = 0.0
+        for post in range(self.posts):
+            ahead = self.ahead(post)
+            errors = min(self.counts[post], GROWTH_RECENCY / GROWTH_RATE)
+            mean = math.log(max(self.means[post], 1e-3))
+            if post == 0:
+                size = first = mean * errors / (errors + FIRST_DOUBT)
+            else:
+                power = (size - first + USUAL_WEIGHT * self.power) / (span + USUAL_WEIGHT)
+                power = self.power + PERSISTENCE * (power - self.power)
+                expected = power * (math.log(ahead) - span)
+                trust = errors / (errors + DOUBT * ahead) if self.counts[post - 1] else 0.0
+                size += expected + trust * (mean - before - expected)
+                span = math.log(ahead)
+            before = mean
+            self.sizes[post] = math.exp(size)
+
+    def widening(self, step: int, gap: float) -> float:
+        """Return the factor on a step's size when the latest `gap` steps had no value."""
+        last, further = self.posts - 1, step + gap
+        if further <= last:
+            return max(self.sizes[c.truncate(further)] / self.sizes[step], 1.0)
+        power = math.log(self.sizes[last] / self.sizes[0]) / math.log(self.posts) if last else 0.5
+        beyond = math.pow((further + 1.0) / self.posts, min(max(power, 0.25), 1.0))
+        return max(beyond * self.sizes[last] / self.sizes[step], 1.0)
+
+    def state(self) -> Any:
+        return self.owner[:]
+
+    def restore(self, state: Any) -> None:
+        average.load(self.counts, state, 3 * self.posts)

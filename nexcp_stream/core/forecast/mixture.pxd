@@ -1,0 +1,45 @@
+cimport cython
+from libc cimport math
+from libc.stdint cimport int64_t
+
+from . cimport ladder, smoothers
+from .. cimport c
+from ..adaptive cimport average
+from .layer cimport Layer
+from .profile cimport Profile
+from .rows cimport Rows
+
+cdef double LOSS_RATE, LOSS_RECENCY, CHANGE_RATE, TINY, INF
+cdef double NEAR_EVIDENCE, FAR_EVIDENCE, EVIDENCE_POWER, NEAR_FADING, OVERLAP
+cdef Py_ssize_t YOUTH
+
+@cython.final
+cdef class Mixture:
+    cdef Py_ssize_t horizon, rungs
+    cdef object periods, owner
+    cdef Rows values
+    cdef list layers
+    cdef int64_t count
+    cdef double change
+    cdef double* scored
+    cdef double* totals
+    cdef double* reaches
+
+    @cython.locals(layer=Layer)
+    cdef void forecast(self, Py_ssize_t steps, double* out)
+    @cython.locals(layer=Layer, grows=bint)
+    cdef void learn(self, bint known)
+    @cython.locals(layer=Layer)
+    cdef void shift(self, double jump)
+    @cython.locals(layer=Layer)
+    cdef Layer _add_layer(self)
+    cdef void _start_layer(self, double value)
+    @cython.locals(layer=Layer)
+    cdef void _score(self, double value)
+    @cython.locals(layer=Layer)
+    cdef void _weigh(self, Py_ssize_t rung)
+    @cython.locals(layer=Layer)
+    cdef double _evidence(self, Py_ssize_t rung, double overlap) except? -1
+    @cython.locals(layer=Layer)
+    cdef dict state(self)
+    cdef void restore(self, state)

@@ -1,0 +1,158 @@
+"""A weighted mean of many simple forecasts, whose weights follow their past errors.
+
+Nothing is fitted, so it works from the first values on. A season that is not there costs little,
+since the smoothers that use it lose their weight.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .. import c
+from ..adaptive import average
+from . import ladder, smoothers
+from .layer import Layer
+from .profile import Profile
+from .rows import Rows
+
+LOSS_RATE, LOSS_RECENCY, CHANGE_RATE = 0.003, 2.0, 0.05
+# A loss that is 1% above the best costs a smoother `evidence / 100` in its log weight. The evidence
+# grows with the errors seen, and is less for far steps, whose errors overlap.
+NEAR_EVIDENCE, FAR_EVIDENCE, EVIDENCE_POWER, NEAR_FADING, OVERLAP = 2.0, 2.0, 0.5, 0.25, 0.5
+# After this many values, the weights of one rung are renewed at each value, in turn.
+YOUTH = 64
+TINY, INF = 1e-140, float("inf")
+
+
+class Mixture:
+    """A layer without a season, and one more for each period as soon as a cycle has been seen."""
+
+    def __init__(self, horizon: int, periods: Sequence[int], values: Rows) -> None:
+        self.horizon, self.periods, self.values = horizon, periods, values
+        self.rungs = ladder.rungs(horizon)
+        self.layers: list[Layer] = []
+        self.count = 0
+        self.change = 0.0  # The usual size of a change, which is the unit of the losses.
+        self.owner = c.zeros("d", 2 * self.rungs + horizon * smoothers.TRENDS)
+        self.scored = c.doubles(self.owner)  # How many errors each rung has had.
+        self.totals = c.at(self.scored, self.rungs)
+        # For each step ahead and each trend, the sum of its damped steps.
+        self.reaches = c.at(self.totals, self.rungs)
+        for trend in range(smoothers.TRENDS):
+            reach = 0.0
+            for step in range(horizon):
+                reach = smoothers.damping(trend) * (1.0 + reach)
+                self.reaches[step * smoothers.TRENDS + trend] = reach
+
+    def forecast(self, steps: int, out: c.Doubles) -> None:
+        for step in range(steps):
+            out[step] = 0.0
+        for layer in self.layers:
+            layer.add_path(steps, self.reaches, self.totals, out)
+
+    def learn(self, known: bool) -> None:
+        """Take in the newest of the values."""
+        value = self.values.back(0)[0]
+        self.count += 1
+        if known and self.layers:
+            self._score(value)
+        for layer in self.layers:
+            layer.learn(value, known)
+        for layer in self.layers:
+            if layer.season is not None:
+                layer.season.learn(known)
+        depth = len(self.layers)
+        grows = depth == 0 or (depth <= len(self.periods) and self.count >= self.periods[depth - 1])
+        if grows:
+            self._start_layer(value)
+        for rung in range(self.rungs):
+            if grows or (known and (self.count < YOUTH or rung == self.count % self.rungs)):
+                self._weigh(rung)
+
+    def shift(self, jump: float) -> None:
+        """Raise every level, as if the series had always been higher by `jump`."""
+        for layer in self.layers:
+            layer.shift(jump)
+            if layer.season is not None:
+                layer.season.shift(jump)
+
+    def _add_layer(self) -> Layer:
+        season = None
+        if self.layers:
+            layer = self.layers[-1]
+            period = self.periods[len(self.layers) - 1]
+            season = Profile(period, self.horizon, layer.season, self.values)
+        layer = Layer(season, self.horizon)
+        self.layers.append(layer)
+        return layer
+
+    def _start_layer(self, value: float) -> None:
+        layer = self._add_layer()
+        if layer.season is None:
+            layer.start(value, 1.0)
+            return
+        layer.season.start()
+        layer.start(layer.season.mean, 2.0)
+        for rung in range(self.rungs):
+            layer.inherit(rung, self.layers[-2])
+
+    def _score(self, value: float) -> None:
+        change = math.fabs(value - self.values.back(1)[0])
+        self.change += ladder.rate(CHANGE_RATE, self.scored[0] + 1.0, 1.0) * (change - self.change)
+        if self.change < TINY:
+            self.change = 0.0
+            return
+        for rung in range(self.rungs):
+            ahead = ladder.step_of(rung, self.horizon)
+            if ahead >= self.count:
+                break
+            self.scored[rung] += 1.0
+            rate = ladder.rate(LOSS_RATE, self.scored[rung], LOSS_RECENCY)
+            reach = c.at(self.reaches, (ahead - 1) * smoothers.TRENDS)
+            for depth in range(len(self.layers)):
+                layer = self.layers[depth]
+                if depth == 0 or layer.states.size >= ahead:
+                    layer.score(rung, value, reach, 1.0 - rate, rate / self.change)
+                else:
+                    layer.inherit(rung, self.layers[depth - 1])
+
+    def _weigh(self, rung: int) -> None:
+        ahead = ladder.step_of(rung, self.horizon)
+        near = NEAR_EVIDENCE * self._evidence(0, 1.0) / math.pow(ahead, NEAR_FADING)
+        far = FAR_EVIDENCE * self._evidence(rung, math.pow(ahead, OVERLAP))
+        least, total = INF, 0.0
+        for layer in self.layers:
+            least = min(least, layer.least_penalty(rung, near, far))
+        for layer in self.layers:
+            total += layer.weigh(rung, near, far, least)
+        self.totals[rung] = max(total, TINY)
+
+    def _evidence(self, rung: int, overlap: float) -> float:
+        """Return the weight of evidence at a rung, over the least loss there."""
+        least = INF
+        for layer in self.layers:
+            least = min(least, layer.least_loss(rung))
+        errors = min(self.scored[rung], LOSS_RECENCY / LOSS_RATE)
+        return math.pow(errors / overlap, EVIDENCE_POWER) / max(least, 1e-9)
+
+    def state(self) -> dict[str, Any]:
+        layers = []
+        for layer in self.layers:
+            layers.append(layer.state())
+        return {
+            "count": self.count,
+            "change": self.change,
+            "rungs": self.owner[: 2 * self.rungs],
+            "layers": layers,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.count = c.truncate(average.stored(state["count"], 0.0, 2.0**53))
+        self.change = average.stored(state["change"], 0.0, INF)
+        average.load(self.scored, state["rungs"], 2 * self.rungs)
+        if len(state["layers"]) > len(self.periods) + 1:
+            raise ValueError("the stored forecaster has more seasons than periods")
+        for each in state["layers"]:
+            self._add_layer().restore(each)

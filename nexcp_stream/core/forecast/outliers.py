@@ -1,0 +1,50 @@
+"""Telling a stray value from a new level, and both from a series that often has large errors."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..adaptive import average
+
+# An error is stray if it is this many times the usual one, and well over the largest of late.
+STRAY, OVER_PEAK = 8.0, 1.5
+# The peak fades by this factor at each value. A lone stray error raises it to `RAISE` limits.
+PEAK_DECAY, RAISE = 0.995, 3.0
+
+
+class Outliers:
+    """One stray error is cut to the limit. Two in a row, on one side, are a shift of the level.
+
+    From the third on nothing is cut, since the noise itself has grown. Stray errors that keep
+    coming, as in intermittent demand, raise the limit until they pass.
+    """
+
+    def __init__(self) -> None:
+        self.peak = self.last = self.streak = 0.0
+        # The verdict on the latest error: how far the level moved, and what to cut the rest to.
+        self.jump = self.limit = 0.0
+
+    def judge(self, error: float, usual: float) -> None:
+        """Set `jump` and `limit`. With a `usual` error of 0, nothing is stray."""
+        size, limit = math.fabs(error), max(STRAY * usual, OVER_PEAK * self.peak)
+        self.jump, self.limit = 0.0, limit
+        if size <= limit or usual == 0.0 or self.streak >= 2.0:
+            if self.streak == 1.0:
+                self.peak = min(math.fabs(self.last), RAISE * limit)
+            self.peak = max(PEAK_DECAY * self.peak, size) if self.peak > 1e-140 else size
+            self.limit, self.streak = max(limit, size), 0.0
+            return
+        if self.streak == 1.0 and (error > 0.0) == (self.last > 0.0):
+            self.jump = error if size < math.fabs(self.last) else self.last
+        self.last = error
+        self.streak += 1.0
+
+    def state(self) -> list[float]:
+        return [self.peak, self.last, self.streak]
+
+    def restore(self, state: Any) -> None:
+        peak, last, streak = state
+        self.peak = average.stored(peak, 0.0, 1e300)
+        self.last = average.stored(last, -1e300, 1e300)
+        self.streak = average.stored(streak, 0.0, 2.0)

@@ -1,0 +1,31 @@
+cimport cython
+
+from . cimport ladder
+from .. cimport c
+from ..adaptive cimport average
+from .rows cimport Rows
+
+cdef Py_ssize_t STEADY, STEADY_FACTOR, QUICK, QUICK_FACTOR, LATEST, VERSIONS
+cdef double STEADY_RATE, QUICK_RATE, LATEST_RATE, PROFILE_RECENCY, LEAST_FACTOR, MOST_FACTOR
+
+@cython.final
+cdef class Profile:
+    cdef Py_ssize_t period
+    cdef Profile inner
+    cdef Rows values, rows
+    cdef double age, mean, first_mean
+
+    cdef void start(self)
+    cdef double season(self, Py_ssize_t version, Py_ssize_t lag, Py_ssize_t ahead) noexcept
+    cdef void seasons(self, Py_ssize_t lag, Py_ssize_t ahead, double* out) noexcept
+    cdef double* row(self, Py_ssize_t lag, Py_ssize_t ahead) noexcept
+    cdef void learn(self, bint known)
+    cdef void shift(self, double jump) noexcept
+    cdef double _seen(self, Py_ssize_t version, Py_ssize_t lag) noexcept
+    cdef void _remove_trend(self, double* row) noexcept
+    cdef double _exact_mean(self) noexcept
+    cdef dict state(self)
+    cdef void restore(self, state)
+
+cdef Py_ssize_t to_same_phase(Py_ssize_t ahead, Py_ssize_t period) noexcept
+cdef double _factor(double value, double usual) noexcept

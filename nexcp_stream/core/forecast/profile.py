@@ -1,0 +1,127 @@
+"""The shape of one season, in several versions: added or multiplied, steady or quick to change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import c
+from ..adaptive import average
+from . import ladder
+from .rows import Rows
+
+# The versions. The odd ones are factors. `LATEST` simply repeats the last cycle.
+STEADY, STEADY_FACTOR, QUICK, QUICK_FACTOR, LATEST, VERSIONS = range(6)
+# The share of a profile that each cycle renews.
+STEADY_RATE, QUICK_RATE, LATEST_RATE = 0.08, 0.35, 1.0
+PROFILE_RECENCY = 1.0
+LEAST_FACTOR, MOST_FACTOR = 0.01, 100.0
+
+
+class Profile:
+    """How each step of a cycle departs from the mean of the cycle that ends there.
+
+    A longer season has the next shorter one as its `inner`, and learns what that one leaves. A
+    row holds a step's versions, so the row of a coming step is the one a whole cycle before it.
+    """
+
+    def __init__(self, period: int, horizon: int, inner: Profile | None, values: Rows) -> None:
+        self.period, self.inner = period, inner
+        self.values = values
+        self.rows = Rows(VERSIONS, period + horizon + 1)
+        self.age = self.mean = self.first_mean = 0.0
+
+    def start(self) -> None:
+        """Take the first profile from the latest cycle of values."""
+        self.mean = self.first_mean = self._exact_mean()
+        for lag in range(self.period - 1, -1, -1):
+            row = self.rows.push()
+            for version in range(VERSIONS):
+                row[version] = self._seen(version, lag)
+
+    def season(self, version: int, lag: int, ahead: int) -> float:
+        """Return the season `ahead` steps after an origin `lag` ago, as it was known then."""
+        own = self.row(lag, ahead)[version]
+        if self.inner is None:
+            return own
+        inner = self.inner.season(version & 1, lag, ahead)
+        return own * inner if version & 1 else own + inner
+
+    def seasons(self, lag: int, ahead: int, out: c.Doubles) -> None:
+        """Write `season` for every version."""
+        row = self.row(lag, ahead)
+        term, factor = 0.0, 1.0
+        if self.inner is not None:
+            term = self.inner.season(STEADY, lag, ahead)
+            factor = self.inner.season(STEADY_FACTOR, lag, ahead)
+        for version in range(VERSIONS):
+            out[version] = row[version] * factor if version & 1 else row[version] + term
+
+    def row(self, lag: int, ahead: int) -> c.Doubles:
+        return self.rows.back(lag + to_same_phase(ahead, self.period))
+
+    def learn(self, known: bool) -> None:
+        """Take in the newest of the values. If it is not `known`, the profile stays as it is."""
+        period = self.period
+        self.age += 1.0
+        self.mean += (self.values.back(0)[0] - self.values.back(period)[0]) / period
+        if self.age % period == 0.0:  # Rounding errors would otherwise stay for ever.
+            self.mean = self._exact_mean()
+        row = self.rows.push()
+        c.move(row, self.rows.back(period), VERSIONS)
+        if self.age < period:
+            self._remove_trend(row)
+        cycles = 2.0 + (self.age - 1.0) // period
+        for version in range(VERSIONS if known else 0):
+            least = STEADY_RATE if version < QUICK else QUICK_RATE
+            rate = ladder.rate(LATEST_RATE if version == LATEST else least, cycles, PROFILE_RECENCY)
+            row[version] += rate * (self._seen(version, 0) - row[version])
+
+    def shift(self, jump: float) -> None:
+        self.mean += jump
+        self.first_mean += jump
+
+    def _seen(self, version: int, lag: int) -> float:
+        """Return what the value `lag` steps ago says about its step of the profile."""
+        value = self.values.back(lag)[0]
+        inner = 1.0 if version & 1 else 0.0
+        if self.inner is not None:
+            inner = self.inner.season(version & 1, lag % self.inner.period, 0)
+        if not version & 1:
+            return value - inner - self.mean
+        return _factor(value, self.mean * inner)
+
+    def _remove_trend(self, row: c.Doubles) -> None:
+        """The first cycle could not tell a trend from the season. The second one can."""
+        slope = (self.mean - self.first_mean) / (self.age + 1.0)
+        rise = slope * (self.period - self.age)
+        factor = _factor(self.first_mean, max(self.first_mean - rise, 0.5 * self.first_mean))
+        for version in range(VERSIONS):
+            row[version] = row[version] * factor if version & 1 else row[version] + rise
+
+    def _exact_mean(self) -> float:
+        total = 0.0
+        for lag in range(self.period):
+            total += self.values.back(lag)[0]
+        return total / self.period
+
+    def state(self) -> dict[str, Any]:
+        return {"age": self.age, "means": [self.mean, self.first_mean], "rows": self.rows.state()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        mean, first_mean = state["means"]
+        self.age = average.stored(state["age"], 0.0, 2.0**53)
+        self.mean = average.stored(mean, -1e300, 1e300)
+        self.first_mean = average.stored(first_mean, -1e300, 1e300)
+        self.rows.restore(state["rows"], self.period)
+
+
+def to_same_phase(ahead: int, period: int) -> int:
+    """Return how far before an origin lies the latest step of the same phase as one `ahead`."""
+    if ahead <= period:  # Spares the slow division in the usual case.
+        return period - ahead if ahead else 0
+    return period - 1 - (ahead - 1) % period
+
+
+def _factor(value: float, usual: float) -> float:
+    return min(max(value / usual, LEAST_FACTOR), MOST_FACTOR) if usual > 0.0 else 1.0

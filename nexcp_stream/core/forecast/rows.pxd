@@ -1,0 +1,17 @@
+cimport cython
+
+from .. cimport c
+from ..adaptive cimport average
+
+@cython.final
+cdef class Rows:
+    cdef Py_ssize_t width, length, size, capacity, newest
+    cdef double* cells
+    cdef object owner
+
+    cdef double* push(self) except NULL
+    cdef double* back(self, Py_ssize_t lag) noexcept
+    cdef void _reserve(self, Py_ssize_t capacity)
+    cdef object state(self)
+    @cython.locals(size=Py_ssize_t)
+    cdef void restore(self, values, Py_ssize_t least)

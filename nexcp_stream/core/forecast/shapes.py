@@ -1,0 +1,98 @@
+"""The distribution of scaled errors at each rung, as decayed histograms.
+
+A score z falls at the place z / (|z| + BEND), between -1 and 1, which is cut into equal bins. So
+the bins are narrow near 0, and the outer ones reach to infinity.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .. import c
+from ..adaptive import average
+
+HALF, BINS, BEND = 32, 64, 3.0
+# A histogram is followed by its sum.
+WIDTH = BINS + 1
+# How many errors the other evidence is worth, beside a rung's own: a heavy-tailed curve, and at
+# most so many of the one-step errors and of the rung's own errors with their sign turned.
+CURVE, NEAREST, MIRRORED, SHAPE_OVERLAP = 30.0, 30.0, 100.0, 0.5
+OUTGROWN = 400.0
+CURVE_WIDTH, CURVE_POWER, CURVE_TAIL = 0.9, 1.3, 6.0
+# The largest error of a path varies less than a single one, the more so at each rung.
+NARROWING, CURVES = 0.15, 12
+
+OWNER = c.zeros("d", CURVES * HALF)
+MASSES = c.doubles(OWNER)
+
+
+def _tabulate() -> None:
+    """Write the curve's mass in each bin of one side, from the outside in, for paths at a rung."""
+    for rung in range(CURVES):
+        beyond = 0.0
+        for index in range(HALF):
+            score = math.pow(_score(index + 1.0), 1.0 + NARROWING * rung)
+            base = 1.0 + math.pow(score / CURVE_WIDTH, CURVE_POWER) / (CURVE_TAIL * 1.3)
+            share = 0.5 * math.pow(base, -CURVE_TAIL)
+            MASSES[rung * HALF + index], beyond = share - beyond, share
+
+
+class Shapes:
+    """A histogram for each rung. Those of `paths` hold scores that are never negative."""
+
+    def __init__(self, rungs: int, decay: float, paths: bool) -> None:
+        self.rungs, self.decay, self.paths = rungs, decay, paths
+        self.owner = c.zeros("d", rungs * WIDTH)
+        self.counts = c.doubles(self.owner)
+
+    def fade(self, rung: int) -> None:
+        counts, decay = c.at(self.counts, rung * WIDTH), self.decay
+        for index in range(WIDTH):
+            # The bound keeps an unused bin clear of subnormal numbers, which are slow.
+            counts[index] = decay * counts[index] if counts[index] > 1e-30 else 0.0
+
+    def add(self, rung: int, score: float, weight: float) -> None:
+        counts = c.at(self.counts, rung * WIDTH)
+        size = average.clip(math.fabs(score), 1e9)
+        depth = min(c.truncate(HALF * BEND / (size + BEND)), HALF - 1)
+        counts[depth if score < 0.0 else BINS - 1 - depth] += weight
+        counts[BINS] += weight
+
+    def reach(self, rung: int, ahead: int, tail: float, upward: bool) -> float:
+        """Return how far from 0, up or down, the share `tail` of the scores lies beyond."""
+        own, nearest = c.at(self.counts, rung * WIDTH), self.counts
+        curve = c.at(MASSES, min(rung, CURVES - 1) * HALF if self.paths else 0)
+        worth = math.pow(ahead, -SHAPE_OVERLAP)
+        errors = worth * own[BINS]
+        mirrored = worth * 0.5 * MIRRORED / (MIRRORED + errors)
+        borrowed = 0.5 * NEAREST / (NEAREST + nearest[BINS]) if rung else 0.0
+        prior = CURVE / (1.0 + nearest[BINS] * nearest[BINS] / (OUTGROWN * OUTGROWN))
+        if self.paths:
+            mirrored = borrowed = 0.0
+        left = tail * (errors + 2.0 * borrowed * nearest[BINS] + prior)
+        prior *= 2.0 if self.paths else 1.0
+        for depth in range(HALF if self.paths else BINS):
+            here = BINS - 1 - depth if upward else depth
+            there = BINS - 1 - here
+            mass = (worth - mirrored) * own[here] + mirrored * own[there]
+            mass += borrowed * (nearest[here] + nearest[there]) + prior * curve[min(here, there)]
+            if mass >= left and mass > 0.0:
+                return _score(depth + left / mass)
+            left -= mass
+        return 0.0
+
+    def state(self) -> Any:
+        return self.owner[:]
+
+    def restore(self, state: Any) -> None:
+        average.load(self.counts, state, self.rungs * WIDTH)
+
+
+def _score(depth: float) -> float:
+    """Return the score that lies `depth` bins from the upper end."""
+    place = 1.0 - depth / HALF
+    return BEND * place / max(1.0 - math.fabs(place), 1e-9)
+
+
+_tabulate()
