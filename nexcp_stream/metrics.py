@@ -262,7 +262,7 @@ def progressive_val_score(
     >>> from river import datasets
     >>> from nexcp_stream import ConformalRegressor
     >>> progressive_val_score(datasets.TrumpApproval(), ConformalRegressor(), Coverage(), delay=7)
-    Coverage: 93.21% (16 unbounded)
+    Coverage: 93.11% (16 unbounded)
     """
     each = [(metric, _judges_distributions(metric)) for metric in _checked_metrics(metrics, model)]
     ask = {_checked_flag(model): True}

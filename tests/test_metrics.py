@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from river import base, conf, datasets, linear_model, naive_bayes, preprocessing, utils
+from river import base, conf, datasets, evaluate, linear_model, naive_bayes, preprocessing, utils
 from river.metrics import F1, MAE
 
 import nexcp_stream as nx
@@ -187,3 +187,57 @@ def test_validation_refuses_a_mismatch(model, metrics, problem):
 def test_rivers_metrics_of_points_are_refused(model, metric):
     with pytest.raises(TypeError, match="measures points"):
         progressive_val_score([({}, 1)], model, metric)
+
+
+def test_crps_is_the_mean_over_distributions_and_rolls():
+    recent = utils.Rolling(nx.metrics.CRPS, window_size=3)
+    for values in [50], [], [4], [0, 2]:
+        recent.update(1.0, nx.Distribution(values))
+    assert (recent.get(), recent.n_unbounded) == (pytest.approx((3 + 0.5) / 2), 1)
+    with pytest.raises(TypeError, match="predict_distribution"):
+        recent.update(1.0, BAND)
+
+
+def test_validation_gives_each_metric_what_it_judges():
+    rows = list(datasets.TrumpApproval().take(80))
+    both = progressive_val_score(rows, nx.ConformalRegressor(), Coverage() + nx.metrics.CRPS())
+    model, by_hand = nx.ConformalRegressor(), [Coverage(), nx.metrics.CRPS()]
+    for x, y in rows:
+        by_hand[0].update(y, model.predict_interval(x))
+        by_hand[1].update(y, model.predict_distribution(x))
+        model.learn_one(x, y)
+    assert both.get() == [metric.get() for metric in by_hand]
+
+
+@pytest.mark.parametrize("way", ["moment", "keyword", "keyword that the model needs"])
+def test_validation_gives_a_time_rolling_metric_its_times(way):
+    start, ys = dt.datetime(2024, 1, 1, tzinfo=dt.UTC), np.random.default_rng(0).normal(size=99)
+    rows = [({"day": day}, y, {"t": start + dt.timedelta(day)}) for day, y in enumerate(ys)]
+    moment = (lambda x: start + dt.timedelta(x["day"])) if way == "moment" else None
+    model = nx.ConformalRegressor(half_life=1e7 if "needs" in way else None)
+    week = utils.TimeRolling(MeanWidth, period=dt.timedelta(7))
+    seven = utils.Rolling(MeanWidth, window_size=7)
+    bare = [row[:2] for row in rows]
+    progressive_val_score(bare if moment else rows, model, [week, seven], moment=moment)
+    assert week.get() == pytest.approx(seven.get())
+    with pytest.raises(ValueError, match="moment="):
+        progressive_val_score(bare, model, week)
+
+
+@pytest.mark.parametrize("kind", [*KINDS, MeanSetSize, nx.metrics.CRPS])
+def test_rivers_evaluator_refuses_at_once_what_it_cannot_measure(kind):
+    for model in (
+        preprocessing.StandardScaler() | nx.ConformalRegressor(),
+        nx.ConformalClassifier(naive_bayes.GaussianNB()),
+        linear_model.LinearRegression(),
+    ):
+        with pytest.raises(ValueError, match="not compatible"):
+            evaluate.progressive_val_score([({}, 1)], model, kind())
+
+
+def test_rivers_evaluator_takes_a_model_whose_prediction_is_an_interval():
+    class Banded(nx.ConformalRegressor):
+        def predict_one(self, x):
+            return self.predict_interval(x)
+
+    assert evaluate.progressive_val_score([({}, 1.0)], Banded(), Coverage()).get() == 1

@@ -154,7 +154,8 @@ class IntervalRegressor(Calibrated, MiniBatch):
 
     def _adjusted(self, x: Features, level: float | None, extra: Extra) -> Interval:
         """Return the interval at another level, one-sided or clipped."""
-        return confined(self._interval(x, self._level(level, 4), extra), self.side, self.y_range)
+        level = self.confidence_level if level is None else self._level(level, 4)
+        return confined(self._interval(x, level, extra), self.side, self.y_range)
 
     def _rows(self, frame: Any) -> Generator[dict[Any, Any], None, None]:
         inner = getattr(self, "_wrapped_model", None)  # River's hook, which a wrapper has.

@@ -1,5 +1,6 @@
 """A wrapper's scores, which age by arrival or by event time."""
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -28,6 +29,13 @@ class Calibration:
         self.memory = Memory.of(level, decay, window, tails=tails, timed=timed)
         self.store = Scores(self.memory.decay, self.memory.window, timed, folded)
 
+    def twin(self, folded: bool = False) -> "Calibration":
+        """Return an empty one with the same memory, for a group of points that is kept apart."""
+        twin, memory = copy.copy(self), self.memory
+        twin._clock = self._clock and Clock(self._clock.half_life)
+        twin.store = Scores(memory.decay, memory.window, memory.timed, folded)
+        return twin
+
     def keywords(self, model: Any, extra: Extra) -> Extra:
         """Return the keywords for a wrapped model, with `t` only if it has a use for that."""
         if "t" not in extra or wrapped.keeps_time(model):
@@ -41,6 +49,10 @@ class Calibration:
 
     def lower(self, level: float, t: Time | None) -> float:
         return self.store.lower(level, 1.0 if self._clock is None else self._clock.since(t))
+
+    def reaches(self, level: float, t: Time | None) -> bool:
+        """Say whether the weights are enough for a bounded interval at this level."""
+        return self.upper(1 - (1 - level) / self.memory.tails, t) < math.inf
 
     def sample(self, origin: float, scale: float, t: Time | None) -> Sample:
         elapsed = 1.0 if self._clock is None else self._clock.since(t)

@@ -150,7 +150,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self._calibration.advance(t)
         if label in scores:  # A class's first label says nothing of its later ones.
             if label not in self._of_class:
-                self._of_class[label] = self._new_calibration()
+                self._of_class[label] = self._calibration.twin()
             self._of_class[label].add(scores[label], w, t)
 
     def predict_set(
@@ -208,10 +208,6 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
             return {c: score * (1 + _TIE_BREAK * probabilities[c]) for c, score in scores.items()}
         return scores
 
-    def _new_calibration(self) -> Calibration:
-        level = self._first_level or self.confidence_level
-        return Calibration(level, self.decay, self.window, self.half_life)
-
     def _keywords(self, t: Time | None, extra: Extra) -> Extra:
         return extra if t is None else self._calibration.keywords(self.classifier, extra | {"t": t})
 
@@ -240,7 +236,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self._classes = dict.fromkeys(map(_checked_label, state["classes"]))
         self._of_class = {}
         for label, scores in state["of_class"] if self.per_class else ():
-            own = self._of_class[_checked_label(label)] = self._new_calibration()
+            own = self._of_class[_checked_label(label)] = self._calibration.twin()
             own._restore(scores)
 
 

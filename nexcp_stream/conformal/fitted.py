@@ -10,6 +10,7 @@ import numpy as np
 from river import base
 
 from ..core.linear.features import is_unknown
+from ..regressors.cloning import is_fitted_kind as is_fitted_kind
 from ..regressors.mini_batch import checked_frame
 from .tables import Table, table_for
 
@@ -23,13 +24,6 @@ class Answers:
 
 # It goes by the estimator and not by the adapter, so that it also reaches each key's clone.
 _ANSWERS: contextvars.ContextVar[Answers | None] = contextvars.ContextVar("answers", default=None)
-
-
-def is_fitted_kind(model: Any) -> bool:
-    """Say whether this is a model that predicts whole tables, and not one of River's kind."""
-    if isinstance(model, type) or hasattr(model, "predict_one"):
-        return False
-    return hasattr(type(model), "predict")
 
 
 class Fitted(base.Regressor):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from ..core import checks
 from ..core.stored import Stored
+from ..regressors.cloning import Cloned
 from ..regressors.linear import DEFAULT_DECAY
-from .cloning import Cloned
 
 
 class Memory(NamedTuple):
@@ -68,8 +68,8 @@ class Memory(NamedTuple):
 
 
 def _suited(tail: float) -> float:
-    # Rounding keeps 1 - 0.1 / 10 at the 0.99 that a user would type.
-    return DEFAULT_DECAY if tail >= 0.1 else max(DEFAULT_DECAY, round(1 - tail / 10, 15))
+    # Rounding keeps 1 - 0.01 / 10 at the 0.999 that a user would type.
+    return DEFAULT_DECAY if 1 - tail / 10 <= DEFAULT_DECAY else round(1 - tail / 10, 15)
 
 
 def _span(weight: float, rate: float) -> int:

@@ -10,11 +10,11 @@ from ..core import checks
 from ..core.clock import Duration, Time
 from ..core.store import outward
 from ..regressors.linear import EWLinearRegression
-from . import wrapped
+from . import incomplete, wrapped
 from .base import Extra, Features, IntervalRegressor
 from .calibration import Calibration
 from .distribution import Distribution, from_law, uninformed
-from .interval import Interval, point_of, unpredicted
+from .interval import Interval, basis_of, point_of, unpredicted
 from .sides import Side, each_end, tails
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
@@ -39,6 +39,9 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     O(log n) on top of the model. Coverage is at least ``confidence_level - gap``. Around a frozen
     model the gap is 0 on exchangeable data. Around a learning model it is small once the model has
     settled, but never 0.
+
+    Around our own least squares, a row with a feature that is None or NaN gets a wider interval,
+    from the errors of such rows alone.
 
     Parameters
     ----------
@@ -107,7 +110,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self._store = self._calibration.store
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
-        self._direct = self._symmetric and half_life is None  # The store alone has the answer.
+        self._direct = isinstance(score, str) and half_life is None  # The store alone will do.
         if regressor is not None:
             self._model = wrapped.regressor(regressor, trained=not self.frozen)
         elif frozen:
@@ -116,6 +119,8 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             self._model = EWLinearRegression(half_life=half_life)
         else:
             self._model = EWLinearRegression(decay=self.decay)
+        self._measure = incomplete.predictor(self._model)
+        self._incomplete: Calibration | None = None  # Made for the first row that needs it.
 
     @property
     def _wrapped_model(self) -> Any:
@@ -143,36 +148,75 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             and (type(y) is float and _LOWEST <= y <= _HIGHEST)
             and (issued is None or type(issued) is Interval)
         ):
-            model = self._model
-            point = model.predict_one(x) if issued is None else point_of(issued)
-            if type(point) is not float or point - point != 0.0:
-                point = wrapped.checked_prediction(model, point)
-            if not self.frozen:
-                model.learn_one(x, y)
-            if point is not None:
-                self._store.add(y - point)
-        else:
-            IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
+            model, measure = self._model, self._measure
+            if issued is not None:
+                point, unusual = point_of(issued), measure and basis_of(issued)
+            elif measure is None:
+                point, unusual = model.predict_one(x), None
+            else:
+                point, unusual = measure(model, x)
+            if not unusual:
+                # Only a finite number minus itself is 0, and this costs less than `isfinite`.
+                if type(point) is not float or point - point != 0.0:
+                    point = wrapped.checked_prediction(model, point)
+                if not self.frozen:
+                    model.learn_one(x, y)
+                if point is not None:
+                    self._store.add(y - point)
+                return
+        IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
 
     def _point(self, x: Features, extra: Extra) -> float:
         point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        model = self._model
-        if extra:
-            point = model.predict_one(x, **self._calibration.keywords(model, extra))
+        if self._direct and not extra:
+            model, measure = self._model, self._measure
+            point, deviations = (
+                (model.predict_one(x), None) if measure is None else measure(model, x)
+            )
+            if deviations is None and type(point) is float and point - point == 0.0:
+                store, interval = self._store, _blank(Interval)
+                if self._symmetric:
+                    below = above = store.radius(level, point)
+                else:
+                    each = each_end(level, self.side)
+                    below = outward(point, -store.lower(each))
+                    above = store.radius(each, point)
+                interval.lower, interval.upper, interval.point = point - below, point + above, point
+                return interval
+            point, scale = wrapped.checked_prediction(model, point), self._scale(deviations)
         else:
-            point = model.predict_one(x)
-        if type(point) is not float or point - point != 0.0:
-            point = wrapped.checked_prediction(model, point)
-            if point is None:
-                return unpredicted()
-        if self._direct:
-            radius, interval = self._store.radius(level, point), _blank(Interval)
-            interval.lower, interval.upper, interval.point = point - radius, point + radius, point
-            return interval
-        return Interval(*self._ends(x, point, level, extra.get("t")), point)
+            point, scale = self._predict(x, extra)
+        if point is None:
+            return unpredicted()
+        t = extra.get("t")
+        if scale is not None:
+            return Interval(
+                *self._ends(self._for_incomplete(t), point, scale, level, t), point, (scale,)
+            )
+        if isinstance(self.score, str):
+            return Interval(*self._ends(self._calibration, point, 1.0, level, t), point)
+        limit = self._calibration.upper(level, t)
+        if limit == math.inf:
+            return Interval(-math.inf, math.inf, point)
+        lower, upper = map(float, self.score.invert(x, point, limit))
+        if not lower <= upper:
+            raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")
+        return Interval(lower, upper, point)
+
+    def _ends(
+        self, errors: Calibration, point: float, scale: float, level: float, t: Time | None
+    ) -> tuple[float, float]:
+        if errors.store.folded:
+            below = above = errors.upper(level, t)
+        else:
+            each = each_end(level, self.side)
+            below, above = -errors.lower(each, t), errors.upper(each, t)
+        if scale != 1.0:
+            below, above = (end if end == math.inf else scale * end for end in (below, above))
+        return point - outward(point, below), point + outward(point, above)
 
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
         if not isinstance(self.score, str):
@@ -180,58 +224,95 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
                 f"a model with a score of your own ({type(self.score).__name__}) has no "
                 "distribution, which needs signed errors; use score='absolute' or 'signed'"
             )
-        point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
+        (point, scale), t = self._predict(x, extra), extra.get("t")
         if point is None:
             return uninformed()
-        return from_law(self._calibration.sample(point, 1.0, extra.get("t")), point)
-
-    def _ends(self, x: Features, point: float, level: float, t: Time | None) -> tuple[float, float]:
-        if isinstance(self.score, str) and not self._symmetric:
-            each = each_end(level, self.side)
-            below = self._calibration.lower(each, t)
-            above = self._calibration.upper(each, t)
-            return point - outward(point, -below), point + outward(point, above)
-        limit = self._calibration.upper(level, t)
-        if isinstance(self.score, str) or limit == math.inf:
-            radius = outward(point, limit)
-            return point - radius, point + radius
-        lower, upper = map(float, self.score.invert(x, point, limit))
-        if not lower <= upper:
-            raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")
-        return lower, upper
+        if scale is None:
+            return from_law(self._calibration.sample(point, 1.0, t), point)
+        return from_law(self._for_incomplete(t).sample(point, scale, t), point, (scale,))
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
-        model = self._model
-        t, extra = extra.get("t"), self._calibration.keywords(model, extra)
+        t, keywords = extra.get("t"), self._calibration.keywords(self._model, extra)
         self._calibration.elapsed(t)
-        point = wrapped.predict(model, x, extra) if issued is None else point_of(issued)
-        score = None if point is None else self._score(x, y, point)
+        point, scale = self._predict(x, extra) if issued is None else self._issued(issued)
+        score = None if point is None else self._score(x, y, point, scale)
         if not self.frozen:
-            wrapped.learn(model, x, y, w, extra)
-        if score is not None:
+            wrapped.learn(self._model, x, y, w, keywords)
+        if score is not None and scale is None:
             self._calibration.add(score, w, t)
+        elif score is not None:
+            self._incomplete = self._incomplete or self._new_incomplete()
+            self._incomplete.add(score, w, t)
 
-    def _score(self, x: Features, y: float, point: float) -> float:
+    def _score(self, x: Features, y: float, point: float, scale: float | None) -> float:
+        if scale is not None:
+            return incomplete.standardised(y - point, scale)
         if isinstance(self.score, str):
             return y - point
         return checks.number("the result of score.score", self.score.score(x, y, point))
 
+    def _predict(self, x: Features, extra: Extra) -> tuple[float | None, float | None]:
+        """Return the prediction, and the deviation of its error if a feature is unknown."""
+        model = self._model
+        extra = self._calibration.keywords(model, extra)
+        if self._measure is None:
+            return wrapped.predict(model, x, extra), None
+        if type(model) is EWLinearRegression:
+            if len(extra) > ("t" in extra):
+                model.predict_one(x, **extra)  # It takes no other keyword, and says so.
+            point, deviations = self._measure(model, x)
+        else:
+            point, deviations = self._measure(model, x, extra)
+        if deviations is None and point - point == 0.0:
+            return point, None
+        return wrapped.checked_prediction(model, point), self._scale(deviations)
+
+    def _scale(self, deviations: incomplete.Deviations | None) -> float | None:
+        if deviations is None:
+            return None
+        errors = self._store if isinstance(self.score, str) else None
+        return incomplete.expected_deviation(errors, deviations)
+
+    def _issued(self, issued: Interval) -> tuple[float | None, float | None]:
+        basis = basis_of(issued)
+        if self._measure is None or basis is None or len(basis) != 1:
+            return point_of(issued), None
+        return point_of(issued), checks.between("the basis of issued", basis[0], 0, math.inf)
+
+    def _for_incomplete(self, t: Time | None) -> Calibration:
+        """Return the standardised errors that serve a row with an unknown feature."""
+        own, level = self._incomplete or self._new_incomplete(), self.confidence_level
+        if incomplete.serves(own, self._calibration, level, t):
+            return own
+        return incomplete.stand_in(own.store.folded) if self._calibration.reaches(level, t) else own
+
+    def _new_incomplete(self) -> Calibration:
+        return self._calibration.twin(folded=self.score != "signed" and self.side == "both")
+
     def _state(self) -> dict[str, Any]:
-        own = {"fit": self._model._state()} if self.regressor is None else {}
-        return self._calibration._state() | own
+        state = self._calibration._state()
+        if self._incomplete is not None:
+            state["incomplete"] = self._incomplete._state()
+        return state | ({"fit": self._model._state()} if self.regressor is None else {})
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
+        self._incomplete = None
+        if "incomplete" in state:
+            self._incomplete = self._new_incomplete()
+            self._incomplete._restore(state["incomplete"])
         if self.regressor is None:
             self._model._restore(state["fit"])
 
 
 def _checked_score(score: Any) -> Any:
-    if isinstance(score, type) or not (
-        isinstance(score, Score) or (isinstance(score, str) and score in ("absolute", "signed"))
-    ):
+    if isinstance(score, str):
+        usable = score in ("absolute", "signed")
+    else:
+        usable = isinstance(score, Score) and not isinstance(score, type)
+    if not usable:
         raise ValueError(
             "score must be 'absolute', 'signed', or an object with the methods "
             f"score(x, y, point) and invert(x, point, limit), got {score!r}"

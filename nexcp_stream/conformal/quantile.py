@@ -6,15 +6,16 @@ from typing import Any
 
 from river import base
 
-from ..core.clock import Duration
+from ..core.clock import Duration, Time
 from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
-from ..regressors.quantile import EWQuantileRegression
-from . import wrapped
+from ..regressors.quantile import EWQuantileRegression, deviations, has_learned
+from . import incomplete, wrapped
 from .base import Extra, Features, IntervalRegressor
 from .calibration import Calibration
 from .interval import Interval, basis_of, unpredicted
-from .sides import Side, excess, tails
+from .sides import Side, confined, excess, tails
+from .usual_value import UsualValue
 
 
 class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
@@ -82,6 +83,8 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         tail = (1 - self.confidence_level) / tails(side)
         self._low = self._default(tail) if lower is None else wrapped.checked("lower", lower)
         self._high = self._default(1 - tail) if upper is None else wrapped.checked("upper", upper)
+        self._incomplete: Calibration | None = None  # Made for the first row that needs it.
+        self._usual = UsualValue()
         self._low_keeps_time = wrapped.keeps_time(self._low)
         self._high_keeps_time = wrapped.keeps_time(self._high)
 
@@ -103,31 +106,45 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         return (extra, untimed) if self._low_keeps_time else (untimed, extra)
 
     def _quantiles(self, x: Features, extra: Extra) -> tuple[float, ...] | None:
-        """Return the two predictions in order, or None if a model cannot predict yet."""
+        """Return the two predictions in order, or None if a model cannot predict yet.
+
+        If our own fit lacks a feature, the deviation of its error comes third.
+        """
         for_low, for_high = self._keywords(extra)
         low = wrapped.predict(self._low, x, for_low)
         high = wrapped.predict(self._high, x, for_high)
         if low is None or high is None:
             return None
         # An untrained default predicts 0, and that one error would set the first widths.
-        if self.lower is None and self.upper is None and not self._low._seen:
+        if self.lower is None and self.upper is None and not has_learned(self._low):
             return None
-        return (low, high) if low <= high else (high, low)
+        ends = (low, high) if low <= high else (high, low)
+        lacking = type(self._low) is EWQuantileRegression and deviations(self._low, x)
+        return (*ends, lacking[0]) if lacking else ends
+
+    def _margin(self, level: float, scale: list[float], t: Time | None) -> float:
+        if not scale or self._incomplete is None:
+            return self._calibration.upper(level, t)
+        if not incomplete.serves(self._incomplete, self._calibration, self.confidence_level, t):
+            return self._calibration.upper(level, t)  # The fits have widened by themselves.
+        margin = self._incomplete.upper(level, t)
+        return margin if margin == math.inf else scale[0] * margin
 
     def _point(self, x: Features, extra: Extra) -> float:
         quantiles = self._quantiles(x, extra)
-        return 0.0 if quantiles is None else sum(quantiles) / 2
+        return 0.0 if quantiles is None else (quantiles[0] + quantiles[1]) / 2
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
         if (quantiles := self._quantiles(x, extra)) is None:
             return unpredicted()
-        low, high = quantiles
-        point, margin = (low + high) / 2, self._calibration.upper(level, extra.get("t"))
+        low, high, *scale = quantiles
+        point, margin = (low + high) / 2, self._margin(level, scale, extra.get("t"))
         lower = low - outward(low, margin)
         upper = high + outward(high, margin)
         if lower > upper and self.side == "both":
             lower = upper = point
-        return Interval(lower, upper, point, quantiles)
+        interval = confined(Interval(lower, upper, point, quantiles), self.side, None)
+        return self._usual.stretched(interval)
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
@@ -143,9 +160,16 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
             ends.reverse()
         for end, keywords in ends:
             wrapped.learn(end, x, y, w, keywords)
-        if quantiles is not None:
-            low, high = quantiles
-            calibration.add(excess(y, low, high, self.side), w, t)
+        if quantiles is None:
+            return
+        low, high, *scale = quantiles
+        score = excess(y, low, high, self.side)
+        if scale:
+            self._incomplete = self._incomplete or calibration.twin()
+            self._incomplete.add(incomplete.standardised(score, scale[0]), w, t)
+        else:
+            calibration.add(score, w, t)
+        self._usual.learn(y, (low + high) / 2, w)
 
     def _own_models(self) -> dict[str, Any]:
         ends = ("lower", self.lower, self._low), ("upper", self.upper, self._high)
@@ -153,17 +177,26 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
 
     def _state(self) -> dict[str, Any]:
         fits = {name: model._state() for name, model in self._own_models().items()}
-        return self._calibration._state() | fits
+        if self._incomplete is not None:
+            fits["incomplete"] = self._incomplete._state()
+        return self._calibration._state() | fits | {"usual": self._usual._state()}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
+        self._usual = UsualValue()
+        self._incomplete = None
+        if "incomplete" in state:
+            self._incomplete = self._calibration.twin()
+            self._incomplete._restore(state["incomplete"])
+        if "usual" in state:  # Version 0.1 kept none.
+            self._usual._restore(state["usual"])
         for name, model in self._own_models().items():
             model._restore(state[name])
 
 
 def _quantiles_of(issued: Interval) -> tuple[float, ...] | None:
     basis = basis_of(issued)
-    if basis is not None and (len(basis) != 2 or not all(map(math.isfinite, basis))):
+    if basis is not None and (len(basis) not in (2, 3) or not all(map(math.isfinite, basis))):
         raise ValueError(
             f"issued must come from a ConformalQuantileRegressor, got {issued!r}; "
             "to store an interval, keep all that its to_dict() returns"

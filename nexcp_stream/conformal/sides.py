@@ -48,7 +48,8 @@ def each_end(level: float, side: Side) -> float:
 def excess(y: float, low: float, high: float, side: Side) -> float:
     """Return how far `y` lies beyond the ends that count, which is negative between them."""
     if side == "both":
-        return max(y - high, low - y)
+        above, below = y - high, low - y
+        return above if above >= below else below
     return y - high if side == "upper" else low - y
 
 

@@ -13,6 +13,8 @@ LARGEST = 1e100
 
 def number(name: str, value: Any) -> float:
     """Return a finite real number as a float."""
+    if type(value) is float and math.isfinite(value):
+        return value
     try:
         if isinstance(value, str | bytes):
             raise TypeError

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Generator, Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -11,10 +11,13 @@ from river import base
 
 from ..core import checks, clock
 from ..core.clock import Time
+from .cloning import Cloned
 
 
-class MiniBatch(base.MiniBatchRegressor):
+class MiniBatch(Cloned, base.MiniBatchRegressor):
     """Gives a regressor `learn_many` and `predict_many`, which equal a loop over the rows."""
+
+    _heaviest: ClassVar[float] = 1.0  # The largest weight that `learn_one` takes.
 
     def learn_many(
         self, X: Any, y: Any, w: Any = 1.0, *, t: Iterable[Time] | None = None, **kwargs: Any
@@ -40,7 +43,7 @@ class MiniBatch(base.MiniBatchRegressor):
         frame = checked_frame(X)
         size = len(frame)
         targets = _checked_each("y", y, size, checks.target)
-        weights = _checked_each("w", w if np.ndim(w) else [w] * size, size, _checked_weight)
+        weights = _checked_each("w", w if np.ndim(w) else [w] * size, size, self._checked_weight)
         times = None if t is None else _checked_each("t", t, size, _checked_time)
         _refuse_infinities(frame)
         learn: Any = self.learn_one
@@ -75,6 +78,9 @@ class MiniBatch(base.MiniBatchRegressor):
         series = nw.new_series("point", points, backend=frame.implementation).to_native()
         index = nw.maybe_get_index(frame)
         return series if index is None else series.set_axis(index)
+
+    def _checked_weight(self, w: Any) -> float:
+        return 1.0 if w == 1.0 else checks.between("w", w, 0, self._heaviest)
 
     def _rows(self, frame: nw.DataFrame[Any]) -> Generator[dict[Any, Any], None, None]:
         """Yield the features of each row. The caller closes this, even after an error."""
@@ -111,10 +117,6 @@ def _checked_each(name: str, given: Any, size: int, check: Any) -> list[float]:
         except (TypeError, ValueError) as error:
             raise type(error)(f"at position {index:,} of {name}: {error}") from None
     return values
-
-
-def _checked_weight(w: Any) -> float:
-    return 1.0 if w == 1.0 else checks.between("w", w, 0, 1)
 
 
 def _checked_time(t: Any) -> Any:

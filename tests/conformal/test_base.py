@@ -215,6 +215,7 @@ class TestWeights:
 
 
 @pytest.mark.parametrize("kind", LEAST_SQUARES)
+@pytest.mark.slow
 class TestLongRuns:
     def test_no_end_is_nan_however_far_the_prediction_lies(self, kind):
         rng = np.random.default_rng(0)

@@ -53,6 +53,7 @@ def trained(labels, x=SURE, **arguments):
     [naive_bayes.GaussianNB(), preprocessing.StandardScaler() | linear_model.LogisticRegression()],
     ids=["multiclass", "binary"],
 )
+@pytest.mark.slow
 def test_passes_rivers_checks(classifier):
     checks.check_estimator(ConformalClassifier(classifier))
 
@@ -199,6 +200,7 @@ def test_a_saved_ledger_continues_and_a_clone_starts_afresh(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "largest"), [("room_occupancy", 1.2), ("outdoor_objects", 25)])
+@pytest.mark.slow
 def test_covers_real_streams(data, name, largest):
     table = np.loadtxt(data / "classes" / f"{name}.csv", delimiter=",", skiprows=1)
     rows = [(dict(enumerate(x)), int(y)) for *x, y in table.tolist()]
@@ -206,3 +208,51 @@ def test_covers_real_streams(data, name, largest):
     coverage, size = progressive_val_score(rows, model, Coverage() + MeanSetSize()).get()
     assert coverage >= 0.885
     assert size < largest
+
+
+def rare_classes(n, shift):
+    """Yield a fair classifier's probabilities and a label, for classes of 85, 12 and 3%."""
+    rng, priors = np.random.default_rng(0), np.array([0.85, 0.12, 0.03])
+    for label in rng.choice(3, n, p=priors).tolist():
+        odds = priors * np.exp(shift * (rng.normal(size=3) + shift * np.eye(3)[label]))
+        yield dict(enumerate((odds / odds.sum()).tolist())), label
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("score", SCORES)
+@pytest.mark.parametrize("shift", [0.7, 4])
+def test_per_class_covers_each_class_however_rare(score, shift):
+    model, hits = ConformalClassifier(Echo(), score=score, per_class=True), [[], [], []]
+    for x, y in rare_classes(12_000, shift):
+        hits[y].append(y in model.predict_set(x))
+        model.learn_one(x, y)
+    # The rarest has 360 labels, so its standard error is 0.016. One store for all gives it 0.1.
+    assert all(0.87 <= np.mean(each) <= 0.97 for each in hits)
+
+
+@pytest.mark.parametrize("half_life", [None, 400])
+def test_per_class_equals_the_definition_and_survives_a_checkpoint(half_life, tmp_path):
+    rows = list(rare_classes(900, 1))
+    model = ConformalClassifier(Echo(), confidence_level=0.7, half_life=half_life, per_class=True)
+    for t, (x, y) in enumerate(rows):
+        model.learn_one(x, y, **({"t": t} if half_life else {}))
+    nx.save(model, tmp_path / "model")
+    loaded, limits = nx.load(tmp_path / "model", allow_pickle=True), {}
+    for label in range(3):
+        times = np.flatnonzero([y == label for _, y in rows])[1:]
+        weights = (
+            0.5 ** ((899 - times) / 400) if half_life else definitions.geometric(len(times), 0.99)
+        )
+        limits[label] = definitions.quantile([-rows[t][0][label] for t in times], weights, 0.7)
+    for x, _ in rows[:200]:
+        expected = {label for label in x if -x[label] <= limits[label]}
+        assert model.predict_set(x) == loaded.predict_set(x) == expected
+
+
+def test_new_classes_lower_the_coverage_by_no_more_than_their_rate():
+    rng, model, hits = np.random.default_rng(0), ConformalClassifier(Echo()), []
+    for n in range(400):
+        y = n if n % 4 == 0 else rng.choice(list(SURE), p=list(SURE.values()))
+        hits.append(y in model.predict_set(SURE))
+        model.learn_one(SURE, y)
+    assert 0.9 - 0.25 <= np.mean(hits) <= 0.75

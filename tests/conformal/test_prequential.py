@@ -85,6 +85,7 @@ def test_scores_each_point_before_learning_from_it():
     )
 
 
+@pytest.mark.slow
 def test_a_frozen_model_with_a_window_of_20_covers_19_in_21():
     model = ConformalRegressor(Scripted(), decay=1, window=20, frozen=True)
     stream = [({}, y) for y in np.random.default_rng(0).normal(size=100_000).tolist()]

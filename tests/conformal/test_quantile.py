@@ -9,7 +9,7 @@ from river import base, checks, linear_model, optim, preprocessing
 import nexcp_stream as nx
 from nexcp_stream import ConformalQuantileRegressor
 
-from .. import definitions
+from .. import definitions, streams
 
 
 class Reads(base.Regressor):
@@ -43,6 +43,7 @@ def trained(model, rows):
     return model
 
 
+@pytest.mark.slow
 def test_passes_rivers_checks():
     checks.check_estimator(ConformalQuantileRegressor())
 
@@ -96,6 +97,7 @@ def test_the_origin_of_the_target_never_shows_in_the_width():
         far.learn_one(x, y + 1e9)
 
 
+@pytest.mark.slow
 def test_stays_narrow_on_a_long_random_walk():
     walk = np.random.default_rng(0).normal(size=100_001).cumsum().tolist()
     model, widths = ConformalQuantileRegressor(), []
@@ -201,3 +203,26 @@ def test_a_saved_model_continues_bit_for_bit(tmp_path, upper):
     assert loaded.predict_interval(x) == model.predict_interval(x)
     fresh = model.clone().predict_interval(x)
     assert (fresh.point, fresh.width) == (0, math.inf)
+
+
+@pytest.mark.parametrize("side", ["both", "upper", "lower"])
+@pytest.mark.parametrize("kind", ["rare demand", "falls to 0", "sticks at 7.3"])
+def test_a_value_that_most_targets_take_is_not_missed_by_a_hair(kind, side):
+    rng = np.random.default_rng(1)
+    X, busy = rng.normal(size=(1500, 1)), np.arange(1500) < 300
+    y = {
+        "rare demand": np.where(rng.random(1500) < 0.98, 0.0, 1.0 + rng.poisson(5, 1500)),
+        "falls to 0": np.where(busy, 20 + 3 * X[:, 0] + rng.normal(size=1500), 0.0),
+        "sticks at 7.3": np.where(busy, 20 + 3 * X[:, 0] + rng.normal(size=1500), 7.3),
+    }[kind]
+    model = ConformalQuantileRegressor(side=side)
+    # Without the usual value, these lie between 0.7 and 0.9.
+    assert streams.coverage(model, streams.rows(X, y), skip=300) > 0.95
+
+
+def test_the_usual_value_stays_out_where_the_features_rule_it_out():
+    model = reader()
+    for n in range(200):
+        model.learn_one({"low": -0.1, "high": 0.1}, 0.0 if n % 9 else 0.2)
+    assert 0 in model.predict_interval({"low": 0.11, "high": 0.12})
+    assert model.predict_interval({"low": 90, "high": 110}).lower > 89

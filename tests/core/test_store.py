@@ -42,6 +42,7 @@ def assert_is_the_definition(store, scores, scales):
         (1, None, 210_000),
     ],
 )
+@pytest.mark.slow
 def test_equals_the_definition_on_a_long_stream_with_ties(decay, window, kept):
     rng = np.random.default_rng(0)
     scores = rng.normal(size=210_000).round(2)
@@ -87,6 +88,7 @@ def test_empty():
 
 
 @pytest.mark.parametrize(("step", "median"), [(0, 0), (1, 500_000), (-1, -499_999)])
+@pytest.mark.slow
 def test_a_million_equal_rising_or_falling_scores_leave_the_tree_balanced(step, median):
     store = filled((float(step * n) for n in range(1_000_000)), decay=1)
     assert store.quantile(0.5) == median

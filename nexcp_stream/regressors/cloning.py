@@ -8,8 +8,6 @@ from typing import Any, Self
 
 from river import base
 
-from .fitted import is_fitted_kind
-
 _UNCHANGING = frozenset({type(None), bool, int, float, str, timedelta})
 
 
@@ -58,6 +56,11 @@ class Cloned(base.Base):
     def _keeps_fit(self, params: dict[str, Any]) -> bool:
         """Say whether the clone with these arguments gets the wrapped model as it stands."""
         return False
+
+
+def is_fitted_kind(model: Any) -> bool:
+    """Say whether this is a model that predicts whole tables, and not one of River's kind."""
+    return hasattr(type(model), "predict") and not hasattr(model, "predict_one")
 
 
 @functools.cache
