@@ -101,6 +101,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self.score = _checked_score(score)
         self.frozen = checks.flag("frozen", frozen)
         self.half_life = half_life
+        self._first_side = side
         self._symmetric = score == "absolute" and side == "both"
         ends = tails(side) if score == "signed" else 1
         self._calibration = Calibration(
@@ -127,7 +128,8 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         return self._model
 
     def _built_with(self) -> dict[str, Any]:
-        return super()._built_with() | ({"frozen": False} if self.regressor is None else {})
+        frozen = self.frozen and self.regressor is not None
+        return super()._built_with() | {"frozen": frozen, "side": self._first_side}
 
     def _keeps_fit(self, params: dict[str, Any]) -> bool:
         return self.frozen and bool(params["frozen"])

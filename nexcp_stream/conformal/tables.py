@@ -105,10 +105,18 @@ class LightGBMTable(Table):
         self._booster = booster
 
     def predict(self, columns: Columns) -> Any:
-        if not self._booster.pandas_categorical:
+        lists = self._booster.pandas_categorical or ()
+        found = self._categorical(columns) if lists else []
+        if len(columns[0]) == 1 and type(self.estimator).__module__.startswith("lightgbm."):
+            # For one row, building and checking a frame would take far longer than the trees.
+            row = [column[0] for column in columns]
+            for index, known in zip(found, lists, strict=True):
+                row[index] = known.index(row[index]) if row[index] in known else np.nan
+            if not _is_text(row):
+                return self._booster.predict(np.array([row], dtype=float), num_threads=1)
+        if not found:
             return super().predict(columns)
-        types = dict.fromkeys(self._categorical(columns), "category")
-        return self.estimator.predict(self._frame(columns, types))
+        return self.estimator.predict(self._frame(columns, dict.fromkeys(found, "category")))
 
     def _categorical(self, columns: Columns) -> list[int]:
         """Find the columns that had that type. The model keeps only their lists of categories."""

@@ -54,7 +54,7 @@ def test_says_just_when_a_level_is_out_of_reach_and_what_reaches_it(settings, le
 
 def test_a_level_that_is_assigned_later_leaves_the_memory_as_it_was_built():
     model = streams.trained(nx.ConformalRegressor(confidence_level=0.99), STREAM * 3)
-    model.confidence_level, model.frozen = 0.9, True
+    model.confidence_level, model.frozen, model.side = 0.9, True, "upper"
     assert streams.intervals(pickle.loads(pickle.dumps(model)), STREAM) == streams.intervals(
         model, STREAM
     )
