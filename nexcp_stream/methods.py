@@ -42,7 +42,15 @@ class Method:
 
 
 METHODS = (
-    Method("FullConformalRegressor", "full", "full", event_time=True, own_model=True),
+    Method(
+        "FullConformalRegressor",
+        "full",
+        "full",
+        event_time=True,
+        one_side=True,
+        own_model=True,
+        distribution=True,
+    ),
     Method(
         "ConformalRegressor",
         "prequential",
@@ -53,7 +61,15 @@ METHODS = (
         distribution=True,
         pool=True,
     ),
-    Method("JackknifePlusRegressor", "jackknife", "jackknife", event_time=True, own_model=True),
+    Method(
+        "JackknifePlusRegressor",
+        "jackknife",
+        "jackknife",
+        event_time=True,
+        one_side=True,
+        own_model=True,
+        distribution=True,
+    ),
     Method(
         "AdaptiveConformalRegressor",
         "adaptive",

@@ -1,6 +1,5 @@
 """The record loop over Python's iterables."""
 
-import itertools
 from collections.abc import (
     AsyncIterable,
     AsyncIterator,
@@ -15,11 +14,15 @@ from typing import Any
 
 from ..stream import predictor
 from ..stream.fields import Record
+from ..stream.findings import Findings
 from ..stream.loop import Loop
 from ..stream.results import Result
 from ..stream.settings import Settings
 
 OnError = Callable[[Record, Exception], object]
+
+# Advice comes at the end. A stream may have none, so it also comes here, and then ever more rarely.
+_FIRST_ADVICE = 2000
 
 
 def run(
@@ -45,7 +48,7 @@ def run(
 
     A record with a target is predicted, then learned, and gives one of each. A record without a
     target, or with NaN for it, is only predicted. Each costs O(fields) on top of the model.
-    Notices go to the logger ``nexcp_stream``.
+    Notices and advice go to the logger ``nexcp_stream``.
 
     Parameters
     ----------
@@ -104,9 +107,10 @@ def run(
             f"records must be an iterable of mappings, got a {type(records).__name__}; "
             "nx.run_frame takes a data frame, with the same options"
         )
-    loop = _loop(
+    runner = _Runner(
         model,
         pool,
+        on_error,
         target=target,
         features=features,
         id=id,
@@ -120,11 +124,13 @@ def run(
         max_pending=max_pending,
         max_age=max_age,
     )
-    return (
-        result
-        for row, record in enumerate(records, 1)
-        for result in _results_of(loop, record, row, on_error)
-    )
+
+    def results() -> Iterator[Result]:
+        for row, record in enumerate(records, 1):
+            yield from runner.step(record, row)
+        runner.advise()
+
+    return results()
 
 
 def arun(
@@ -179,9 +185,10 @@ def arun(
     Prediction a None
     Outcome a 7.0
     """
-    loop = _loop(
+    runner = _Runner(
         model,
         pool,
+        on_error,
         target=target,
         features=features,
         id=id,
@@ -195,30 +202,45 @@ def arun(
         max_pending=max_pending,
         max_age=max_age,
     )
-    rows = itertools.count(1)
-    return (
-        result
-        async for record in records
-        for result in _results_of(loop, record, next(rows), on_error)
-    )
+
+    async def results() -> AsyncIterator[Result]:
+        row = 0
+        async for record in records:
+            for result in runner.step(record, row := row + 1):
+                yield result
+        runner.advise()
+
+    return results()
 
 
-def _loop(model: Any, pool: bool, **options: Any) -> Loop:
-    predictor.method_of(model, "intervals")
-    return Loop(model, Settings(**options), pool=pool)
+class _Runner:
+    """A loop that deals with bad records, and logs its advice."""
 
+    def __init__(self, model: Any, pool: bool, on_error: OnError | None, **options: Any) -> None:
+        predictor.method_of(model, "intervals")
+        self._loop = Loop(model, Settings(**options), pool=pool)
+        self._on_error = on_error
+        self._findings = Findings(self._loop.plan, as_flags=False)
+        self._loop.plan.watch = self._findings.watch
+        self._advise_at = _FIRST_ADVICE
 
-def _results_of(loop: Loop, record: Record, row: int, on_error: OnError | None) -> Iterable[Result]:
-    try:
-        if type(record) is not dict and not isinstance(record, Mapping):
-            raise TypeError(
-                f"a record must be a mapping, got {record!r}; for River's pairs, pass "
-                "({**x, 'y': y} for x, y in dataset)"
-            )
-        return loop.step(record, row)
-    except (TypeError, ValueError) as error:
-        if on_error is None:
-            error.add_note(f"This is record {row}. Pass on_error to skip bad records.")
-            raise
-        on_error(record, error)
-        return ()
+    def step(self, record: Record, row: int) -> Iterable[Result]:
+        if row == self._advise_at:
+            self._advise_at *= 4
+            self.advise()
+        try:
+            if type(record) is not dict and not isinstance(record, Mapping):
+                raise TypeError(
+                    f"a record must be a mapping, got {record!r}; for River's pairs, pass "
+                    "({**x, 'y': y} for x, y in dataset)"
+                )
+            return self._loop.step(record, row)
+        except (TypeError, ValueError) as error:
+            if self._on_error is None:
+                error.add_note(f"This is record {row}. Pass on_error to skip bad records.")
+                raise
+            self._on_error(record, error)
+            return ()
+
+    def advise(self) -> None:
+        self._findings.announce(self._loop.notice)

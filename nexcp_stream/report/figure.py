@@ -1,22 +1,18 @@
 """The drawing of a trace: a band for each series, then coverage and width."""
 
 import math
-import textwrap
 from collections.abc import Hashable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager, rcParams, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .trace import KEYS, Floats, Lane, Trace
-
-# The most keys that get a panel. The colours can be told apart with any colour vision.
-PANELS = 5
-_COLOURS = ("#0072b2", "#009e73", "#8b5fbf", "#b8860b", "#56b4e9")
-_MISS, _INK, _GREY, _PALE = "#d5401a", "#24292f", "#6e7781", "#e9ecef"
+from ..core.array_checks import Floats
+from ..stream.schema import percent
+from .style import COLOURS, GREY, INK, MISS, PALE, PANELS, finish, name_panel, shortened, tidy
+from .trace import KEYS, Lane, Trace
 
 
 def draw(trace: Trace, target: str, title: str | None) -> Figure:
@@ -28,29 +24,22 @@ def draw(trace: Trace, target: str, title: str | None) -> Figure:
     figure = Figure(figsize=(10, sum(heights) + 1), dpi=120, layout="constrained")
     *bands, coverage, width = figure.subplots(len(heights), height_ratios=heights)
 
-    for axes, (key, lane), colour in zip(bands, lanes.items(), _COLOURS, strict=False):
-        _band(axes, lane, colour)
-        lines = textwrap.wrap(_shortened(target, 48), 34 if len(lanes) == 1 else 18)
-        axes.set_ylabel("\n".join(lines), **_verbatim("".join(lines)))
-        if key is not None:
-            name = _shortened(key, 60)
-            axes.set_title(name, loc="left", color=colour, size=11, **_verbatim(name))
-        axes.set_title(_verdict(lane), loc="right", fontsize=9, color=_GREY)
+    for axes, (key, lane), colour in zip(bands, lanes.items(), COLOURS, strict=False):
+        _band(axes, lane, colour, trace.confidence_level)
+        name_panel(axes, target, key, colour, alone=len(lanes) == 1)
+        axes.set_title(_verdict(lane), loc="right", fontsize=9, color=GREY)
     _coverage(coverage, trace, list(lanes.values()))
     _width(width, list(lanes.values()))
 
-    width.set_xlabel("row")
+    width.set_xlabel("row" if trace.style is None else "time")
     # In a file that is sorted by key, each key would be squeezed into a sliver of a common axis.
     whole = _extent(trace.overall)
     apart = any(np.ptp(_extent(lane)) < np.ptp(whole) / 2 for lane in lanes.values())
     for axes, lane in zip(bands, lanes.values(), strict=True):
-        _tidy(axes, _extent(lane) if apart else whole, numbered=apart)
-    _tidy(coverage, whole, numbered=False)
-    _tidy(width, whole, numbered=True)
-    figure.align_ylabels()
-    _legend(figure)
-    if heading := _heading(trace, title, len(lanes)):
-        figure.suptitle(heading, x=0.008, ha="left", fontsize=12, **_verbatim(heading))
+        tidy(axes, _extent(lane) if apart else whole, trace.style, numbered=apart)
+    tidy(coverage, whole, trace.style, numbered=False)
+    tidy(width, whole, trace.style)
+    finish(figure, _heading(trace, title, len(lanes)))
     return figure
 
 
@@ -61,7 +50,7 @@ def _busiest(trace: Trace) -> dict[Hashable, Lane]:
 
 
 def _heading(trace: Trace, title: str | None, shown: int) -> str:
-    parts = [_shortened(title, 70)] if title else []
+    parts = [shortened(title, 70)] if title else []
     if len(trace.lanes) > shown:
         among = f"the first {KEYS}" if trace.has_more_keys else len(trace.lanes)
         parts.append(f"the {shown} busiest of {among} keys")
@@ -75,14 +64,15 @@ def _verdict(lane: Lane) -> str:
     return verdict + (f"; {len(lane.points):,} drawn" if len(lane.points) < labels else "")
 
 
-def _band(axes: Axes, lane: Lane, colour: str) -> None:
+def _band(axes: Axes, lane: Lane, colour: str, level: float) -> None:
     """Draw the intervals and the labels. An infinite end runs to the edge of the panel."""
     low, high = _limits(lane)
     axes.set_ylim(low, high)
     used = lane.bins["row_count"] > 0
     rows = lane.mean("row")[used]
     # A step for each bin, which is cut off just outside the panel.
-    edges = np.concatenate([rows[:1] - 0.5, (rows[1:] + rows[:-1]) / 2, rows[-1:] + 0.5])
+    half = _spacing(lane) / 2
+    edges = np.concatenate([rows[:1] - half, (rows[1:] + rows[:-1]) / 2, rows[-1:] + half])
     floor, ceiling = 2 * low - high, 2 * high - low
 
     def fill(lower: Floats, upper: Floats, **style: Any) -> None:
@@ -91,12 +81,17 @@ def _band(axes: Axes, lane: Lane, colour: str) -> None:
 
     if len(rows):
         merged = lane.bins["row_count"].max() > 1
-        lower = np.nan_to_num(lane.mean("lower"), nan=floor)
-        upper = np.nan_to_num(lane.mean("upper"), nan=ceiling)
-        if merged:
+        if merged and not lane.levels:
             extremes = lane.bins["lower_min"], lane.bins["upper_max"]
             fill(*extremes, color=colour, alpha=0.14, label="range of intervals")
-        fill(lower, upper, color=colour, alpha=0.3, label="mean interval" if merged else "interval")
+        # The widest band comes first, and each narrower one darkens it.
+        suffixes = {each: f"_{percent(each)}" for each in lane.levels} | {level: ""}
+        for depth, (each, suffix) in enumerate(sorted(suffixes.items(), reverse=True), 1):
+            lower = np.nan_to_num(lane.mean(f"lower{suffix}"), nan=floor)
+            upper = np.nan_to_num(lane.mean(f"upper{suffix}"), nan=ceiling)
+            name = f"{percent(each)}%" if lane.levels else "interval"
+            alpha = 0.1 + 0.2 * depth / len(suffixes)
+            fill(lower, upper, color=colour, alpha=alpha, label=f"mean {name}" if merged else name)
         axes.plot(rows, _points(lane)[used], color=colour, linewidth=0.8, label="prediction")
     _labels(axes, lane, low, high)
 
@@ -106,15 +101,15 @@ def _labels(axes: Axes, lane: Lane, low: float, high: float) -> None:
     size = float(np.clip(60 / math.sqrt(len(row) + 1), 1.8, 4))
     hit = covered == 1
     if len(row):
-        _dots(axes, row[hit], y[hit], ".", size, _INK, "covered")
-        _dots(axes, row[~hit], y[~hit], "x", size + 1, _MISS, "missed")
+        _dots(axes, row[hit], y[hit], ".", size, INK, "covered")
+        _dots(axes, row[~hit], y[~hit], "x", size + 1, MISS, "missed")
     rows = lane.mean("label_row")
     for edge, marker, beyond in (
         (high, "^", lane.bins["y_max"] > high),
         (low, "v", lane.bins["y_min"] < low),
     ):
         if beyond.any():
-            _dots(axes, rows[beyond], edge, marker, 5, _GREY, "off the scale", clip_on=False)
+            _dots(axes, rows[beyond], edge, marker, 5, GREY, "off the scale", clip_on=False)
 
 
 def _dots(
@@ -137,7 +132,8 @@ def _limits(lane: Lane) -> tuple[float, float]:
     if not (room := (high - low) / 2):
         room = abs(high) / 100 or 1.0
         return low - room, high + room
-    every = np.concatenate([*values, lane.bins["lower_min"], lane.bins["upper_max"]])
+    fan = [lane.mean(name) for name in lane.fan_names]
+    every = np.concatenate([*values, *fan, lane.bins["lower_min"], lane.bins["upper_max"]])
     near = every[(every >= low - room) & (every <= high + room)]
     return near.min(initial=low) - room / 10, near.max(initial=high) + room / 10
 
@@ -153,16 +149,16 @@ def _coverage(axes: Axes, trace: Trace, lanes: list[Lane]) -> None:
     level, overall = trace.confidence_level, trace.overall
     window = _window(overall.total("covered"), level)
     chance = 2 * math.sqrt(level * (1 - level) / window)
-    axes.axhspan(level - chance, min(level + chance, 1), color=_PALE, linewidth=0, zorder=0)
-    axes.axhline(level, color=_GREY, linewidth=1, linestyle="--")
+    axes.axhspan(level - chance, min(level + chance, 1), color=PALE, linewidth=0, zorder=0)
+    axes.axhline(level, color=GREY, linewidth=1, linestyle="--")
     if len(trace.lanes) > 1:
-        for lane, colour in zip(lanes, _COLOURS, strict=False):
+        for lane, colour in zip(lanes, COLOURS, strict=False):
             own = _window(lane.total("covered"), level)
             axes.plot(*_rolling(lane, own), color=colour, linewidth=0.7, alpha=0.7)
-    axes.plot(*_rolling(overall, window), color=_INK, linewidth=1.3)
+    axes.plot(*_rolling(overall, window), color=INK, linewidth=1.3)
     if len(alarms := overall.mean("label_row")[overall.bins["alarm_sum"] > 0]):
         foot = {"transform": axes.get_xaxis_transform()}
-        _dots(axes, alarms, 0.06, "d", 4, _MISS, "alarm", **foot)
+        _dots(axes, alarms, 0.06, "d", 4, MISS, "alarm", **foot)
         low, high = axes.get_ylim()
         axes.set_ylim(low - (high - low) / 10, high)
     axes.set_ylabel("coverage")
@@ -170,7 +166,7 @@ def _coverage(axes: Axes, trace: Trace, lanes: list[Lane]) -> None:
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%" if share >= 0 else "")
     note = f"last {window:,} labels, against {100 * level:.10g}% ± 2 standard errors"
     note = f"all keys in black: {note}" if len(trace.lanes) > 1 else note
-    axes.set_title(note, loc="right", fontsize=9, color=_GREY)
+    axes.set_title(note, loc="right", fontsize=9, color=GREY)
 
 
 def _window(labels: int, level: float) -> int:
@@ -198,7 +194,7 @@ def _width(axes: Axes, lanes: list[Lane]) -> None:
     bounded = sum(lane.total("width") for lane in lanes)
     name = "margin" if not bounded and any(lane.total("margin") for lane in lanes) else "width"
     widths = [lane.mean(name) for lane in lanes]
-    for lane, width, colour in zip(lanes, widths, _COLOURS, strict=False):
+    for lane, width, colour in zip(lanes, widths, COLOURS, strict=False):
         used = lane.bins["row_count"] > 0
         axes.plot(lane.mean("row")[used], width[used], color=colour, linewidth=1)
     if high := max(bulk := _bulk(widths, 0.02), default=0.0):
@@ -208,52 +204,18 @@ def _width(axes: Axes, lanes: list[Lane]) -> None:
             axes.set_ylim(0, 1.1 * min(np.nanmax(widths), 2 * high))
     axes.set_ylabel(name)
     if unbounded := sum(lane.total("row") - lane.total(name) for lane in lanes):
-        axes.set_title(f"{unbounded:,} unbounded, left out", loc="right", fontsize=9, color=_GREY)
-
-
-def _legend(figure: Figure) -> None:
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
-            entries.setdefault(label, handle)
-    if entries:
-        style: dict[str, Any] = {"frameon": False, "fontsize": 9, "columnspacing": 1.4}
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=len(entries), **style
-        )
+        axes.set_title(f"{unbounded:,} unbounded, left out", loc="right", fontsize=9, color=GREY)
 
 
 def _extent(lane: Lane) -> tuple[float, float]:
     rows = _bulk([lane.mean("row"), lane.mean("label_row")], 0)
     first, last = min(rows, default=1.0), max(rows, default=1.0)
-    margin = 1 + (last - first) / 200
+    margin = _spacing(lane) + (last - first) / 200
     return first - margin, last + margin
 
 
-def _tidy(axes: Axes, rows: tuple[float, float], *, numbered: bool) -> None:
-    axes.set_xlim(rows)
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(_GREY)
-    axes.tick_params(labelsize=9, color=_GREY, labelbottom=numbered)
-
-
-def _verbatim(text: str) -> dict[str, Any]:
-    """Return the keywords that draw a user's text as it is, whatever its script or its `$`."""
-    families, missing = list(rcParams["font.family"]), set(map(ord, text))
-    usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    missing -= usual.get_charmap().keys()
-    for font in font_manager.fontManager.ttflist:
-        # Last Resort is matplotlib's font of placeholders, which claims every letter.
-        if missing and (font.style, font.weight) == ("normal", 400) and "Resort" not in font.name:
-            with suppress(OSError, RuntimeError):  # The list may name a font that is gone.
-                if found := missing & font_manager.get_font(font.fname).get_charmap().keys():
-                    families.append(font.name)
-                    missing -= found
-    return {"parse_math": False, "usetex": False, "family": families}
-
-
-def _shortened(text: object, longest: int) -> str:
-    plain = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    return plain if len(plain) <= longest else plain[: longest - 1] + "…"
+def _spacing(lane: Lane) -> float:
+    """Return the usual distance between two rows on the horizontal axis."""
+    used = lane.bins["row_count"] > 0
+    gaps = np.diff(lane.mean("row")[used]) / lane.bins["row_count"][used][1:]
+    return float(np.median(gaps)) if len(gaps) else 1.0

@@ -1,9 +1,10 @@
-"""A run's picture, from Python or from the command. Only `figure` needs matplotlib."""
+"""A run's picture, from Python or from the command. It loads matplotlib only to draw."""
 
 import importlib.util
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,22 +12,28 @@ from river import conf
 
 from ..conformal.interval import Interval
 from ..core import checks
+from ..stream.forecast_run import ForecastRun
 from ..stream.results import Outcome, Prediction
+from ..stream.times import TimeStyle
 from .trace import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = (".png", ".svg", ".pdf")
+# A result's time is a number. From this size on it is taken for seconds since 1970.
+_FIRST_DATE = 1e8
 
 
 def plot(
-    results: Iterable[Any],
+    results: Any,
     path: str | os.PathLike[str] | None = None,
     *,
     confidence_level: float = 0.9,
     target: str = "y",
     title: str | None = None,
+    time: str | None = None,
+    key: str | None = None,
 ) -> "Figure":
     """Draw the intervals with their labels and misses, the rolling coverage, and the width.
 
@@ -36,13 +43,22 @@ def plot(
     Parameters
     ----------
     results
-        What `run` yields, or pairs ``(y, interval)`` with None for a label that is missing.
+        What `run` yields, or pairs ``(y, interval)`` with None for a label that is missing, or
+        the frame that `run_frame` or `forecast` returned. More levels are drawn as a fan.
     path
         A file to write, whose name ends in .png, .svg or .pdf.
     confidence_level
         The level at which the intervals were made.
     target, title
-        The name on the vertical axis, and a heading. Both are drawn exactly as given.
+        The name on the vertical axis, and a heading. Both are drawn exactly as given. In a frame
+        from `run_frame`, `target` names the column of labels.
+    time, key
+        In such a frame, the column for the horizontal axis, and the one that names each series.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The picture.
 
     Examples
     --------
@@ -51,9 +67,28 @@ def plot(
     >>> [axes.get_ylabel() for axes in figure.axes]
     ['demand', 'coverage', 'width']
     """
-    trace = Trace(confidence_level)
+    from . import frame_results
+
+    level, style = checks.level(confidence_level), None
     check_path(path)
-    for row, result in enumerate(results, 1):
+    if (frame := frame_results.as_frame(results)) is not None:
+        if forecast := frame_results.is_forecast(frame):
+            time, key = (name if name in frame.columns else None for name in ("time", "key"))
+        if time in frame.columns and len(frame):
+            style = TimeStyle.of(frame[time][0])
+        results = frame_results.results(frame, None if forecast else target, time, key)
+        if forecast:
+            return _save(_draw_forecasts(results, level, style, target, title), path)
+    elif time is not None or key is not None:
+        raise ValueError(
+            "time and key name the columns of a frame; leave them out for other results"
+        )
+    results = iter(results)
+    first = list(islice(results, 1))
+    if style is None and (t := getattr(first[0], "time", None) if first else None) is not None:
+        style = TimeStyle(dates=abs(t) >= _FIRST_DATE)
+    trace = Trace(level, list(getattr(first[0], "levels", None) or ()) if first else (), style)
+    for row, result in enumerate(chain(first, results), 1):
         if isinstance(result, Prediction | Outcome):
             trace.update(result)
         else:
@@ -85,7 +120,49 @@ def save(
     """Draw a trace, and write it if there is a path, which `check_path` has passed."""
     from .figure import draw
 
-    figure = draw(trace, target, title)
+    return _save(draw(trace, target, title), path)
+
+
+def save_forecasts(
+    run: ForecastRun,
+    forecasts: Sequence[Sequence[Prediction]],
+    path: str | os.PathLike[str],
+    *,
+    series: int,
+    target: str,
+    title: str | None = None,
+) -> "Figure":
+    """Draw the first few of a run's forecasts, of so many `series`, each after its history."""
+    from .forecast_figure import Panel, draw
+
+    of_key = dict(run.loop.items())
+    # A forecast of totals is not on the scale of the single values.
+    totals = "total" in run.loop.settings.spans
+    panels = [Panel([] if totals else list(of_key[each[0].key].recent), each) for each in forecasts]
+    style = None
+    if forecasts and forecasts[0][0].time is not None:
+        style = of_key[forecasts[0][0].key].style
+    name = f"total of {target}" if totals else target
+    return _save(draw(panels, series, run.loop.plan.confidence_level, style, name, title), path)
+
+
+def _draw_forecasts(
+    predictions: Iterable[Any],
+    level: float,
+    style: TimeStyle | None,
+    target: str,
+    title: str | None,
+) -> "Figure":
+    from .forecast_figure import Panel, draw
+
+    by_key: dict[Hashable, list[Prediction]] = {}
+    for each in predictions:
+        by_key.setdefault(each.key, []).append(each)
+    panels = [Panel([], each) for each in by_key.values()]
+    return draw(panels, len(panels), level, style, target, title)
+
+
+def _save(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
     if path is not None:
         picture = io.BytesIO()  # An earlier plot survives a failure to render this one.
         figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=figure.dpi)

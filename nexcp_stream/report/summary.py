@@ -3,24 +3,40 @@
 import math
 from array import array
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..conformal.interval import Interval, basis_of
 from ..core import checks
 from ..core.tally import Tally, interval_score
+from ..stream.findings import Finding
 from ..stream.results import Outcome
+from ..stream.schema import percent
+from ..stream.times import TimeStyle
 
 # The number of consecutive outcomes over which the worst coverage is taken.
 STRETCH = 200
 # All alarms are counted. So many are kept with their rows, and so many are printed.
 ALARMS_KEPT = 1000
 ALARMS_PRINTED = 10
+FEATURES_PRINTED = 12
+_UNKNOWN = math.inf  # The time of an outcome that has none.
 
 
 class Summary:
-    """The figures of `metrics` and more, at O(1) per outcome and in bounded memory."""
+    """The figures of `metrics` and more, at O(1) per outcome and in bounded memory.
 
-    def __init__(self, confidence_level: float, side: str = "both") -> None:
+    Before asking for the figures, set `features` and `findings`, and `style` to name times.
+    """
+
+    def __init__(
+        self, confidence_level: float, side: str = "both", levels: Sequence[float] = ()
+    ) -> None:
+        self.features: Sequence[str] | None = None
+        self.findings: Sequence[Finding] | None = None
+        self.style: TimeStyle | None = None
+        self._levels = {level: _LevelTally() for level in levels}
+        self._first_time, self._last_time = math.inf, -math.inf
         self.confidence_level = checks.level(confidence_level)
         self._side = side
         self._width, self._score = Tally(), Tally()
@@ -28,6 +44,7 @@ class Summary:
         self._labelled = self._covered = 0
         self._n_alarms = 0
         self._alarms: list[tuple[int, Any]] = []
+        self._alarm_times: dict[int, float] = {}
 
     def update(self, outcome: Outcome) -> None:
         """Count one label against the interval that was issued for it."""
@@ -38,63 +55,115 @@ class Summary:
         else:  # A one-sided bound has no width but its margin from the prediction, and no score.
             point = outcome.interval.point
             margin = upper - point if self._side == "upper" else point - lower
-            self._width.add(math.inf if outcome.interval._basis is None else margin)
-        self._stretch.update(outcome.row, outcome.covered)
+            self._width.add(math.inf if basis_of(outcome.interval) is None else margin)
+        t = outcome.time
+        if t is not None:
+            if t > self._last_time:
+                self._last_time = t
+            if t < self._first_time:
+                self._first_time = t
+        if outcome.levels:
+            for level, tally in self._levels.items():
+                if level in outcome.levels:  # A resumed run may have had others.
+                    tally.update(outcome.y, outcome.levels[level])
+        self._stretch.update(outcome.row, outcome.covered, _UNKNOWN if t is None else t)
         self._labelled += 1
         self._covered += outcome.covered
         if outcome.alarm:
             self._n_alarms += 1
             if len(self._alarms) < ALARMS_KEPT:
                 self._alarms.append((outcome.row, outcome.key))
+                if t is not None:
+                    self._alarm_times[outcome.row] = t
 
     def to_dict(self, *, rows: int, predictions: int, skipped: int = 0) -> dict[str, Any]:
         """Return the figures as valid JSON data, with None for a mean that does not exist."""
-        return {
+        figures: dict[str, Any] = {
             "rows": rows,
             "skipped": skipped,
             "predictions": predictions,
             "labelled": self._labelled,
             "confidence_level": self.confidence_level,
             "coverage": self._covered / self._labelled if self._labelled else None,
-            "mean_width": _finite(self._width.mean()),
-            "interval_score": _finite(self._score.mean()),
+            "mean_width": finite(self._width.mean()),
+            "interval_score": finite(self._score.mean()),
             "unbounded": self._width.infinite,
-            "worst_stretch": self._stretch.to_dict(),
+            "worst_stretch": self._worst_stretch(),
             "n_alarms": self._n_alarms,
             "alarms": [
-                {"row": row} if key is None else {"row": row, "key": key}
+                {"row": row}
+                | ({} if key is None else {"key": key})
+                | self._named(time=self._alarm_times.get(row, _UNKNOWN))
                 for row, key in self._alarms
             ],
+            **self._named(first_time=self._first_time, last_time=self._last_time),
         }
+        if self._levels:
+            figures["levels"] = [each.to_dict(level) for level, each in self._levels.items()]
+        if self.features is not None:
+            figures["features"] = list(self.features)
+        if self.findings is not None:
+            figures["findings"] = [finding.to_dict() for finding in self.findings]
+        return figures
 
     def to_text(self, *, rows: int, predictions: int, skipped: int = 0) -> str:
         """Return the figures as a small table, without a final line break."""
         counts = f"{rows:,} ({predictions:,} predicted, {self._labelled:,} labelled"
-        lines = {"rows": f"{counts}, {skipped:,} skipped)" if skipped else f"{counts})"}
-        if worst := self._stretch.to_dict():
-            lines |= {
-                "coverage": f"{self._share(self._covered / self._labelled)} "
-                f"(level {100 * self.confidence_level:.10g}%)",
-                **self._sizes(),
-                "unbounded": self._unbounded_text(),
-                "worst stretch": f"{self._share(worst['coverage'])} "
-                f"in rows {worst['first_row']:,} to {worst['last_row']:,}",
-                "alarms": self._alarms_text(),
-            }
-            if self._width.infinite > max(self._labelled / 2, 3 * self._needed()):
-                lines[""] = (
-                    "most intervals are unbounded: each key needs more than "
-                    f"{self._needed()} labels, and that many within any --half-life"
-                )
+        lines = [("rows", f"{counts}, {skipped:,} skipped)" if skipped else f"{counts})")]
+        if skipped > rows / 5:
+            warning = f"{skipped / rows:.0%} of the rows were bad, and the figures leave them out"
+            lines.insert(0, ("dropped", warning))
+        if span := self._named(first=self._first_time, last=self._last_time):
+            lines.append(("times", f"{span['first']} to {span['last']}"))
+        if self.features is not None:
+            lines.append(("features", _listed(list(map(repr, self.features)), FEATURES_PRINTED)))
+        if worst := self._worst_stretch():
+            lines += self._figures(worst)
         else:
-            lines["coverage"] = "unknown, since no prediction got a label"
-        return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+            lines.append(("coverage", "unknown, since no prediction got a label"))
+        return table(lines + [("advice", finding.message) for finding in self.findings or ()])
+
+    def _figures(self, worst: Mapping[str, Any]) -> list[tuple[str, str]]:
+        coverage = self._share(self._covered / self._labelled)
+        lines = [("coverage", f"{coverage} (level {100 * self.confidence_level:.10g}%)")]
+        lines += self._sizes().items()
+        for level, tally in self._levels.items():
+            each = tally.to_dict(level)
+            width = (
+                "" if each["mean_width"] is None else f", mean width {amount(each['mean_width'])}"
+            )
+            lines.append(
+                (f"level {percent(level)}%", f"covered {each['coverage'] or 0:.1%}{width}")
+            )
+        place = f"in rows {worst['first_row']:,} to {worst['last_row']:,}"
+        if "first_time" in worst:
+            place = f"from {worst['first_time']} to {worst['last_time']}, {place}"
+        lines += [
+            ("unbounded", self._unbounded_text()),
+            ("worst stretch", f"{self._share(worst['coverage'])} {place}"),
+            ("alarms", self._alarms_text()),
+        ]
+        explained = any(finding.kind == "young_keys" for finding in self.findings or ())
+        if self._width.infinite > max(self._labelled / 2, 3 * self._needed()) and not explained:
+            needs = f"more than {self._needed()} labels, and that many within any --half-life"
+            lines.append(("", f"most intervals are unbounded: each key needs {needs}"))
+        return lines
+
+    def _worst_stretch(self) -> dict[str, Any] | None:
+        worst, (first, last) = self._stretch.to_dict(), self._stretch.times
+        return worst and worst | self._named(first_time=first, last_time=last)
+
+    def _named(self, **times: float) -> dict[str, str]:
+        """Return the times as text, or nothing if one of them is not known."""
+        if self.style is None or not all(map(math.isfinite, times.values())):
+            return {}
+        return {name: self.style.text(t) for name, t in times.items()}
 
     def _sizes(self) -> dict[str, str]:
-        width = _amount(self._width.mean())
+        width = amount(self._width.mean())
         if self._side != "both":
             return {"mean margin": width}
-        return {"mean width": width, "interval score": _amount(self._score.mean())}
+        return {"mean width": width, "interval score": amount(self._score.mean())}
 
     def _needed(self) -> int:
         """Return the fewest labels that can bound an interval."""
@@ -113,15 +182,13 @@ class Summary:
         if not self._n_alarms:
             return "0"
         # Rows in a list go without thousands separators, and repr disarms control characters.
-        places = [
-            str(row) if key is None else f"{row} (key {key!r})"
-            for row, key in self._alarms[:ALARMS_PRINTED]
-        ]
-        rest = self._n_alarms - len(places)
-        return (
-            f"{self._n_alarms:,}, at {'row' if self._n_alarms == 1 else 'rows'} {', '.join(places)}"
-            + (f" and {rest:,} more" if rest else "")
-        )
+        places = []
+        for row, key in self._alarms[:ALARMS_PRINTED]:
+            notes = [*self._named(time=self._alarm_times.get(row, _UNKNOWN)).values()]
+            notes += [] if key is None else [f"key {key!r}"]
+            places.append(f"{row} ({', '.join(notes)})" if notes else str(row))
+        shown = _listed(places, ALARMS_PRINTED, self._n_alarms)
+        return f"{self._n_alarms:,}, at {'row' if self._n_alarms == 1 else 'rows'} {shown}"
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -132,6 +199,9 @@ class Summary:
             "stretch": self._stretch._state(),
             "n_alarms": self._n_alarms,
             "alarms": list(self._alarms),
+            "alarm_times": dict(self._alarm_times),
+            "times": [self._first_time, self._last_time],
+            "levels": {level: each._state() for level, each in self._levels.items()},
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
@@ -142,6 +212,39 @@ class Summary:
         self._stretch._restore(state["stretch"])
         self._n_alarms = checks.count("n_alarms", state["n_alarms"], 0)
         self._alarms = [(checks.count("row", row, 0), key) for row, key in state["alarms"]]
+        self._alarm_times = dict(state.get("alarm_times", {}))
+        self._first_time, self._last_time = map(float, state.get("times", (math.inf, -math.inf)))
+        for level, saved in state.get("levels", {}).items():
+            if level in self._levels:
+                self._levels[level]._restore(saved)
+
+
+class _LevelTally:
+    """The coverage and the width at one more level."""
+
+    def __init__(self) -> None:
+        self._labelled = self._covered = 0
+        self._width = Tally()
+
+    def update(self, y: float, interval: Interval) -> None:
+        self._labelled += 1
+        self._covered += interval.lower <= y <= interval.upper
+        self._width.add(interval.upper - interval.lower)
+
+    def to_dict(self, level: float) -> dict[str, Any]:
+        return {
+            "confidence_level": level,
+            "coverage": self._covered / self._labelled if self._labelled else None,
+            "mean_width": finite(self._width.mean()),
+        }
+
+    def _state(self) -> dict[str, Any]:
+        return {"labelled": self._labelled, "covered": self._covered, "width": self._width._state()}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._labelled = checks.count("labelled", state["labelled"], 0)
+        self._covered = checks.count("covered", state["covered"], 0)
+        self._width._restore(state["width"])
 
 
 class _WorstStretch:
@@ -152,15 +255,19 @@ class _WorstStretch:
         self._covered: deque[bool] = deque(maxlen=STRETCH)
         self._hits = 0
         self._worst = (0, 0, 0)  # The hits, the first row and the last.
+        self._times: deque[float] = deque(maxlen=STRETCH)
+        self.times = _UNKNOWN, _UNKNOWN  # Those of its first and last row.
 
-    def update(self, row: int, covered: bool) -> None:
+    def update(self, row: int, covered: bool, t: float) -> None:
         recent = self._covered
         full = len(recent) == STRETCH
         self._hits += covered - recent[0] if full else covered
         recent.append(covered)
         self._rows.append(row)
+        self._times.append(t)
         if not full or self._hits < self._worst[0]:
             self._worst = (self._hits, self._rows[0], row)
+            self.times = self._times[0], t
 
     def to_dict(self) -> dict[str, Any] | None:
         if not (length := len(self._rows)):
@@ -173,20 +280,35 @@ class _WorstStretch:
             "rows": array("q", self._rows),
             "covered": bytes(self._covered),
             "worst": self._worst,
+            "times": array("d", [*self.times, *self._times]),
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        for row, covered in zip(state["rows"], state["covered"], strict=True):
-            self.update(checks.count("row", row, 0), checks.flag("covered", covered))
+        start, end, *times = array("d", state.get("times", [_UNKNOWN] * (len(state["rows"]) + 2)))
+        for row, covered, t in zip(state["rows"], state["covered"], times, strict=True):
+            self.update(checks.count("row", row, 0), checks.flag("covered", covered), t)
+        self.times = start, end
         hits, first, last = (checks.count("worst", value, 0) for value in state["worst"])
         self._worst = (hits, first, last)
 
 
-def _finite(value: float) -> float | None:
+def table(lines: Iterable[tuple[str, str]]) -> str:
+    """Return names and their texts in two columns."""
+    return "\n".join(f"{name:<16}{text}" for name, text in lines)
+
+
+def _listed(items: Sequence[str], most: int, count: int | None = None) -> str:
+    rest = (len(items) if count is None else count) - len(items[:most])
+    return (", ".join(items[:most]) or "none") + (f" and {rest:,} more" if rest else "")
+
+
+def finite(value: float) -> float | None:
+    """Return a number for JSON, which has no infinity."""
     return value if math.isfinite(value) else None
 
 
-def _amount(value: float) -> str:
+def amount(value: float) -> str:
+    """Return a size with about four digits."""
     if value == math.inf:
         return "infinite"
     return f"{value:,.0f}" if 1e3 <= value < 1e12 else f"{value:.4g}"

@@ -1,17 +1,18 @@
 """What a plot needs to know about a run of any length, in bounded memory."""
 
+import math
 from array import array
 from collections import OrderedDict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core import checks
+from ..core.array_checks import Floats
 from ..stream.results import Outcome, Result
-
-Floats = NDArray[np.float64]
+from ..stream.schema import percent
+from ..stream.times import TimeStyle
 
 # About one bin to a pixel, and as many points as an eye can tell apart.
 BINS = 1024
@@ -22,8 +23,11 @@ KEYS = 24
 WAITING = 100_000
 # Results wait until they make up this many numbers, so that numpy can bin them in one go.
 _BATCH = 16_384
+# The first width of a bin of times. In days it is under a millisecond.
+_FINEST = 2.0**-27
 
-# What a bin holds. An infinite value stays out of a sum, so each of MEANS has a count of its own.
+# What a bin holds. A `row` is a place on the horizontal axis, which is a time if there are times.
+# An infinite value stays out of a sum, so each of MEANS has a count of its own.
 MEANS = ("row", "point", "lower", "upper", "width", "margin", "label_row", "covered", "alarm")
 _COMBINE: dict[str, tuple[np.ufunc, float]] = {
     **{f"{name}_{part}": (np.add, 0.0) for name in MEANS for part in ("sum", "count")},
@@ -33,18 +37,30 @@ _COMBINE: dict[str, tuple[np.ufunc, float]] = {
 
 
 class Trace:
-    """A lane for the whole run, and one for each of the first keys. An update costs O(1)."""
+    """A lane for the whole run, and one for each of the first keys. An update costs O(1).
 
-    def __init__(self, confidence_level: float) -> None:
+    With a `style`, results are placed by their times, in any order. `levels` are drawn as a fan.
+    """
+
+    def __init__(
+        self, confidence_level: float, levels: Sequence[float] = (), style: TimeStyle | None = None
+    ) -> None:
         self.confidence_level = checks.level(confidence_level)
-        self.overall = Lane()
+        self.style = style
+        self._levels = tuple(levels)
+        self.overall = self._new_lane()
         self.lanes: dict[Hashable, Lane] = {}
         self.has_more_keys = False
         self._waiting: OrderedDict[tuple[Hashable, Hashable], int] = OrderedDict()
 
     def update(self, result: Result) -> None:
         """Take one result. Predictions make the band, and outcomes make the points."""
-        row = result.row if result.id is None else self._row_of_prediction(result)
+        if self.style is None:
+            row: float = result.row if result.id is None else self._row_of_prediction(result)
+        elif isinstance(result.time, float):
+            row = place(result.time, self.style)
+        else:
+            return
         self.overall.update(row, result)
         if (key := result.key) is None:
             return
@@ -52,8 +68,11 @@ class Trace:
             if len(self.lanes) == KEYS:
                 self.has_more_keys = True
                 return
-            self.lanes[key] = Lane()
+            self.lanes[key] = self._new_lane()
         self.lanes[key].update(row, result)
+
+    def _new_lane(self) -> "Lane":
+        return Lane(self._levels, 1 if self.style is None else _FINEST)
 
     def _row_of_prediction(self, result: Result) -> int:
         name = (result.key, result.id)
@@ -70,15 +89,26 @@ class Trace:
             "lanes": {key: lane._state() for key, lane in self.lanes.items()},
             "has_more_keys": self.has_more_keys,
             "waiting": dict(self._waiting),
+            "levels": self._levels,
+            "by_time": self.style is not None,
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
+        self.style = (self.style or TimeStyle()) if state.get("by_time") else None
+        # The picture goes on as it began, whatever levels the run has now.
+        self._levels = tuple(map(checks.level, state.get("levels", ())))
+        self.overall = self._new_lane()
         self.overall._restore(state["overall"])
         for key, lane in dict(state["lanes"]).items():
-            self.lanes.setdefault(key, Lane())._restore(lane)
+            self.lanes.setdefault(key, self._new_lane())._restore(lane)
         self.has_more_keys = checks.flag("has_more_keys", state["has_more_keys"])
         for name, row in dict(state["waiting"]).items():
             self._waiting[name] = checks.count("row", row, 0)
+
+
+def place(t: float, style: TimeStyle) -> float:
+    """Return where a time lies on the axis: matplotlib counts dates in days."""
+    return t / 86_400 if style.dates else t
 
 
 class Lane:
@@ -87,18 +117,23 @@ class Lane:
     Call `flush` before reading it.
     """
 
-    def __init__(self) -> None:
-        self.bins = {name: np.full(BINS, empty) for name, (_, empty) in _COMBINE.items()}
+    def __init__(self, levels: Sequence[float] = (), rows_per_bin: float = 1) -> None:
+        self.levels = levels
+        self.fan_names = [f"{end}_{percent(each)}" for each in levels for end in ("lower", "upper")]
+        sums = [f"{name}_{part}" for name in self.fan_names for part in ("sum", "count")]
+        self._combine = _COMBINE | dict.fromkeys(sums, (np.add, 0.0))
+        self.bins = {name: np.full(BINS, empty) for name, (_, empty) in self._combine.items()}
         # The row, label and outcome of a sample, which holds this share of the labels.
         self.points: Floats = np.empty((0, 3))
         self.share = 1.0
-        self._first_row: int | None = None
-        self._rows_per_bin = 1
+        self._first_row: float | None = None
+        self._rows_per_bin = rows_per_bin
+        self._scatter = 1 if rows_per_bin == 1 else 86_400  # Times in days are too close for lots.
         self._has_predictions = False
         self._intervals: list[float] = []
         self._labels: list[float] = []
 
-    def update(self, row: int, result: Result) -> None:
+    def update(self, row: float, result: Result) -> None:
         if self._first_row is None:
             self._first_row = row
         if isinstance(result, Outcome):
@@ -111,16 +146,20 @@ class Lane:
             self._has_predictions = True
         interval = result.interval
         self._intervals += (row, interval.point, interval.lower, interval.upper)
+        for level in self.levels:
+            each = (result.levels or {}).get(level, interval)
+            self._intervals += (each.lower, each.upper)
         if len(self._intervals) >= _BATCH:
             self.flush()
 
     def flush(self) -> None:
         """Move the waiting results into the bins and the sample."""
-        row, point, lower, upper = _table(self._intervals, 4).T
+        row, point, lower, upper, *fan = _table(self._intervals, 4 + len(self.fan_names)).T
         margin = np.abs(np.where(np.isfinite(upper), upper, lower) - point)
         self._add(
             row, row=row, point=point, lower=lower, upper=upper, width=upper - lower, margin=margin
         )
+        self._add(row, **dict(zip(self.fan_names, fan, strict=True)))
         labels = _table(self._labels, 4)
         row, y, covered, alarm = labels.T
         self._add(row, label_row=row, y=y, covered=covered, alarm=alarm)
@@ -138,19 +177,33 @@ class Lane:
         return means
 
     def _add(self, rows: Floats, /, **columns: Floats) -> None:
-        offsets = np.maximum(rows - (self._first_row or 0), 0).astype(np.int64)
-        while offsets.max(initial=0) >= BINS * self._rows_per_bin:
-            self._merge_pairs()
-        where = offsets // self._rows_per_bin
+        if not len(rows):
+            return
+        first = self._make_room(rows.min(), rows.max())
+        where = ((rows - first) // self._rows_per_bin).astype(np.int64).clip(0, BINS - 1)
         for name, values in columns.items():
             finite = np.isfinite(values)
             parts = {"sum": np.where(finite, values, 0), "count": finite * 1.0}
             for part in ("sum", "count", "min", "max"):
-                if (field := f"{name}_{part}") in _COMBINE:
-                    _COMBINE[field][0].at(self.bins[field], where, parts.get(part, values))
+                if (field := f"{name}_{part}") in self._combine:
+                    self._combine[field][0].at(self.bins[field], where, parts.get(part, values))
+
+    def _make_room(self, low: float, high: float) -> float:
+        """Merge and shift the bins until they reach from `low` to `high`. Return their start."""
+        first = self._first_row or 0.0
+        while True:
+            used = np.flatnonzero(self.bins["row_count"] + self.bins["label_row_count"])
+            shift = max(math.ceil((first - low) / self._rows_per_bin), 0)
+            if shift + max((high - first) // self._rows_per_bin, used.max(initial=0)) < BINS:
+                break
+            self._merge_pairs()
+        if shift:  # The bins that come round from the end are empty.
+            self.bins = {name: np.roll(values, shift) for name, values in self.bins.items()}
+        self._first_row = first = float(first - shift * self._rows_per_bin)
+        return first
 
     def _merge_pairs(self) -> None:
-        for name, (combine, empty) in _COMBINE.items():
+        for name, (combine, empty) in self._combine.items():
             merged = combine(self.bins[name][0::2], self.bins[name][1::2])
             self.bins[name] = np.concatenate([merged, np.full(BINS // 2, empty)])
         self._rows_per_bin *= 2
@@ -158,7 +211,7 @@ class Lane:
     def _sample(self, labels: Floats) -> None:
         points = np.concatenate([self.points, labels])
         # The golden ratio spreads the sample evenly, and in step with no season of the data.
-        lots = points[:, 0] * ((5**0.5 - 1) / 2) % 1
+        lots = points[:, 0] * self._scatter * ((5**0.5 - 1) / 2) % 1
         if np.count_nonzero(lots < self.share) > POINTS:
             self.share = float(np.partition(lots, POINTS)[POINTS])
         self.points = points[lots < self.share]
@@ -177,13 +230,15 @@ class Lane:
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         first_row = state["first_row"]
-        self._first_row = None if first_row is None else checks.count("first_row", first_row, 0)
-        self._rows_per_bin = checks.count("rows_per_bin", state["rows_per_bin"])
+        self._first_row = None if first_row is None else checks.number("first_row", first_row)
+        self._rows_per_bin = checks.between(
+            "rows_per_bin", state["rows_per_bin"], _FINEST, math.inf
+        )
         self._has_predictions = checks.flag("has_predictions", state["has_predictions"])
-        self.bins = {name: _table(state["bins"][name], 1).reshape(BINS) for name in _COMBINE}
+        self.bins = {name: _table(state["bins"][name], 1).reshape(BINS) for name in self._combine}
         self.points = _table(state["points"], 3)
         self.share = checks.between("share", state["share"], 0, 1)
-        self._intervals = _table(state["intervals"], 4).ravel().tolist()
+        self._intervals = _table(state["intervals"], 4 + len(self.fan_names)).ravel().tolist()
         self._labels = _table(state["labels"], 4).ravel().tolist()
 
 

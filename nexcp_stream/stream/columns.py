@@ -14,6 +14,8 @@ _FLOAT = frozenset({float})
 _MOST_LEFT_OUT = 100
 # A text feature with more values than this is more likely a key.
 _MANY_VALUES = 60
+# With so many, and a new one in nearly every row, our fit would crawl and learn nothing.
+_TOO_MANY_VALUES = 300
 
 
 class Columns:
@@ -61,6 +63,11 @@ class Columns:
     def numeric(self) -> Set[str]:
         return self._numeric
 
+    @property
+    def used(self) -> Set[str]:
+        """The fields that the model sees."""
+        return self._numeric if self._named is None else self._numeric | self._text
+
     def encode(self, record: Record) -> tuple[dict[str, Any], dict[str, bool] | None]:
         """Return the features, and whether each new field is numeric, for `accept`.
 
@@ -98,8 +105,20 @@ class Columns:
                 if name not in self._text:
                     new[name] = False
                 if self._named is not None:
-                    x[_one_hot(name, value)] = 1.0
+                    x[self._encoded(name, value)] = 1.0
         return x, new
+
+    def _encoded(self, name: str, value: Any) -> str:
+        feature, values = _one_hot(name, value), self._values.get(name, ())
+        crowded = len(values) >= _TOO_MANY_VALUES and 0 < -0.9 * self._blank_lead[name] < len(
+            values
+        )
+        if crowded and feature not in values:
+            raise ValueError(
+                f"the feature {name!r} has a new value in nearly every row, so it cannot be "
+                f"fitted; leave it out, or if it names a series, use --key {name} (in Python, key=)"
+            )
+        return feature
 
     def accept(self, new: Mapping[str, bool] | None, record: Record, notify: Notify) -> None:
         """Remember the new fields of a record, and name those that the model will not see."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..regressors.linear import EWLinearRegression
 from . import classes
 from .settings import Settings
 
@@ -19,6 +20,10 @@ def describe(model: Any, settings: Settings) -> dict[str, Any]:
 def as_begun(model: Any, settings: Settings, saved: Mapping[str, Any]) -> tuple[Any, Settings]:
     """Return the model and the settings under the defaults with which a stored run began."""
     edition = saved.get("edition", 1)
+    # The command of edition 1 always named the default regressor.
+    named = saved.get("model.regressor") == "EWLinearRegression"
+    if edition == 1 and named and getattr(model, "regressor", False) is None:
+        model = model.clone({"regressor": EWLinearRegression()})
     if edition == 1 and (changed := _with_old_penalty(model._get_params())):
         model = model.clone(changed)
     return model, dataclasses.replace(settings, edition=edition)

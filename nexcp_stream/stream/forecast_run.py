@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from . import times
@@ -45,14 +45,15 @@ class ForecastRun:
         # For each series of a stored run, the time up to which its rows have been learned.
         self._known: dict[Hashable, float] = {}
 
-    def step(self, record: Record, row: int) -> list[Result]:
+    def step(self, record: Record, row: int, without: Container[str] = ()) -> list[Result]:
         """Take one row, and return the earlier forecasts that it lets us check.
 
-        A bad row raises ValueError or TypeError. A row that spoils its series does not.
+        A bad row raises ValueError or TypeError. A row that spoils its series does not. In a wide
+        table, the targets in `without` pass over this row.
         """
         loop = self.loop
         outcomes: list[Result] = []
-        for each in self._melted(record) if self._targets else (record,):
+        for each in self._melted(record, without) if self._targets else (record,):
             try:
                 if (self.problems or self._known) and self._is_passed_over(each):
                     continue
@@ -82,10 +83,12 @@ class ForecastRun:
         self._name("has no forecast", self.problems)
         self._name("is too short for its horizon", short)
 
-    def _melted(self, record: Record) -> Iterator[Record]:
+    def _melted(self, record: Record, without: Container[str]) -> Iterator[Record]:
         settings, by = self.loop.settings, self._table_settings.key
         shared = {name: value for name, value in record.items() if name not in self._targets}
         for target in self._targets:
+            if target in without:
+                continue
             key = target if by is None else f"{_key_in(record, by)}/{target}"
             yield shared | {str(settings.key): key, settings.target: record.get(target)}
 

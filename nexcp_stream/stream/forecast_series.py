@@ -2,9 +2,12 @@
 
 import copy
 import math
+from array import array
 from collections import deque
 from collections.abc import Hashable, Mapping, Sequence, Set
+from contextlib import suppress
 from datetime import date, time, timedelta, timezone
+from itertools import chain
 from typing import Any
 
 from ..conformal.interval import Interval
@@ -46,7 +49,9 @@ class ForecastSeries:
         self._settings = settings = plan.settings
         self._columns = Columns(settings, allow_unknown=False) if settings.features else None
         self._timeline = grid.Timeline()
-        self._style = TimeStyle()
+        self.style = TimeStyle()
+        # For a plot, the latest times and values. Like `_open`, only if forecasts are checked.
+        self.recent: deque[tuple[float, float]] = deque(maxlen=min(max(4 * model.horizon, 60), 600))
         self._started = False
         self.values = self._learned = 0
         # Records that wait for the grid, as (time, y, x), and then steps that wait, as (y, x).
@@ -61,6 +66,11 @@ class ForecastSeries:
     def numeric(self) -> Set[str]:
         """The fields that have been taken as numeric features."""
         return frozenset() if self._columns is None else self._columns.numeric
+
+    @property
+    def features(self) -> Set[str]:
+        """The fields that the model sees."""
+        return frozenset() if self._columns is None else self._columns.used
 
     @property
     def latest(self) -> float:
@@ -101,6 +111,8 @@ class ForecastSeries:
                 self._coming[t] = x
             return ()
         self.values += 1
+        if self._plan.checks_forecasts:
+            self.recent.append((t, y))
         if not self._started:
             self._timeline.advance(t, found)
             self._first.append((t, y, x))
@@ -121,7 +133,9 @@ class ForecastSeries:
         if timeline.grid is None and self._plan.reads_time:
             raise BadSeries(self._why_no_grid())
         xs = self._future_features(horizon)
-        model = self._up_to_date(xs)
+        model = self.model
+        if self._queue or not self._started:
+            model = self.catch_up(copy.deepcopy(model))
         options = dict.fromkeys(settings.spans, True)
         intervals = model.forecast_intervals(horizon, xs, **options)
         by_level = {
@@ -135,6 +149,18 @@ class ForecastSeries:
                 Prediction(row, None, interval, None, self._key, when, levels, step=step + 1)
             )
         return predictions
+
+    def catch_up(self, model: Any) -> Any:
+        """Teach a copy of the model all that waits, and return it or the clone in its place."""
+        twin = ForecastSeries(model, self._key, self._plan)
+        twin._restore(self._state() | {"open": []})
+        if not self._started:
+            twin._start(None)
+        if self._columns is not None:
+            coming = self._coming_features(model.horizon, self._timeline.grid)
+            twin._queue += ((None, x) for x in coming)
+        twin._learn_queue(None)
+        return twin.model
 
     def _locate(self, t: float, record: Record) -> tuple[int, grid.Grid | None]:
         name = self._settings.time
@@ -158,13 +184,13 @@ class ForecastSeries:
                 f"the time {style.text(t)} is {steps:,} steps after {style.text(self.latest)}; "
                 "correct it, or leave out the rows before it"
             )
-        self._style = style
+        self.style = style
         return steps, found
 
-    def _start(self, row: int) -> tuple[Outcome, ...]:
+    def _start(self, row: int | None) -> tuple[Outcome, ...]:
         """Queue the first values on the grid that they show, with its seasons for the model."""
         found, previous = self._timeline.grid, None
-        periods = found.periods() if found and self._style.dates else []
+        periods = found.periods() if found and self.style.dates else []
         if periods and getattr(self.model, "periods", ()) is None:
             self.model = self.model.clone({"periods": periods})
         for t, y, x in self._first:
@@ -176,7 +202,8 @@ class ForecastSeries:
         self._first, self._started = [], True
         return self._learn_queue(row)
 
-    def _learn_queue(self, row: int) -> tuple[Outcome, ...]:
+    def _learn_queue(self, row: int | None) -> tuple[Outcome, ...]:
+        """Learn what can be learned. Forecasts are checked only where there is a `row`."""
         model, queue, outcomes = self.model, self._queue, []
         while len(queue) > (0 if self._columns is None else model.horizon):
             y, x = queue.popleft()
@@ -187,12 +214,14 @@ class ForecastSeries:
                 xs = [queue[step][1] or {} for step in range(model.horizon)]
                 model.learn_one(y, x, xs=xs)
             self._learned += 1
-            if self._plan.checks_forecasts:
+            if row is not None and self._plan.checks_forecasts:
                 outcomes += self._matured(row, y)
                 if y is not None and (
                     self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY
                 ):
-                    self._open.append((self._learned, model.forecast_intervals(model.horizon, xs)))
+                    with suppress(ValueError):  # A coming step has no value of some feature.
+                        intervals = model.forecast_intervals(model.horizon, xs)
+                        self._open.append((self._learned, intervals))
         return tuple(outcomes)
 
     def _matured(self, row: int, y: float | None) -> list[Outcome]:
@@ -210,18 +239,6 @@ class ForecastSeries:
                 Outcome(row, y, interval, covered, False, None, self._key, t, None, step)
             )
         return outcomes
-
-    def _up_to_date(self, xs: Sequence[Features] | None) -> Any:
-        """Return the model as it would be with all that waits learned."""
-        if self._started and not self._queue:
-            return self.model
-        twin = ForecastSeries(copy.deepcopy(self.model), self._key, self._plan)
-        twin._restore(self._state() | {"open": []})
-        if not self._started:
-            twin._start(0)
-        twin._queue += ((None, x) for x in xs or ())
-        twin._learn_queue(0)
-        return twin.model
 
     def _coming_features(self, count: int, found: grid.Grid | None) -> list[Features | None]:
         """Return the features that rows without a target gave for the next steps, or None."""
@@ -246,7 +263,7 @@ class ForecastSeries:
         return [x or {} for x in xs]
 
     def _dates(self, horizon: int) -> Sequence[float | date | None]:
-        found, style = self._timeline.grid, self._style
+        found, style = self._timeline.grid, self.style
         if found is None or not self._plan.reads_time:
             return [None] * horizon
         seconds = found.following(self._timeline.times, horizon, style)
@@ -259,19 +276,19 @@ class ForecastSeries:
     def _why_no_grid(self) -> str:
         if len(self._timeline.times) == 1:
             return "it has one value, so the step of its times is unknown; give it more history"
-        latest = ", ".join(map(self._style.text, list(self._timeline.times)[-4:]))
+        latest = ", ".join(map(self.style.text, list(self._timeline.times)[-4:]))
         return (
             f"its times are irregular (the latest are {latest}); round or sum them to regular "
             "steps, or leave out the time to count rows as steps"
         )
 
     def _state(self) -> dict[str, Any]:
-        offset = self._style.moment(self.latest).utcoffset() if self._style.zone else None
+        offset = self.style.moment(self.latest).utcoffset() if self.style.zone else None
         return {
             "model": self.model,
             "columns": None if self._columns is None else self._columns._state(),
             "timeline": self._timeline._state(),
-            "dates": self._style.dates,
+            "dates": self.style.dates,
             "offset": None if offset is None else offset.total_seconds(),
             "started": self._started,
             "values": self.values,
@@ -279,6 +296,7 @@ class ForecastSeries:
             "first": list(self._first),
             "queue": list(self._queue),
             "coming": dict(self._coming),
+            "recent": array("d", chain.from_iterable(self.recent)),
             "open": [
                 (origin, [(each.lower, each.upper, each.point) for each in intervals])
                 for origin, intervals in self._open
@@ -291,13 +309,14 @@ class ForecastSeries:
             self._columns._restore(state["columns"])
         self._timeline._restore(state["timeline"])
         zone = None if state["offset"] is None else timezone(timedelta(seconds=state["offset"]))
-        self._style = TimeStyle(checks.flag("dates", state["dates"]), zone)
+        self.style = TimeStyle(checks.flag("dates", state["dates"]), zone)
         self._started = checks.flag("started", state["started"])
         self.values = checks.count("values", state["values"], 0)
         self._learned = checks.count("learned", state["learned"], 0)
         self._first = [(float(t), checks.target(y), x) for t, y, x in state["first"]]
         self._queue = deque((y, x) for y, x in state["queue"])
         self._coming = dict(state["coming"])
+        self.recent.extend(zip(state["recent"][::2], state["recent"][1::2], strict=True))
         self._open = deque(
             (checks.count("origin", origin), [_interval(*ends) for ends in intervals])
             for origin, intervals in state["open"]

@@ -33,6 +33,8 @@ class Plan:
         self.settings = settings
         self.notify = notify
         self.watch: Watch | None = None
+        # Whether the keys' models share a pool, which also wants the labels that they cannot learn.
+        self.pooled = False
         # Whether a forecaster's series gives out the outcomes of its forecasts on the way.
         self.checks_forecasts = False
         # Set by a connector that gives its times as seconds, and knows how they were written.

@@ -78,6 +78,11 @@ class Series:
         """The fields that have been taken as numeric features."""
         return self._columns.numeric
 
+    @property
+    def features(self) -> Set[str]:
+        """The fields that the model sees, lags aside."""
+        return self._columns.used
+
     def step(self, record: Record, row: int, *, label: bool = False) -> tuple[Result, ...]:
         """Take one record, and return what comes of it. With `label`, it is never predicted.
 
@@ -143,6 +148,8 @@ class Series:
                     self._learn(x, y, issued=interval, **keywords)
                 else:
                     self._learn(x, y, issued=interval)
+            elif y is not None and plan.pooled:
+                self.model.observe(y, interval)
         except ValueError as error:
             raise self._columns.explained(error, record) from error.__cause__
 
@@ -210,6 +217,8 @@ class Series:
         if entry.x is not None:
             keywords = {"t": entry.t} if self._plan.takes_time else {}
             self._learn(entry.x, y, issued=entry.issued, **keywords)
+        elif self._plan.pooled:
+            self.model.observe(y, entry.issued)
         join.settle(id)
         if join.ran_late:
             self._plan.notify(LATE_WARNING)

@@ -1,0 +1,215 @@
+"""What a user cannot see in a run's intervals: streaks, short coverage, leaks and sentinels."""
+
+import math
+import re
+from array import array
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import checks
+from .leaks import FeatureSample
+from .plan import Plan
+from .results import Outcome
+
+# The errors of so many keys are kept, and at least so many of the latest for each.
+_KEYS, _ERRORS = 16, 1000
+_LONGEST_LAG = 200
+# Errors that are correlated by this much leave an interval 15% wider than it need be.
+_STREAKY = 0.5
+# A finding must be so many standard errors from chance, so that a healthy run has none.
+_SURE = 4.0
+_NINES = re.compile(r"-?9{2,}(\.9+|\.0)?")
+_MACHINE_LIMITS = frozenset({-32768.0, 32767.0, 65535.0, 2.0**31 - 1, -(2.0**31), 2.0**32 - 1})
+
+
+class Finding(NamedTuple):
+    """A kind, one line that says what to try, and the figures behind it."""
+
+    kind: str
+    message: str
+    details: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, "message": self.message, **self.details}
+
+
+class Findings:
+    """Watches a run's outcomes, at O(1) each and in bounded memory.
+
+    With `as_flags` the advice names the command's options, and otherwise Python's.
+    """
+
+    def __init__(self, plan: Plan, *, as_flags: bool) -> None:
+        self._plan = plan
+        self._as_flags = as_flags
+        self._labels = self._misses = self._unbounded = 0
+        self._errors: dict[Hashable, array[float]] = {}
+        self._sample = FeatureSample()
+        # The two lowest distinct targets with their first rows, and the two highest, negated.
+        self._lowest = [(math.inf, 0), (math.inf, 0)]
+        self._highest = [(math.inf, 0), (math.inf, 0)]
+        self._inner_low, self._inner_high = math.inf, -math.inf
+        self._announced: set[str] = set()
+
+    def watch(self, x: Mapping[str, Any], outcome: Outcome) -> None:
+        """Take one label, with the features that it was predicted from."""
+        y, interval = outcome.y, outcome.interval
+        self._labels += 1
+        if not outcome.covered:
+            self._misses += 1
+        if not self._inner_low <= y <= self._inner_high:
+            self._rank(y, outcome.row)
+        self._sample.add(x, y, outcome.key, outcome.row)
+        if (interval.lower, interval.upper) == self._plan.y_range:
+            self._unbounded += 1
+            return
+        errors = self._errors.get(outcome.key)
+        if errors is None:
+            if len(self._errors) == _KEYS:
+                return
+            errors = self._errors[outcome.key] = array("d")
+        errors.append(y - interval.point)
+        if len(errors) == 2 * _ERRORS:
+            del errors[:_ERRORS]
+
+    def found(self) -> list[Finding]:
+        """Return the findings so far, first those on the data and then those on the method."""
+        about_data = [*self._sentinels(), *self._leaks()]
+        about_method = [*self._streaks()] or [*self._short_coverage()]
+        return [*about_data, *about_method, *self._young_keys()]
+
+    def announce(self, notify: Callable[[str], object]) -> None:
+        """Pass on each finding of a kind that has not been passed on before."""
+        new = [each for each in self.found() if each.kind not in self._announced]
+        for finding in new:
+            self._announced.add(finding.kind)
+            notify(finding.message)
+
+    def _rank(self, y: float, row: int) -> None:
+        for ends, value in (self._lowest, y), (self._highest, -y):
+            if value < ends[1][0] and value != ends[0][0]:
+                ends[:] = sorted([ends[0], (value, row)])
+        self._inner_low, self._inner_high = self._lowest[1][0], -self._highest[1][0]
+
+    def _sentinels(self) -> Iterator[Finding]:
+        suspects = list(self._sample.suspects())
+        low, high = self._inner_low, self._inner_high
+        if self._labels >= 20 and low < high:
+            (lowest, low_row), (highest, high_row) = self._lowest[0], self._highest[0]
+            target = self._plan.settings.target
+            suspects[:0] = (
+                (target, lowest, low_row, low, high),
+                (target, -highest, high_row, low, high),
+            )
+        for name, value, row, low, high in suspects:
+            if is_sentinel(value, low, high):
+                shown = f"{value:.15g}"
+                fix = f"pass --missing {shown}" if self._as_flags else "replace it with None"
+                yield Finding(
+                    "sentinel",
+                    f"{name!r} is {shown} in row {row}, far from its other values; "
+                    f"if that stands for a missing value, {fix}",
+                    {"column": name, "value": value, "row": row},
+                )
+
+    def _leaks(self) -> Iterator[Finding]:
+        lag = f"{self._plan.settings.target}[-"
+        if names := [name for name in self._sample.leaks() if not str(name).startswith(lag)]:
+            verb = "all but determines" if len(names) == 1 else "together all but determine"
+            option = "--features" if self._as_flags else "features="
+            yield Finding(
+                "leak",
+                f"{', '.join(map(repr, names))} {verb} the target, which may be a leak; if that is "
+                f"not known before the target is, name the other columns in {option}",
+                {"columns": names},
+            )
+
+    def _streaks(self) -> Iterator[Finding]:
+        if self._plan.method.counts_steps:  # It has already used what the errors can tell.
+            return
+        # Each key counts by its length, whatever its scale.
+        kept = [np.array(errors) for errors in self._errors.values()]
+        series = [each / size for each in kept if (size := np.sqrt(np.mean(each**2)))]
+        power = sum(each @ each for each in series)
+        if not power:
+            return
+        longest = min(_LONGEST_LAG, max(map(len, series)) // 3)
+        products = [
+            sum(each[lag:] @ each[:-lag] for each in series) for lag in range(1, longest + 1)
+        ]
+        if not products:
+            return
+        # Lag 1 is named unless a season is clearly stronger.
+        lag = 1 if products[0] >= 0.8 * max(products) else int(np.argmax(products)) + 1
+        correlation = float(products[lag - 1] / power)
+        if correlation > max(_STREAKY, _SURE / math.sqrt(sum(map(len, series)))):
+            pattern = "run in streaks" if lag == 1 else f"repeat every {lag} rows"
+            yield Finding(
+                "streaks",
+                f"the errors {pattern} (correlation {correlation:.2f}), so the intervals are wider "
+                f"than they need be; try {self._adaptive()}",
+                {"lag": lag, "correlation": correlation},
+            )
+
+    def _short_coverage(self) -> Iterator[Finding]:
+        level, labels = self._plan.confidence_level, self._labels
+        expected = (1 - level) * labels
+        excess = self._misses - expected
+        if excess > 0.25 * expected and excess > _SURE * math.sqrt(expected * level) + 1:
+            coverage = 1 - self._misses / labels
+            advice = f"try {self._adaptive()}"
+            if self._plan.method.counts_steps:
+                advice = (
+                    "the errors grow faster than the method can follow, or labels come very late"
+                )
+            yield Finding(
+                "short_coverage",
+                f"the coverage of {coverage:.1%} is clearly short of {level:.1%}; {advice}",
+                {"coverage": coverage},
+            )
+
+    def _young_keys(self) -> Iterator[Finding]:
+        plan = self._plan
+        if plan.settings.key is None or plan.takes_time or plan.pooled:
+            return
+        # More than three keys' worth of the rows that any key needs for its first bound.
+        if self._unbounded > max(0.2 * self._labels, 6 / (1 - plan.confidence_level)):
+            advice = "--pool" if self._as_flags else "pool=True"
+            if not plan.method.pool:
+                advice += f" with {self._adaptive()}"
+            yield Finding(
+                "young_keys",
+                f"{self._unbounded / self._labels:.0%} of the intervals are unbounded, as their "
+                f"keys had too few labels; try {advice}",
+                {"unbounded": self._unbounded},
+            )
+
+    def _adaptive(self) -> str:
+        return "--method adaptive" if self._as_flags else "AdaptiveConformalRegressor"
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "counts": [self._labels, self._misses, self._unbounded],
+            "errors": {key: errors[:] for key, errors in self._errors.items()},
+            "sample": self._sample._state(),
+            "ends": [*self._lowest, *self._highest],
+        }
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        counts = (checks.count("counts", count, 0) for count in state["counts"])
+        self._labels, self._misses, self._unbounded = counts
+        self._errors = {key: array("d", errors) for key, errors in state["errors"].items()}
+        self._sample._restore(state["sample"])
+        ends = [(float(value), int(row)) for value, row in state["ends"]]
+        self._lowest, self._highest = ends[:2], ends[2:]
+        self._inner_low, self._inner_high = self._lowest[1][0], -self._highest[1][0]
+
+
+def is_sentinel(value: float, low: float, high: float) -> bool:
+    """Say whether a value looks like a code for "missing", beside others from `low` to `high`."""
+    distance, spread = max(low - value, value - high), high - low
+    if _NINES.fullmatch(repr(value)) or value in _MACHINE_LIMITS:
+        return distance > spread / 2
+    return value < 0 <= low and value.is_integer() and distance > 2 * spread

@@ -1,0 +1,109 @@
+"""Advice: there on each kind of trouble, and silent on healthy runs."""
+
+import numpy as np
+import pytest
+
+import nexcp_stream as nx
+from nexcp_stream.stream import checkpoint
+from nexcp_stream.stream.findings import Findings
+from nexcp_stream.stream.loop import Loop
+from nexcp_stream.stream.settings import Settings
+
+
+def table(**columns):
+    values = [np.asarray(column, dtype=float).tolist() for column in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def found(rows, model=None, *, cut=None, **options):
+    """Return the findings by kind, with the watcher stored and restored before row `cut`."""
+    loop = Loop(model or nx.FullConformalRegressor(seed=0), Settings(target="y", **options))
+    findings = Findings(loop.plan, as_flags=True)
+    for row, record in enumerate(rows, 1):
+        if row == cut:
+            state = checkpoint.loads(checkpoint.dumps(findings._state()))
+            findings = Findings(loop.plan, as_flags=True)
+            findings._restore(state)
+        loop.plan.watch = findings.watch
+        loop.step(record, row)
+    return {each.kind: each for each in findings.found()}
+
+
+@pytest.mark.parametrize("size", [25, 80, 1500])
+@pytest.mark.parametrize("noise", ["normal", "standard_cauchy", "exponential", "rare"])
+def test_a_healthy_run_gets_no_advice(size, noise):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=size)
+        y = rng.poisson(0.05, size) if noise == "rare" else x + getattr(rng, noise)(size=size)
+        assert found(table(x=x, y=y)) == {}
+
+
+@pytest.mark.parametrize(
+    ("shape", "lag"),
+    [(lambda t: t / 5, 1), (lambda t: 9 * np.sin(t / 4), 1), (lambda t: 9.0 * (t % 7 == 0), 7)],
+)
+def test_a_trend_or_a_season_shows_as_streaks_until_the_method_follows_it(shape, lag):
+    rows = table(y=shape(np.arange(400)) + np.random.default_rng(0).normal(size=400))
+    streaks = found(rows)["streaks"]
+    assert streaks.details["lag"] == lag
+    assert "--method adaptive" in streaks.message
+    assert found(rows, nx.AdaptiveConformalRegressor()) == {}
+
+
+def test_short_coverage_is_told():
+    growing = np.random.default_rng(0).normal(size=600) * 1.02 ** np.arange(600)
+    assert found(table(y=growing))["short_coverage"].details["coverage"] < 0.85
+
+
+def test_a_feature_that_gives_the_target_away_is_named():
+    price, count, other = np.random.default_rng(0).uniform(1, 90, (3, 150)).round()
+    taxed = table(price=price, tax=(0.05 * price * count).round(2), y=1.05 * price * count)
+    assert found(taxed)["leak"].details == {"columns": ["tax"]}
+    summed = table(a=price, other=other, b=count, y=price + count)
+    assert found(summed)["leak"].details == {"columns": ["a", "b"]}
+
+
+def test_a_shared_trend_or_size_is_no_leak():
+    rng, t = np.random.default_rng(0), np.arange(300)
+    assert "leak" not in found(table(t=t, y=100 * t + rng.normal(size=300)))
+    size = 10.0 ** (t % 5)
+    rows = table(k=t % 5, x=size + rng.normal(size=300), y=size + rng.normal(size=300))
+    assert "leak" not in found(rows, key="k")
+
+
+@pytest.mark.parametrize("row", [1, 120, 290])
+@pytest.mark.parametrize(
+    ("column", "code"), [("y", -9999), ("y", 999.9), ("y", -200), ("y", 32767), ("x", -999)]
+)
+def test_a_sentinel_is_named_with_its_row(column, code, row):
+    rng = np.random.default_rng(0)
+    rows = table(x=rng.normal(5, 1, 300), y=rng.normal(20, 2, 300))
+    rows[row - 1][column] = float(code)
+    sentinel = found(rows)["sentinel"]
+    assert sentinel.details == {"column": column, "value": code, "row": row}
+    assert f"--missing {code}" in sentinel.message
+
+
+def test_nines_among_their_like_are_no_sentinel():
+    values = np.random.default_rng(0).integers(-90, 990, 300).tolist()
+    assert "sentinel" not in found(table(x=[*values, -99, 0], y=[999, *values, -99]))
+
+
+def test_many_short_keys_are_told_to_pool():
+    rows = table(k=np.arange(400) % 50, y=np.random.default_rng(0).normal(size=400))
+    assert "--pool" in found(rows, nx.ConformalRegressor(), key="k")["young_keys"].message
+
+
+@pytest.mark.parametrize("cut", [50, 250])
+def test_findings_carry_on_from_their_state(cut):
+    y = np.arange(300.0) ** 1.1 + np.random.default_rng(0).normal(size=300)
+    rows = table(y=y)
+    rows[70]["y"] = -9999.0
+    assert found(rows, cut=cut) == found(rows) != {}
+
+
+def test_a_python_caller_gets_the_advice_in_pythons_words(caplog):
+    list(nx.run(nx.FullConformalRegressor(seed=0), table(y=np.arange(200)), target="y"))
+    (notice,) = caplog.messages
+    assert notice.endswith("try AdaptiveConformalRegressor")
