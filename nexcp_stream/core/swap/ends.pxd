@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from .. cimport c
 from ..linear.fit cimport Fit
-from .tail cimport Tail
+from ..store.tail cimport Tail
 from ..store.sample cimport Sample
 from ..store.window cimport Window
 

@@ -15,9 +15,9 @@ import math
 from .. import c
 from ..linear.fit import Fit
 from ..store.sample import Sample
+from ..store.tail import Tail
 from ..store.window import Window
 from . import steep
-from .tail import Tail
 
 INF, NAN = float("inf"), float("nan")
 BLOCK = 128
