@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 KERNELS := $(shell find nexcp_stream/core -name '*.py' -o -name '*.pxd') setup.py pyproject.toml
 
-.PHONY: demo quick test lint bench sanitize kafka clean
+.PHONY: demo quick test lint floors wheel bench sanitize kafka clean
 
 demo: $(VENV)/.installed  ## Intervals on a real stream, and on the paper's changepoints
 	@$(BIN)/nexcp demo
@@ -18,6 +18,19 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+floors:  ## The tests that need no broker, on the oldest versions that the package allows
+	$(PYTHON) -m venv $(VENV)-floors
+	$(PYTHON) tools/floors.py > $(VENV)-floors/floors.txt
+	$(VENV)-floors/bin/pip install --quiet --disable-pip-version-check \
+	    --constraint $(VENV)-floors/floors.txt --editable ".[dev]"
+	$(VENV)-floors/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup --quiet \
+	    --ignore tests/connectors/kafka
+
+wheel: $(VENV)/.installed-wheel  ## A manylinux wheel in dist/, which installs with no compiler
+	rm -rf build/wheel
+	NEXCP_REQUIRE_KERNELS=1 $(BIN)/python -m build --outdir build/wheel
+	PATH="$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
 
 bench: $(VENV)/.installed-bench  ## Time per predict and learn, against the peers
 	$(BIN)/python -m benchmarks.speed

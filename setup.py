@@ -2,6 +2,7 @@
 
 Without a C compiler the package still installs, and runs the same modules as Python.
 NEXCP_SANITIZE=1 builds with bounds checks and the address sanitizer.
+NEXCP_REQUIRE_KERNELS=1 makes a kernel that does not compile an error, as a wheel needs.
 """
 
 import os
@@ -43,6 +44,6 @@ kernels = cythonize(
     },
 )
 for kernel in kernels:
-    kernel.optional = not sanitize
+    kernel.optional = not (sanitize or os.environ.get("NEXCP_REQUIRE_KERNELS") == "1")
 
 setup(ext_modules=kernels, options={"build_ext": {"parallel": os.cpu_count()}})

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .stream.per_key import PerKey
     from .stream.results import Outcome, Prediction
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CoverageMonitor",
