@@ -7,7 +7,7 @@ from typing import Any
 from ..core import checks
 from ..core.tally import Tally
 from ..stream.results import Outcome
-from .summary import amount, finite, table
+from .summary import amount, dropped, finite, table
 
 # The text shows at most so many steps, evenly spread. The JSON has them all.
 _STEPS_PRINTED = 6
@@ -62,6 +62,7 @@ class ForecastSummary:
         """Return the figures as a small table, without a final line break."""
         figures = self.to_dict(rows=rows, series=series, problems=problems)
         lines = [
+            *dropped(rows, skipped),
             ("rows", f"{rows:,}" + (f" ({skipped:,} skipped)" if skipped else "")),
             ("series", f"{series:,} forecast" + (f", {len(problems):,} not" if problems else "")),
         ]

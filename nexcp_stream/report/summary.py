@@ -110,9 +110,7 @@ class Summary:
         """Return the figures as a small table, without a final line break."""
         counts = f"{rows:,} ({predictions:,} predicted, {self._labelled:,} labelled"
         lines = [("rows", f"{counts}, {skipped:,} skipped)" if skipped else f"{counts})")]
-        if skipped > rows / 5:
-            warning = f"{skipped / rows:.0%} of the rows were bad, and the figures leave them out"
-            lines.insert(0, ("dropped", warning))
+        lines[:0] = dropped(rows, skipped)
         if span := self._named(first=self._first_time, last=self._last_time):
             lines.append(("times", f"{span['first']} to {span['last']}"))
         if self.features is not None:
@@ -290,6 +288,15 @@ class _WorstStretch:
         self.times = start, end
         hits, first, last = (checks.count("worst", value, 0) for value in state["worst"])
         self._worst = (hits, first, last)
+
+
+def dropped(rows: int, skipped: int) -> list[tuple[str, str]]:
+    """Return the line that leads a summary if many rows were bad."""
+    if skipped <= rows / 5:
+        return []
+    return [
+        ("dropped", f"{skipped / rows:.0%} of the rows were bad, and the figures leave them out")
+    ]
 
 
 def table(lines: Iterable[tuple[str, str]]) -> str:

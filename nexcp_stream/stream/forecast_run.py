@@ -97,7 +97,10 @@ class ForecastRun:
         if key in self.problems:
             return True
         if key in self._known:
-            return times.of_record(record, self.loop.settings.time) <= self._known[key]
+            t, known = times.of_record(record, self.loop.settings.time), self._known[key]
+            if t == known:  # A second row at this time is a doubled one.
+                self._known[key] = math.nextafter(known, -math.inf)
+            return t <= known
         return False
 
     def _is_blind(self, prediction: Prediction) -> bool:

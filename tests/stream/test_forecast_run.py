@@ -130,3 +130,12 @@ def test_a_feature_without_coming_values_is_named():
     rows = [row | {"y": None} if n >= 50 else row for n, row in enumerate(days(52))]
     assert forecasts(rows, notices, time="day", features=["sale"]) == []
     assert "step 3 of 4 has no coming value of 'sale'" in notices[0]
+
+
+def test_a_doubled_time_still_stops_its_series_after_a_restart():
+    rows = [*days(30), *days(40)[29:]]
+    first, second = new_run(time="day"), new_run(time="day")
+    fed(first, rows)
+    second._restore(checkpoint.loads(checkpoint.dumps(first._state())))
+    fed(second, rows)
+    assert second.problems == first.problems != {}
