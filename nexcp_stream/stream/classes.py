@@ -21,6 +21,9 @@ HOMES = {
     "MeanSetSize": "metrics",
     "MeanWidth": "metrics",
     "PerKey": "stream.per_key",
+    "Pool": "core.pool",
+    "PooledForecaster": "stream.pooled_forecaster",
+    "PooledRegressor": "stream.pooled",
     "ResidualStore": "core.store",
 }
 

@@ -78,12 +78,10 @@ class Encoder:
                 *map(encode, (value.lower, value.upper, value.point, basis_of(value))),
             ]
         if classes.is_ours(value):
-            return [
-                "object",
-                kind.__name__,
-                encode(classes.arguments(value)),
-                encode(value._state()),
-            ]
+            if kind.__name__ == "Ledger":  # Its model and its books must be of the same moment.
+                with value.lock:
+                    return self._object(value)
+            return self._object(value)
         if kind is PredictionSet:
             return ["labels", encode(list(value)), encode(probabilities_of(value))]
         if kind is bytes:
@@ -108,6 +106,10 @@ class Encoder:
             self._shared[id(value)] = len(self._shared), value
             return ["shared", self._foreign(value)]
         return self._foreign(value)
+
+    def _object(self, value: Any) -> list[Any]:
+        arguments = self.encode(classes.arguments(value))
+        return ["object", type(value).__name__, arguments, self.encode(value._state())]
 
     def _foreign(self, value: Any) -> list[Any]:
         """Pickle a value, but for any of our objects inside it, such as the end of a pipeline."""

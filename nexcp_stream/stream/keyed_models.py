@@ -7,6 +7,8 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from ..core import checks
+from ..core.pool import Pool
+from . import pooling
 from .fields import checked_hashable, is_missing, joined_key, parts_of
 
 
@@ -14,12 +16,18 @@ class KeyedModels:
     """What `PerKey` and the record loop both need. `PerKey` describes the arguments."""
 
     def __init__(
-        self, template: Any, by: Hashable, max_keys: int | None, default_key: Hashable
+        self,
+        template: Any,
+        by: Hashable,
+        max_keys: int | None,
+        default_key: Hashable,
+        pool: Pool | None,
     ) -> None:
         self.template = template
         self.by = by
         self.max_keys = max_keys
         self.default_key = default_key
+        self.pool = pool
         # The one that learned last is at the end.
         self.models: OrderedDict[Hashable, Any] = OrderedDict()
         self.evicted = 0
@@ -49,7 +57,9 @@ class KeyedModels:
     def model_of(self, key: Hashable) -> Any:
         """Return the key's model, or a fresh one, which is not stored until it is kept."""
         model = self.models.get(key)
-        return clone_for(self.template, key) if model is None else model
+        if model is None:
+            return pooling.member(clone_for(self.template, key), self.pool, teaches=True)
+        return model
 
     def keep(self, key: Hashable, model: Any) -> Hashable:
         """Make this the most recent model, and return the key that had to leave, if any."""
@@ -61,20 +71,25 @@ class KeyedModels:
         return self.models.popitem(last=False)[0]
 
     def _state(self) -> dict[str, Any]:
-        return {"models": dict(self.models), "evicted": self.evicted}
+        state = {"models": dict(self.models), "evicted": self.evicted}
+        return state if self.pool is None else state | {"pool": self.pool}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self.evicted = checks.count("evicted", state["evicted"], 0)
+        if self.pool is not None:
+            self.pool = pooling.checked(state["pool"], self.template)
         self.models = OrderedDict(
-            (key, same_kind(model, self.template)) for key, model in state["models"].items()
+            (key, restored(model, self.template, self.pool, teaches=True))
+            for key, model in state["models"].items()
         )
 
 
-def same_kind(model: Any, template: Any) -> Any:
-    """Return a restored model, if it is of the class that it was cloned from."""
-    if type(model) is not type(template):
-        raise TypeError(f"expected a {type(template).__name__}, got {type(model).__name__}")
-    return model
+def restored(model: Any, template: Any, pool: Pool | None, *, teaches: bool) -> Any:
+    """Return a loaded model in its pool, if it is of the class that it was cloned from."""
+    own = model if pool is None else pooling.alone(model)
+    if type(own) is not type(template):
+        raise TypeError(f"expected a {type(template).__name__}, got {type(own).__name__}")
+    return pooling.member(model, pool, teaches=teaches)
 
 
 def clone_for(model: Any, key: Hashable) -> Any:

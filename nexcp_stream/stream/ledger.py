@@ -1,8 +1,10 @@
 """The join of late labels to the predictions that were issued for them."""
 
 import copy
+import threading
 import warnings
 from collections.abc import Hashable, Mapping
+from contextlib import AbstractContextManager
 from datetime import timedelta
 from typing import Any
 
@@ -17,6 +19,13 @@ from .label_join import LATE_WARNING, LabelJoin
 from .per_key import PerKey, table_of
 
 _IMMUTABLE = frozenset({float, int, bool, str, bytes, type(None)})
+
+
+class _Lock(type(threading.RLock())):  # type: ignore[misc]
+    """A lock that is pickled as a new one, for a user's subclass that pickles its attributes."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Lock, ()
 
 
 def _counter(name: str, doc: str) -> Any:
@@ -37,6 +46,8 @@ class Ledger(Stored):
     A late label must be scored against what was predicted at the time, not against what the model
     would say now. The ledger keeps a copy of each prediction and its features until then.
     The ids 7, 7.0 and "7" are the same.
+
+    Threads can share a ledger, also while it is being saved or pickled: its calls take turns.
 
     A call costs O(1) on top of the model's, or O(log n) for n waiting predictions with `max_age`.
 
@@ -85,17 +96,28 @@ class Ledger(Stored):
         seconds = None if max_age is None else clock.duration("max_age", max_age)
         owner = None if self._method.late_labels else self._owner
         self._join = LabelJoin(self.max_pending, seconds, owner)
+        self._lock = _Lock()
+        self._threads: set[int] = set()  # Up to two of those that have used it.
 
     def __repr__(self) -> str:
         return f"Ledger({self.model}, max_pending={self.max_pending}, max_age={self.max_age!r})"
 
     def __contains__(self, id: Hashable) -> bool:
-        return self._join.waiting(id) is not None
+        with self._lock:
+            return self._join.waiting(id) is not None
+
+    @property
+    def lock(self) -> AbstractContextManager[Any]:
+        """What each call holds. Use ``with ledger.lock:`` to reach `model` while threads run."""
+        if len(self._threads) < 2:
+            self._threads.add(threading.get_ident())
+        return self._lock
 
     @property
     def n_pending(self) -> int:
         """How many predictions are waiting for a label."""
-        return len(self._join)
+        with self._lock:
+            return len(self._join)
 
     def predict(
         self,
@@ -105,10 +127,24 @@ class Ledger(Stored):
         t: clock.Time | None = None,
         confidence_level: float | None = None,
     ) -> Any:
-        """Return the model's `Interval` for `x`, or its set, and keep it until the label comes.
+        """Return the model's prediction for `x`, and keep it until the label comes.
 
-        `t` is the time of the event, which a `max_age` or a model with a `half_life` needs. The
-        label is later learned at that time.
+        Parameters
+        ----------
+        id
+            Any hashable value, by which the label will name this prediction. A prediction that
+            waits under the same id is replaced.
+        x
+            The features. They are copied.
+        t
+            The time of the event, which a `max_age` or a model with a `half_life` needs. The label
+            is later learned at that time.
+        confidence_level
+            By default, the model's.
+
+        Returns
+        -------
+        An `Interval`, or a classifier's set of labels.
         """
         checked_hashable("id", id)
         if t is None and (self._timed or self.max_age is not None):
@@ -117,27 +153,41 @@ class Ledger(Stored):
         extra: dict[str, Any] = {"t": when} if self._timed else {}
         if confidence_level is not None:
             extra["confidence_level"] = confidence_level
-        issued = predictor.issuer(self.model, self._method.gives)(x, **extra)
-        self._join.open(id, Entry(_copied(x), issued, when, self._join.issued + 1))
+        with self.lock:
+            issued = predictor.issuer(self.model, self._method.gives)(x, **extra)
+            self._join.open(id, Entry(_copied(x), issued, when, self._join.issued + 1))
         return issued
 
     def learn(self, id: Hashable, y: Any, *, w: float = 1.0) -> Any:
-        """Train the model on a label, and return the interval or set that was issued for it.
+        """Train the model on a label. If the model refuses it, its prediction goes on waiting.
 
-        A label for which no prediction waits is counted and ignored, and the answer is None. If
-        the model refuses the label, its prediction goes on waiting.
+        Parameters
+        ----------
+        id
+            The id that `predict` was given.
+        y
+            The label.
+        w
+            A factor in [0, 1] on the point's weight.
+
+        Returns
+        -------
+        The interval or set that was issued. If none waits, the label is counted and ignored, and
+        the answer is None.
         """
-        join = self._join
-        entry = join.waiting(checked_hashable("id", id))
-        if entry is None:
-            join.ignore(id)
-            return None
-        if entry.x is not None:
-            extra = {"t": entry.t} if self._timed else {}
-            wrapped.learner(self.model)(entry.x, y, w=w, issued=entry.issued, **extra)
-        had_run_late = join.ran_late
-        join.settle(id)
-        if join.ran_late and not had_run_late:
+        with self.lock:
+            join = self._join
+            entry = join.waiting(checked_hashable("id", id))
+            if entry is None:
+                join.ignore(id)
+                return None
+            if entry.x is not None:
+                extra = {"t": entry.t} if self._timed else {}
+                wrapped.learner(self.model)(entry.x, y, w=w, issued=entry.issued, **extra)
+            had_run_late = join.ran_late
+            join.settle(id)
+            is_first_late = join.ran_late and not had_run_late
+        if is_first_late:
             warnings.warn(LATE_WARNING, stacklevel=2)
         return entry.issued
 
@@ -145,6 +195,15 @@ class Ledger(Stored):
         if isinstance(self.model, PerKey) and entry.x is not None:
             return table_of(self.model).key_of(entry.x)
         return None
+
+    def __getstate__(self) -> Any:
+        with self._lock:
+            state = super().__getstate__()
+            # Pickle reads the model after the lock is let go, so where another thread could change
+            # it, it gets a copy. Otherwise it stays one with any other mention of it in the pickle.
+            if self._threads - {threading.get_ident()}:
+                return copy.deepcopy(state, {id(self): self})
+            return state
 
     def _state(self) -> dict[str, Any]:
         return self._join._state()

@@ -4,17 +4,19 @@ import collections
 import copy
 import dataclasses
 import logging
+from array import array
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, cast
 
 from ..conformal import memory, wrapped
 from ..core import checks
-from . import description, predictor, schema
+from ..core.pool import Pool
+from . import description, pooling, predictor, schema
 from .conflicts import refuse_conflicts
 from .fields import Record
 from .forecast_series import ForecastSeries
 from .given_prediction import GivenPrediction
-from .keyed_models import KeyedModels, clone_for, same_kind
+from .keyed_models import KeyedModels, clone_for, restored
 from .per_key import PerKey, table_of
 from .plan import Plan
 from .results import Result
@@ -42,7 +44,8 @@ class Loop:
         Whether the source is known to have no features, so that a lone target is no early label.
         Lags imply as much, for a key that has shown no feature yet.
     pool
-        Whether young keys borrow the other keys' scores.
+        Whether young keys borrow the other keys' scores. Given the `frozen_pool` of another loop,
+        they borrow from that, and add nothing to it.
     """
 
     def __init__(
@@ -52,15 +55,17 @@ class Loop:
         notify: Callable[[str], object] = _LOG.warning,
         *,
         bare: bool = False,
-        pool: bool = False,
+        pool: bool | Pool = False,
     ) -> None:
         self.method = predictor.method_of(model, "intervals", "forecasts")
-        self._keys = _keyed_models(model, settings.key)
+        self._teaches = not isinstance(pool, Pool)
+        pooled = self._teaches and checks.flag("pool", pool)
+        self._keys = _keyed_models(model, settings.key, pooled)
         if self._keys is not None:
             model = self._keys.template
             settings = dataclasses.replace(settings, key=cast(str, self._keys.by))
         given = {"half_life"} if wrapped.needs_time(model) else set()
-        refuse_conflicts(self.method, settings, given | {"pool"} if pool else given)
+        refuse_conflicts(self.method, settings, given | {"pool"} if pooled else given)
         schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
         inner = wrapped.innermost(model)
         for level in settings.levels if isinstance(inner, memory.Calibrated) else ():
@@ -70,17 +75,25 @@ class Loop:
         self._noticed: set[str] = set()
         self._bare = bare
         self._evicted: collections.Counter[str] = collections.Counter()  # The dropped keys' counts.
-        self._begin(model if settings.prediction is None else _around_given(model), settings)
+        if settings.prediction is not None:
+            model = _around_given(model)
+        self.pool: Pool | None = None
+        if isinstance(pool, Pool):
+            self.pool = pooling.checked(pool, model)
+        elif (keys := self._keys) is not None and (pooled or keys.pool):
+            self.pool = (keys.pool if keys.template is model else None) or pooling.new_pool(model)
+        self._begin(model, settings)
 
     def _begin(self, model: Any, settings: Settings) -> None:
         self.model, self.settings = model, settings
         self.plan = Plan(model, self.method, settings, self.notice, bare=self._bare)
+        self.plan.pooled = self.pool is not None
         self._series: dict[Hashable, Any] = {}
         keys = self._keys
         if keys is None:
-            self._series[None] = self._around(model, None)
-        elif keys.template is not model:
-            self._keys = KeyedModels(model, keys.by, keys.max_keys, keys.default_key)
+            self._series[None] = self._around(self._in_pool(model), None)
+        elif keys.template is not model or keys.pool is not self.pool:
+            self._keys = KeyedModels(model, keys.by, keys.max_keys, keys.default_key, self.pool)
 
     def adopt(self, saved: Mapping[str, Any]) -> None:
         """Take on the defaults of the stored run that `saved` describes, before any record."""
@@ -108,7 +121,7 @@ class Loop:
         key = keys.key_of(record)
         series = self._series.get(key)
         if series is None:
-            series = self._around(keys.model_of(key), key)
+            series = self._around(self._in_pool(keys.model_of(key)), key)
         results: tuple[Result, ...] = series.step(record, row)
         self._series[key] = series
         if (evicted := keys.keep(key, series.model)) is not None:
@@ -129,9 +142,9 @@ class Loop:
     def series(self, key: Hashable, state: Mapping[str, Any] | None = None) -> Any:
         """Return a key's series, new or as in `state`, for a caller that keeps the keys itself."""
         if state is None:
-            return self._around(clone_for(self.model, key), key)
+            return self._around(self._in_pool(clone_for(self.model, key)), key)
         try:
-            model = same_kind(state["model"], self.model)
+            model = restored(state["model"], self.model, self.pool, teaches=self._teaches)
             if hasattr(inner := wrapped.innermost(model), "y_range"):
                 inner.y_range = wrapped.innermost(self.model).y_range
             series = self._around(model, key)
@@ -140,10 +153,30 @@ class Loop:
             raise ValueError(f"the state of key {key!r} makes no sense: {error!r}") from error
         return series
 
+    def frozen_pool(self) -> Pool | None:
+        """Return a copy of the pool, which has also learned the values that wait in any series."""
+        pool = copy.deepcopy(self.pool)
+        if pool is not None and self._teaches and self.method.gives == "forecasts":
+            for series in self._series.values():
+                series.catch_up(pooling.member(copy.deepcopy(series.model), pool, teaches=True))
+        return pool
+
+    def settled(self) -> "Loop":
+        """Return the loop to take forecasts from: a view of this one, with its `frozen_pool`."""
+        if self.pool is None or not self._teaches:
+            return self
+        view = copy.copy(self)
+        view.pool, view._teaches = self.frozen_pool(), False
+        view._series = {key: copy.copy(series) for key, series in self._series.items()}
+        for series in view._series.values():
+            series.model = view._in_pool(copy.copy(series.model))
+        return view
+
     def describe(self) -> dict[str, Any]:
         """Return the settings and the model's arguments, to compare with those of a saved state."""
         most = None if self._keys is None else self._keys.max_keys
-        return description.describe(self.model, self.settings) | {"max_keys": most}
+        of_keys = {"max_keys": most, "pool": self.pool is not None}
+        return description.describe(self.model, self.settings) | of_keys
 
     def counts(self) -> dict[str, int]:
         """Return the counts of `Series.counts`, over all keys."""
@@ -163,6 +196,9 @@ class Loop:
             self._noticed.add(message)
             self._notify(f"{message} ({place})" if place else message)
 
+    def _in_pool(self, model: Any) -> Any:
+        return pooling.member(model, self.pool, teaches=self._teaches)
+
     def _around(self, model: Any, key: Hashable) -> Series | ForecastSeries:
         kind = ForecastSeries if self.method.gives == "forecasts" else Series
         return kind(model, key, self.plan)
@@ -170,24 +206,35 @@ class Loop:
     def _state(self) -> dict[str, Any]:
         keys = self._series if self._keys is None else self._keys.models
         series = {key: self._series[key]._state() for key in keys if key in self._series}
-        return {"series": series, "evicted": dict(self._evicted)}
+        # The series are in the order in which they last learned, and came in this one.
+        places = {key: place for place, key in enumerate(series)}
+        arrival = array("q", [places[key] for key in self._series if key in places])
+        state = {"series": series, "arrival": arrival, "evicted": dict(self._evicted)}
+        return state | {"pool": self.pool} if self.pool is not None and self._teaches else state
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         if self._keys is None:
             self._series[None] = self.series(None, state["series"][None])
             return
+        if self.pool is not None and self._teaches:
+            self.pool = self._keys.pool = pooling.checked(state["pool"], self.model)
         for cause, count in state["evicted"].items():
             self._evicted[cause] = checks.count(cause, count, 0)
         for key, saved in state["series"].items():
             self._series[key] = self.series(key, saved)
             self._keys.keep(key, self._series[key].model)
+        keys = list(state["series"])
+        arrival = [keys[place] for place in state.get("arrival", ())]
+        self._series = dict.fromkeys(arrival) | self._series
 
 
-def _keyed_models(model: Any, key: str | None) -> KeyedModels | None:
+def _keyed_models(model: Any, key: str | None, pool: bool) -> KeyedModels | None:
     if not isinstance(model, PerKey):
-        return None if key is None else KeyedModels(model, key, None, None)
+        return None if key is None else KeyedModels(model, key, None, None, None)
     if key not in (None, model.by):
         raise ValueError(f"key={key!r} differs from the PerKey's by={model.by!r}; leave key out")
+    if pool and not model.pool:
+        raise ValueError("pool=True differs from the PerKey's pool=False; pass it to the PerKey")
     return table_of(model)
 
 

@@ -1,6 +1,6 @@
 """One model for each key of a stream that carries many series."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -8,11 +8,12 @@ from river import base
 
 from ..conformal import wrapped
 from ..conformal.base import Features
+from ..conformal.distribution import Distribution
 from ..conformal.interval import Interval
 from ..conformal.prequential import ConformalRegressor
 from ..core import checks
 from ..core.stored import Stored
-from . import predictor
+from . import pooling, predictor
 from .fields import checked_hashable
 from .keyed_models import KeyedModels
 
@@ -25,12 +26,14 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
     on that key's data alone. A key gets its clone when it first learns: predicting for an unseen
     key gives the answer of a fresh model, and stores nothing.
 
-    A call costs O(1) on top of the model's.
+    Around a forecaster it has a forecaster's calls, with the key in `x` or `xs`.
+
+    A call costs O(1) on top of the model's, or O(log n) for a young key in a pool.
 
     Parameters
     ----------
     model
-        The regressor, classifier or pipeline to clone. It is never trained itself.
+        The regressor, classifier, forecaster or pipeline to clone. It is never trained itself.
     by
         The name of the feature that holds the key, which can be any hashable value.
     max_keys
@@ -38,6 +41,11 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
         dropped, and its key starts afresh if it returns.
     default_key
         The key of a point whose key is absent, None or NaN. By default such a point is refused.
+    pool
+        Let a key with few labels borrow the other keys' scores, each in its own key's scale. Its
+        intervals are then bounded from its second value, and depend on the other keys. They hold
+        the level on average over such keys, if those resemble the pool, and promise nothing for one
+        key. It serves `ConformalRegressor` and the adaptive regressor and forecaster.
 
     Examples
     --------
@@ -51,13 +59,24 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
     """
 
     def __init__(
-        self, model: Any, *, by: Hashable, max_keys: int | None = None, default_key: Hashable = None
+        self,
+        model: Any,
+        *,
+        by: Hashable,
+        max_keys: int | None = None,
+        default_key: Hashable = None,
+        pool: bool = False,
     ) -> None:
-        self.model = wrapped.checked("model", model)
+        self._forecasts = hasattr(wrapped.innermost(model), "forecast")
+        self.model = wrapped.checked(
+            "model", model, "forecast" if self._forecasts else "predict_one"
+        )
         self.by = checked_hashable("by", by)
         self.max_keys = None if max_keys is None else checks.count("max_keys", max_keys)
         self.default_key = checked_hashable("default_key", default_key)
-        self._table = KeyedModels(self.model, self.by, self.max_keys, self.default_key)
+        self.pool = checks.flag("pool", pool)
+        shared = pooling.new_pool(self.model) if self.pool else None
+        self._table = KeyedModels(self.model, self.by, self.max_keys, self.default_key, shared)
 
     @property
     def n_evicted(self) -> int:
@@ -73,12 +92,33 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
         """A read-only view of the models by key, with the one that learned last at the end."""
         return MappingProxyType(self._table.models)
 
-    def learn_one(self, x: Features, y: Any, *, w: float = 1.0, **kwargs: Any) -> None:
-        """Train the model of the point's key. Keywords such as `issued` and `t` go on to it."""
-        key = self._table.key_of(x)
-        model = self._table.model_of(key)
-        wrapped.learn(model, self._table.without_key(x), y, w, kwargs)
-        self._table.keep(key, model)
+    def learn_one(self, x: Any, y: Any, *, w: float = 1.0, **kwargs: Any) -> None:
+        """Train the model of the point's key.
+
+        Parameters
+        ----------
+        x, y
+            The features, with the key, and the target. Around a forecaster they may also come in
+            a forecaster's order, as ``learn_one(y, x)``.
+        w
+            A factor on the point's weight. A forecaster takes none.
+        kwargs
+            Passed on to the model, such as `issued`, `t` or a forecaster's `xs`.
+        """
+        table = self._table
+        if self._forecasts and not hasattr(x, "keys"):
+            x, y = (y, x) if hasattr(y, "keys") else ({}, y if x is None else x)
+        key = table.key_of(x)
+        model = table.model_of(key)
+        if not self._forecasts:
+            wrapped.learn(model, table.without_key(x), y, w, kwargs)
+        elif w != 1.0:
+            raise TypeError(f"a forecaster takes no weight, got w={w!r}; leave it out")
+        else:
+            if kwargs.get("xs") is not None:
+                kwargs["xs"] = self._coming(key, kwargs["xs"])
+            model.learn_one(x=table.without_key(x), y=y, **kwargs)
+        table.keep(key, model)
 
     def predict_one(self, x: Features, *args: Any, **kwargs: Any) -> Any:
         """Return what the model of the point's key predicts."""
@@ -98,6 +138,69 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
     def predict_set(self, x: Features, confidence_level: float | None = None, **kwargs: Any) -> Any:
         """Return the set of labels from the model of the point's key."""
         return self._issue("sets", x, confidence_level, kwargs)
+
+    def predict_distribution(self, x: Features, **kwargs: Any) -> Distribution:
+        """Return the `Distribution` from the model of the point's key, which gets `kwargs`."""
+        predictor.method_of(self.model, "intervals")
+        rest = self._table.without_key(x)
+        return predictor.distribution(self._model_for(x), rest, **kwargs)  # type: ignore[no-any-return]
+
+    def forecast(
+        self, horizon: int, xs: Features | Sequence[Features] | None = None, **kwargs: Any
+    ) -> list[float]:
+        """Return one key's point forecasts. The arguments are as in `forecast_intervals`."""
+        model, coming = self._forecaster_for(horizon, xs)
+        return model.forecast(horizon, coming, **kwargs)  # type: ignore[no-any-return]
+
+    def forecast_intervals(
+        self,
+        horizon: int,
+        xs: Features | Sequence[Features] | None = None,
+        *,
+        confidence_level: float | None = None,
+        total: bool = False,
+        joint: bool = False,
+    ) -> list[Interval]:
+        """Return an interval for each of one key's next steps. Asking changes nothing.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps.
+        xs
+            The features of each step, with the key in at least the first. One dict, such as
+            ``{"shop": "kiosk"}``, stands for every step.
+        confidence_level, total, joint
+            As in the forecaster's own `forecast_intervals`.
+
+        Returns
+        -------
+        The intervals, nearest step first.
+        """
+        predictor.method_of(self.model, "forecasts")
+        model, coming = self._forecaster_for(horizon, xs)
+        return model.forecast_intervals(  # type: ignore[no-any-return]
+            horizon, coming, confidence_level=confidence_level, total=total, joint=joint
+        )
+
+    def _forecaster_for(self, horizon: int, xs: Any) -> tuple[Any, list[Features] | None]:
+        if not self._forecasts:
+            raise TypeError(f"model must be a forecaster to forecast, got {self.model}")
+        steps = [xs] * checks.count("horizon", horizon) if hasattr(xs, "keys") else _steps(xs or ())
+        key = self._table.key_of(steps[0] if steps else {})
+        return self._table.model_of(key), self._coming(key, steps)
+
+    def _coming(self, key: Hashable, xs: Any) -> list[Features] | None:
+        """Return the features of coming steps without their key, or None if that is all."""
+        table, steps = self._table, _steps(xs)
+        coming: list[Features] = list(map(table.without_key, steps))
+        for x, rest in zip(steps, coming, strict=True):
+            if len(rest) < len(x) and (other := table.key_of(x)) != key:
+                raise ValueError(
+                    f"xs must be the steps of one key, got {key!r} and {other!r}; "
+                    "make a call for each key"
+                )
+        return coming if any(coming) else None
 
     def _issue(self, gives: str, x: Features, level: float | None, extra: dict[str, Any]) -> Any:
         predictor.method_of(self.model, gives)
@@ -127,6 +230,13 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._table._restore(state)
+
+
+def _steps(xs: Any) -> list[Features]:
+    steps = list(xs) if hasattr(xs, "__iter__") else [xs]
+    if not all(hasattr(x, "keys") for x in steps):
+        raise TypeError(f"xs must be a list with a dict for each step, got {xs!r}")
+    return steps
 
 
 def table_of(model: PerKey) -> KeyedModels:

@@ -92,11 +92,12 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
     learners = {
         kind.__name__ for kind in public if inspect.isclass(kind) and hasattr(kind, "_state")
     }
-    assert learners == classes.HOMES.keys() - {"GivenPrediction"}
+    of_pools = {"Pool", "PooledForecaster", "PooledRegressor"}
+    assert learners == classes.HOMES.keys() - {"GivenPrediction"} - of_pools
     frozen = b"".join(file.read_bytes() for file in FIXTURE.parent.iterdir())
     assert {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)} == {
         *classes.HOMES
-    } - {"AdaptiveConformalForecaster", "CRPS"}
+    } - {"AdaptiveConformalForecaster", "CRPS"} - of_pools
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,10 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from river import base, checks, evaluate, forest, metrics, naive_bayes, preprocessing
+from river import base, checks, evaluate, forest, metrics, naive_bayes, preprocessing, time_series
 
 import nexcp_stream as nx
+from nexcp_stream.stream import checkpoint
 from nexcp_stream.stream.keyed_models import clone_for
 
 from .streams import points
@@ -125,3 +126,79 @@ def test_river_evaluates_it_as_a_regressor():
 def test_it_passes_the_checks_of_river():
     (params,) = nx.PerKey._unit_test_params()
     checks.check_estimator(nx.PerKey(**params))
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_distribution_is_that_of_the_keys_own_model(piped):
+    own = nx.ConformalRegressor()
+    own = preprocessing.StandardScaler() | own if piped else own
+    model = nx.PerKey(own.clone(), by="shop")
+    for x, y in points(60):
+        model.learn_one({**x, "shop": "a"}, y)
+        model.learn_one({**x, "shop": "b"}, 100 * y)
+        own.learn_one(x, y)
+    expected = own.predict_one(x, with_distribution=True).interval(0.8)
+    assert expected.width < math.inf
+    assert model.predict_distribution({**x, "shop": "a"}).interval(0.8) == expected
+    assert model.predict_one({**x, "shop": "a"}, with_distribution=True).interval(0.8) == expected
+
+
+FORECASTERS = {
+    "adaptive": nx.AdaptiveConformalForecaster(horizon=3, periods=[4]),
+    "wrapped": nx.ConformalForecaster(time_series.SNARIMAX(p=1, d=1, q=0), horizon=3),
+}
+
+
+@pytest.mark.parametrize("featured", [False, True])
+@pytest.mark.parametrize("forecaster", FORECASTERS.values(), ids=FORECASTERS)
+def test_each_key_has_its_own_forecaster_also_after_saving(forecaster, featured):
+    model = nx.PerKey(forecaster, by="shop")
+    alone = {shop: forecaster.clone() for shop in "ab"}
+    xs = [{"open": step % 3} if featured else {} for step in range(90)]
+    for step, (_, noise) in enumerate(points(80)):
+        x, coming = xs[step], xs[step + 1 : step + 4]
+        y = None if step == 50 else step % 4 + noise
+        model.learn_one(y, {**x, "shop": "a"}, xs=[{**each, "shop": "a"} for each in coming])
+        model.learn_one({**x, "shop": "b"}, -noise, xs=coming)
+        alone["a"].learn_one(y, x, xs=coming)
+        alone["b"].learn_one(-noise, x, xs=coming)
+    stored = checkpoint.loads(checkpoint.dumps(model), allow_pickle=True)
+    for each in model, stored, pickle.loads(pickle.dumps(model)):
+        for shop, own in alone.items():
+            keyed_xs = [{**x, "shop": shop} for x in coming] if featured else {"shop": shop}
+            expected = own.forecast_intervals(3, coming, confidence_level=0.8, total=True)
+            assert expected[-1].width < math.inf
+            assert (
+                each.forecast_intervals(3, keyed_xs, confidence_level=0.8, total=True) == expected
+            )
+            assert each.forecast(3, keyed_xs) == own.forecast(3, coming)
+
+
+@pytest.mark.parametrize("forecaster", [*FORECASTERS.values(), time_series.SNARIMAX(1, 1, 0)])
+def test_river_evaluates_it_as_a_forecaster(forecaster):
+    def error(model, x):
+        data = [(x, y) for _, y in points(60)]
+        return evaluate.forecasting.evaluate(data, model, metrics.MAE(), horizon=3).get()
+
+    assert error(nx.PerKey(forecaster, by="shop"), {"shop": "a"}) == error(forecaster.clone(), {})
+
+
+def test_a_forecast_needs_one_key_and_a_forecaster():
+    model = nx.PerKey(FORECASTERS["adaptive"], by="shop")
+    with pytest.raises(ValueError, match="'shop' must hold the key"):
+        model.forecast_intervals(2)
+    with pytest.raises(ValueError, match="'shop' must hold the key"):
+        model.learn_one(1.0, None)
+    with pytest.raises(ValueError, match="one key, got 'a' and 'b'"):
+        model.forecast(2, [{"shop": "a"}, {"shop": "b"}])
+    with pytest.raises(ValueError, match="one key"):
+        model.learn_one(1.0, {"shop": "a"}, xs=[{"shop": "b"}])
+    with pytest.raises(TypeError, match="a dict for each step"):
+        model.forecast(2, "a")
+    with pytest.raises(TypeError, match="no weight"):
+        model.learn_one(1.0, {"shop": "a"}, w=0.5)
+    with pytest.raises(TypeError, match="forecast_intervals"):
+        model.predict_interval({"shop": "a"})
+    with pytest.raises(TypeError, match="must be a forecaster"):
+        keyed().forecast(2, {"shop": "a"})
+    assert not model.models

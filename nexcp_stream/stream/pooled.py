@@ -1,0 +1,212 @@
+"""A key's model in a pool: it answers from the pool while it is young, and by itself after that."""
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+from ..conformal import wrapped
+from ..conformal.base import Features
+from ..conformal.distribution import Distribution, clipped, from_law
+from ..conformal.interval import Basis, Interval, basis_of
+from ..conformal.sides import confined, each_end
+from ..core import checks
+from ..core.pool import Guess, History, Pool
+from ..core.store import outward
+from ..core.stored import Stored
+from . import predictor
+
+# The basis of a young key's interval is the model's own basis and point, any guess, and one of
+# these. They tell a late label what its interval holds, and are beyond any number in a model.
+_GUESSED, _UNGUESSED = -1.5e300, -2.5e300
+_GUESS_SIZE = len(Guess._fields)
+
+
+class Pooled(Stored):
+    """What a regressor and a forecaster in a pool share.
+
+    The `model` learns just what it would learn alone. The pool is no part of the stored state:
+    whoever keeps the keys calls `join` after loading one. Other attributes are the model's.
+    """
+
+    _pool: Pool | None = None
+    _teaches = False
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self._inner = wrapped.innermost(model)
+        self._history: History | None = History()  # None once the key has left the pool.
+
+    def join(self, pool: Pool | None, *, teaches: bool) -> Self:
+        """Borrow from this pool, and add to it if the key `teaches`. Return self."""
+        self._pool, self._teaches = pool, teaches
+        return self
+
+    def clone(self, new_params: dict[str, Any] | None = None) -> Self:
+        """Return a key in the same pool that has learned nothing."""
+        return type(self)(self.model.clone(new_params)).join(self._pool, teaches=self._teaches)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Return a copy that reads the same pool, but adds nothing to it a second time."""
+        twin = type(self)(copy.deepcopy(self.model, memo))
+        twin._restore(self._state())
+        return twin.join(self._pool, teaches=False)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "model":
+            raise AttributeError(name)
+        return getattr(self.model, name)
+
+    def __repr__(self) -> str:
+        return f"Pooled({self.model})"
+
+    @property
+    def _last_step(self) -> Any:
+        return self.model
+
+    def _is_bounded(self, interval: Interval) -> bool:
+        """Say whether an interval of the model rules anything out."""
+        low, high = self._inner.y_range or (-math.inf, math.inf)
+        return bool(interval.lower > low or interval.upper < high)
+
+    def _state(self) -> dict[str, Any]:
+        return {"history": None if self._history is None else self._history._state()}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._history = None
+        if state["history"] is not None:
+            self._history = History()
+            self._history._restore(state["history"])
+
+
+class PooledRegressor(Pooled):
+    """An interval regressor in a pool, with the same calls."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self._issue = predictor.issuer(model, "intervals")
+
+    def predict_interval(
+        self, x: Features, confidence_level: float | None = None, **kwargs: Any
+    ) -> Interval:
+        if self._history is None:
+            return self._issue(x, confidence_level=confidence_level, **kwargs)  # type: ignore[no-any-return]
+        own: Interval = self._issue(x, **kwargs)
+        if (borrowed := self._borrowed(own, confidence_level, kwargs)) is not None:
+            return borrowed
+        if confidence_level is not None:
+            own = self._issue(x, confidence_level=confidence_level, **kwargs)
+        return Interval(own.lower, own.upper, own.point, _extended(own, self._guess(own, kwargs)))
+
+    def predict_distribution(self, x: Features, **kwargs: Any) -> Distribution:
+        if self._history is not None and (pool := self._lender()) is not None:
+            own = self._issue(x, **kwargs)
+            if (guess := self._guess(own, kwargs)) is not None:
+                law, point = pool.sample(guess), self._point(own, guess)
+                return clipped(from_law(law, point, _extended(own, guess)), self._inner.y_range)
+        return predictor.distribution(self.model, x, **kwargs)  # type: ignore[no-any-return]
+
+    def predict_one(
+        self,
+        x: Features,
+        with_interval: bool = False,
+        *,
+        with_distribution: bool = False,
+        **kwargs: Any,
+    ) -> Any:
+        if with_interval and with_distribution:
+            raise ValueError("pass with_interval or with_distribution, not both")
+        if with_distribution:
+            return self.predict_distribution(x, **kwargs)
+        interval = self.predict_interval(x, **kwargs)
+        return interval if with_interval else interval.point
+
+    def learn_one(
+        self,
+        x: Features,
+        y: float,
+        *,
+        w: float = 1.0,
+        issued: Interval | None = None,
+        **kwargs: Any,
+    ) -> None:
+        own, guess = self._parts(issued, kwargs) if isinstance(issued, Interval) else (issued, None)
+        pool, history, leaves = self._pool, self._history, False
+        if history is not None and pool is not None:
+            if issued is None:
+                guess = self._guess(self._issue(x, **kwargs), kwargs)
+            if pool.may_leave(history) and self._is_bounded(alone := self._issue(x, **kwargs)):
+                pooled = self._borrowed(alone, None, kwargs) or alone
+                leaves = pool.must_leave(history, alone.width, pooled.width)
+        wrapped.learn(self.model, x, y, w, kwargs if own is None else kwargs | {"issued": own})
+        if w:
+            self._take(y, guess, w, kwargs.get("steps", 1))
+        if leaves:
+            self._history = None
+
+    def observe(self, y: float, issued: Interval) -> None:
+        """Take a label that the model itself cannot learn, since its lags are not complete."""
+        self._take(y, self._parts(issued, {})[1], 1.0, 1)
+
+    def _take(self, y: float, guess: Guess | None, w: float, steps: float) -> None:
+        if self._history is not None and self._pool is not None:
+            if guess is not None:
+                self._pool.learn(self._history, guess, float(y), float(w), shared=self._teaches)
+            self._history.take_value(float(y), steps)
+
+    def _borrowed(
+        self, own: Interval, level: float | None, keywords: Mapping[str, Any]
+    ) -> Interval | None:
+        """Return the pool's interval in place of the model's own, if the pool has one."""
+        inner, history, pool = self._inner, self._history, self._lender()
+        if pool is None or history is None or (guess := self._guess(own, keywords)) is None:
+            return None
+        level = inner.confidence_level if level is None else checks.level(level)
+        low, high = pool.bounds(guess, each_end(level, inner.side))
+        centre, root = guess.centre, math.sqrt(guess.steps)
+        floor = pool.floor(history, centre) if high < math.inf else -math.inf
+        lower = max(centre - outward(centre, -low * root), floor)
+        upper = max(centre + outward(centre, high * root), floor)
+        interval = Interval(lower, upper, self._point(own, guess), _extended(own, guess))
+        return confined(interval, inner.side, inner.y_range)
+
+    def _lender(self) -> Pool | None:
+        """Return the pool, if it has enough scores for the model's own level."""
+        level = each_end(self._inner.confidence_level, self._inner.side)
+        return self._pool if self._pool is not None and self._pool.reaches(level) else None
+
+    def _guess(self, own: Interval, keywords: Mapping[str, Any]) -> Guess | None:
+        pool, history = self._pool, self._history
+        if pool is None or history is None:
+            return None
+        point = own.point
+        if basis_of(own) is None:  # The model could not predict.
+            if pool.given:
+                return None
+            point = history.last
+        guesses = pool.guesses(history, [point], float(min(keywords.get("steps", 1), 2**53)))
+        return guesses[0] if guesses else None
+
+    def _point(self, own: Interval, guess: Guess) -> float:
+        """Return the prediction of the user's model, or the pool's where the user brought none."""
+        brought = self._inner.regressor is not None and basis_of(own) is not None
+        return own.point if brought else guess.centre
+
+    def _parts(self, issued: Interval, keywords: Mapping[str, Any]) -> tuple[Any, Guess | None]:
+        """Return an issued interval as the model made it, and the guess that went with it."""
+        basis = basis_of(issued)
+        if not basis or basis[-1] not in (_GUESSED, _UNGUESSED):
+            return issued, self._guess(issued, keywords)
+        size = _GUESS_SIZE if basis[-1] == _GUESSED else 0
+        numbers = basis[-size - 3 : -1]
+        if len(numbers) != size + 2 or not math.isfinite(sum(numbers)):
+            raise ValueError("issued must be an interval that this model gave out, unchanged")
+        point, predicted, *guess = numbers
+        own = Interval(issued.lower, issued.upper, point, basis[: -size - 3] if predicted else None)
+        return own, Guess(*guess) if guess else None
+
+
+def _extended(own: Interval, guess: Guess | None) -> Basis:
+    basis = basis_of(own)
+    ours = (_UNGUESSED,) if guess is None else (*guess, _GUESSED)
+    return (*(basis or ()), own.point, float(basis is not None), *ours)
