@@ -1,6 +1,5 @@
 """The options that say how to read a file."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +12,9 @@ if TYPE_CHECKING:
 _WORDS = {"comma": ",", "point": ".", "semicolon": ";", "space": " ", "tab": "\t", "\\t": "\t"}
 
 file_options = group(
+    click.option(
+        "--missing", metavar="VALUE", multiple=True, help="Another spelling of a missing value."
+    ),
     click.option(
         "--skip-bad-rows", is_flag=True, help="Skip and count bad rows, instead of stopping."
     ),
@@ -45,7 +47,7 @@ file_options = group(
 )
 
 
-def read_options(params: dict[str, Any], missing: Iterable[str] = ()) -> "ReadOptions":
+def read_options(params: dict[str, Any], *, wide: bool) -> "ReadOptions":
     """Take these options out of a command's `params`."""
     from ..connectors.files import ReadOptions, WrongCall
 
@@ -54,7 +56,8 @@ def read_options(params: dict[str, Any], missing: Iterable[str] = ()) -> "ReadOp
         raise WrongCall("--header-line and --no-header contradict each other; pass only one")
     delimiter, decimal = params.pop("delimiter"), params.pop("decimal")
     return ReadOptions(
-        missing=tuple(missing),
+        wide=wide,
+        missing=params.pop("missing"),
         text=tuple(name.strip() for names in params.pop("text") for name in names.split(",")),
         delimiter=_WORDS.get(delimiter, delimiter),
         decimal=_WORDS.get(decimal, decimal),

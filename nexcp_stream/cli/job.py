@@ -1,11 +1,9 @@
-"""One run from start to end: reader, record loop, outputs and checkpoint."""
+"""One ``nexcp run`` from start to end: reader, record loop, outputs and checkpoint."""
 
-import gc
 import sys
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
-from itertools import chain, islice
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from ..connectors.files import BadData
@@ -14,14 +12,18 @@ from ..stream import checkpoint
 from ..stream.fields import Record
 from ..stream.loop import Loop
 from ..stream.per_key import PerKey
+from ..stream.results import Result
 from . import saved_run
-from .bookmark import Bookmark
+from .collector import collecting_rarely
 from .interrupts import Interrupted, Interrupts
 from .outputs import Outputs
+from .place import Place
 from .progress import Progress
+from .reporting import Reporting
 from .request import Request
 
-_ROWS_PER_REDRAW = 64
+# Results are handed on so many at a time, which lets the writers and the summary loop in C.
+_RESULTS_PER_BATCH = 512
 # However large the state grows, saving it takes no more than about a tenth of the time.
 _WORK_PER_SAVE = 10
 
@@ -33,87 +35,62 @@ class Job:
         self._request = request
         self._interrupts = interrupts
         self._progress = Progress(quiet=request.quiet)
-        self._outputs = Outputs(request)
-        self._bookmark = Bookmark(request.source)
-        self._accepted = 0
-        self._refused = 0  # By the loop. The reader counts these and its own.
+        self._results: list[Result] = []
+        self._accepted = self._predictions = 0
         self._save_at = 0.0
 
     def run(self) -> None:
         path = self._request.checkpoint
-        state = saved_run.load(path)
-        if state is not None:
-            with saved_run.restoring(path):
-                self._request.reading.habits._restore(state["habits"])
-        with self._request.reader(notice=self._progress.notice) as self._reader:
+        state = saved_run.load(self._request)
+        with collecting_rarely(), self._request.reader(notice=self._progress.notice) as reader:
+            self._reader = reader
             # A mistyped column shows at the first record, which is before any file is replaced.
-            first = list(islice(self._reader, 1))
-            records = chain(first, self._reader)
-            self._loop = self._new_loop()
-            if state is not None:
-                with saved_run.restoring(path):
-                    self._continue(state, first, records)
+            self._begin(list(islice(reader, 1)), state)
             del state
             self._interrupts.idle = False
-            self._outputs.open(self._progress.notice, finished=self._bookmark.finished)
-            with closing(self._outputs):
-                self._work(records)
-        skipped = self._reader.skipped
-        summary = self._outputs.report(self._accepted + skipped, skipped, self._loop.counts())
-        self._progress.say(summary)
+            try:
+                self._work()
+            finally:
+                self._outputs.discard()
+        skipped = reader.skipped
+        counts = {"rows": self._accepted + skipped, "predictions": self._predictions}
+        self._progress.say(self._report.write(**counts, skipped=skipped))
         if self._interrupts.received and path is not None:
             self._progress.say(f"Stopped and saved to {path!r}.")
 
-    def _work(self, records: Iterator[Record]) -> None:
-        self._save()
-        self._reader.on_wait = self._wait
-        if self._request.output != "-" or not sys.stdout.isatty():  # Rows would break up the bar.
-            self._progress.start(self._reader.size, self._reader.position)
-        gc.freeze()  # Spare the collector from walking the imported libraries over and over.
-        try:
-            with suppress(Interrupted):
-                self._consume(records)
-                self._interrupts.idle = False
-        except BadData:
-            self._interrupts.idle = False
-            self._save()
-            raise
-        finally:
-            gc.unfreeze()
-            self._progress.stop()
-        self._save()
-
-    def _consume(self, records: Iterator[Record]) -> None:
-        reader, interrupts = self._reader, self._interrupts
-        step, add = self._loop.step, self._outputs.add
-        saving = self._request.checkpoint is not None
-        for record in records:
-            interrupts.idle = False
-            row = self._accepted + reader.skipped + 1
-            try:
-                results = step(record, row)
-            except (TypeError, ValueError) as error:
-                reader.reject(str(error))
-                self._refused += 1
-            else:
-                self._accepted += 1
-                add(results)
-            if saving:
-                self._bookmark.add(record)
-                if time.monotonic() >= self._save_at:
-                    self._save()
-            if not row % _ROWS_PER_REDRAW:
-                self._progress.update(reader.position, row)
-            if interrupts.received:
+    def _begin(self, first: list[Record], state: dict[str, Any] | None) -> None:
+        request, reader, notice = self._request, self._reader, self._progress.notice
+        self._loop = loop = self._new_loop()
+        self._outputs = Outputs(request, reader.types)
+        self._place = place = Place(request, reader, first, notice)
+        with saved_run.restoring(request.checkpoint, state):
+            if state is not None:
+                loop.adopt(state["settings"])
+                saved_run.check_settings(request, state["settings"], loop.describe())
+                loop._restore(state["loop"])
+            self._report = Reporting(request, loop, notice)
+            resumes = place.begin(loop, state)
+            if place.held is not None:
+                self._outputs.hold()
+            if state is None:
                 return
-        self._bookmark.finished = True
-
-    def _wait(self) -> None:
-        """Hand over the answers so far, since the input may be waiting for them."""
-        self._interrupts.idle = False
-        self._outputs.flush()
-        self._progress.update(self._reader.position, self._accepted)
-        self._interrupts.wait()
+            if resumes:
+                self._resume(state["outputs"])
+            else:
+                if first and not request.carry_on:
+                    learned, is_table = loop.numeric(), reader.is_table
+                    saved_run.check_columns(request, learned, first[0], notice, is_table=is_table)
+                notice(f"carrying on from {request.checkpoint!r} with new data")
+            if resumes or place.follows_a_pipe:
+                self._outputs.continue_from(
+                    state["outputs"],
+                    notice,
+                    finished=place.finished or not resumes,
+                    appends=not resumes,
+                    has_other_columns=saved_run.has_other_columns(
+                        state["settings"], loop.describe()
+                    ),
+                )
 
     def _new_loop(self) -> Loop:
         request = self._request
@@ -121,48 +98,104 @@ class Job:
         if settings.key is not None:
             model = PerKey(model, by=settings.key, max_keys=request.max_keys)
         bare = settings.id is not None and self._reader.lacks_features()
-        return Loop(model, settings, self._progress.notice, bare=bare)
+        loop = Loop(model, settings, self._progress.notice, bare=bare, pool=request.pool)
+        loop.plan.time_style = self._reader.time_style
+        return loop
+
+    def _resume(self, state: dict[str, Any]) -> None:
+        place = self._place
+        self._accepted = place.accepted
+        self._predictions = checks.count("predictions", state["predictions"], 0)
+        self._report._restore(state)
+        if place.new_row is not None:  # There are no ids then, so each row had one prediction.
+            self._predictions = place.accepted
+            self._report.renumber(place.new_row)
+
+    def _work(self) -> None:
+        place, outputs = self._place, self._outputs
+        saves_on_the_way = self._request.checkpoint is not None and outputs.grow
+        if place.last_unchanged is not None:
+            outputs.withdraw_after(place.last_unchanged)
+            if saves_on_the_way:  # The checkpoint must go back before the file is cut back.
+                self._save()
+        outputs.open(place.new_row or int)
+        if saves_on_the_way:
+            self._save()
+        else:
+            self._save_at = float("inf")
+        self._reader.on_wait = self._wait
+        if self._request.output != "-" or not sys.stdout.isatty():  # Rows would break up the bar.
+            self._progress.follow(self._reader, place.held)
+        try:
+            with suppress(Interrupted):
+                self._consume()
+                self._interrupts.idle = False
+        except BadData:
+            self._interrupts.idle = False
+            self._end()
+            raise
+        finally:
+            self._progress.stop()
+        self._end()
+
+    def _consume(self) -> None:
+        reader, interrupts, results = self._reader, self._interrupts, self._results
+        step, take = self._loop.step, self._place.take
+        saving = self._request.checkpoint is not None
+        for record in self._place.records:
+            interrupts.idle = False
+            try:
+                results += step(record, reader.row)
+            except (TypeError, ValueError) as error:
+                reader.reject(str(error))
+                refused = True
+            else:
+                self._accepted += 1
+                refused = False
+            if saving:
+                take(record, reader.row, refused=refused)
+                if time.monotonic() >= self._save_at:
+                    self._save()
+            if len(results) >= _RESULTS_PER_BATCH:
+                self._hand_on()
+            if interrupts.received:
+                return
+        self._place.finish()
+
+    def _hand_on(self) -> None:
+        results = self._results[:]
+        self._results.clear()
+        self._predictions += self._outputs.add(results)
+        self._report.add(results)
+        self._progress.update(self._accepted)
+
+    def _wait(self) -> None:
+        """Hand over the answers so far, since the input may be waiting for them."""
+        self._interrupts.idle = False
+        self._hand_on()
+        self._outputs.flush()
+        self._interrupts.wait()
+
+    def _end(self) -> None:
+        self._hand_on()
+        self._loop.plan.time_style = self._reader.time_style  # Later rows may have other offsets.
+        self._outputs.close(self._save)
 
     def _save(self) -> None:
         request = self._request
         if request.checkpoint is None:
             return
+        if self._results:
+            self._hand_on()
         began = time.monotonic()
-        state = {
+        # This puts the outputs on disk first, so the checkpoint is never ahead of them.
+        outputs = self._outputs._state() | {"predictions": self._predictions}
+        state = self._place._state() | {
             "settings": self._loop.describe(),
             "loop": self._loop._state(),
-            "input": self._bookmark._state(),
             "habits": request.reading.habits._state(),
-            "refused": self._refused,
-            # This puts the outputs on disk first, so the checkpoint is never ahead of them.
-            "outputs": self._outputs._state(),
+            "outputs": outputs | self._report._state(),
         }
         checkpoint.save({"run": state}, request.checkpoint)
         now = time.monotonic()
         self._save_at = now + max(request.checkpoint_every, _WORK_PER_SAVE * (now - began))
-
-    def _continue(
-        self, state: dict[str, Any], first: Sequence[Record], records: Iterator[Record]
-    ) -> None:
-        """Take the models from a checkpoint, and its place too if it was reading this file."""
-        request, notice = self._request, self._progress.notice
-        self._loop.adopt(state["settings"])
-        saved_run.check_settings(request, state["settings"], self._loop.describe())
-        self._loop._restore(state["loop"])
-        saved = Bookmark("-")
-        saved._restore(state["input"])
-        if not self._bookmark.resumes(saved, request):
-            if first and not request.carry_on:
-                learned, is_table = self._loop.numeric(), self._reader.is_table
-                saved_run.check_columns(request, learned, first[0], notice, is_table=is_table)
-            notice(f"carrying on from {request.checkpoint!r} with new data")
-            if saved.is_pipe and self._bookmark.is_pipe:
-                self._outputs.append_to(state["outputs"])
-            return
-        self._bookmark.catch_up(saved, records)
-        self._outputs._restore(state["outputs"])
-        self._refused = checks.count("refused", state["refused"], 0)
-        self._reader.skipped += self._refused
-        self._accepted = saved.taken - self._refused
-        row = self._accepted + self._reader.skipped
-        notice(f"resuming from {request.checkpoint!r} after row {row:,}")

@@ -1,203 +1,131 @@
-"""Where the results of a run go: the intervals, the outcomes, the summary and the plot."""
+"""Where the results of a run go: the intervals and the outcomes."""
 
-import mmap
-import os
-import zlib
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import click
-import orjson
-
-from ..connectors.files import CsvWriter, JsonLinesWriter, WrongCall
+from ..connectors.files import WrongCall, fold
+from ..connectors.files.merge import NewRow, end_of_row
 from ..core import checks
-from ..report import plot
-from ..report.summary import Summary
-from ..report.trace import Trace
-from ..stream.results import Outcome, Result
-from .request import Request
-
-_FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
-_TAIL = 4096
-
-_UNJOINED = {
-    "pending": "predictions still waiting for a label",
-    "expired": "predictions that expired without a label",
-    "repeated_ids": "predictions replaced by another with the same id",
-    "early_labels": "labels still waiting for their features",
-    "repeated_labels": "repeated labels ignored",
-    "unknown_labels": "labels ignored for want of a prediction",
-}
+from ..stream import schema
+from ..stream.results import Outcome, Prediction, Result
+from .request import Request, format_of
+from .result_file import Mark, ResultFile
 
 
 class Outputs:
-    """Takes each result of a run, and reports at its end."""
+    """Takes the results of a run, and continues the files that a checkpoint has left."""
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        level, settings = request.model.confidence_level, request.settings
-        self._summary = Summary(level, getattr(request.model, "side", "both"))
-        self._trace = None if request.plot is None else Trace(level)
-        self._predictions = 0
-        names = [name for name in ("id", "key") if getattr(settings, name) is not None]
-        output = request.output or "-"
-        self._intervals = _Table(output, request.format or _format(output, "csv"), names)
+    def __init__(self, request: Request, types: Mapping[str, type]) -> None:
+        settings = request.settings
+        kept = {name: types.get(fold(name), str) for name in settings.keep}
+        self._intervals = ResultFile(
+            request.output, request.output_format, schema.of_settings(settings, "prediction"), kept
+        )
         self._outcomes = None
-        self._tables = {"--output": self._intervals}
+        self._files = {"--output": self._intervals}
         if (path := request.outcomes) is not None:
-            self._outcomes = _Table(path, _format(path, "jsonl"), ["covered", "alarm", *names])
-            self._tables["--outcomes"] = self._outcomes
-        self._marks: dict[str, Any] = {}  # Where a checkpoint left each file.
-        self._resumes = self._appends = self._plot_is_partial = False
+            columns = schema.of_settings(settings, "outcome")
+            self._outcomes = ResultFile(path, format_of(path, "jsonl"), columns, {})
+            self._files["--outcomes"] = self._outcomes
+        self._marks: dict[str, Mark] = {}  # Where a checkpoint left each file.
+        self._offsets: dict[str, int] = {}  # Where each file is continued, until it is opened.
+        self._appends = self._is_open = False
 
-    def append_to(self, state: Mapping[str, Any]) -> None:
-        """Keep what an earlier run wrote to the same files, which a pipe cannot give again."""
-        self._marks, self._appends = _checked_marks(state), True
+    @property
+    def grow(self) -> bool:
+        """Whether the files are whole after each row, so that a checkpoint may be saved at any."""
+        return all(file.grows for file in self._files.values())
 
-    def open(self, notice: Callable[[str], None], *, finished: bool) -> None:
-        """Open the files, and continue those that are as a checkpoint left them."""
-        offsets: dict[str, int] = {}
-        unfinished = self._resumes and not finished
-        for option, table in self._tables.items():
-            mark = self._marks.get(option)
-            if mark is not None and table.is_at(mark):
-                offsets[option] = table.end() if self._appends else mark["offset"]
-            elif mark is not None and mark["path"] == table.path and (unfinished or table.end()):
+    def hold(self) -> None:
+        """Write the results only at the end, in the order of their rows."""
+        for file in self._files.values():
+            file.hold()
+
+    def continue_from(
+        self,
+        state: Mapping[str, Any],
+        notice: Callable[[str], None],
+        *,
+        finished: bool,
+        appends: bool,
+        has_other_columns: bool,
+    ) -> None:
+        """Find the files that are as a checkpoint left them, and refuse to replace any other.
+
+        With `appends` all that they hold is kept, since a pipe cannot give it again.
+        """
+        self._marks, self._appends = _checked_marks(state), appends
+        for option, file in self._files.items():
+            if (mark := self._marks.get(option)) is not None:
+                file.recover(mark)
+            if mark is not None and file.is_at(mark):
+                if has_other_columns:
+                    raise WrongCall(
+                        f"{option} {file.path!r} has the columns of other --levels, --above or "
+                        "--keep; use the same options, or name a new file for the remaining rows"
+                    )
+                self._offsets[option] = file.end() if appends else mark["offset"]
+                if appends:
+                    notice(f"{option} {file.path!r} keeps its earlier rows")
+            elif mark is not None and mark["path"] == file.path and (not finished or file.end()):
                 raise WrongCall(
-                    f"{option} {table.path!r} is not as the checkpoint left it; restore it, "
+                    f"{option} {file.path!r} is not as the checkpoint left it; restore it, "
                     "name a new file for the remaining rows, or remove the checkpoint"
                 )
-            elif self._resumes and table.path != "-":
-                notice(f"{option} {table.path!r} gets only the rows from here on")
-        if self._appends:
-            for option in offsets:
-                notice(f"{option} {self._tables[option].path!r} keeps its earlier rows")
-        if self._plot_is_partial:
-            notice("--plot shows only the rows from here on")
-        for option, table in self._tables.items():
-            table.open(offsets.get(option))
+            elif not appends and file.path != "-":
+                notice(f"{option} {file.path!r} gets only the rows from here on")
 
-    def add(self, results: tuple[Result, ...]) -> None:
-        for result in results:
-            if type(result) is Outcome:
-                self._summary.update(result)
-                if self._outcomes is not None:
-                    self._outcomes.write(result)
-            else:
-                self._predictions += 1
-                self._intervals.write(result)
-            if self._trace is not None:
-                self._trace.update(result)
+    def withdraw_after(self, row: int) -> None:
+        """Continue the intervals after those of this row, since the later ones are issued again."""
+        file = self._intervals
+        if file.grows and (offset := self._offsets.get("--output")):
+            self._offsets["--output"] = end_of_row(file.format, file.path, offset, row)
+
+    def open(self, new_row: NewRow) -> None:
+        for option, file in self._files.items():
+            file.open(self._offsets.get(option), new_row)
+        self._is_open = True
+
+    def add(self, results: Sequence[Result]) -> int:
+        """Write some results, and return how many of them are predictions."""
+        predictions = [result for result in results if type(result) is Prediction]
+        self._intervals.write(predictions)
+        if self._outcomes is not None:
+            self._outcomes.write([result for result in results if type(result) is Outcome])
+        return len(predictions)
 
     def flush(self) -> None:
-        for table in self._tables.values():
-            table.writer.flush()
+        for file in self._files.values():
+            file.flush()
 
-    def close(self) -> None:
+    def close(self, save: Callable[[], None]) -> None:
+        """Finish the files and `save`. Only then does a file that was made anew take its place."""
+        for file in self._files.values():
+            file.close()
+        save()
+        for file in self._files.values():
+            file.publish()
+
+    def discard(self) -> None:
+        """Let go of whatever a failure has left open."""
         try:
             if self._outcomes is not None:
-                self._outcomes.writer.close()
+                self._outcomes.discard()
         finally:
-            self._intervals.writer.close()
-
-    def report(self, rows: int, skipped: int, unjoined: Mapping[str, int]) -> str:
-        """Write any JSON summary and plot, and return the summary as text."""
-        request = self._request
-        counts = {"rows": rows, "predictions": self._predictions, "skipped": skipped}
-        if request.summary is not None:
-            figures = self._summary.to_dict(**counts) | dict(unjoined)
-            with click.open_file(request.summary, "wb") as file:
-                file.write(orjson.dumps(figures, option=orjson.OPT_INDENT_2) + b"\n")
-        if self._trace is not None:
-            title = None if request.source == "-" else Path(request.source).name
-            plot.save(self._trace, request.plot, target=request.settings.target, title=title)
-        lines = [f"{'not joined':<16}{_UNJOINED[why]}: {n:,}" for why, n in unjoined.items() if n]
-        return "\n".join([self._summary.to_text(**counts), *lines])
+            self._intervals.discard()
 
     def _state(self) -> dict[str, Any]:
-        marks = {option: mark for option, table in self._tables.items() if (mark := table.mark())}
-        return {
-            "files": self._marks | marks if self._appends else marks,
-            "predictions": self._predictions,
-            "summary": self._summary._state(),
-            "trace": None if self._trace is None else self._trace._state(),
+        marks = {
+            option: mark
+            for option, file in self._files.items()
+            if (mark := file.mark(None if self._is_open else self._offsets.get(option, 0)))
         }
-
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        self._marks, self._resumes = _checked_marks(state), True
-        self._predictions = checks.count("predictions", state["predictions"], 0)
-        self._summary._restore(state["summary"])
-        if self._trace is not None:
-            self._plot_is_partial = state["trace"] is None
-            if not self._plot_is_partial:
-                self._trace._restore(state["trace"])
+        return {"files": self._marks | marks if self._appends else marks}
 
 
-class _Table:
-    """A file with a line for each result, and `extra` columns after the usual five."""
-
-    writer: Any
-
-    def __init__(self, path: str, format: str, extra: list[str]) -> None:
-        self.path = path
-        self._format = format
-        self._extra = extra
-
-    def open(self, offset: int | None) -> None:
-        if self._format == "csv":
-            columns = ["row", "y", "point", "lower", "upper", *self._extra]
-            self.writer = CsvWriter(self.path, columns, offset=offset)
-        else:
-            self.writer = JsonLinesWriter(self.path, offset=offset)
-
-    def write(self, result: Result) -> None:
-        if self._format != "csv":
-            self.writer.write(result.to_dict())
-            return
-        interval = result.interval
-        cells = [result.row, result.y, interval.point, interval.lower, interval.upper]
-        for name in self._extra:
-            cells.append(getattr(result, name))
-        self.writer.write(cells)
-
-    def mark(self) -> dict[str, Any] | None:
-        """Put the file on disk and describe its end, unless it is empty or a stream."""
-        if not (offset := self.writer.sync()):
-            return None
-        tail = self._tail(offset)
-        return {"path": self.path, "format": self._format, "offset": offset, "tail": tail}
-
-    def is_at(self, mark: Mapping[str, Any]) -> bool:
-        """Say whether this is the file of the mark, perhaps under another name and with more."""
-        if self.path == "-" or not os.path.isfile(self.path) or mark["format"] != self._format:
-            return False
-        offset = mark["offset"]
-        return bool(os.path.getsize(self.path) >= offset and self._tail(offset) == mark["tail"])
-
-    def end(self) -> int:
-        """Return the size of the whole lines in the file, if there is one."""
-        if not os.path.isfile(self.path) or not os.path.getsize(self.path):
-            return 0
-        with (
-            open(self.path, "rb") as file,
-            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-        ):
-            return data.rfind(b"\n") + 1 or len(data)
-
-    def _tail(self, offset: int) -> int:
-        with open(self.path, "rb") as file:
-            start = file.seek(max(offset - _TAIL, 0))
-            return zlib.crc32(file.read(offset - start))
-
-
-def _checked_marks(state: Mapping[str, Any]) -> dict[str, Any]:
+def _checked_marks(state: Mapping[str, Any]) -> dict[str, Mark]:
     return {
         option: {name: mark[name] for name in ("path", "format", "tail")}
         | {"offset": checks.count("offset", mark["offset"])}
         for option, mark in state["files"].items()
     }
-
-
-def _format(path: str, default: str) -> str:
-    return _FORMATS.get(Path(path).suffix.lower(), default)

@@ -1,14 +1,18 @@
-"""What one ``nexcp run`` was asked to do, checked before anything is read or written."""
+"""What one command on a file was asked to do, checked before anything is read or written."""
 
 import os
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ..connectors.files import Reader, ReadOptions, WrongCall, refuse_overwrite
 from ..report.plot import check_path
 from ..stream.settings import Settings
 
-_NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".parquet", ".xlsx", ".xls", ".ods")
+_NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".xlsx", ".xls", ".ods")
+_FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
+_FORMATS |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 
 
 @dataclass(kw_only=True)
@@ -19,24 +23,39 @@ class Request:
     settings: Settings
     reading: ReadOptions
     source: str
-    max_keys: int | None
-    output: str | None
+    output: str
     format: str | None
-    outcomes: str | None
     summary: str | None
     plot: str | None
     checkpoint: str | None
-    checkpoint_every: float
     carry_on: bool
     quiet: bool
+    pool: bool
+    # Only ``nexcp run`` has these.
+    order: str = "time"
+    max_keys: int | None = None
+    outcomes: str | None = None
+    checkpoint_every: float = 0.0
 
     def __post_init__(self) -> None:
         if self.max_keys is not None and self.settings.key is None:
             raise WrongCall("--max-keys needs --key")
         if self.carry_on and self.checkpoint is None:
             raise WrongCall("--carry-on needs --checkpoint")
-        self.output = "-" if self.output is None else self.output
         self._check_paths()
+
+    @property
+    def is_pipe(self) -> bool:
+        """Whether the input can be read only once."""
+        return self.source == "-" or not (os.path.isfile(self.source) or os.path.isdir(self.source))
+
+    @property
+    def title(self) -> str | None:
+        return None if self.source == "-" else Path(self.source).name
+
+    @property
+    def output_format(self) -> str:
+        return self.format or format_of(self.output, "csv")
 
     def reader(self, **callbacks: Any) -> Reader:
         """Open the input. Each call gives a new pass over a file."""
@@ -53,10 +72,16 @@ class Request:
             if option != "--checkpoint" and option != "--plot" and path.lower().endswith(_NOT_TEXT):
                 raise WrongCall(
                     f"{option} {path!r} would get plain text, which its name denies; "
-                    "end it in .csv or .jsonl, and convert it afterwards"
+                    "end it in .csv, .jsonl or .parquet, and convert it afterwards"
                 )
             if path != "-":
                 _check_writable(option, path)
+        if self.output_format != "parquet" and format_of(self.output, "") == "parquet":
+            raise WrongCall(f"--output {self.output!r} is not named for --format {self.format}")
+        if format_of(self.summary or "", "") == "parquet":
+            raise WrongCall(f"--summary {self.summary!r} would get JSON; end it in .json")
+        if self.output_format == "parquet" and self.output == "-" and sys.stdout.isatty():
+            raise WrongCall("Parquet cannot be shown on a terminal; name a file with --output")
         if self.checkpoint is not None:
             special = os.path.exists(self.checkpoint) and not os.path.isfile(self.checkpoint)
             if special or self.checkpoint == "-":
@@ -66,6 +91,11 @@ class Request:
                 check_path(self.plot)
             except (ImportError, ValueError) as error:
                 raise WrongCall(str(error)) from None
+
+
+def format_of(path: str, default: str) -> str:
+    """Return the format that a file's name asks for."""
+    return _FORMATS.get(Path(path).suffix.lower(), default)
 
 
 def _check_writable(option: str, path: str) -> None:

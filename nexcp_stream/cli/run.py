@@ -1,17 +1,16 @@
 """``nexcp run``: intervals for a file or standard input."""
 
-import os
-import sys
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import values
-from .file_options import file_options, read_options
-from .interrupts import Interrupted, Interrupts
-from .options import F, build, model_options
+from .file_command import carry_on_option, carry_out, file_option, key_options, output_options
+from .file_options import file_options
+from .interrupts import Interrupts
+from .options import model_options
+
+if TYPE_CHECKING:
+    from .request import Request
 
 _EXAMPLES = """\b
 Examples:
@@ -28,38 +27,26 @@ Exit status: 0 when done, 1 for bad data, 2 for a wrong call,
 """
 
 
-def _file(flag: str, help: str) -> Callable[[F], F]:
-    return click.option(
-        flag, metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True), help=help
-    )
-
-
 @click.command(epilog=_EXAMPLES)
 @click.argument("source", metavar="FILE|-")
 @model_options
-@click.option(
-    "--key",
-    metavar="COLUMN",
-    multiple=True,
-    callback=values.joined_names,
-    help="Keep a separate model for each value of this, or of several columns as in A,B.",
-)
+@key_options
 @click.option(
     "--max-keys",
     metavar="N",
     type=click.IntRange(min=1),
     help="Drop the key that has been idle longest, beyond this many.",
 )
-@_file("--output", "Write the intervals here.  [default: standard output]")
 @click.option(
-    "--format",
-    type=click.Choice(["csv", "jsonl"]),
-    help="The format of the intervals.  [default: csv, or jsonl for a .jsonl file]",
+    "--order",
+    type=click.Choice(["time", "file"]),
+    default="time",
+    show_default=True,
+    help="The order to learn in, where --time goes back.",
 )
-@_file("--outcomes", "Write each label with its interval and any alarm, as JSON Lines or .csv.")
-@_file("--summary", "Write the summary as JSON.")
-@_file("--plot", "Draw the run as .png, .svg or .pdf.")
-@_file("--checkpoint", "Save the run here. If it exists, resume, or carry on to a new file.")
+@output_options
+@file_option("--outcomes", "Write each label with its interval and any alarm.")
+@file_option("--checkpoint", "Save the run here. If it exists, resume, or carry on to a new file.")
 @click.option(
     "--checkpoint-every",
     metavar="SECONDS",
@@ -68,46 +55,17 @@ def _file(flag: str, help: str) -> Callable[[F], F]:
     show_default=True,
     help="The time between saves.",
 )
-@click.option(
-    "--carry-on",
-    is_flag=True,
-    help="Take the input as new data, whatever the checkpoint has read.",
-)
-@click.option("--quiet", is_flag=True, help="Show no progress, notices or summary.")
-@click.option(
-    "--missing", metavar="VALUE", multiple=True, help="Another spelling of a missing value."
-)
+@carry_on_option
 @file_options
 def run(**options: Any) -> None:
     """Put an interval on each row of a CSV, JSON Lines or Parquet file, or of standard input.
 
     A row with a target is predicted, then learned. A row without one is only predicted.
     """
-    try:
-        with Interrupts() as interrupts:
-            with suppress(Interrupted):
-                _run(options, interrupts)
-            if interrupts.received:
-                sys.exit(128 + interrupts.received)
-    except BrokenPipeError:
-        # Python flushes standard output as it exits, and would complain of the pipe again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        place = repr(error.filename) if error.filename else "the results"
-        raise click.ClickException(f"cannot write {place}: {error.strerror}") from None
+    carry_out(options, _run)
 
 
-def _run(options: dict[str, Any], interrupts: Interrupts) -> None:
-    model, settings = build(options)
-
-    from ..connectors.files import BadData, WrongCall
+def _run(request: "Request", interrupts: Interrupts) -> None:
     from .job import Job
-    from .request import Request
 
-    try:
-        reading = read_options(options, options.pop("missing"))
-        Job(Request(model=model, settings=settings, reading=reading, **options), interrupts).run()
-    except WrongCall as error:
-        raise click.UsageError(str(error)) from None
-    except BadData as error:
-        raise click.ClickException(str(error)) from None
+    Job(request, interrupts).run()

@@ -12,9 +12,13 @@ from ..stream.fields import Record
 from ..stream.settings import differences
 from .request import Request
 
+# These settings choose the columns of the output, and change nothing that is learned.
+COLUMNS = frozenset({"levels", "above", "keep"})
 
-def load(path: str | None) -> Any:
-    """Return the state of a run, or None if there is none yet."""
+
+def load(request: Request) -> Any:
+    """Return the state of a run, or None if there is none yet, and give the reader its habits."""
+    path = request.checkpoint
     if path is None or not os.path.exists(path) or not os.path.getsize(path):
         return None
     try:
@@ -27,29 +31,41 @@ def load(path: str | None) -> Any:
         raise BadData(str(error)) from None
     if not isinstance(saved, dict) or "run" not in saved:
         raise WrongCall(f"{path!r} holds a model saved from Python, not a run; name another file")
+    with restoring(path, saved):
+        request.reading.habits._restore(saved["run"]["habits"])
     return saved["run"]
 
 
 @contextmanager
-def restoring(path: str | None) -> Iterator[None]:
+def restoring(path: str | None, state: object) -> Iterator[None]:
     """Report a state that makes no sense as a damaged checkpoint."""
     try:
         yield
     except (BadData, WrongCall):
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        if state is None:
+            raise
         raise BadData(f"{path} cannot be restored: {error!r}") from None
 
 
 def check_settings(request: Request, saved: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     """Refuse other settings, and list them without the paths of nested models."""
-    parts = (change.partition(" was ") for change in differences(saved, now))
+    if ("model.horizon" in saved) != ("model.horizon" in now):
+        command = "forecast" if "model.horizon" in saved else "run"
+        raise WrongCall(f"{request.checkpoint!r} is from nexcp {command}; name another checkpoint")
+    parts = (change.partition(" was ") for change in differences(saved, now, COLUMNS | {"spans"}))
     changes = dict.fromkeys(f"{path.rpartition('.')[2]} was {rest}" for path, _, rest in parts)
     if changes:
         raise WrongCall(
             f"the checkpoint {request.checkpoint!r} is from other settings: {', '.join(changes)}; "
             "use the same options, or another checkpoint"
         )
+
+
+def has_other_columns(saved: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Say whether the results now have other columns than those of the stored run."""
+    return bool(differences(saved, {name: now[name] for name in COLUMNS}))
 
 
 def check_columns(

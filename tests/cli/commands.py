@@ -3,8 +3,10 @@
 import csv
 import io
 import os
+import random
 import subprocess
 import sys
+from datetime import date, timedelta
 from pathlib import Path
 
 from click.testing import CliRunner
@@ -42,3 +44,26 @@ def table(text):
 
 def intervals(text):
     return [tuple(float(row[name]) for name in ("lower", "point", "upper")) for row in table(text)]
+
+
+def daily(days, shops="a", blank=0, start=0):
+    """Return a random walk for each shop, day by day, and then `blank` days without a target."""
+    rows = []
+    for shop in shops:
+        rng, y = random.Random(shop), 100.0
+        for day in range(days + blank):
+            x = rng.gauss(0, 1)
+            y += x + rng.gauss(0, 1)
+            row = {"day": str(date(2024, 1, 1) + timedelta(day)), "shop": shop, "x": round(x, 3)}
+            if day >= start:
+                rows.append(row | {"y": round(y, 3) if day < days else None})
+    return sorted(rows, key=lambda row: row["day"])
+
+
+def arranged(rows, order):
+    """Return rows that are oldest first in another order."""
+    if order == "shuffled":
+        return random.Random(len(rows)).sample(rows, len(rows))
+    if order == "by key":
+        return sorted(rows, key=lambda row: row["shop"])
+    return rows[::-1] if order == "newest first" else rows

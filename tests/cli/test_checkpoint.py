@@ -21,11 +21,6 @@ SAVING = f"{PLAIN} --output out.csv --checkpoint state"
 KEYED = f"{PLAIN} --id id --key shop --time t --half-life 5h --lags 2 --skip-bad-rows"
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def text(name):
     return Path(name).read_text()
 
@@ -55,6 +50,7 @@ def wait_for(condition):
         time.sleep(0.002)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_and_resumed_writes_the_same_bytes():
     write_untidy(12_000)
     nexcp(f"{KEYED} {outputs('whole')}")
@@ -73,6 +69,7 @@ def test_a_run_that_is_killed_and_resumed_writes_the_same_bytes():
     assert written("out") == written("whole")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["full", "prequential", "jackknife", "adaptive"])
 def test_a_crash_at_any_row_loses_and_repeats_nothing(method, monkeypatch):
     write_untidy(300)
@@ -103,6 +100,7 @@ def test_a_finished_run_is_not_learned_twice():
     assert (text("out.csv"), Path("state").read_bytes()) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [20, 150])
 def test_a_file_that_has_grown_is_continued(first):
     write("in.csv", records(first))
@@ -329,7 +327,7 @@ def test_a_field_whose_name_is_not_unicode_can_be_saved():
 def test_a_run_of_format_1_still_resumes():
     format_1.write_input(190)
     Path("state").write_bytes(gzip.decompress(format_1.FIXTURE.read_bytes()))
-    resumed, whole = nexcp(format_1.SAVING), nexcp(format_1.LINE)
+    resumed, whole = nexcp(format_1.SAVING), nexcp(f"{format_1.LINE} --l2 1")
     assert "after row 100" in resumed.stderr
     rest = np.array(intervals(resumed.stdout))
     assert rest == pytest.approx(np.array(intervals(whole.stdout))[-len(rest) :])

@@ -15,8 +15,7 @@ from .commands import intervals, nexcp, start, table, write
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def an_input(in_a_folder_of_its_own):
     write("in.csv", timed())
 
 
@@ -209,6 +208,7 @@ def test_a_bad_row_stops_the_run_or_is_skipped():
     assert "1 skipped" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_plot_is_written():
     nexcp("run in.csv --target y --plot plot.svg")
     assert "<svg" in Path("plot.svg").read_text()
@@ -272,6 +272,7 @@ def test_a_full_disk_is_one_clear_error():
     assert "No space left" in nexcp("run in.csv --target y --output /dev/full", status=1).stderr
 
 
+@pytest.mark.slow
 def test_help_has_examples_and_loads_no_heavy_library():
     output, imports = start("--help", "-X", "importtime").communicate()
     assert b"nexcp run sales.csv --target" in output
@@ -280,6 +281,7 @@ def test_help_has_examples_and_loads_no_heavy_library():
     assert not loaded & {b"numpy", b"river", b"tqdm", b"quixstreams", b"matplotlib"}
 
 
+@pytest.mark.slow
 def test_on_a_pipe_each_row_is_answered_before_the_next_and_ctrl_c_saves():
     line = "run - --target y --checkpoint state --checkpoint-every 1000"
     with start(line, stdin=subprocess.PIPE, bufsize=0) as process:
@@ -296,6 +298,7 @@ def test_on_a_pipe_each_row_is_answered_before_the_next_and_ctrl_c_saves():
     assert intervals(nexcp(line, input="x,y\n1,\n").stdout)[0][1] == pytest.approx(7.5)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_the_run_quietly():
     write("in.csv", records(20_000))
     with start("run in.csv --target y") as process:
@@ -304,6 +307,7 @@ def test_a_closed_pipe_ends_the_run_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not():
     termios = pytest.importorskip("termios")
     screen, terminal = os.openpty()
