@@ -1,4 +1,4 @@
-"""``nexcp demo``: the method on a real stream, and on the paper's changepoint simulation."""
+"""``nexcp demo``: a real stream, a forecast, and the paper's changepoint simulation."""
 
 import click
 

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from river import datasets
 
+from ..conformal.adaptive_forecaster import AdaptiveConformalForecaster
 from ..conformal.full import FullConformalRegressor
 from ..conformal.interval import Interval
-from ..connectors.iterables import run
 from ..core import kernel
 from ..stream.results import Outcome
 
 LEVEL = 0.9
-# The band of the real stream is drawn over these approval ratings, in this many characters.
-SCALE, COLUMNS = (35.0, 46.0), 44
+# The bands are drawn over these ranges, in this many characters.
+RATINGS, PASSENGERS, COLUMNS = (35.0, 46.0), (350.0, 700.0), 44
 # The paper's coefficients, each with the number of points for which it holds.
 REGIMES = ((2, 1, 0, 0), 500), ((0, -2, -1, 0), 1000), ((0, 0, 2, 1), 500)
 # Each method's decay of the weights, and of the tags.
@@ -28,10 +28,13 @@ METHODS = {
 def lines() -> Iterator[str]:
     yield from _real_stream()
     yield ""
+    yield from _forecast()
+    yield ""
     yield from _simulation(trials=20 if kernel.COMPILED else 1)
     yield ""
     yield f"The kernels are {'compiled' if kernel.COMPILED else 'running as plain Python'}."
     yield "Next, your own data: nexcp run FILE --target COLUMN"
+    yield "Or its coming steps: nexcp forecast FILE --target COLUMN --time COLUMN --horizon N"
 
 
 def _real_stream() -> Iterator[str]:
@@ -39,14 +42,14 @@ def _real_stream() -> Iterator[str]:
     yield "(River's TrumpApproval, data from FiveThirtyEight). Each day is predicted, then learned."
     yield ""
     yield "  day  actual    interval"
-    records = ({**x, "approval": y} for x, y in datasets.TrumpApproval())
-    results = run(
-        FullConformalRegressor(confidence_level=LEVEL, seed=0), records, target="approval"
-    )
-    outcomes = [result for result in results if isinstance(result, Outcome)]
+    model, outcomes = FullConformalRegressor(confidence_level=LEVEL, seed=0), []
+    for day, (x, y) in enumerate(datasets.TrumpApproval(), 1):
+        interval = model.predict_interval(x)
+        outcomes.append(Outcome(day, y, interval, y in interval))
+        model.learn_one(x, y)
     for each in outcomes[49::50]:
         ends = f"{each.interval.lower:.1f} to {each.interval.upper:.1f}"
-        band = _band(each.y, each.interval) + ("" if each.covered else "  missed")
+        band = _band(each.y, each.interval, RATINGS)
         yield f"{each.row:5} {each.y:7.1f}  {ends}  {band}"
     widths = [each.interval.width for each in outcomes if each.interval.width < np.inf]
     yield ""
@@ -57,15 +60,29 @@ def _real_stream() -> Iterator[str]:
     )
 
 
-def _band(y: float, interval: Interval) -> str:
+def _forecast() -> Iterator[str]:
+    yield f"A forecast of a year of airline passengers, in thousands, with {LEVEL:.0%} intervals"
+    yield "(River's AirlinePassengers, data from Box and Jenkins). It saw only earlier years."
+    yield ""
+    yield "  month    actual  interval"
+    months = [(x["month"], y) for x, y in datasets.AirlinePassengers()]
+    model = AdaptiveConformalForecaster(horizon=12, periods=[12], confidence_level=LEVEL)
+    for _, y in months[:-12]:
+        model.learn_one(y)
+    for (month, y), each in zip(months[-12:], model.forecast_intervals(12), strict=True):
+        ends = f"{each.lower:.0f} to {each.upper:.0f}"
+        yield f"  {month:%Y-%m} {y:7}  {ends}  {_band(y, each, PASSENGERS)}"
+
+
+def _band(y: float, interval: Interval, scale: tuple[float, float]) -> str:
     def place(value: float) -> int:
-        return round(float(np.interp(value, SCALE, (0, COLUMNS - 1))))
+        return round(float(np.interp(value, scale, (0, COLUMNS - 1))))
 
     cells = [" "] * COLUMNS
     for column in range(place(interval.lower), place(interval.upper) + 1):
         cells[column] = "-"
     cells[place(y)] = "o" if y in interval else "x"
-    return "".join(cells).rstrip()
+    return "".join(cells).rstrip() + ("" if y in interval else "  missed")
 
 
 def _simulation(trials: int) -> Iterator[str]:

@@ -68,8 +68,9 @@ class Job:
                 loop.adopt(state["settings"])
                 saved_run.check_settings(request, state["settings"], loop.describe())
                 loop._restore(state["loop"])
-            self._report = Reporting(request, loop, notice)
             resumes = place.begin(loop, state)
+            self._note_time_style()
+            self._report = Reporting(request, loop, notice)
             if place.held is not None:
                 self._outputs.hold()
             if state is None:
@@ -98,9 +99,11 @@ class Job:
         if settings.key is not None:
             model = PerKey(model, by=settings.key, max_keys=request.max_keys)
         bare = settings.id is not None and self._reader.lacks_features()
-        loop = Loop(model, settings, self._progress.notice, bare=bare, pool=request.pool)
-        loop.plan.time_style = self._reader.time_style
-        return loop
+        return Loop(model, settings, self._progress.notice, bare=bare, pool=request.pool)
+
+    def _note_time_style(self) -> None:
+        if self._request.settings.time is not None:
+            self._loop.plan.time_style = self._reader.time_style
 
     def _resume(self, state: dict[str, Any]) -> None:
         place = self._place
@@ -178,7 +181,7 @@ class Job:
 
     def _end(self) -> None:
         self._hand_on()
-        self._loop.plan.time_style = self._reader.time_style  # Later rows may have other offsets.
+        self._note_time_style()  # Later rows may have other offsets.
         self._outputs.close(self._save)
 
     def _save(self) -> None:

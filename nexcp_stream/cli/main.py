@@ -8,6 +8,7 @@ import click
 
 from .. import __version__
 from .demo import demo
+from .forecast import forecast
 from .kafka import kafka
 from .progress import Progress
 from .run import run
@@ -16,7 +17,8 @@ _EXAMPLES = """\b
 Examples:
   nexcp demo
   nexcp run sales.csv --target units --output intervals.csv --plot intervals.png
-  nexcp run load.csv --target kw --lags 24 --method adaptive
+  nexcp run load.csv --target kw --time when --method adaptive
+  nexcp forecast load.csv --target kw --time when --horizon 24 --plot tomorrow.png
   nexcp kafka --broker 127.0.0.1:9092 --input trips --output intervals \\
       --group eta --state-dir state --target minutes
 
@@ -58,7 +60,7 @@ def _notice_repeats(context: click.Context, args: list[str]) -> None:
 
 @click.group(
     cls=_Group,
-    commands=[demo, kafka, run],
+    commands=[demo, forecast, kafka, run],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

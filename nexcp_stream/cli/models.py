@@ -86,11 +86,13 @@ def _arguments(method: methods.Method, choices: _Choices) -> dict[str, Any]:
     if method.gives == "forecasts":
         return arguments
     weights = choices.given("decay", "half_life")
-    fit = choices.given("l2") | {"intercept": not choices.no_intercept}
+    fit = choices.given("l2") | ({"intercept": False} if choices.no_intercept else {})
     if method.event_time:
         arguments |= weights
     if method.own_model:
         return arguments | fit | {"seed": choices.seed}
+    if method.counts_steps and not weights | fit:  # Its point is then its own best forecast.
+        return arguments
     return arguments | {"regressor": EWLinearRegression(**weights, **fit)}
 
 

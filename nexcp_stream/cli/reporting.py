@@ -8,8 +8,9 @@ import orjson
 
 from ..connectors.files.merge import NewRow
 from ..report import plot
-from ..report.summary import Summary
+from ..report.summary import Summary, table
 from ..report.trace import Trace
+from ..stream.findings import Findings
 from ..stream.loop import Loop
 from ..stream.results import Outcome, Result
 from .request import Request
@@ -25,45 +26,70 @@ _UNJOINED = {
 
 
 class Reporting:
-    """Takes each result of a run, and reports at its end."""
+    """Takes each result of a run, in the order of learning, and reports at its end."""
 
     def __init__(self, request: Request, loop: Loop, notice: Callable[[str], None]) -> None:
         self._request, self._loop, self._notice = request, loop, notice
-        level = request.model.confidence_level
-        self._summary = Summary(level, getattr(request.model, "side", "both"))
-        self._trace = None if request.plot is None else Trace(level)
+        level, levels = request.model.confidence_level, request.settings.levels
+        self._summary = Summary(level, request.model.side, levels)
+        self._trace = None if request.plot is None else Trace(level, levels, loop.plan.time_style)
+        self._findings = Findings(loop.plan, as_flags=True)
+        # A run that shows no summary, and leaves none for a later run, need not keep one.
+        self._sums_up = not request.quiet or bool(request.summary or request.checkpoint)
+        if self._sums_up:
+            loop.plan.watch = self._findings.watch
 
     def add(self, results: Sequence[Result]) -> None:
-        for result in results:
-            if type(result) is Outcome:
-                self._summary.update(result)
-            if self._trace is not None:
+        if self._sums_up:
+            update = self._summary.update
+            for result in results:
+                if type(result) is Outcome:
+                    update(result)
+        if self._trace is not None:
+            for result in results:
                 self._trace.update(result)
 
     def renumber(self, new_row: NewRow) -> None:
-        pass
+        self._summary.renumber(new_row)
 
     def write(self, **counts: int) -> str:
         """Write any JSON summary and plot, and return the summary as text."""
-        request, unjoined = self._request, self._loop.counts()
-        if request.summary is not None:
-            figures = self._summary.to_dict(**counts) | dict(unjoined)
-            with click.open_file(request.summary, "wb") as file:
-                file.write(orjson.dumps(figures, option=orjson.OPT_INDENT_2) + b"\n")
+        request, summary, unjoined = self._request, self._summary, self._loop.counts()
+        summary.features, summary.findings = self._features(), self._findings.found()
+        summary.style = self._loop.plan.time_style
+        write_summary(request.summary, summary.to_dict(**counts) | unjoined)
         if self._trace is not None:
-            plot.save(
-                self._trace, request.plot, target=request.settings.target, title=request.title
-            )
-        lines = [f"{'not joined':<16}{_UNJOINED[why]}: {n:,}" for why, n in unjoined.items() if n]
-        return "\n".join([self._summary.to_text(**counts), *lines])
+            target = request.settings.target
+            plot.save(self._trace, request.plot, target=target, title=request.title)
+        lines = [("not joined", f"{_UNJOINED[why]}: {n:,}") for why, n in unjoined.items() if n]
+        return f"{summary.to_text(**counts)}\n{table(lines)}".rstrip()
+
+    def _features(self) -> list[str] | None:
+        settings = self._request.settings
+        if settings.prediction is not None:
+            return None
+        names = sorted({name for _, series in self._loop.items() for name in series.features})
+        return names + [f"{settings.target}[-{lag + 1}]" for lag in range(settings.lags)]
 
     def _state(self) -> dict[str, Any]:
-        trace = None if self._trace is None else self._trace._state()
-        return {"summary": self._summary._state(), "trace": trace}
+        return {
+            "summary": self._summary._state(),
+            "findings": self._findings._state(),
+            "trace": None if self._trace is None else self._trace._state(),
+        }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._summary._restore(state["summary"])
+        if "findings" in state:
+            self._findings._restore(state["findings"])
         if self._trace is not None and state["trace"] is None:
             self._notice("--plot shows only the rows from here on")
         elif self._trace is not None:
             self._trace._restore(state["trace"])
+
+
+def write_summary(path: str | None, figures: Mapping[str, Any]) -> None:
+    """Write a summary as JSON, if there is a path."""
+    if path is not None:
+        with click.open_file(path, "wb") as file:
+            file.write(orjson.dumps(figures, option=orjson.OPT_INDENT_2) + b"\n")

@@ -76,7 +76,7 @@ class RowOrder:
         late = time_order.Lateness(self._half_life).first(times, keys)
         if late is not None:
             name = str(self._request.settings.time)
-            notice(f"{time_order.notice(name, held.rows[late])}; --order file keeps their order")
+            notice(time_order.notice(name, held.rows[late]))
             held.order = self.by_time(held)
 
     def by_time(self, held: "HeldRows") -> list[int]:

@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..conformal.interval import Interval, basis_of
@@ -75,6 +75,12 @@ class Summary:
                 self._alarms.append((outcome.row, outcome.key))
                 if t is not None:
                     self._alarm_times[outcome.row] = t
+
+    def renumber(self, new_row: Callable[[int], int | None]) -> None:
+        """Follow the rows so far to their numbers in a newer version of the file."""
+        self._alarms = [(new_row(row) or row, key) for row, key in self._alarms]
+        self._alarm_times = {new_row(row) or row: t for row, t in self._alarm_times.items()}
+        self._stretch.renumber(lambda row: new_row(row) or row)
 
     def to_dict(self, *, rows: int, predictions: int, skipped: int = 0) -> dict[str, Any]:
         """Return the figures as valid JSON data, with None for a mean that does not exist."""
@@ -211,7 +217,8 @@ class Summary:
         self._n_alarms = checks.count("n_alarms", state["n_alarms"], 0)
         self._alarms = [(checks.count("row", row, 0), key) for row, key in state["alarms"]]
         self._alarm_times = dict(state.get("alarm_times", {}))
-        self._first_time, self._last_time = map(float, state.get("times", (math.inf, -math.inf)))
+        # Where earlier times were not stored, the first one stays unknown.
+        self._first_time, self._last_time = map(float, state.get("times", (-math.inf, -math.inf)))
         for level, saved in state.get("levels", {}).items():
             if level in self._levels:
                 self._levels[level]._restore(saved)
@@ -266,6 +273,11 @@ class _WorstStretch:
         if not full or self._hits < self._worst[0]:
             self._worst = (self._hits, self._rows[0], row)
             self.times = self._times[0], t
+
+    def renumber(self, new_row: Callable[[int], int]) -> None:
+        self._rows = deque(map(new_row, self._rows), maxlen=STRETCH)
+        hits, first, last = self._worst
+        self._worst = hits, new_row(first), new_row(last)
 
     def to_dict(self) -> dict[str, Any] | None:
         if not (length := len(self._rows)):

@@ -7,6 +7,7 @@ import random
 import subprocess
 import sys
 from datetime import date, timedelta
+from inspect import signature
 from pathlib import Path
 
 from click.testing import CliRunner
@@ -18,7 +19,9 @@ ROOT = Path(__file__).parents[2]
 
 def nexcp(line, status=0, input=None):
     """Run ``nexcp`` in this process, and check its exit status."""
-    result = CliRunner().invoke(main, line.split(), input=input, catch_exceptions=False)
+    # Before click 8.2, the runner must be asked to keep standard error apart.
+    apart = {"mix_stderr": False} if "mix_stderr" in signature(CliRunner).parameters else {}
+    result = CliRunner(**apart).invoke(main, line.split(), input=input, catch_exceptions=False)
     assert result.exit_code == status, result.stderr
     return result
 

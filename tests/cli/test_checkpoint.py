@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+import re
 import signal
 import time
 from datetime import UTC, datetime
@@ -332,4 +333,8 @@ def test_a_run_of_format_1_still_resumes():
     rest = np.array(intervals(resumed.stdout))
     assert rest == pytest.approx(np.array(intervals(whole.stdout))[-len(rest) :])
     assert np.isfinite(rest[-10:]).all()
-    assert resumed.stderr.partition("\nrows")[2] == whole.stderr.partition("\nrows")[2] != ""
+    figures = r"^(?:rows|coverage|mean width|interval score|not joined) .*"
+    assert (
+        re.findall(figures, resumed.stderr, re.M) == re.findall(figures, whole.stderr, re.M) != []
+    )
+    assert "\ntimes" not in resumed.stderr  # That run did not store its first time.

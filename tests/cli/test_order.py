@@ -147,7 +147,7 @@ def test_a_daily_file_resumes_and_its_outputs_are_those_of_one_run(
     for name in f"out.{format}", f"out2.{format}":
         assert content(name) == content(name.replace("out", "whole"))
     resumed, whole = (json.loads(content(f"{stem}.json")) for stem in ("out", "whole"))
-    for figure in "rows", "predictions", "labelled", "coverage":
+    for figure in "rows", "predictions", "labelled", "coverage", "worst_stretch", "alarms":
         assert resumed[figure] == whole[figure]
     assert not list(Path().glob(".*"))
 

@@ -5,7 +5,7 @@ import secrets
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 from typing import IO, Any, Self
 
 import orjson
@@ -28,8 +28,8 @@ class ParquetWriter:
     path
         A file, or None or "-" for standard output.
     columns
-        The type of each column: `float`, `int`, `bool`, `str`, or `datetime` for seconds since
-        1970. Any value may be None. Under `str`, other values are spelled as in JSON.
+        The type of each column: `float`, `int`, `bool`, `str`, or `datetime`, which takes dates
+        too. Any value may be None. Under `str`, other values are spelled as in JSON.
     zone
         The zone of the `datetime` columns, if they have one.
     """
@@ -43,7 +43,7 @@ class ParquetWriter:
         self._schema = arrow.schema(
             (name, time if kind is datetime else kinds[kind]) for name, kind in columns.items()
         )
-        self._converters = [{str: _text, datetime: _microseconds}.get(k) for k in columns.values()]
+        self._converters = [{str: _text, datetime: _moment}.get(k) for k in columns.values()]
         self._rows: list[Sequence[Any]] = []
         self._group_size = max(1, _CELLS_PER_GROUP // len(columns))
         self._borrowed = path is None or path == "-"
@@ -124,5 +124,5 @@ def _text(value: object) -> str | None:
     return value if value is None or isinstance(value, str) else orjson.dumps(value).decode()
 
 
-def _microseconds(seconds: float | None) -> int | None:
-    return None if seconds is None else round(seconds * 1e6)
+def _moment(value: date | None) -> date | None:
+    return datetime(value.year, value.month, value.day) if type(value) is date else value

@@ -7,6 +7,7 @@ import stat
 import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from typing import IO, Any, Self
 
 import orjson
@@ -132,6 +133,8 @@ def _field(value: object) -> str:
         return _quoted("'" + value if _FORMULA.match(value) else value)
     if type(value) is float and math.isfinite(value):
         return orjson.dumps(value).decode()  # The same spelling, whichever rows share its batch.
+    if isinstance(value, date):
+        return value.isoformat()
     return "" if value is None else str(value).lower()
 
 

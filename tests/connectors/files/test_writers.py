@@ -131,7 +131,7 @@ def test_parquet_keeps_types_and_infinities(path):
     parquet = pytest.importorskip("pyarrow.parquet")
     columns = {"row": int, "upper": float, "covered": bool, "key": str, "time": datetime}
     with ParquetWriter(path, columns, zone=UTC) as writer:
-        writer.write([1, math.inf, True, "=1", 86_400.5])
+        writer.write([1, math.inf, True, "=1", datetime(1970, 1, 2, 0, 0, 0, 500_000, UTC)])
         writer.write([2, None, None, 7, None])
     assert parquet.read_table(path).to_pydict() == {
         "row": [1, 2],

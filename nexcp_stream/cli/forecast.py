@@ -1,0 +1,64 @@
+"""``nexcp forecast``: the coming steps of each series in a file or in standard input."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import values
+from .file_command import carry_on_option, carry_out, file_option, key_options, output_options
+from .file_options import file_options
+from .interrupts import Interrupts
+from .options import forecast_options, interval_options, names_option, time_option
+
+if TYPE_CHECKING:
+    from .request import Request
+
+_EXAMPLES = """\b
+Examples:
+  nexcp forecast load.csv --target kw --time when --horizon 24 --plot tomorrow.png
+  nexcp forecast sales.csv --target units --time day --key shop --horizon 7 --total
+  nexcp forecast prices.csv --target oil,gas,coal --time month --horizon 12 --levels 0.5,0.8
+  nexcp forecast today.csv --target kw --time when --horizon 24 --checkpoint load.nexcp
+
+\b
+Exit status: 0 when every series has a forecast, 3 when only some have,
+1 when none has or for bad data, and 2 for a wrong call.
+"""
+
+
+class _SomeSeriesLeftOut(click.ClickException):
+    exit_code = 3
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("source", metavar="FILE|-")
+@click.option(
+    "--target",
+    metavar="COLUMN",
+    required=True,
+    multiple=True,
+    callback=values.joined_names,
+    help="The column to forecast, or several as in A,B,C.",
+)
+@time_option
+@key_options
+@forecast_options(required=True)
+@names_option(
+    "--features",
+    "Columns that are known in advance. Rows without a target at the end give their coming values.",
+)
+@interval_options
+@output_options
+@file_option("--checkpoint", "Save the models here. If it exists, learn only the new rows.")
+@carry_on_option
+@file_options
+def forecast(**options: Any) -> None:
+    """Forecast the next steps of each series in a file, or in standard input, with intervals."""
+    carry_out(options, _forecast)
+
+
+def _forecast(request: "Request", interrupts: Interrupts) -> None:
+    from .forecast_job import ForecastJob
+
+    if (problem := ForecastJob(request, interrupts).run()) is not None:
+        raise _SomeSeriesLeftOut(problem)
