@@ -65,7 +65,7 @@ class ForecastRun:
     def forecasts(self) -> Iterator[list[Prediction]]:
         """Yield each series' predictions, and then give the notices about those that fall short."""
         short = {}
-        for key, series in self.loop.items():
+        for key, series in self.loop.settled().items():
             if key in self.problems:
                 continue
             try:
