@@ -1,6 +1,6 @@
 """From a record's fields to a model's features."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 from ..core import checks
@@ -99,7 +99,7 @@ class Columns:
             elif is_missing(value):
                 if self._allow_unknown and self._blank_lead.get(name, 0) < 0:
                     x |= self._values.get(name, {})
-            elif _is_number(value) and (self._named is None or name not in self._text):
+            elif is_number(value) and (self._named is None or name not in self._text):
                 x[name], new[name] = _number(name, value), True
             else:
                 if name not in self._text:
@@ -157,14 +157,12 @@ class Columns:
 
     def _name_slips(self, new: Mapping[str, bool], record: Record, notify: Notify) -> None:
         if self._named is None:
-            names = [name for name, numeric in new.items() if not numeric]
-            reason = "not numeric, so left out unless named as features"
+            if names := [name for name, numeric in new.items() if not numeric]:
+                notify(left_out(names))
         else:
             seen = (self._numeric | self._text) - {self._settings.prediction}
-            names = [name for name in self._named if name not in record and name not in seen]
-            reason = "named, but in no record so far"
-        if names:
-            notify(f"{reason}: {', '.join(map(repr, names))}")
+            if names := [name for name in self._named if name not in record and name not in seen]:
+                notify(f"named, but in no record so far: {', '.join(map(repr, names))}")
         target = self._settings.target
         for name in record if target not in record else ():
             if str(name).casefold() == str(target).casefold():
@@ -179,7 +177,7 @@ class Columns:
         if self._numeric:
             return all(is_missing(record.get(name)) for name in self._numeric)
         values = (value for name, value in record.items() if name not in self._reserved)
-        return False if any(_is_number(v) and not is_missing(v) for v in values) else None
+        return False if any(is_number(v) and not is_missing(v) for v in values) else None
 
     def _state(self) -> dict[str, Any]:
         state = {"numeric": sorted(self._numeric, key=str), "text": sorted(self._text, key=str)}
@@ -193,7 +191,13 @@ class Columns:
             self._blank_lead[name], self._values[name] = int(lead), dict.fromkeys(values)
 
 
-def _is_number(value: Any) -> bool:
+def left_out(names: Iterable[Any]) -> str:
+    """Return the notice for fields that are no features, since they hold no numbers."""
+    return f"not numeric, so left out unless named as features: {', '.join(map(repr, names))}"
+
+
+def is_number(value: Any) -> bool:
+    """Say whether a value counts as a numeric feature."""
     # NumPy's booleans and Decimal are not registered as real, and arrays are not scalars.
     return hasattr(value, "__float__") and not hasattr(value, "__len__")
 
@@ -201,7 +205,7 @@ def _is_number(value: Any) -> bool:
 def _number(name: str, value: Any) -> float:
     if type(value) is float and value - value == 0.0:  # Finite, and quicker than a call.
         return value
-    if not _is_number(value):
+    if not is_number(value):
         raise TypeError(
             f"{name!r} must be a number in this stream, got {value!r}; "
             "correct it, or leave it empty if it is unknown"

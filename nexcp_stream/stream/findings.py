@@ -3,12 +3,14 @@
 import math
 import re
 from array import array
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core import checks
+from ..core.array_checks import Floats
 from .leaks import FeatureSample
 from .plan import Plan
 from .results import Outcome
@@ -33,6 +35,21 @@ class Finding(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, "message": self.message, **self.details}
+
+
+class Labels(NamedTuple):
+    """Many outcomes as columns, in the order in which they were learned."""
+
+    rows: NDArray[np.intp]
+    y: Floats
+    # Each row's point, lower end and upper end.
+    ends: Floats
+    # The numeric features, with NaN for an unknown one.
+    names: Sequence[Any]
+    features: Floats
+    # The distinct keys, and each row's place among them.
+    keys: Sequence[Hashable]
+    key_numbers: NDArray[np.intp]
 
 
 class Findings:
@@ -74,6 +91,28 @@ class Findings:
         if len(errors) == 2 * _ERRORS:
             del errors[:_ERRORS]
 
+    def watch_many(self, labels: Labels) -> None:
+        """Do as `watch` does with each label, at a small part of the cost."""
+        y, rows, (point, lower, upper) = labels.y, labels.rows, labels.ends.T
+        self._labels += len(y)
+        self._misses += int(np.count_nonzero((y < lower) | (y > upper)))
+        for index in sorted({*_two_lowest(y), *_two_lowest(-y)}):
+            self._rank(y.item(index), rows.item(index))
+        for index in self._sample.rows_that_matter(labels.features):
+            cells = zip(labels.names, labels.features[index].tolist(), strict=True)
+            x = {name: value for name, value in cells if not math.isnan(value)}
+            key = labels.keys[labels.key_numbers[index]]
+            self._sample.add(x, y.item(index), key, rows.item(index))
+        bounded = (lower != self._plan.y_range[0]) | (upper != self._plan.y_range[1])
+        self._unbounded += len(y) - int(np.count_nonzero(bounded))
+        numbers, new_errors = labels.key_numbers[bounded], (y - point)[bounded]
+        for number in dict.fromkeys(numbers.tolist()) if len(labels.keys) > 1 else numbers[:1]:
+            key = labels.keys[number]
+            if key in self._errors or len(self._errors) < _KEYS:
+                errors = self._errors.setdefault(key, array("d"))
+                errors.frombytes(new_errors[numbers == number].tobytes())
+                del errors[: max(len(errors) // _ERRORS - 1, 0) * _ERRORS]
+
     def found(self) -> list[Finding]:
         """Return the findings so far, first those on the data and then those on the method."""
         about_data = [*self._sentinels(), *self._leaks()]
@@ -86,6 +125,12 @@ class Findings:
         for finding in new:
             self._announced.add(finding.kind)
             notify(finding.message)
+
+    def renumber(self, new_row: Callable[[int], int | None]) -> None:
+        """Follow the rows so far to their numbers in a newer version of the file."""
+        for ends in self._lowest, self._highest:
+            ends[:] = [(value, new_row(row) or row) for value, row in ends]
+        self._sample.renumber(new_row)
 
     def _rank(self, y: float, row: int) -> None:
         for ends, value in (self._lowest, y), (self._highest, -y):
@@ -205,6 +250,32 @@ class Findings:
         ends = [(float(value), int(row)) for value, row in state["ends"]]
         self._lowest, self._highest = ends[:2], ends[2:]
         self._inner_low, self._inner_high = self._lowest[1][0], -self._highest[1][0]
+
+
+def short_forecasts(
+    level: float, forecasts: int, checked: int, covered: int, *, as_flags: bool
+) -> Finding | None:
+    """Return a finding if too few of the `checked` steps of some past `forecasts` were covered."""
+    coverage = covered / checked if checked else 1.0
+    # The steps of one forecast miss together, so each forecast counts once.
+    chance = 3 * math.sqrt(level * (1 - level) / max(forecasts, 1))
+    if level - coverage <= max(chance, (1 - level) / 3):
+        return None
+    option = "--periods" if as_flags else "periods="
+    return Finding(
+        "short_coverage",
+        f"past forecasts covered {coverage:.1%}, clearly short of the level, so trust these "
+        f"less; a season in {option}, or a feature that is known in advance, may help",
+        {"coverage": coverage},
+    )
+
+
+def _two_lowest(values: Floats) -> list[int]:
+    """Return where the lowest value first comes, and where the next lowest does."""
+    if not len(values):
+        return []
+    lowest = int(values.argmin())
+    return [lowest, int(np.where(values > values[lowest], values, np.inf).argmin())]
 
 
 def is_sentinel(value: float, low: float, high: float) -> bool:

@@ -1,7 +1,7 @@
 """A sample of a run's first rows, which shows features that give the target away."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,14 @@ class FeatureSample:
             if type(value) is float and value in _CODES and len(self._codes) < _FEATURES:
                 self._codes.setdefault(name, (value, row))
 
+    def rows_that_matter(self, features: Floats) -> list[int]:
+        """Return those of the coming rows, given as a matrix, that `add` would not pass over."""
+        first = range(0 if self._rows is None else min(_ROWS - len(self._rows), len(features)))
+        rows, columns = np.nonzero(features <= max(_CODES))
+        coded = np.isin(features[rows, columns], list(_CODES))
+        earliest = np.unique(columns[coded], return_index=True)[1]
+        return sorted({*first, *rows[coded][earliest].tolist()})
+
     def leaks(self) -> list[str]:
         """Return the feature that all but determines the target, or the few that do together."""
         self._sum_up()
@@ -52,6 +60,12 @@ class FeatureSample:
         for name, (code, row) in self._codes.items():
             if name in self._ranges and not str(name).endswith("]"):  # A lag repeats the target.
                 yield name, code, row, *self._ranges[name]
+
+    def renumber(self, new_row: Callable[[int], int | None]) -> None:
+        """Give the rows that are remembered their new numbers, where they have any."""
+        self._codes = {
+            name: (code, new_row(row) or row) for name, (code, row) in self._codes.items()
+        }
 
     def _sum_up(self) -> None:
         if not self._rows:

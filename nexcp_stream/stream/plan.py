@@ -59,3 +59,8 @@ class Plan:
         self.patience = math.inf if labels_apart or self.takes_time else 0.0
         if half_life := getattr(inner, "half_life", None):
             self.patience = 5 * clock.duration("half_life", half_life)
+
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether a row depends on no other row's target or key, but through its own model."""
+        return self.settings.id is None and not self.settings.lags and not self.pooled

@@ -4,15 +4,18 @@ import math
 from collections.abc import Hashable, Mapping, Set
 from typing import Any
 
+import numpy as np
+
 from ..conformal import wrapped
 from ..conformal.interval import Interval
 from ..core import checks
 from ..monitor import CoverageMonitor
 from . import predictor, times
+from .block import Block
 from .columns import Columns
 from .entries import Entry
 from .fields import Record, checked_hashable, is_missing
-from .grid import Timeline
+from .grid import WINDOW, Timeline
 from .label_join import LATE_WARNING, EarlyLabels, LabelJoin
 from .lags import Lags
 from .plan import Plan
@@ -101,6 +104,27 @@ class Series:
             return self._label(join, row, y, id)
         return self._predict(record, row, self._early.get(id) if y is None else y, id)
 
+    def take(self, block: Block, start: int, stop: int) -> int:
+        """Take rows of a block as `step` would, and return the first that is left for `step`.
+
+        Such a row brings a new feature, a gap in time or a notice. The plan must be one that
+        `takes_blocks`. No outcomes arise, so neither the monitor nor the plan's watch sees any.
+        """
+        stop = self._end_of_usual(block, start, stop)
+        if stop == start:
+            return start
+        block.feed(self.model, self._learn, start, stop)
+        self._predicted += stop - start
+        if self._plan.steps_matter:
+            self._last_labelled = self._predicted
+        if block.times is not None:
+            latest = start + int(block.times[start:stop].argmax())
+            self._watch_time(block.times.item(latest), block.rows.item(latest))
+            if self._timeline is not None:
+                for t in block.times[max(start, stop - WINDOW) : stop].tolist():
+                    self._timeline.advance(t, self._timeline.grid)
+        return stop
+
     def expire_early_labels(self, now: float, max_age: float) -> None:
         """Drop the labels that have waited over `max_age`, by a clock that the caller keeps."""
         if self._join is not None:
@@ -119,6 +143,26 @@ class Series:
             "repeated_labels": counts["repeated_labels"],
             "unknown_labels": counts["unknown_labels"] + self._early.dropped,
         }
+
+    def _end_of_usual(self, block: Block, start: int, stop: int) -> int:
+        plan, timeline, times = self._plan, self._timeline, block.times
+        if not self._predicted or not self._columns.numeric >= set(block.names):
+            return start
+        # The first row is tried without NumPy, since on some series every row fails.
+        if plan.steps_matter and math.isnan(block.targets[start]):
+            return start
+        usual: Any = np.True_
+        if times is not None and timeline is not None:
+            grid = timeline.grid
+            if grid is None or grid.closed or times[start] - timeline.times[-1] != grid.step:
+                return start
+            usual = np.diff(times[start:stop], prepend=timeline.times[-1]) == grid.step
+        if times is not None:
+            latest = np.fmax.accumulate(np.fmax(times[start:stop], self._latest[0]))
+            usual = usual & (latest - times[start:stop] <= plan.patience)
+        if plan.steps_matter:
+            usual = usual & ~np.isnan(block.targets[start:stop])
+        return stop if usual.all() else start + int(usual.argmin())
 
     def _predict(
         self, record: Record, row: int, y: float | None, id: Hashable

@@ -5,7 +5,7 @@ import pytest
 
 import nexcp_stream as nx
 from nexcp_stream.stream import checkpoint
-from nexcp_stream.stream.findings import Findings
+from nexcp_stream.stream.findings import Findings, Labels
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
@@ -107,3 +107,27 @@ def test_a_python_caller_gets_the_advice_in_pythons_words(caplog):
     list(nx.run(nx.FullConformalRegressor(seed=0), table(y=np.arange(200)), target="y"))
     (notice,) = caplog.messages
     assert notice.endswith("try AdaptiveConformalRegressor")
+
+
+@pytest.mark.parametrize(("size", "keys"), [(0, 1), (30, 1), (4500, 1), (4500, 2), (900, 40)])
+def test_labels_as_columns_leave_what_they_leave_one_by_one(size, keys):
+    rng = np.random.default_rng(size + keys)
+    features = rng.choice([*range(200), -999.0, -99.0, -500.0, np.nan], (size, 2))
+    y, point = rng.normal(size=(2, size)).round(1)
+    reach = rng.choice([1.0, 2.0, np.inf], size)
+    ends = np.column_stack([point, point - reach, point + reach])
+    numbers, rows = rng.integers(keys, size=size), rng.permutation(size) + 1
+    plan = Loop(nx.ConformalRegressor(), Settings(target="y")).plan
+    singly, at_once = Findings(plan, as_flags=False), Findings(plan, as_flags=False)
+    for index, (target, (middle, *bounds)) in enumerate(
+        zip(y.tolist(), ends.tolist(), strict=True)
+    ):
+        interval = nx.Interval(*bounds, middle)
+        x = dict(zip("ab", features[index].tolist(), strict=True))
+        outcome = nx.Outcome(rows[index], target, interval, target in interval, key=numbers[index])
+        singly.watch({name: value for name, value in x.items() if value == value}, outcome)
+    for part in np.array_split(np.arange(size), 3):
+        columns = rows[part], y[part], ends[part], "ab", features[part], range(keys), numbers[part]
+        at_once.watch_many(Labels(*columns))
+    assert at_once._state() == singly._state()
+    assert at_once.found() == singly.found()

@@ -1,0 +1,119 @@
+"""The quick way through a frame: one series after the other, straight from the columns."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.array_checks import Floats
+from ...core.linear.features import Table
+from ...stream.block import Block
+from ...stream.findings import Labels
+from ...stream.series import Series
+from . import faults
+from .feed import Feed
+from .records import Places
+
+# Between two blocks the bar moves, and Ctrl-C is heard.
+_ROWS_PER_BLOCK = 2048
+
+
+def can_run(feed: Feed) -> bool:
+    """Say whether the features are all numbers, and each series can be run on its own."""
+    records, plan = feed.records, feed.loop.plan
+    # With `on_error` the cells have not been checked, and `max_keys` ties the keys together.
+    if not plan.takes_blocks or feed.on_error is not None or feed.loop.describe()["max_keys"]:
+        return False
+    if plan.fitted:
+        return feed.answers is not None
+    return all(each.is_measured and each not in records.key_parts for each in records.features)
+
+
+class Blocks:
+    """The rows in the `order` of learning, and then regrouped so that each key's lie together."""
+
+    def __init__(self, feed: Feed, order: Places, keys: Sequence[Hashable] | None) -> None:
+        self._feed, self._order = feed, order
+        self._keys, self._key_numbers = _numbered(keys, order)
+        self._places = places = order[np.argsort(self._key_numbers, kind="stable")]
+        records, plan = feed.records, feed.loop.plan
+        columns = records.features
+        if plan.fitted:  # It takes any cells. As in a record, the advice looks at the floats.
+            columns = [each for each in columns if each.series.dtype.is_float()]
+        self._names = [each.name for each in columns]
+        self._features = np.empty((len(order), len(columns)))
+        for index, column in enumerate(columns):
+            self._features[:, index] = column.numbers
+        self._targets = records.targets[0].numbers
+        if plan.fitted:
+            table, features = Table((), np.empty((len(order), 0))), self._answered
+        else:
+            table, features = Table(self._names, self._features.take(places, axis=0)), None
+        times = None if records.seconds is None else records.seconds[places]
+        self._block = Block(plan, table, self._targets[places], times, places + 1, features)
+
+    def run(self) -> Labels:
+        """Take all rows, and return the labelled ones with their intervals."""
+        feed, block, order, places = self._feed, self._block, self._order, self._places
+        stops = np.cumsum(np.bincount(self._key_numbers))
+        starts = np.append(0, stops[:-1])
+        # The first and the last row of each key go through the loop, in their order. The first
+        # makes the series, and the last tells a `PerKey` which key learned most recently.
+        for place in feed.progress.over(places[starts]):
+            feed.step(place)
+        series = dict(feed.loop.items())
+        for key, start, stop in zip(self._keys, starts.tolist(), stops.tolist(), strict=True):
+            self._run_series(series[key], start + 1, stop - 1)
+        is_last = np.zeros(len(order), dtype=bool)
+        is_last[places[stops[stops - starts > 1] - 1]] = True
+        for place in feed.progress.over(order[is_last[order]]):
+            feed.step(place)
+
+        taken = ~np.isnan(block.ends[:, 0])
+        feed.results[places[taken]] = np.hstack([block.ends, block.extras]).compress(taken, axis=0)
+        return self._labels(feed.results[:, :3])
+
+    def _run_series(self, series: Series, start: int, end: int) -> None:
+        feed, block = self._feed, self._block
+        while start < end:
+            stop = min(start + _ROWS_PER_BLOCK, end)
+            try:
+                done = series.take(block, start, stop)
+            except (TypeError, ValueError) as error:
+                if block.refused is not None:
+                    place = self._places.item(block.refused)
+                    faults.deal_with(error, feed.records.source, place, None)
+                raise
+            if done < stop:
+                feed.step(self._places.item(done))
+                done += 1
+            feed.progress.add(done - start)
+            start = done
+
+    def _answered(self, index: int) -> dict[Any, Any]:
+        """Return a row's cells for a fitted model, and turn to its prediction for that row."""
+        feed, place = self._feed, self._places.item(index)
+        feed.answers.row = place  # type: ignore[union-attr]
+        return {name: cell(place) for name, cell in feed.records.feature_cells.items()}
+
+    def _labels(self, ends: Floats) -> Labels:
+        labelled = ~np.isnan(self._targets[self._order])
+        places = self._order[labelled]
+        return Labels(
+            places + 1,
+            self._targets[places],
+            ends.take(places, axis=0),
+            self._names,
+            self._features.take(places, axis=0),
+            self._keys,
+            self._key_numbers[labelled],
+        )
+
+
+def _numbered(keys: Sequence[Hashable] | None, order: Places) -> tuple[list[Hashable], Places]:
+    """Return the distinct keys as they first come, and the number of each row's key among them."""
+    if keys is None:
+        return [None], np.zeros(len(order), dtype=np.intp)
+    ordered = list(map(keys.__getitem__, order.tolist()))
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(ordered))}
+    return list(numbers), np.fromiter(map(numbers.__getitem__, ordered), np.intp, len(ordered))

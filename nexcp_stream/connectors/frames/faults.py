@@ -1,0 +1,121 @@
+"""The bad cells that a look at whole columns shows, before the model has learned anything."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...stream.columns import is_number
+from ...stream.plan import Plan
+from .column import Column
+from .records import Records
+from .source import Source
+
+OnError = Callable[[dict[Any, Any], Exception], object]
+# The place of a bad row, and what is wrong with it.
+Fault = tuple[int, Exception]
+
+
+def refuse_first(
+    records: Records, keys: Sequence[Hashable] | None, plan: Plan, on_error: OnError | None
+) -> None:
+    """Raise an error for the first bad row, unless `on_error` will be given each as it comes."""
+    if on_error is not None:
+        if not callable(on_error):
+            raise TypeError(f"on_error must be a function of a row and its error, got {on_error!r}")
+    elif fault := min(_faults(records, keys, plan), key=lambda each: each[0], default=None):
+        place, error = fault
+        where = records.source.place(place)
+        raise type(error)(f"in {where}, {error}. Pass on_error to skip such rows.") from None
+
+
+def deal_with(error: Exception, source: Source, place: int, on_error: OnError | None) -> None:
+    """Raise an error that arose during the run, or hand it to `on_error` with its row."""
+    if on_error is None:
+        error.add_note(
+            f"This is {source.place(place)}, and the model keeps what it learned before it. "
+            "Pass on_error to skip such rows."
+        )
+        raise error
+    on_error(source.row(place), error)
+
+
+def _faults(records: Records, keys: Sequence[Hashable] | None, plan: Plan) -> Iterator[Fault]:
+    settings = records.settings
+    for column in records.targets:
+        yield from _not_amounts("target", column)
+    for column in () if plan.fitted else records.features:
+        if settings.prediction is not None:
+            yield from _not_amounts("prediction", column)
+        elif column.is_measured:
+            yield from _too_large("feature", column)
+        elif column.kind == "mixed":
+            yield from _text_after_numbers(column, named=settings.features is not None)
+    ids = None if records.id is None else records.id.values
+    for role, name, cells in ("key", settings.key, keys), ("id", settings.id, ids):
+        if cells is not None and None in cells:
+            yield (
+                cells.index(None),
+                ValueError(f"the {role} {name!r} is missing; give each row one"),
+            )
+    if records.bad_times:
+        place = min(records.bad_times)
+        yield place, ValueError(f"{records.bad_times[place]}; convert the column to dates first")
+    if len(records.time_parts) == 1 and records.time_parts[0].kind == "number":
+        yield from _too_large("time", records.time_parts[0])
+    if records.seconds is not None and (plan.needs_time or plan.method.gives == "forecasts"):
+        for place in np.flatnonzero(np.isnan(records.seconds))[:1].tolist():
+            yield place, ValueError(f"the time {settings.time!r} is missing; give each row one")
+
+
+def _not_amounts(role: str, column: Column) -> Iterator[Fault]:
+    if column.kind not in ("number", "duration"):
+        wrong = [(p, v) for p, v in enumerate(column.values) if v is not None and not is_number(v)]
+        if wrong:
+            # In a column of text, the cell to mend is the one that does not look like a number.
+            place, value = next((each for each in wrong if not _looks_numeric(each[1])), wrong[0])
+            yield place, _not_a_number(role, column, value)
+            return
+    yield from _too_large(role, column)
+
+
+def _looks_numeric(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _too_large(role: str, column: Column) -> Iterator[Fault]:
+    for place in np.flatnonzero(np.abs(column.numbers) > checks.LARGEST)[:1].tolist():
+        yield place, _not_finite(role, column, column.values[place])
+
+
+def _text_after_numbers(column: Column, *, named: bool) -> Iterator[Fault]:
+    """A feature that has held a number stays numeric. A named one that begins as text stays so."""
+    numeric = False
+    for place, value in enumerate(column.values):
+        if is_number(value):
+            numeric = True
+            if abs(value) > checks.LARGEST:
+                yield place, _not_finite("feature", column, value)
+        elif value is not None and (numeric or named):
+            if numeric:
+                yield place, _not_a_number("feature", column, value)
+            return
+
+
+def _not_finite(role: str, column: Column, value: Any) -> ValueError:
+    return ValueError(
+        f"the {role} {column.name!r} must be finite and within ±{checks.LARGEST:g}, got "
+        f"{value!r}; correct it, or make it missing"
+    )
+
+
+def _not_a_number(role: str, column: Column, value: Any) -> TypeError:
+    return TypeError(
+        f"the {role} {column.name!r} must be a number, got {value!r}; convert the column to "
+        "numbers, with a missing value where there is none"
+    )

@@ -1,0 +1,224 @@
+"""Forecasts for the series in a frame."""
+
+import logging
+from collections.abc import Hashable, Sequence
+from datetime import date, datetime, timedelta
+from typing import Any, TypeVar, cast
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ...conformal.adaptive_forecaster import AdaptiveConformalForecaster
+from ...conformal.sides import Side
+from ...core import checks
+from ...stream import schema
+from ...stream.findings import short_forecasts
+from ...stream.forecast_run import ForecastRun
+from ...stream.results import Prediction
+from ...stream.settings import Settings
+from . import faults
+from .faults import OnError
+from .progress import Progress
+from .records import Records
+from .source import Source
+
+Frame = TypeVar("Frame")
+
+_LOG = logging.getLogger("nexcp_stream")
+
+
+def forecast(
+    frame: Frame,
+    *,
+    target: Hashable | list[Any],
+    horizon: int,
+    time: Hashable | list[Any] = None,
+    key: Hashable | list[Any] = None,
+    features: Sequence[Hashable] | None = None,
+    periods: Sequence[int] | None = None,
+    confidence_level: float = 0.9,
+    levels: Sequence[float] | None = None,
+    total: bool = False,
+    joint: bool = False,
+    pool: bool = False,
+    side: Side = "both",
+    y_range: tuple[float, float] | None = None,
+    on_error: OnError | None = None,
+    progress: bool | None = None,
+) -> Frame:
+    """Forecast each series in a data frame, with intervals, by an `AdaptiveConformalForecaster`.
+
+    A series that cannot be forecast is left out, and does not stop the others. If none can, that
+    is a ValueError. The logger ``nexcp_stream`` names such series and those that are too short, and
+    warns if the forecasts that matured on the way were covered clearly too rarely.
+
+    Parameters
+    ----------
+    frame
+        A pandas or polars DataFrame, or a pyarrow Table. It is not changed. An option may name a
+        level of pandas' index like a column, and an index without a name as ``"index"``.
+    target
+        The column to forecast. With a list, each column is a series, whose key is its name.
+    horizon
+        How many steps to forecast.
+    time
+        The column with the time, or a list such as ``["Year", "Month"]``. It gives the order, the
+        step, the likely seasons and the coming times. Without it, each row is the next step.
+    key
+        The column that names the series. A list of columns gives keys such as ``"north/7"``.
+    features
+        Columns known in advance. Rows without a target at the end give their coming values.
+    periods
+        The lengths of the seasons in steps. By default they follow from the dates or the values.
+    confidence_level
+        The coverage to aim for, at each step ahead.
+    levels
+        More confidence levels. 0.8 adds the columns ``lower_80`` and ``upper_80``.
+    total
+        Give at each step the interval for the sum up to that step.
+    joint
+        Give a band that holds the whole path at the level.
+    pool
+        Let a short series borrow the other series' scores.
+    side
+        ``"upper"`` or ``"lower"`` for a bound on that side alone.
+    y_range
+        The lowest and highest value that the series can take. Intervals are clipped to them.
+    on_error
+        Called with a bad row, as a dict, and its error, and the row is skipped.
+    progress
+        Whether to show a bar. By default, after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    frame
+        Of the same kind, with a row for each series and step. Its columns are ``key`` and ``time``
+        where used, in the frame's own types, and then ``step``, ``point``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from river import datasets
+    >>> flights = pd.DataFrame(x | {"passengers": y} for x, y in datasets.AirlinePassengers())
+    >>> coming = forecast(flights, target="passengers", time="month", horizon=12)
+    >>> list(coming.columns)
+    ['time', 'step', 'point', 'lower', 'upper']
+    >>> january = coming.iloc[0]
+    >>> print(january["time"].date(), 400 < january["lower"] < january["upper"] < 500)
+    1961-01-01 True
+    """
+    model = AdaptiveConformalForecaster(
+        horizon=horizon,
+        confidence_level=confidence_level,
+        periods=periods,
+        side=side,
+        y_range=y_range,
+    )
+    source = Source(frame)
+    targets = list(dict.fromkeys(each.name for each in source.columns(target, "target")))
+    if not targets:
+        raise ValueError("target must name at least one column, got []")
+    spans = [name for name, on in [("total", total), ("joint", joint)] if checks.flag(name, on)]
+    options: dict[str, Any] = {
+        "target": targets[0],
+        "key": source.name_of(key),
+        "time": source.name_of(time),
+        "features": () if features is None else features,
+        "levels": levels,
+    }
+    settings = Settings(**options, spans=spans)
+    records = Records(source, settings, targets, key, time)
+    for column in [*records.features, *records.key_parts, *records.time_parts]:
+        if column in records.targets:
+            raise ValueError(f"{column.name!r} is a target, so it cannot have another role")
+    run = ForecastRun(model, settings, targets, _LOG.warning, pool=pool)
+    run.loop.plan.checks_forecasts = True
+    if records.time_parts:
+        run.loop.plan.time_style = records.style()
+    keys = records.keys(run.loop)
+    faults.refuse_first(records, keys, run.loop.plan, on_error)
+
+    with Progress(source.size, progress) as bar:
+        advice = _learn(run, records, keys, bar, on_error)
+        predictions = [each for series in run.forecasts() for each in series]
+    if not predictions:
+        name, reason = next(iter(run.problems.items()), (None, "all its rows were skipped"))
+        which = "the series" if name is None else f"no series can be forecast; the first, {name!r},"
+        raise ValueError(f"{which} has no forecast: {reason}")
+    if advice is not None:
+        run.loop.notice(advice)
+    return cast(Frame, _as_frame(predictions, run.loop.settings, records))
+
+
+def _learn(
+    run: ForecastRun,
+    records: Records,
+    keys: Sequence[Hashable] | None,
+    progress: Progress,
+    on_error: OnError | None,
+) -> str | None:
+    """Take all rows, and return any advice on the forecasts that matured on the way."""
+    plan, side = run.loop.plan, run.loop.model.side
+    forecasts = checked = covered = 0
+    for place in progress.over(records.order(run.loop, keys)):
+        try:
+            outcomes: Any = run.step(records.at(place), place + 1)
+        except (TypeError, ValueError) as error:
+            faults.deal_with(error, records.source, place, on_error)
+            continue
+        for outcome in outcomes:
+            interval = outcome.interval
+            low = interval.point if side == "upper" else interval.lower
+            if (interval.point if side == "lower" else interval.upper) - low < np.inf:
+                forecasts += outcome.step == 1
+                checked += 1
+                covered += outcome.covered
+    finding = short_forecasts(plan.confidence_level, forecasts, checked, covered, as_flags=False)
+    return None if finding is None else finding.message
+
+
+def _as_frame(predictions: Sequence[Prediction], settings: Settings, records: Records) -> Any:
+    layout, columns = schema.of_settings(settings, "forecast"), []
+    by_column = zip(*map(layout.cells, predictions), strict=True)
+    for column, cells in zip(layout.columns, by_column, strict=True):
+        if column.name == "key":
+            columns.append(_keys(cells, records))
+        elif column.name == "time":
+            columns.append(_times(cells, records))
+        else:
+            columns.append(records.source.series(column.name, np.array(cells, dtype=column.type)))
+    return records.source.new(columns)
+
+
+def _keys(keys: Sequence[Any], records: Records) -> nw.Series[Any]:
+    if len(records.targets) > 1 or len(records.key_parts) > 1:
+        return records.source.series("key", list(keys))
+    places = {key: place for place, key in enumerate(records.key_cells)}
+    return records.key_parts[0].series[[places[key] for key in keys]].alias("key")
+
+
+def _times(moments: Sequence[Any], records: Records) -> nw.Series[Any]:
+    """Return the coming times in the type that the frame has for its own."""
+    column, source = records.time_parts[0], records.source
+    if len(records.time_parts) > 1:
+        return source.series("time", [_as_datetime(each) for each in moments])
+    sample = column.series.drop_nulls().head(1).to_list()[0]
+    if isinstance(sample, str):
+        return source.series("time", [each.isoformat() for each in moments])
+    if column.kind == "duration":
+        return column.like("time", [timedelta(seconds=each) for each in moments])
+    if isinstance(moments[0], date):
+        if type(sample) is not date:
+            moments = [_as_datetime(each) for each in moments]
+        typed = column.kind == "date"
+    else:
+        # Whole numbers may outgrow a small type.
+        typed = column.series.dtype == nw.Float64 or (
+            column.series.dtype in (nw.Int32, nw.Int64)
+            and all(isinstance(each, int) and abs(each) < 2**31 for each in moments)
+        )
+    return column.like("time", moments) if typed else source.series("time", list(moments))
+
+
+def _as_datetime(moment: date) -> datetime:
+    return moment if isinstance(moment, datetime) else datetime.combine(moment, datetime.min.time())

@@ -1,0 +1,194 @@
+"""A frame's rows as the loop's records, with their keys and times, and the order to learn them."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.array_checks import Floats
+from ...stream import columns, times
+from ...stream.fields import joined_key, parts_of
+from ...stream.loop import Loop
+from ...stream.settings import Settings
+from .. import time_order
+from .column import Cells, Column, cells_of, start_of
+from .source import Source
+
+Places = NDArray[np.intp]
+
+# So many of the first rows are looked at for dates that run backwards.
+_ROWS_LOOKED_AT = 200
+
+
+class Records:
+    """The columns that have a role, and the features. Naming one that is absent is an error.
+
+    `key` and `time` are as the user gave them, since a list may hold names that are not text.
+    """
+
+    def __init__(
+        self, source: Source, settings: Settings, targets: Sequence[Any], key: Any, time: Any
+    ) -> None:
+        self.source, self.settings = source, settings
+        self.targets = [source.column(name, "target") for name in targets]
+        self.id = None if settings.id is None else source.column(settings.id, "id")
+        self.key_parts = [] if settings.key is None else source.columns(key, "key")
+        self.time_parts = [] if settings.time is None else source.columns(time, "time")
+        self.left_out: list[Column] = []
+        if settings.prediction is not None:
+            self.features = [source.column(settings.prediction, "prediction")]
+        elif settings.features is not None:
+            self.features = [source.column(name, "features") for name in settings.features]
+        else:
+            roles = [*self.targets, self.id, *self.key_parts, *self.time_parts]
+            rest = [each for each in map(source.column, source.names) if each not in roles]
+            self.left_out = [each for each in rest if each.kind not in ("number", "mixed")]
+            self.features = [each for each in rest if each not in self.left_out and _holds(each)]
+        # Why a row's time cannot be read, by its place.
+        self.bad_times: dict[int, Exception] = {}
+        self.seconds = self._read_times() if self.time_parts else None
+        self._as_they_are = False
+
+    def leave_as_they_are(self) -> None:
+        """Give each record its cells unchanged, for a fitted model that encodes them by itself."""
+        if self.settings.features is None:
+            columns = map(self.source.column, self.source.names)
+            self.features = [each for each in columns if each not in self.targets]
+        self.left_out, self._as_they_are = [], True
+
+    def at(self, place: int) -> dict[Any, Any]:
+        """Return the record of the row at a place, which counts from 0."""
+        return {name: cell(place) for name, cell in self._fields}
+
+    @cached_property
+    def feature_cells(self) -> dict[Any, Cells]:
+        """The cells of each feature, by name."""
+        if self._as_they_are:
+            return {each.name: each.values.__getitem__ for each in self.features}
+        return {each.name: each.as_feature() for each in self.features}
+
+    @cached_property
+    def key_cells(self) -> list[Any]:
+        """Each row's key, or None where it has none."""
+        if len(self.key_parts) == 1:
+            return self.key_parts[0].values
+        return list(map(joined_key, zip(*(each.values for each in self.key_parts), strict=True)))
+
+    @cached_property
+    def _fields(self) -> list[tuple[Any, Cells]]:
+        settings, roles = self.settings, {}
+        for each in self.targets:
+            is_amount = each.kind in ("number", "duration")
+            roles[each.name] = cells_of(each.numbers) if is_amount else each.values.__getitem__
+        if self.id is not None:
+            roles[self.id.name] = self.id.values.__getitem__
+        if self.key_parts:
+            roles[settings.key] = self.key_cells.__getitem__
+        if self.seconds is not None:
+            roles[settings.time] = cells_of(self.seconds)
+        if not self._as_they_are:
+            return list((self.feature_cells | roles).items())
+        # Such a model would see a joined key or time as one more column, so the loop joins them.
+        for name in settings.key, settings.time:
+            if name not in self.source and set(parts_of(name) or [None]) <= set(self.feature_cells):
+                del roles[name]
+        return list((roles | self.feature_cells).items())
+
+    def _read_times(self) -> Floats:
+        parts = self.time_parts
+        if len(parts) == 1 and parts[0].is_measured:
+            return parts[0].numbers
+        names = [str(each.name) for each in parts]
+        seconds = np.empty(self.source.size)
+        known: dict[tuple[Any, ...], float] = {}  # Many keys share each time.
+        for place, cells in enumerate(zip(*(each.values for each in parts), strict=True)):
+            try:
+                if cells not in known:
+                    known[cells] = _instant(names, cells)
+                seconds[place] = known[cells]
+            except (TypeError, ValueError) as error:
+                seconds[place] = math.nan
+                self.bad_times[place] = error.with_traceback(None)
+        return seconds
+
+    def style(self) -> times.TimeStyle:
+        """Return how the frame writes its times."""
+        style = self.time_parts[0].style()
+        return style if len(self.time_parts) == 1 else times.TimeStyle(True, style.zone)
+
+    def keys(self, loop: Loop) -> list[Hashable] | None:
+        """Return the series of each row: None for a row without one, or for a run without keys."""
+        if not self.key_parts:
+            return None
+        cells, name = self.key_cells, self.settings.key
+        try:
+            distinct = set(cells)
+        except TypeError:
+            raise TypeError(
+                f"the key {name!r} must hold text or numbers, not lists; name another column"
+            ) from None
+        if None in distinct and loop.settings.key == name:
+            with suppress(ValueError):  # A `PerKey` may have a key for such rows.
+                default = loop.key_of({str(name): None})
+                return [default if cell is None else cell for cell in cells]
+        return cells
+
+    def order(self, loop: Loop, keys: Sequence[Hashable] | None) -> Places:
+        """Return the places of the rows in the order to learn them in, with a notice if need be."""
+        as_given, seconds = np.arange(self.source.size), self.seconds
+        if seconds is None and self.id is None:
+            self._notice_backward_dates(loop)
+        if seconds is None or not time_order.applies(self.settings):
+            return as_given
+        if (seconds[1:] >= seconds[:-1]).all():
+            return as_given
+        listed, keys = seconds.tolist(), None if loop.plan.pooled else keys
+        late = time_order.Lateness(time_order.half_life_of(loop.model)).first(listed, keys)
+        if late is None:
+            return as_given
+        loop.notice(time_order.notice(str(self.settings.time), late + 1))
+        return np.array(time_order.in_time_order(listed, keys))
+
+    def notice_left_out(self, loop: Loop) -> None:
+        """Name the columns that the model will not see."""
+        if self.left_out:
+            loop.notice(columns.left_out(each.name for each in self.left_out))
+
+    def _notice_backward_dates(self, loop: Loop) -> None:
+        source = self.source
+        for name in [*source.names, *filter(source.__contains__, source.levels)]:
+            first = Column(name, source.column(name).series.head(_ROWS_LOOKED_AT))
+            if first.kind in ("date", "other", "category") and _run_backwards(first.values):
+                loop.notice(
+                    f"the dates in {name!r} run backwards, so the newest rows are learned first; "
+                    f"pass time={name!r} to learn them in time order"
+                )
+                return
+
+
+def _holds(column: Column) -> bool:
+    return column.kind != "number" or not np.isnan(column.numbers).all()
+
+
+def _instant(names: Sequence[str], cells: Sequence[Any]) -> float:
+    if None in cells:
+        return math.nan
+    if len(cells) == 1:
+        return times.instant(f"the time {names[0]!r}", start_of(cells[0]))
+    return times.from_parts(names, [start_of(cell) for cell in cells]) or 0.0
+
+
+def _run_backwards(values: Iterable[Any]) -> bool:
+    """Say whether nearly all changes of date go back. A table of several keys has a few others."""
+    dates = [start_of(value) for value in values if value is not None]
+    try:
+        if not dates or not times.TimeStyle.of(dates[0]).dates:
+            return False
+        changes = np.diff([times.instant("a date", value) for value in dates])
+    except (TypeError, ValueError):
+        return False
+    return bool((changes < 0).sum() >= max(3, 0.8 * np.count_nonzero(changes)))

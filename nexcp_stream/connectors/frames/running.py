@@ -1,0 +1,163 @@
+"""A model over a frame, which comes back with its intervals."""
+
+import contextlib
+import dataclasses
+from collections.abc import Hashable, Sequence
+from datetime import timedelta
+from typing import Any, TypeVar, cast
+
+from ...conformal import wrapped
+from ...stream import predictor
+from ...stream.findings import Findings
+from ...stream.loop import Loop
+from ...stream.per_key import PerKey
+from ...stream.settings import Settings
+from . import blocks, faults
+from .faults import OnError
+from .feed import Feed, added_columns
+from .progress import Progress
+from .records import Records
+from .source import Source
+
+Frame = TypeVar("Frame")
+
+
+def run_frame(
+    model: Any,
+    frame: Frame,
+    *,
+    target: Hashable,
+    features: Sequence[Hashable] | None = None,
+    id: Hashable = None,
+    key: Hashable | list[Any] = None,
+    time: Hashable | list[Any] = None,
+    prediction: Hashable = None,
+    lags: int = 0,
+    levels: Sequence[float] | None = None,
+    above: Sequence[float] | None = None,
+    keep: Sequence[Hashable] | None = None,
+    pool: bool = False,
+    max_pending: int = 1_000_000,
+    max_age: float | timedelta | None = None,
+    on_error: OnError | None = None,
+    progress: bool | None = None,
+) -> Frame:
+    """Run a model over the rows of a data frame, and return the frame with their intervals.
+
+    Each row is predicted from the rows before it, and then learned. A row whose target is missing
+    is only predicted. The columns are checked first, so a bad cell leaves the model as it was.
+    Notices and advice go to the logger ``nexcp_stream``.
+
+    Parameters
+    ----------
+    model
+        An interval regressor, also in a pipeline or a `PerKey`. It is trained in place, except
+        that `key` and `prediction` work on clones. A fitted scikit-learn, LightGBM or XGBoost model
+        inside it predicts the whole frame with one call.
+    frame
+        A pandas or polars DataFrame, or a pyarrow Table. It is not changed. An option may name a
+        level of pandas' index like a column, and an index without a name as ``"index"``.
+    target
+        The column to predict.
+    features
+        The columns to predict from. Text and categories are one-hot encoded, and dates count in
+        seconds. By default, the numeric and boolean columns that have no other role.
+    id
+        The column that joins labels to predictions, as in `run`. The rows are then taken in the
+        order given, and one that is only a label gets no interval.
+    key
+        The column that names the series, or a list of such columns. Each series gets its own model.
+    time
+        The column with the time, or a list such as ``["Year", "Month"]``. If the time goes back,
+        the rows are learned in time order. Times on a grid define the steps.
+    prediction
+        A column of predictions to calibrate, in place of those of the wrapper's own regressor.
+    lags
+        How many of the latest targets to add as features.
+    levels
+        More confidence levels. 0.8 adds the columns ``lower_80`` and ``upper_80``.
+    above
+        Thresholds. 100 adds the column ``above_100``, the probability of a larger target.
+    keep
+        Columns that the result must have. It has all of the frame's, so these are only checked.
+    pool
+        Let a key with few labels borrow the other keys' scores, as in `PerKey`.
+    max_pending, max_age
+        The bounds on the predictions that wait for a label, as in `run`.
+    on_error
+        Called with a bad row, as a dict, and its error. The row then gets no interval.
+    progress
+        Whether to show a bar. By default, after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    frame
+        Of the same kind, with the same rows, order and index, and with the columns ``point``,
+        ``lower`` and ``upper`` added. An unbounded end is infinite.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from river import datasets
+    >>> from nexcp_stream import FullConformalRegressor
+    >>> polls = pd.DataFrame(x | {"approval": y} for x, y in datasets.TrumpApproval())
+    >>> model = FullConformalRegressor(seed=0)
+    >>> result = run_frame(model, polls, target="approval", time="ordinal_date")
+    >>> list(result.columns[-4:])
+    ['approval', 'point', 'lower', 'upper']
+    >>> print(result["approval"].between(result["lower"], result["upper"]).mean().round(1))
+    0.9
+    """
+    predictor.method_of(model, "intervals")
+    source = Source(frame)
+    if key is None and isinstance(model, PerKey):
+        key = model.by
+    options: dict[str, Any] = {
+        "target": target,
+        "features": features,
+        "id": id,
+        "key": source.name_of(key),
+        "time": source.name_of(time),
+        "prediction": prediction,
+        "levels": levels,
+        "above": above,
+        "keep": keep,
+    }
+    settings = Settings(**options, lags=lags, max_pending=max_pending, max_age=max_age)
+    for name in settings.keep:
+        source.column(name, "keep")
+    settings = dataclasses.replace(settings, keep=())
+    for name in added_columns(settings):
+        if name in source:
+            raise ValueError(
+                f"the frame already has a column {name!r}, which the result would replace; "
+                "rename or drop it"
+            )
+    records = Records(source, settings, [target], key, time)
+    loop = Loop(model, settings, bare=not records.features, pool=pool)
+    if loop.plan.fitted:
+        records.leave_as_they_are()
+    keys = records.keys(loop)
+    faults.refuse_first(records, keys, loop.plan, on_error)
+
+    findings = Findings(loop.plan, as_flags=False)
+    with Progress(source.size, progress) as bar, _answering(loop, records) as answers:
+        records.notice_left_out(loop)
+        feed = Feed(loop, records, answers, bar, on_error)
+        order = records.order(loop, keys)
+        if blocks.can_run(feed):
+            findings.watch_many(blocks.Blocks(feed, order, keys).run())
+        else:
+            loop.plan.watch = findings.watch
+            for place in bar.over(order):
+                feed.step(place)
+    findings.announce(loop.notice)
+    return cast(Frame, source.extended(feed.columns()))
+
+
+def _answering(loop: Loop, records: Records) -> contextlib.AbstractContextManager[Any]:
+    """Let a fitted model predict all rows at once, unless their features are altered on the way."""
+    adapter = wrapped.fitted_in(loop.model)
+    if adapter is None or loop.settings.lags:
+        return contextlib.nullcontext()
+    return adapter.answering(records.source.select([each.name for each in records.features]))

@@ -1,0 +1,131 @@
+"""A user's frame: its columns by name, and the frames of the same kind that go back."""
+
+import difflib
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ...core.array_checks import Floats
+from ...stream.fields import parts_of
+from .column import Column
+
+_MOST_LISTED = 12
+
+
+class Source:
+    """Reads a frame and never changes it.
+
+    A level of pandas' index counts as a column where an option names it. An index without a name
+    goes by ``"index"``.
+    """
+
+    def __init__(self, frame: Any) -> None:
+        _refuse_doubled(frame)
+        found = nw.from_native(frame, pass_through=True)
+        if isinstance(found, nw.LazyFrame):
+            raise TypeError(
+                f"frame must hold its rows, got a lazy {type(frame).__name__}; collect it first"
+            )
+        if not isinstance(found, nw.DataFrame):
+            raise TypeError(
+                "frame must be a pandas or polars DataFrame or a pyarrow Table, got "
+                f"{type(frame).__name__}; put the data in one, or pass records to nx.run"
+            )
+        self.frame: nw.DataFrame[Any] = found
+        self.size = len(found)
+        if not self.size:
+            raise ValueError("the frame is empty; pass one with at least one row")
+        self.names: list[Any] = found.columns
+        series: Any = found.iter_columns()
+        columns = map(Column, self.names, series)
+        self._columns: dict[Any, Column] = {each.name: each for each in columns}
+        self._index = nw.maybe_get_index(found)
+        levels = [] if self._index is None else list(self._index.names)
+        self.levels: list[Any] = ["index"] if levels == [None] else levels
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self.names or (name is not None and name in self.levels)
+
+    def column(self, name: Any, option: str = "a column") -> Column:
+        """Return the column or the level of the index that `option` names."""
+        if not isinstance(name, Hashable):
+            raise TypeError(f"{option} must name one column, got {name!r}")
+        if name not in self:
+            raise ValueError(f"{option} names {name!r}, but {self._lacks(name)}")
+        if name not in self._columns:
+            level = self._index.get_level_values(self.levels.index(name))  # type: ignore[union-attr]
+            series = level.to_series().reset_index(drop=True)
+            self._columns[name] = Column(name, nw.from_native(series, series_only=True))
+        return self._columns[name]
+
+    def columns(self, names: Any, option: str) -> list[Column]:
+        """Return what a list names, or a text with commas, unless one column has that very name."""
+        if not isinstance(names, list):
+            names = [names] if names in self else parts_of(names) or [names]
+        return [self.column(name, option) for name in names]
+
+    def name_of(self, names: Any) -> Any:
+        """Return the one name in a list, which need not be text, and anything else as it is."""
+        return names[0] if isinstance(names, list) and len(names) == 1 else names
+
+    def row(self, place: int) -> dict[Any, Any]:
+        """Return a row as the user would know it."""
+        return {name: self._columns[name].values[place] for name in self.names}
+
+    def place(self, place: int) -> str:
+        """Say where a row is: its number from 1, and its label where the index has its own."""
+        label = place if self._index is None else self._index[place : place + 1].tolist()[0]
+        known = isinstance(label, int) and label == place
+        return f"row {place + 1:,}" + ("" if known else f" (index {label})")
+
+    def select(self, names: Sequence[Any]) -> Any:
+        """Return a frame of the same kind with just these columns, or levels of the index."""
+        series = {name: self.column(name).series for name in names}
+        if self._index is None:
+            return self.frame.select(*series.values()).to_native()
+        native = {name: each.to_native().reset_index(drop=True) for name, each in series.items()}
+        return nw.get_native_namespace(self.frame).DataFrame(native)
+
+    def extended(self, columns: Mapping[str, Floats]) -> Any:
+        """Return the frame with more columns, in which NaN becomes the library's missing value."""
+        if self._index is None:
+            added = [self.series(name, values) for name, values in columns.items()]
+            return self.frame.with_columns(*added).to_native()
+        result = self.frame.to_native().copy()  # pandas' names need not be text, nor flat.
+        rest = ("",) * (result.columns.nlevels - 1)
+        for name, values in columns.items():
+            result[(name, *rest) if rest else name] = values
+        return result
+
+    def series(self, name: str, values: Any) -> nw.Series[Any]:
+        """Return a new column of the frame's library."""
+        series = nw.new_series(name, values, backend=self.frame.implementation)
+        if self._index is None and series.dtype.is_float() and np.isnan(values).any():
+            return series.fill_nan(None)
+        return series
+
+    def new(self, columns: Sequence[nw.Series[Any]]) -> Any:
+        """Return a new frame of the same kind."""
+        frames = [nw.maybe_reset_index(each).to_frame() for each in columns]
+        return nw.concat(frames, how="horizontal").to_native()
+
+    def _lacks(self, name: Any) -> str:
+        known = {str(each).casefold(): each for each in [*self.levels, *self.names]}
+        if close := difflib.get_close_matches(str(name).casefold(), known, 1):
+            return f"the frame has no such column; did you mean {known[close[0]]!r}?"
+        listed = ", ".join(map(repr, self.names[:_MOST_LISTED]))
+        more = ", ..." if len(self.names) > _MOST_LISTED else ""
+        return f"the frame has no such column; it has {listed}{more}"
+
+
+def _refuse_doubled(frame: Any) -> None:
+    if nw.dependencies.is_pyarrow_table(frame):
+        names = frame.column_names
+    else:
+        names = frame.columns if nw.dependencies.is_pandas_like_dataframe(frame) else ()
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"the frame has {count} columns named {name!r}; rename or drop one")
