@@ -97,9 +97,9 @@ class Job:
         request = self._request
         model, settings = request.model, request.settings
         if settings.key is not None:
-            model = PerKey(model, by=settings.key, max_keys=request.max_keys)
+            model = PerKey(model, by=settings.key, max_keys=request.max_keys, pool=request.pool)
         bare = settings.id is not None and self._reader.lacks_features()
-        return Loop(model, settings, self._progress.notice, bare=bare, pool=request.pool)
+        return Loop(model, settings, self._progress.notice, bare=bare)
 
     def _note_time_style(self) -> None:
         if self._request.settings.time is not None:
