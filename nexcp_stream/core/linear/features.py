@@ -39,10 +39,10 @@ class Table:
         return self.height
 
     def __getitem__(self, index: int) -> Any:
-        """Return a `Row`. O(1)."""
         return self.row(index)
 
-    def row(self, index: int) -> Row:
+    def row(self, index: int) -> Any:
+        """Return a `Row`, which serves wherever a mapping does. O(1)."""
         if not 0 <= index < self.height:
             raise IndexError(f"the table has no row {index}")
         row = Row.__new__(Row)  # Without a call to `__init__`, which would double the cost.

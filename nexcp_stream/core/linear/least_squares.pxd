@@ -9,6 +9,7 @@ from .features cimport Features
 from .fit cimport Fit
 from .gaps cimport Gaps
 from .moments cimport Moments
+from .refinement cimport Refinement
 
 cdef class LeastSquares(Kernel):
     cdef double tag_decay, slow_decay, fitted_keep
@@ -17,6 +18,7 @@ cdef class LeastSquares(Kernel):
     cdef Features features
     cdef Moments moments
     cdef Fit fit
+    cdef Refinement refinement
     cdef double* row
     cdef object l2, row_owner
 

@@ -14,6 +14,7 @@ from .features import Features
 from .fit import Fit
 from .gaps import Gaps
 from .moments import Moments
+from .refinement import Refinement
 
 
 class LeastSquares(Kernel):
@@ -104,6 +105,8 @@ class LeastSquares(Kernel):
         self.moments.absorb_slowly(self.moments, slow_keep, self.row, moments.slow(tag))
         if gaps is not None:
             gaps.add_variance(self.moments, tag)
+        if self.refinement is not None:
+            self.refinement.note(self.moments, keep, gaps is None)
         self.fitted_keep = -1.0
         return gaps
 
@@ -123,7 +126,12 @@ class LeastSquares(Kernel):
     def _predict(self, elapsed: float) -> float:
         keep = window.fade(self.tag_decay, elapsed)
         if self.fitted_keep != keep:
-            self.fit.solve(self.moments, keep, 0.0)
+            if (
+                self.refinement is None
+                or self.lacking
+                or not self.refinement.solve(self.fit, self.moments, keep)
+            ):
+                self.fit.solve(self.moments, keep, 0.0)
             self.fitted_keep = keep
         return self.fit.predict(c.at(self.row, 1))
 
@@ -157,6 +165,8 @@ class LeastSquares(Kernel):
     def _adopt(self, features: Features, learned: Moments) -> None:
         l2 = penalty.DEFAULT if learned.shaped else 1.0 if self.l2 is None else self.l2
         fit, row = Fit(learned.size - 1, l2, self.intercept), c.zeros("d", learned.size)
+        refined = fit.factor.wide and self.intercept
+        self.refinement = Refinement(fit.features, learned.shaped) if refined else None
         self.features, self.moments, self.fit = features, learned, fit
         self.row, self.row_owner = c.doubles(row), row
         self.fitted_keep = -1.0  # The scale of the tags in `fit`; negative if that is out of date.
@@ -182,6 +192,8 @@ class LeastSquares(Kernel):
         state = {"features": self.features.names(), **self.moments.state()}
         if self.unseen:
             state["unseen"] = list(self.unseen)
+        if self.refinement is not None and self.refinement.count >= 0:
+            state["refinement"] = self.refinement.state()
         return state
 
     def _import(self, state: Mapping[str, Any], features: Features) -> None:
@@ -193,3 +205,5 @@ class LeastSquares(Kernel):
             raise ValueError("the stored fit names a feature that it does not have")
         self._adopt(features, learned)
         self.unseen = unseen
+        if self.refinement is not None and "refinement" in state:
+            self.refinement.restore(state["refinement"])

@@ -6,7 +6,7 @@ from .. cimport c
 from ..linear cimport moments
 from . cimport draw
 from ..store cimport window
-from ..linear.features cimport Features
+from ..linear.features cimport Features, Table
 from ..linear.least_squares cimport LeastSquares
 from ..linear.moments cimport Moments
 from .ends cimport FullEnds, JackknifeEnds, Ends
@@ -28,9 +28,12 @@ cdef class SwappedLeastSquares(LeastSquares):
     cpdef Py_ssize_t swap_lag(self, double elapsed) except -1
     cpdef tuple interval(self, x, double level, double elapsed, bint jackknife)
     cpdef tuple sample(self, x, double elapsed, bint jackknife)
+    cpdef Py_ssize_t sweep(
+        self, double level, bint jackknife, Table table, targets, ends, Py_ssize_t start, Py_ssize_t stop
+    ) except -1
 
     @cython.locals(wider=SwappedLeastSquares)
-    cdef SwappedLeastSquares _asked(self, x)
+    cdef SwappedLeastSquares _widened(self, x)
     @cython.locals(point=double)
     cdef tuple _interval(self, double level, double elapsed, bint jackknife)
     @cython.locals(point=double)

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import c
 from ..linear import moments
-from ..linear.features import Features
+from ..linear.features import Features, Table
 from ..linear.least_squares import LeastSquares
 from ..linear.moments import Moments
 from ..store import window
@@ -58,7 +58,10 @@ class SwappedLeastSquares(LeastSquares):
         """Return the lower end, the upper end, and the prediction without the swap."""
         self._enter()
         try:
-            return self._asked(x)._interval(level, elapsed, jackknife)
+            # While the interval is the whole line, as for a new model, no feature can matter.
+            if self._query(x) or self.points.reach(level, elapsed) > self.points.total:
+                return self._interval(level, elapsed, jackknife)
+            return self._widened(x)._interval(level, elapsed, jackknife)
         finally:
             self._idle = True
 
@@ -66,15 +69,51 @@ class SwappedLeastSquares(LeastSquares):
         """Return the values behind the distribution, and the prediction without the swap."""
         self._enter()
         try:
-            return self._asked(x)._sample(elapsed, jackknife)
+            if self._query(x) or self.points.size == 0:
+                return self._sample(elapsed, jackknife)
+            return self._widened(x)._sample(elapsed, jackknife)
         finally:
             self._idle = True
 
-    def _asked(self, x: Mapping[Any, Any]) -> SwappedLeastSquares:
-        """Return the kernel that answers for `x`, which is in its `row`."""
-        if self._query(x):
-            return self
-        # A feature that only the test point has is part of the fit too, but must not be kept.
+    def sweep(
+        self,
+        level: float,
+        jackknife: bool,
+        table: Table,
+        targets: Any,
+        ends: Any,
+        start: int,
+        stop: int,
+    ) -> int:
+        """Issue an interval for each row from `start`, and learn its target unless that is NaN.
+
+        Write the point and both ends to `ends`. Return the first row that is not done, which is
+        `stop` unless a row has a new or a refused feature.
+        """
+        if not 0 <= start <= stop <= min(table.height, len(targets), len(ends) // 3):
+            raise IndexError("the rows to sweep lie outside the table")
+        if targets.dtype != float or ends.dtype != float or not ends.flags.writeable:
+            raise TypeError("the targets and the ends must be arrays of float64")
+        labels, out = c.doubles(targets), c.doubles(ends)
+        self._enter()
+        try:
+            for index in range(start, stop):
+                x = table.row(index)
+                try:
+                    if not self._query(x):
+                        return index
+                except ValueError:
+                    return index
+                lower, upper, point = self._interval(level, 1.0, jackknife)
+                out[3 * index], out[3 * index + 1], out[3 * index + 2] = point, lower, upper
+                if not math.isnan(labels[index]):
+                    self._learn(x, labels[index], 1.0, 1.0)
+            return stop
+        finally:
+            self._idle = True
+
+    def _widened(self, x: Mapping[Any, Any]) -> SwappedLeastSquares:
+        """Return a copy with the features that only `x` has: they are fitted, but not kept."""
         wider = SwappedLeastSquares(*self._arguments())
         wider._import(self._export(), self.features)
         wider._widen(self.features.including(x))
