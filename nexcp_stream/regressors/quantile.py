@@ -112,10 +112,12 @@ class EWQuantileRegression(Stored, MiniBatch):
         """Return the centre, scale and offset, and the deviation that unknown features add."""
         # The offset learns from its own predictions, so it would be slow to lose an early wild one.
         room = self._reach * self._seen / _WARM_UP
-        offset = self._guess + _clipped(self._offset.predict(x, 0.0), -room, room)
-        offset = _clipped(offset, -self._reach, self._reach)
-        centre, deviations = self._centre.predict_with_deviations(x)
-        unknown = deviations[0] - deviations[1] if deviations else 0.0
+        offset = self._offset.predict(x, 0.0)
+        offset = self._guess + (offset if -room < offset < room else _clipped(offset, -room, room))
+        if not -self._reach < offset < self._reach:
+            offset = _clipped(offset, -self._reach, self._reach)
+        centre, spread = self._centre.predict_with_deviations(x)
+        unknown = spread[0] - spread[1] if spread else 0.0
         return centre, self._scale.predict({}, 0.0), offset, unknown
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
@@ -129,8 +131,9 @@ class EWQuantileRegression(Stored, MiniBatch):
         self._offset.learn(x, aim - self._guess, w, elapsed)
 
         error, limit = min(abs(y - centre), checks.LARGEST), self._reach * scale
-        margin = limit + self._reach * _UNIT * unknown
+        margin = limit
         if unknown and limit:  # The scale is that of complete rows.
+            margin += self._reach * _UNIT * unknown
             error *= limit / margin
         if w:
             self._outliers = min(self._outliers + 1, _STREAK) if error > limit else 0

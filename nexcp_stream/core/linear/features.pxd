@@ -38,8 +38,9 @@ cdef class Features:
 
     cpdef list names(self)
     cpdef Features including(self, x)
-    @cython.locals(index=Py_ssize_t, value=double)
+    @cython.locals(index=Py_ssize_t, position=Py_ssize_t, place=Py_ssize_t, value=double)
     cdef bint read(self, x, double* values) except -1
+    cdef void _lay_out(self, tuple names)
     cdef bint _read_row(self, Row row, double* values) except -1
 
 cdef double _converted(name, given) except? -1

@@ -109,7 +109,7 @@ class Features:
 
     def __init__(self, names: Iterable[Any] = ()) -> None:
         self.columns: dict[Any, int] = {}
-        self.layout: tuple[Any, ...] | None = None  # The names of the table that `places` is for.
+        self.layout: tuple[Any, ...] = ()  # Names whose columns stand in `places`; -1 if new.
         for name in names:
             self.columns.setdefault(name, len(self.columns))
         if len(self.columns) > MOST:
@@ -136,27 +136,36 @@ class Features:
                 return self._read_row(x, values)
             if not hasattr(x, "items"):
                 raise TypeError(f"x must be a dict from feature names to numbers, got {x!r}")
-        complete = True
+        if not self.layout and self.columns:
+            self._lay_out(tuple(x))
+        complete, position, layout = True, 0, self.layout
         for name, given in x.items():
             value = given if isinstance(given, float) else _converted(name, given)
             if math.fabs(value) > LARGEST:
                 raise _too_large(name, given)
-            column = self.columns.get(name)
-            if column is None:
+            # Most dicts have the very same keys in the same order, which spares looking them up.
+            if position < len(layout) and name is layout[position]:
+                place = self.places[position]
+            else:
+                place = self.columns.get(name, -1)
+            position += 1
+            if place < 0:
                 complete = False
             else:
-                index = column
-                values[index] = value
+                values[place] = value
         return complete
+
+    def _lay_out(self, names: tuple[Any, ...]) -> None:
+        owner = c.zeros("q", len(names) + 1)
+        places = c.integers(owner)
+        for position in range(len(names)):
+            places[position] = self.columns.get(names[position], -1)
+        self.places, self.places_owner, self.layout = places, owner, names
 
     def _read_row(self, row: Row, values: c.Doubles) -> bool:
         table = row.table
-        if self.layout is not table.names:  # The names are looked up once for all its rows.
-            owner = c.zeros("q", table.width + 1)
-            places = c.integers(owner)
-            for column in range(table.width):
-                places[column] = self.columns.get(table.names[column], -1)
-            self.places, self.places_owner, self.layout = places, owner, table.names
+        if self.layout is not table.names:
+            self._lay_out(table.names)
         complete = True
         for column in range(table.width):
             value, place = row.cells[column], self.places[column]

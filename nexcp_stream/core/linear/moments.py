@@ -88,8 +88,8 @@ class Means:
 class Moments:
     """All that tagged least squares needs to know of the rows it has seen. O(d²) to add one.
 
-    If `shaped`, it also has the slow third and fourth central moments. Each is held over the
-    second, since a fourth power could overflow.
+    If `shaped`, it also has the features' slow third and fourth central moments. Each is held
+    over the second, since a fourth power could overflow.
     """
 
     def __init__(self, size: int, shaped: bool = False) -> None:
@@ -120,7 +120,7 @@ class Moments:
             kept = keep if source.slow_squares[i] > TINY * TINY else 0.0
             old, new = kept * source.slow_squares[i], gain * step**2
             self.slow_squares[i] = old + new
-            if self.shaped:
+            if self.shaped and i:
                 # The old rows' moments about a mean that has moved, and then the new row's own.
                 unit, moved = 1.0 / (old + new) if old + new > TINY * TINY else 0.0, share * step
                 old, new = old * unit, new * unit * step

@@ -42,14 +42,13 @@ def for_few_rows(features: int, weight: float) -> float:
 
 def _for_spikes(moments: Moments, column: int) -> float:
     squares, weight = moments.slow_squares[column], moments.slow_means.weight
-    if not (moments.fourths[column] > 0.0 and weight > 0.0):
+    # Among few rows the kurtosis cannot be high, so less of it counts as ordinary.
+    ordinary = (ORDINARY if weight >= 3.0 * ORDINARY else weight / 3.0) * squares
+    actual = moments.fourths[column] * weight  # The kurtosis, times the squares too.
+    if not actual > ordinary > 0.0:
         return 0.0
     # In effect, so many rows hold the variance. It is all the weight over the kurtosis.
-    rows = squares / moments.fourths[column]
-    # Among few rows the kurtosis cannot be high, and it is enough that under a third of them count.
-    excess = 1.0 - rows * min(ORDINARY / weight, 1.0 / 3.0)
-    if excess <= 0.0:
-        return 0.0
+    rows, excess = squares / moments.fourths[column], 1.0 - ordinary / actual
     # A lone row, such as a category's first, gets half of its slope. Three rows get nearly all.
     square = max(rows * rows, 1.0)
     return excess * squares * (SPIKY / weight + 1.0 / (square * square))
