@@ -26,14 +26,17 @@ def penalties(X, tags, l2):
     variances = np.average(centred**2, 0, slow)
     if l2 is not None:
         return l2 * variances
-    factors = np.full(len(variances), 2 * (np.count_nonzero(variances) + 1) / tags.sum() - 1)
-    factors = np.clip(factors, 1e-6, 1)
-    for i in np.flatnonzero(variances):
-        kurtosis = np.average(centred[:, i] ** 4, 0, slow) / variances[i] ** 2
-        rows = max(slow.sum() / kurtosis, 1)
-        excess = max(1 - min(12, slow.sum() / 3) / kurtosis, 0)
-        factors[i] += excess * (0.3 + slow.sum() / rows**4)
-    return factors * variances
+    varying, weight = variances > 0, slow.sum()
+    standard = centred[:, varying] / np.sqrt(variances[varying])
+    skewness, kurtosis = (np.average(standard**power, 0, slow) for power in (3, 4))
+    rows, beyond_two_values = weight / kurtosis, kurtosis - skewness**2 - 1
+    few_rows = np.clip(2 * (varying.sum() + 1) / tags.sum() - 1, 1e-6, 1)
+    excess = np.maximum(1 - min(12, weight / 3) / kurtosis, 0)
+    spikes = excess * (0.3 + weight / np.maximum(rows, 1) ** 4)
+    flags = beyond_two_values < 0.25
+    novelty = np.minimum(rows**10, rows**-4)[flags & (excess > 0)].max(initial=0)
+    variances[varying] *= few_rows + spikes + novelty * flags + 0.1 * (beyond_two_values < 1e-6)
+    return variances
 
 
 def ridge(X, y, tags, penalty, intercept=True):

@@ -1,8 +1,9 @@
 """What the full and jackknife+ methods share: a window, a tagged fit, and the swap."""
 
+import functools
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from ..core import checks
@@ -98,6 +99,11 @@ class RefittedRegressor(IntervalRegressor):
         else:
             self._kernel.learn(x, y, w, self._clock.until(t))
             self._clock.advance(t)
+
+    def _sweeper(self) -> Callable[..., int] | None:
+        if self._clock is not None:
+            return None
+        return functools.partial(self._kernel.sweep, self.confidence_level, self._jackknife)
 
     def _elapsed(self, extra: Extra) -> float:
         t = self._time(extra)

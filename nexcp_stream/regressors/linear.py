@@ -40,7 +40,7 @@ class EWLinearRegression(Stored, MiniBatch):
     >>> from river import datasets, evaluate, metrics
     >>> model = EWLinearRegression()
     >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
-    MAE: 0.446717
+    MAE: 0.446714
     """
 
     _heaviest = checks.LARGEST
@@ -90,6 +90,11 @@ class EWLinearRegression(Stored, MiniBatch):
         self._fit._restore(state)
         if self._clock:
             self._clock._restore(state)
+
+
+def kernel_of(model: EWLinearRegression) -> LeastSquares:
+    """Return the model's kernel, for a compiled loop over many rows."""
+    return model._fit
 
 
 def predict_with_deviations(

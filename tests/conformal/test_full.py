@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nexcp_stream import FullConformalRegressor
+from nexcp_stream import FullConformalRegressor, JackknifePlusRegressor
+from nexcp_stream.core.linear.features import Table
 from tests import definitions, streams
 
 
@@ -163,3 +164,23 @@ def test_the_fit_forgets_at_its_own_rate_whatever_the_level():
     strict = streams.trained(FullConformalRegressor(confidence_level=0.99), stream)
     assert strict.predict_one({0: 1}) == usual.predict_one({0: 1})
     assert strict.predict_interval({0: 1}).width < math.inf
+
+
+@pytest.mark.parametrize("method", [FullConformalRegressor, JackknifePlusRegressor])
+def test_a_sweep_over_a_table_equals_the_calls(method):
+    X, y = streams.linear(100)
+    X[30, 1], X[90, 2], y[50] = math.nan, math.inf, math.nan
+    table, ends = Table(range(3), X), np.zeros(300)
+    swept, called = method(seed=0), method(seed=0)
+    assert swept._sweeper()(table, y, ends, 0, 100) == 0  # Its features are new.
+    for model in (swept, called):
+        model.learn_one(table[0], y[0])
+    assert swept._sweeper()(table, y, ends, 1, 100) == 90
+    for n in range(1, 90):
+        interval = called.predict_interval(table[n])
+        assert ends[3 * n : 3 * n + 3].tolist() == [interval.point, interval.lower, interval.upper]
+        if n != 50:
+            called.learn_one(table[n], y[n])
+    assert swept._state() == called._state()
+    with pytest.raises(IndexError):
+        swept._sweeper()(table, y, ends[:30], 1, 50)

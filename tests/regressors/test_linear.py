@@ -7,8 +7,9 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 import pytest
+from river import forest
 
-from nexcp_stream import EWLinearRegression
+from nexcp_stream import EWLinearRegression, EWQuantileRegression
 from nexcp_stream.regressors.linear import predict_with_deviations
 from tests import definitions, streams
 
@@ -120,3 +121,37 @@ def test_the_na_of_pandas_is_unknown():
     assert (
         model.predict_one({"a": pd.NA}) == model.predict_one({"a": None}) != model.predict_one({})
     )
+
+
+def test_a_weight_above_one_counts_as_so_many_points():
+    stream = streams.rows(*streams.linear(30))
+    heavy, repeated = (streams.trained(EWLinearRegression(decay=1, l2=0), stream) for _ in range(2))
+    heavy.learn_one({0: 1.0}, 9.0, w=6)
+    streams.trained(repeated, [({0: 1.0}, 9.0)] * 6)
+    assert heavy.weights == pytest.approx(repeated.weights)
+
+
+@pytest.mark.parametrize("kind", [EWLinearRegression, EWQuantileRegression])
+@pytest.mark.parametrize("w", [-1, math.inf, math.nan, 1e101])
+def test_a_weight_that_cannot_be_summed_is_refused(kind, w):
+    with pytest.raises(ValueError, match="w must be"):
+        kind().learn_one({}, 1.0, w=w)
+
+
+@pytest.mark.parametrize("kind", [EWLinearRegression, EWQuantileRegression])
+def test_serves_as_the_leaf_of_a_random_forest(kind):
+    model = forest.ARFRegressor(n_models=2, leaf_model=kind(), leaf_prediction="model", seed=0)
+    X, y = streams.linear(300)
+    assert np.median(np.abs(predictions(model, streams.rows(X, y)) - y)[100:]) < 1.5
+
+
+@pytest.mark.parametrize("kind", [EWLinearRegression, EWQuantileRegression])
+def test_a_frame_is_learned_as_its_rows_are(kind):
+    X, y = streams.linear(40)
+    X[7, 1] = np.nan
+    many, one = kind(), kind()
+    many.learn_many(pd.DataFrame(X), y, w=2.5)
+    for x, target in streams.rows(X, y):
+        one.learn_one(x, target, w=2.5)
+    expected = [one.predict_one(x) for x, _ in streams.rows(X, y)]
+    assert many.predict_many(pd.DataFrame(X)).tolist() == expected

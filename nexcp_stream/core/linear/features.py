@@ -138,8 +138,9 @@ class Features:
                 raise TypeError(f"x must be a dict from feature names to numbers, got {x!r}")
         if not self.layout and self.columns:
             self._lay_out(tuple(x))
-        complete, position, layout = True, 0, self.layout
+        complete, position, layout = True, -1, self.layout
         for name, given in x.items():
+            position += 1
             value = given if isinstance(given, float) else _converted(name, given)
             if math.fabs(value) > LARGEST:
                 raise _too_large(name, given)
@@ -148,7 +149,6 @@ class Features:
                 place = self.places[position]
             else:
                 place = self.columns.get(name, -1)
-            position += 1
             if place < 0:
                 complete = False
             else:

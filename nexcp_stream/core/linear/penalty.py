@@ -1,23 +1,28 @@
 """The ridge penalty on each feature. It depends on the tagged features alone, never on a target.
 
-An explicit `l2` is a factor on the feature's slow variance. The default penalises a feature only
-where the rows say too little about its slope: while there are few of them for each feature, or
-where a few rows hold most of its variance. So a trend or a strong signal keeps its slope.
+The penalty is a factor on the feature's slow variance, and an explicit `l2` is that factor. The
+default penalises a feature only where the rows say too little about its slope: while there are few
+of them for each feature, or where a few rows hold most of its variance. So a trend or a strong
+signal keeps its slope.
 """
 
 from __future__ import annotations
+
+import math
 
 from .. import c
 from .moments import Moments
 
 # In place of `l2`, this asks for the default.
 DEFAULT = -1.0
-# The least factor on the variance. It makes duplicated features share their slope.
+# The least factor. It makes duplicated features share their slope.
 LEAST = 1e-6
 # A kurtosis up to this is no sign of spikes. Under fading weights, a straight line has 9.
 ORDINARY = 12.0
-# The factor on the variance of a feature that has spikes.
-SPIKY = 0.3
+# The factors for a feature that has spikes, and for a flag, which takes two values.
+SPIKY, FLAG = 0.3, 0.1
+# The most that `_beyond_two_values` is for a flag, and for one that had unknown values filled in.
+EXACTLY, NEARLY = 1e-6, 0.25
 
 
 def write(moments: Moments, l2: float, weight: float, omitted: c.Doubles, out: c.Doubles) -> None:
@@ -27,16 +32,27 @@ def write(moments: Moments, l2: float, weight: float, omitted: c.Doubles, out: c
         for i in range(features):
             out[i] = l2 * moments.variance(i + 1)
         return
-    varying = 0
+    varying, novelty = 0, 0.0
     for i in range(features):
-        varying += moments.slow_squares[i + 1] > 0.0 and not omitted[i]
+        out[i] = 0.0
+        if moments.slow_squares[i + 1] > 0.0 and not omitted[i]:
+            varying += 1
+            out[i] = _for_spikes(moments, i + 1)
+            if out[i] > 0.0:
+                novelty = max(novelty, _novelty(moments, i + 1))
     shared = for_few_rows(varying, weight)
     for i in range(features):
-        out[i] = shared * moments.variance(i + 1) + _for_spikes(moments, i + 1)
+        variance = moments.variance(i + 1)
+        factor, beyond = shared + out[i], _beyond_two_values(moments, i + 1, variance)
+        # The flags of a category add up to 1. Between them they can fit the first row of a new
+        # value exactly, so the penalty on that value's own flag is not enough.
+        if beyond < NEARLY * variance:
+            factor += novelty + (FLAG if beyond < EXACTLY * variance else 0.0)
+        out[i] = factor * variance
 
 
 def for_few_rows(features: int, weight: float) -> float:
-    """Return the factor on every variance: 1 up to a row for each unknown, and least from two."""
+    """Return the factor for all: 1 up to a row for each coefficient, and the least from two."""
     return max(2.0 * (features + 1) / weight - 1.0, LEAST) if weight > features + 1 else 1.0
 
 
@@ -47,8 +63,26 @@ def _for_spikes(moments: Moments, column: int) -> float:
     actual = moments.fourths[column] * weight  # The kurtosis, times the squares too.
     if not actual > ordinary > 0.0:
         return 0.0
-    # In effect, so many rows hold the variance. It is all the weight over the kurtosis.
-    rows, excess = squares / moments.fourths[column], 1.0 - ordinary / actual
     # A lone row, such as a category's first, gets half of its slope. Three rows get nearly all.
-    square = max(rows * rows, 1.0)
-    return excess * squares * (SPIKY / weight + 1.0 / (square * square))
+    rows = max(_rows(moments, column), 1.0)
+    return (1.0 - ordinary / actual) * (SPIKY + weight / (rows * rows * rows * rows))
+
+
+def _novelty(moments: Moments, column: int) -> float:
+    """Return 1 for a flag that one recent row has set, and less as that row ages or others join."""
+    variance = moments.variance(column)
+    if not _beyond_two_values(moments, column, variance) < NEARLY * variance:
+        return 0.0
+    rows = _rows(moments, column)
+    # A lone row counts as its slow weight, whose tenth power is its tag.
+    return math.pow(rows, 10.0 if rows < 1.0 else -4.0)
+
+
+def _rows(moments: Moments, column: int) -> float:
+    """Return how many rows hold the variance, in effect: all the weight over the kurtosis."""
+    return moments.slow_squares[column] / moments.fourths[column]
+
+
+def _beyond_two_values(moments: Moments, column: int, variance: float) -> float:
+    """Return ``(kurtosis - skewness² - 1) · variance``, which is 0 for two values alone."""
+    return moments.fourths[column] - moments.thirds[column] * moments.thirds[column] - variance
