@@ -1,4 +1,4 @@
-"""Time per predict and learn with 4 features, against the peers. Needs the `bench` extra."""
+"""Time per step against the peers, with 4 features unless stated. Needs the `bench` extra."""
 
 import argparse
 import itertools
@@ -13,7 +13,7 @@ from sortedcontainers import SortedList
 
 import nexcp_stream as nx
 
-from .timing import Contender, learn, looping, predict_and_learn, race, stream, table
+from .timing import Contender, Row, learn, looping, predict_and_learn, race, stream, table
 
 WINDOW = 1375
 
@@ -27,6 +27,9 @@ TARGETS = [
     ("full, at 2,000 points", "online-cp's ridge", 1 / 50),
     ("full, after 200,000", "full, after 20,000", 1.05),
     ("jackknife+", "full", 4.0),
+    ("full, a distribution and three quantiles", "full, an interval", 5.0),
+    ("EWLinearRegression, 100 features", "River's BayesianLinearRegression, 100", 0.7),
+    ("EWLinearRegression, 400 features", "River's BayesianLinearRegression, 400", 1.5),
 ]
 
 
@@ -80,9 +83,39 @@ def filled(loop: Callable[[Any, Any], None], store: Any, size: int, steps: int) 
     return looping(loop, store, items, steps)
 
 
-def trained(model: Any, points: int, steps: int = 4000) -> Contender:
-    rows = stream(4)
+def trained(model: Any, points: int, steps: int = 4000, features: int = 4) -> Contender:
+    rows = stream(features)
     return looping(predict_and_learn, learn(model, itertools.islice(rows, points)), rows, steps)
+
+
+def ask_for_intervals(model: Any, rows: list[Row]) -> None:
+    for x, _ in rows:
+        model.predict_interval(x)
+
+
+def ask_for_quantiles(model: Any, rows: list[Row]) -> None:
+    for x, _ in rows:
+        distribution = model.predict_distribution(x)
+        distribution.quantile(0.05), distribution.quantile(0.5), distribution.quantile(0.95)
+
+
+def asking(loop: Callable[[Any, Any], None]) -> Contender:
+    """Time the questions alone. The model learns between the turns."""
+    model, rows = nx.FullConformalRegressor(seed=0), stream(4)
+
+    def turn() -> tuple[Callable[[], object], int]:
+        return looping(loop, learn(model, itertools.islice(rows, 2000)), rows, 500)()
+
+    return turn
+
+
+def wide(features: int) -> dict[str, Contender]:
+    # River's is at its fastest without smoothing. A turn spans five of our factorisations.
+    ours, theirs = nx.EWLinearRegression(), linear_model.BayesianLinearRegression()
+    return {
+        f"EWLinearRegression, {features} features": trained(ours, 600, 165, features),
+        f"River's BayesianLinearRegression, {features}": trained(theirs, 600, 165, features),
+    }
 
 
 def full_at_2000_points() -> tuple[Callable[[], object], int]:
@@ -131,6 +164,10 @@ def contenders() -> dict[str, Contender]:
         "full, after 200,000": trained(nx.FullConformalRegressor(seed=0), 200_000, 300),
         "full": trained(nx.FullConformalRegressor(seed=0), 20_000, 1000),
         "jackknife+": trained(nx.JackknifePlusRegressor(seed=0), 20_000, 1000),
+        "full, an interval": asking(ask_for_intervals),
+        "full, a distribution and three quantiles": asking(ask_for_quantiles),
+        **wide(100),
+        **wide(400),
     }
 
 
