@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .conformal.prediction_set import PredictionSet
     from .conformal.prequential import ConformalRegressor as ConformalRegressor
     from .conformal.quantile import ConformalQuantileRegressor as ConformalQuantileRegressor
+    from .connectors.frames import forecast, run_frame
     from .connectors.iterables import arun, run
     from .connectors.kafka.step import kafka_step
     from .core.store import ResidualStore
@@ -52,11 +53,13 @@ __all__ = [
     "arun",
     "batch",
     "bounds",
+    "forecast",
     "kafka_step",
     "load",
     "metrics",
     "plot",
     "run",
+    "run_frame",
     "save",
     "weights",
 ]
@@ -78,10 +81,12 @@ _HOMES = {
     "PredictionSet": "conformal.prediction_set",
     "ResidualStore": "core.store",
     "arun": "connectors.iterables",
+    "forecast": "connectors.frames",
     "kafka_step": "connectors.kafka.step",
     "load": "stream.checkpoint",
     "plot": "report.plot",
     "run": "connectors.iterables",
+    "run_frame": "connectors.frames",
     "save": "stream.checkpoint",
 }
 

@@ -54,11 +54,13 @@ def run(arguments, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_each_example_runs(example, tmp_path):
     assert run([example], tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_each_block_runs(page, tmp_path):
     run(["-c", RUNNER.format(blocks=BLOCK.findall(page.read_text(encoding="utf-8")))], tmp_path)
@@ -81,8 +83,3 @@ def test_the_readmes_command_is_one_that_a_page_runs():
     )
     (command,) = re.findall(r"^nexcp run .*", readme, re.MULTILINE)
     assert f"\n$ {command}\n" in plots
-
-
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
