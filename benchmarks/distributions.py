@@ -1,6 +1,7 @@
 """The predictive distributions: how uniform, how sharp and how fast they are."""
 
 import argparse
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from crepes import ConformalPredictiveSystem
 from scipy.stats import kstest
 
 import nexcp_stream as nx
+from nexcp_stream.core.store import Scores
 from nexcp_stream.weights import Floats
 
 from . import paper_streams, timing
@@ -137,9 +139,28 @@ def speed_rows() -> Iterator[list[str]]:
         yield [name, f"{np.median(interval):.1f}", f"{np.median(three):.1f}", f"{ratio:.1f}"]
 
 
+def ask_and_add(store: Scores, errors: list[float]) -> None:
+    for error in errors:
+        store.upper(0.9)
+        store.add(error)
+
+
+def cost_of_signs() -> str:
+    errors = np.random.default_rng(7).normal(size=20_000)
+    contenders = {
+        name: timing.looping(
+            ask_and_add, Scores(0.99, folded=folded), itertools.cycle(scores.tolist()), len(errors)
+        )
+        for name, folded, scores in [("with", True, errors), ("without", False, np.abs(errors))]
+    }
+    with_signs, without = timing.race(contenders, 41).values()
+    return f"{np.median(with_signs / without):.2f}"
+
+
 def speed(arguments: argparse.Namespace) -> None:
     header = ["Method", "µs with an interval", "µs with a distribution and three quantiles"]
     timing.table([*header, "Ratio, without learning"], speed_rows())
+    timing.table(["The store's time with signs, over its time without"], [[cost_of_signs()]])
 
 
 def main() -> None:

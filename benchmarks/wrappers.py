@@ -97,9 +97,27 @@ def set_figures(data: Path) -> Iterator[list[str]]:
             yield cells
 
 
+def rare_class() -> Iterator[list[str]]:
+    rng = np.random.default_rng(7)
+    for share in (0.05, 0.03):
+        ys = rng.random(30_000) < share
+        X = rng.normal(size=(len(ys), 2)) + ys[:, None]
+        for per_class in (False, True):
+            model = nx.ConformalClassifier(naive_bayes.GaussianNB(), per_class=per_class)
+            results = []
+            for values, y in zip(X.tolist(), ys.tolist(), strict=True):
+                labels = model.predict_set(x := dict(enumerate(values)))
+                results.append((y in labels, len(labels)))
+                model.learn_one(x, y, issued=labels)
+            hits, sizes = np.array(results).T
+            figures = hits[~ys].mean(), hits[ys].mean(), sizes.mean()
+            yield [f"{share:.0%}", str(per_class), *(f"{figure:.2f}" for figure in figures)]
+
+
 def sets(data: Path | None) -> None:
+    table(["Rare class", "per_class", "Common covered", "Rare covered", "Size"], rare_class())
     if data is None:
-        raise SystemExit("the figures for sets need --data")
+        return
     header = ["Data", "Classifier", "lac: coverage", "lac: size", "aps: coverage", "aps: size"]
     table(header, set_figures(data))
 
