@@ -1,11 +1,12 @@
 """What every interval regressor shares: its methods' signatures, validation and clipping."""
 
 import abc
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from typing import Any, Literal, overload
 
 from ..core import checks
 from ..core.clock import Time
+from ..core.linear.features import Table
 from ..regressors.mini_batch import MiniBatch
 from .distribution import Distribution, clipped
 from .fitted import Fitted
@@ -19,6 +20,10 @@ from .sides import checked_side as checked_side
 Features = Mapping[Any, Any]
 # The keywords of a call that the base does not deal with: `t`, and those for a wrapped model.
 Extra = dict[str, Any]
+# ``sweep(table, targets, ends, start, stop)`` does for each row what `predict_interval` and then
+# `learn_one` do. A target of NaN is not learned, and a row's point, lower and upper end go to
+# ``ends[3 * row :]``. It may stop before any unusual row, and returns the first that is not done.
+Sweep = Callable[[Table, Any, Any, int, int], int]
 
 
 class IntervalRegressor(Calibrated, MiniBatch):
@@ -167,6 +172,10 @@ class IntervalRegressor(Calibrated, MiniBatch):
                 answers.row = row
                 yield x
 
+    def _sweeper(self) -> Sweep | None:
+        """Return a compiled loop over many rows, if the method has one for its present settings."""
+        return None
+
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
         raise TypeError(
             f"{type(self).__name__} has no distribution; ask predict_interval for each level, or "
@@ -189,3 +198,12 @@ class IntervalRegressor(Calibrated, MiniBatch):
 
     @abc.abstractmethod
     def _restore(self, state: Mapping[str, Any]) -> None: ...
+
+
+def sweeper(model: Any) -> Sweep | None:
+    """Return the model's compiled loop, or None if each row must go through its usual calls."""
+    if not isinstance(model, IntervalRegressor) or not model.__module__.startswith(
+        f"{__package__}."
+    ):
+        return None
+    return model._sweeper() if model.side == "both" and model.y_range is None else None

@@ -1,17 +1,18 @@
 """Conformal intervals around any River regressor, from the errors that it has made."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol, runtime_checkable
 
 from river import base
 
-from ..core import checks
+from ..core import checks, sweep
 from ..core.clock import Duration, Time
 from ..core.store import outward
-from ..regressors.linear import EWLinearRegression
+from ..regressors.linear import EWLinearRegression, kernel_of
 from . import incomplete, wrapped
-from .base import Extra, Features, IntervalRegressor
+from .base import Extra, Features, IntervalRegressor, Sweep
 from .calibration import Calibration
 from .distribution import Distribution, from_law, uninformed
 from .interval import Interval, basis_of, point_of, unpredicted
@@ -167,6 +168,13 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
                     self._store.add(y - point)
                 return
         IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
+
+    def _sweeper(self) -> Sweep | None:
+        fit, level = self._model, self.confidence_level
+        if not self._direct or self.frozen or type(fit) is not EWLinearRegression or fit.half_life:
+            return None
+        level = level if self._symmetric else each_end(level, self.side)
+        return functools.partial(sweep.prequential, kernel_of(fit), self._store, level)
 
     def _point(self, x: Features, extra: Extra) -> float:
         point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))

@@ -7,6 +7,8 @@ import pytest
 from river import base, compose, feature_extraction, linear_model, preprocessing, stats, utils
 
 from nexcp_stream import ConformalRegressor, EWLinearRegression, Interval
+from nexcp_stream.conformal.base import sweeper
+from nexcp_stream.core.linear.features import Table
 from tests import definitions, streams
 
 
@@ -219,3 +221,38 @@ def test_scores_fade_with_event_time():
 def test_bad_arguments_are_named(settings, error, named):
     with pytest.raises(error, match=named):
         ConformalRegressor(**settings)
+
+
+@pytest.mark.parametrize("score", ["absolute", "signed"])
+def test_a_sweep_equals_the_usual_calls_and_stops_before_an_unknown_feature(score):
+    X, y = streams.linear(200)
+    X[150, 1] = y[70] = math.nan
+    swept, called, ends = (
+        ConformalRegressor(score=score),
+        ConformalRegressor(score=score),
+        np.zeros(600),
+    )
+    assert sweeper(swept)(Table(range(3), X), y, ends, 0, 200) == 150
+    for row, (x, target) in enumerate(streams.rows(X, y)[:150]):
+        issued = called.predict_interval(x)
+        assert ends[3 * row :][:3].tolist() == [issued.point, issued.lower, issued.upper]
+        if row != 70:
+            called.learn_one(x, target, issued=issued)
+    assert swept._state() == called._state()
+    with pytest.raises(ValueError, match="out of range"):
+        sweeper(swept)(Table(range(3), X), y, ends[:30], 0, 200)
+
+
+def test_only_the_plain_model_sweeps():
+    class Own(ConformalRegressor): ...
+
+    assert not sweeper(Own())
+    for settings in [
+        {"side": "upper"},
+        {"y_range": (0, 1)},
+        {"half_life": 50},
+        {"regressor": EWLinearRegression(), "frozen": True},
+        {"regressor": EWLinearRegression(half_life=50)},
+        {"regressor": linear_model.LinearRegression()},
+    ]:
+        assert not sweeper(ConformalRegressor(**settings))

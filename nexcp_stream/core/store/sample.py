@@ -10,8 +10,10 @@ import numpy as np
 
 from .. import c
 from . import window
+from .tail import Tail
 
 INF = float("inf")
+BLOCK = 128
 
 
 def outward(point: float, reach: float) -> float:
@@ -103,30 +105,18 @@ class Sample:
     def _select(self, values: c.Doubles, mass: int) -> float:
         """Return the smallest value at which the mass from below reaches `mass`.
 
-        It is quickselect, with comparisons used as numbers: a branch on each would be mispredicted
-        half of the time.
+        It begins with the last values, which in a window hold most of the mass, and so it seldom
+        has to visit the first.
         """
-        owners = c.zeros("d", self.size), c.zeros("q", self.size)
-        kept_values, kept_masses = c.doubles(owners[0]), c.integers(owners[1])
-        masses, count = self._masses, self.size
-        while count:
-            first, middle, last = values[count // 4], values[count // 2], values[3 * count // 4]
-            pivot = max(min(first, middle), min(max(first, middle), last))
-            below = equal = kept = 0
-            for index in range(count):
-                below += masses[index] * (values[index] < pivot)
-                equal += masses[index] * (values[index] == pivot)
-            if below < mass <= below + equal:
-                return pivot
-            sign = 1.0 if mass <= below else -1.0
-            if mass > below:
-                mass -= below + equal
-            for index in range(count):
-                value = values[index]
-                kept_values[kept], kept_masses[kept] = value, masses[index]
-                kept += sign * value < sign * pivot
-            values, masses, count = kept_values, kept_masses, kept
-        raise ValueError("a distribution holds a value that is not a number")
+        tail, left, to_come = Tail(), self.size, self.total
+        tail.start(self.total - mass + 1, self.size, -INF)
+        while left and tail.floor < tail.ceiling:
+            count = min(BLOCK, left)
+            left -= count
+            for index in range(left, left + count):
+                to_come -= self._masses[index]
+            tail.offer(c.at(values, left), c.at_integer(self._masses, left), count, to_come)
+        return tail.floor
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sample, (self.highs, self.masses, self.test, self.origin, self.lows)

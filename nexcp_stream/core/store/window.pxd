@@ -33,3 +33,7 @@ cdef class Window:
     cdef void export(self, int64_t* masses, double* values, Py_ssize_t stride) noexcept
     cdef dict state(self)
     cdef Window restored(self, state, Py_ssize_t width)
+
+@cython.locals(total=int64_t)
+cdef int64_t _checked_total(int64_t* masses, Py_ssize_t size) except -1
+cdef bint _has_nan(double* values, Py_ssize_t count) noexcept

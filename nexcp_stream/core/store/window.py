@@ -151,10 +151,10 @@ class Window:
         unit, size = float(state["unit"]), len(arrays[0])
         if len(arrays[1]) != size * width or size > self.length:
             raise ValueError("the stored window has the wrong size")
-        total = sum(arrays[0])
-        if not (1 <= unit <= ROOM and min(arrays[0], default=0) >= 0 and total <= ROOM):
+        if not 1 <= unit <= ROOM:
             raise ValueError("the stored weights are out of range")
-        if any([math.isnan(value) for value in arrays[1]]):  # noqa: C419
+        total = _checked_total(c.integers(arrays[0]), size) if size else 0
+        if size * width and _has_nan(c.doubles(arrays[1]), size * width):
             raise ValueError("the stored window holds a value that is not a number")
         window = Window(self.decay, self.length, False, width)
         window.drops_by_weight, window.unit = self.drops_by_weight, unit
@@ -163,3 +163,19 @@ class Window:
             window.arrays, window.total = arrays, total
             window.size = window.capacity = size
         return window
+
+
+def _checked_total(masses: c.Integers, size: int) -> int:
+    room, total = c.truncate(ROOM), 0
+    for index in range(size):
+        if not 0 <= masses[index] <= room - total:
+            raise ValueError("the stored weights are out of range")
+        total += masses[index]
+    return total
+
+
+def _has_nan(values: c.Doubles, count: int) -> bool:
+    for index in range(count):  # noqa: SIM110 (a generator would not be compiled to a C loop)
+        if math.isnan(values[index]):
+            return True
+    return False
