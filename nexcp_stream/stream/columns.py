@@ -1,9 +1,10 @@
 """From a record's fields to a model's features."""
 
+import math
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
-from ..core import checks
+from ..core import checks, known_floats
 from .fields import Record, canonical, is_missing
 from .plan import Notify
 from .settings import KEPT, Settings
@@ -46,9 +47,10 @@ class Columns:
         self, settings: Settings, *, allow_unknown: bool, as_they_are: bool = False
     ) -> None:
         given = settings.prediction
+        features = settings.features if given is None else (given,)
         self._settings = settings
-        self._named = settings.features if given is None else (given,)
-        self._reserved = settings.reserved
+        self._named = None if features is None else tuple(features)
+        self._reserved = frozenset(settings.reserved)
         self._numeric = set() if given is None else {given}
         self._text: set[str] = set()
         self._allow_unknown = allow_unknown
@@ -77,17 +79,24 @@ class Columns:
             hidden = self._settings.target, KEPT
             names = record if self._named is None else filter(record.__contains__, self._named)
             return {name: record[name] for name in names if name not in hidden}, None
+        if type(record) is not dict:
+            record = dict(record)
         if self._named is None:
-            x = dict(record)
-            for name in self._reserved:
-                x.pop(name, None)
-            for name in self._text:
-                if type(x.get(name)) is str:
-                    del x[name]
+            x = known_floats.among_all(record, self._numeric, self._text, self._reserved)
+        else:
+            x = known_floats.among_named(record, self._numeric, self._named)
+        return self._encode_unusual(record) if x is None else (x, None)
+
+    def _encode_unusual(self, record: Record) -> tuple[dict[str, Any], dict[str, bool] | None]:
+        if self._named is None:
+            x = {name: value for name, value in record.items() if name not in self._reserved}
         else:
             x = {name: record[name] for name in self._named if name in record}
-        if self._numeric.issuperset(x) and _FLOAT.issuperset(map(type, x.values())):
-            return x, None
+        if _FLOAT.issuperset(map(type, x.values())):
+            if self._numeric.issuperset(x):
+                return x, None
+            if not self._text and math.isfinite(sum(x.values())):  # As in a key's first record.
+                return x, dict.fromkeys(x, True)
         return self._encode_each(x)
 
     def _encode_each(self, fields: Record) -> tuple[dict[str, Any], dict[str, bool]]:

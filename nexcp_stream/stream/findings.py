@@ -79,7 +79,8 @@ class Findings:
         if not self._inner_low <= y <= self._inner_high:
             self._rank(y, outcome.row)
         self._sample.add(x, y, outcome.key, outcome.row)
-        if (interval.lower, interval.upper) == self._plan.y_range:
+        low, high = self._plan.y_range
+        if interval.lower == low and interval.upper == high:
             self._unbounded += 1
             return
         errors = self._errors.get(outcome.key)

@@ -25,16 +25,24 @@ class Lags:
     def add_to(self, x: dict[str, Any], steps: int) -> bool:
         """Add the lags of a row that lies `steps` after the latest target, and say if all exist."""
         history = self._history if steps == 1 else [*self._history, *self._gap(0, steps)]
-        for name, (_, y) in zip(self._names, reversed(history), strict=False):
-            x[name] = y
-        return len(history) >= len(self._names)
+        place = len(history)
+        for name in self._names:  # A call to `zip` with `strict` costs more than this loop.
+            if not place:
+                return False
+            place -= 1
+            x[name] = history[place][1]
+        return True
 
     def remember(self, number: int, y: float, steps: int) -> None:
         """Take the target of the prediction with this number."""
         if steps != 1:
             self._history += self._gap(number - 1, steps)
-        bisect.insort(self._history, (number, y), key=itemgetter(0))
-        del self._history[: -len(self._names)]
+        history = self._history
+        if history and number < history[-1][0]:
+            bisect.insort(history, (number, y), key=itemgetter(0))
+        else:
+            history.append((number, y))
+        del history[: -len(self._names)]
 
     def _gap(self, number: int, steps: int) -> list[tuple[int, float | None]]:
         stand_in = None if self._allow_unknown or not self._history else self._history[-1][1]

@@ -171,7 +171,9 @@ class Series:
         x, new = self._columns.encode(record)
         t, steps, keywords = None, 1, {}
         if plan.reads_time:
-            t = self._time(record)
+            t = record.get(self._settings.time)  # type: ignore[arg-type]
+            if type(t) is not float or t - t != 0.0:  # Only a finite number minus itself is 0.
+                t = self._time(record)
             if plan.takes_time:
                 keywords["t"] = t
             if timeline is not None and t is not None:

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import run_frame
 from nexcp_stream.stream import schema
 
 LIBRARIES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "pyarrow": pa.table}
@@ -47,5 +46,5 @@ def by_records(model, records, **options):
 
 def assert_as_records(build, frame, records, **options):
     names, expected = by_records(build(), records, **options)
-    np.testing.assert_array_equal(numbers(run_frame(build(), frame, **options), names), expected)
+    np.testing.assert_array_equal(numbers(nx.run_frame(build(), frame, **options), names), expected)
     assert np.isfinite(expected).all(axis=1).any()

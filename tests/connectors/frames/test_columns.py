@@ -11,7 +11,6 @@ import pyarrow as pa
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import run_frame
 
 from .tables import ENDS, assert_as_records, each_library, linear, numbers, rows
 
@@ -72,7 +71,7 @@ def test_numbers_of_any_type_are_features_and_targets(values, plain, options):
 )
 def test_text_and_categories_are_left_out_unless_named(values, plain, caplog):
     frame, records = holding(values), rows(BASE | {"x": plain})
-    run_frame(nx.ConformalRegressor(), frame, target="y")
+    nx.run_frame(nx.ConformalRegressor(), frame, target="y")
     assert "left out unless named as features: 'x'" in caplog.text
     assert_as_records(nx.ConformalRegressor, frame, records, target="y")
     assert_as_records(nx.ConformalRegressor, frame, records, target="y", features=["a", "x"])
@@ -115,7 +114,7 @@ def test_dates_are_read_as_run_reads_them(make, times):
 def test_each_type_of_time_gives_the_same_ages(times):
     def run(frame):
         model = nx.ConformalRegressor(half_life=timedelta(hours=30))
-        return numbers(run_frame(model, frame[::-1], target="y", time="x"))
+        return numbers(nx.run_frame(model, frame[::-1], target="y", time="x"))
 
     np.testing.assert_array_equal(run(holding(times)), run(holding(np.arange(60) * 3600.0)))
 
@@ -151,24 +150,24 @@ def test_a_duration_or_a_named_date_counts_in_seconds():
 )
 def test_names_need_not_be_text(names):
     frame = pd.DataFrame(BASE | {"k": [0, 1] * 30, "j": 7})
-    expected = run_frame(nx.ConformalRegressor(), frame, target="y", key=["k", "j"])
+    expected = nx.run_frame(nx.ConformalRegressor(), frame, target="y", key=["k", "j"])
     frame.columns = names
-    result = run_frame(nx.ConformalRegressor(), frame, target=names[2], key=list(names[3:]))
+    result = nx.run_frame(nx.ConformalRegressor(), frame, target=names[2], key=list(names[3:]))
     np.testing.assert_array_equal(numbers(result), numbers(expected))
-    one_key = run_frame(nx.ConformalRegressor(), frame, target=names[2], key=[names[3]])
+    one_key = nx.run_frame(nx.ConformalRegressor(), frame, target=names[2], key=[names[3]])
     np.testing.assert_allclose(numbers(one_key), numbers(expected))
 
 
 def test_the_index_is_kept_and_its_levels_can_be_named():
     flat = pd.DataFrame(BASE | {"shop": ["a", "b"] * 30, "day": pd.to_datetime(DAYS)})[::-1]
     options = {"target": "y", "key": "shop", "lags": 1}
-    expected = numbers(run_frame(nx.ConformalRegressor(), flat, time="day", **options))
+    expected = numbers(nx.run_frame(nx.ConformalRegressor(), flat, time="day", **options))
     for frame, time in [
         (flat.set_index(["shop", "day"]), "day"),
         (flat.set_index("day").rename_axis(None), "index"),
         (flat.set_index("shop"), "day"),
         (flat.set_index("day", drop=False), "day"),
     ]:
-        result = run_frame(nx.ConformalRegressor(), frame, time=time, **options)
+        result = nx.run_frame(nx.ConformalRegressor(), frame, time=time, **options)
         pd.testing.assert_frame_equal(result.drop(columns=ENDS), frame)
         np.testing.assert_array_equal(numbers(result), expected)

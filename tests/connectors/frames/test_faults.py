@@ -11,7 +11,6 @@ import pytest
 from river import linear_model
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import run_frame
 
 from .tables import assert_as_records, each_library, linear, numbers, rows
 
@@ -24,10 +23,10 @@ def spoilt(name, value):
 
 def assert_refused(frame, error, match, **options):
     model = nx.ConformalRegressor()
-    run_frame(model, pd.DataFrame(linear(30)), target="y")
+    nx.run_frame(model, pd.DataFrame(linear(30)), target="y")
     before = pickle.dumps(model), repr(frame)
     with pytest.raises(error, match=match):
-        run_frame(model, frame, **{"target": "y"} | options)
+        nx.run_frame(model, frame, **{"target": "y"} | options)
     assert (pickle.dumps(model), repr(frame)) == before
 
 
@@ -95,7 +94,7 @@ def test_on_error_gets_each_bad_row_and_the_others_go_on():
     columns = spoilt("y", "?") | {"a": spoilt("a", math.inf)["a"][::-1]}
     frame, seen = pd.DataFrame(columns), []
     options = {"target": "y", "on_error": lambda row, error: seen.append((row, type(error)))}
-    result = run_frame(nx.ConformalRegressor(), frame, **options)
+    result = nx.run_frame(nx.ConformalRegressor(), frame, **options)
     assert seen == [(rows(columns)[9], ValueError), (rows(columns)[30], TypeError)]
     assert np.flatnonzero(np.isnan(numbers(result)).all(axis=1)).tolist() == [9, 30]
     assert_as_records(nx.ConformalRegressor, frame, rows(columns), **options)
@@ -105,5 +104,5 @@ def test_on_error_gets_each_bad_row_and_the_others_go_on():
 def test_an_error_of_the_users_model_says_which_row_it_was(lags):
     model = nx.ConformalRegressor(linear_model.PARegressor())
     with pytest.raises(TypeError) as caught:
-        run_frame(model, pd.DataFrame(spoilt("a", None)), target="y", lags=lags)
+        nx.run_frame(model, pd.DataFrame(spoilt("a", None)), target="y", lags=lags)
     assert "This is row 31, and the model keeps" in caught.value.__notes__[0]

@@ -7,7 +7,6 @@ from river import compose
 from sklearn.linear_model import Ridge
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import run_frame
 
 from .tables import by_records, each_library, linear, numbers, rows
 
@@ -44,7 +43,7 @@ def frozen(estimator):
     ],
 )
 def test_predict_is_called_once_and_gives_the_numbers_of_run(make, wrap, options, estimator):
-    result = run_frame(wrap(estimator), make(COLUMNS), target="y", **options)
+    result = nx.run_frame(wrap(estimator), make(COLUMNS), target="y", **options)
     assert Counting.calls == 1
     names, expected = by_records(wrap(estimator), rows(COLUMNS), target="y", **options)
     np.testing.assert_array_equal(numbers(result, names), expected)
@@ -53,21 +52,21 @@ def test_predict_is_called_once_and_gives_the_numbers_of_run(make, wrap, options
 def test_each_row_gets_its_own_prediction_when_the_rows_are_sorted(estimator):
     frame = pd.DataFrame(COLUMNS).sample(frac=1, random_state=0)
     options = {"target": "y", "time": "t", "key": "shop", "features": ["a", "b"]}
-    result = run_frame(frozen(estimator), frame.set_index("a"), **options)
+    result = nx.run_frame(frozen(estimator), frame.set_index("a"), **options)
     np.testing.assert_array_equal(result["point"], estimator.predict(frame[["b", "a"]]))
 
 
 def test_a_pipeline_that_alters_the_features_is_not_passed_by(estimator):
     frame = pd.DataFrame(COLUMNS)[:12]
     swap = compose.FuncTransformer(lambda x: {"a": x["b"], "b": x["a"]})
-    result = run_frame(swap | frozen(estimator), frame, target="y")
+    result = nx.run_frame(swap | frozen(estimator), frame, target="y")
     swapped = frame[["a", "b"]].set_axis(["b", "a"], axis=1)
     np.testing.assert_array_equal(result["point"], estimator.predict(swapped))
 
 
 def test_a_column_that_the_model_needs_is_named(estimator):
     with pytest.raises(ValueError, match="needs the feature 'b'"):
-        run_frame(frozen(estimator), pd.DataFrame(COLUMNS).drop(columns="b"), target="y")
+        nx.run_frame(frozen(estimator), pd.DataFrame(COLUMNS).drop(columns="b"), target="y")
 
 
 @pytest.mark.slow
@@ -82,5 +81,5 @@ def test_boosted_trees_get_their_categories_and_missing_values(library):
         trees = module.LGBMRegressor(n_estimators=20, verbose=-1, n_jobs=1)
     else:
         trees = module.XGBRegressor(n_estimators=20, enable_categorical=True, n_jobs=1)
-    result = run_frame(frozen(trees.fit(X, frame["y"])), frame, target="y", key="shop")
+    result = nx.run_frame(frozen(trees.fit(X, frame["y"])), frame, target="y", key="shop")
     np.testing.assert_array_equal(result["point"], trees.predict(X))

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import forecast
 
 from ...cli.commands import nexcp, table
 from .tables import ENDS, column, each_library, numbers
@@ -38,7 +37,7 @@ def test_the_numbers_are_the_forecasters(make, spans, shape):
     for y in weekly():
         model.learn_one(y)
     frame = make({"y": weekly(), "unused": weekly(seed=1)})
-    result = forecast(frame, target="y", levels=[0.5], **shape, **spans)
+    result = nx.forecast(frame, target="y", levels=[0.5], **shape, **spans)
     assert type(result) is type(frame)
     assert column(result, "step") == [1, 2, 3, 4]
     expected = [(i.point, i.lower, i.upper) for i in model.forecast_intervals(4, **spans)]
@@ -66,7 +65,7 @@ def test_the_numbers_are_the_forecasters(make, spans, shape):
 )
 def test_the_coming_times_continue_the_column_in_its_own_type(make, time):
     whole = make({"t": [time(n) for n in range(43)], "y": weekly(43)})
-    result = forecast(whole[:40], target="y", time="t", horizon=3)
+    result = nx.forecast(whole[:40], target="y", time="t", horizon=3)
     assert column(result, "time") == column(whole[40:], "t")
     kind = "type" if isinstance(whole, pa.Table) else "dtype"
     assert getattr(result["time"], kind) == getattr(whole["t"], kind)
@@ -84,13 +83,13 @@ def test_the_coming_times_continue_the_column_in_its_own_type(make, time):
 )
 def test_the_time_may_be_pandas_index(index):
     frame = pd.DataFrame({"y": weekly(40)}, index[:40])
-    result = forecast(frame, target="y", time="index", horizon=3)
+    result = nx.forecast(frame, target="y", time="index", horizon=3)
     pd.testing.assert_series_equal(result["time"], pd.Series(index[40:], name="time"))
 
 
 def test_a_time_of_several_columns_comes_back_as_a_date():
     frame = pl.DataFrame({"Year": np.arange(36) // 12 + 2020, "Month": np.arange(36) % 12 + 1})
-    result = forecast(frame.with_columns(y=1.0), target="y", time=["Year", "Month"], horizon=2)
+    result = nx.forecast(frame.with_columns(y=1.0), target="y", time=["Year", "Month"], horizon=2)
     assert result["time"].to_list() == [datetime(2023, 1, 1), datetime(2023, 2, 1)]
 
 
@@ -98,29 +97,29 @@ def test_a_time_of_several_columns_comes_back_as_a_date():
 def test_keys_keep_their_type_and_each_is_forecast_alone(kind):
     frame = shops().astype({"shop": kind})
     options = {"target": "y", "time": "day", "horizon": 3}
-    result = forecast(frame, key="shop", **options)
+    result = nx.forecast(frame, key="shop", **options)
     assert list(result.columns) == ["key", "time", "step", *ENDS]
     assert result["key"].dtype == frame["shop"].dtype
     assert result["key"].astype(int).to_list() == [7, 7, 7, 3, 3, 3]
-    np.testing.assert_array_equal(numbers(result[3:]), numbers(forecast(frame[80:], **options)))
+    np.testing.assert_array_equal(numbers(result[3:]), numbers(nx.forecast(frame[80:], **options)))
 
 
 @each_library
 def test_a_wide_table_has_a_series_for_each_target(make):
     frame = make({"north": weekly(), "south": weekly(seed=1), "kind": ["a"] * 80})
-    result = forecast(frame, target=["north", "south"], horizon=2)
+    result = nx.forecast(frame, target=["north", "south"], horizon=2)
     assert column(result, "key") == ["north", "north", "south", "south"]
-    alone = forecast(frame, target="south", horizon=2)
+    alone = nx.forecast(frame, target="south", horizon=2)
     np.testing.assert_array_equal(numbers(result)[2:], numbers(alone))
-    keyed = forecast(frame, target="north,south", key="kind", horizon=1)
+    keyed = nx.forecast(frame, target="north,south", key="kind", horizon=1)
     assert column(keyed, "key") == ["a/north", "a/south"]
 
 
 def test_the_order_of_the_rows_does_not_matter(caplog):
     options = {"target": "y", "time": "day", "key": "shop", "horizon": 3}
-    expected = forecast(shops(), **options)
+    expected = nx.forecast(shops(), **options)
     assert not caplog.text
-    result = forecast(shops().sample(frac=1, random_state=0), **options)
+    result = nx.forecast(shops().sample(frac=1, random_state=0), **options)
     pd.testing.assert_frame_equal(
         *(each.sort_values(["key", "step"], ignore_index=True) for each in (result, expected))
     )
@@ -132,16 +131,16 @@ def test_a_feature_takes_its_coming_values_from_the_rows_at_the_end():
     offer[200:] = [False, True, False]
     frame = pd.DataFrame({"offer": offer, "y": np.array(weekly(203)) + 30 * offer})
     frame.loc[200:, "y"] = np.nan
-    points = forecast(frame, target="y", features=["offer"], horizon=3)["point"]
+    points = nx.forecast(frame, target="y", features=["offer"], horizon=3)["point"]
     assert points[1] - points[0] > 20
     with pytest.raises(ValueError, match="step 3 of 3 has no coming value of 'offer'"):
-        forecast(frame[:-1], target="y", features=["offer"], horizon=3)
+        nx.forecast(frame[:-1], target="y", features=["offer"], horizon=3)
 
 
 def test_a_bad_or_short_series_is_named_and_does_not_stop_the_others(caplog):
     frame = shops()
     frame = pd.concat([frame, frame[79:80], frame[:3].assign(shop=9)])
-    result = forecast(frame, target="y", time="day", key="shop", horizon=5)
+    result = nx.forecast(frame, target="y", time="day", key="shop", horizon=5)
     assert set(result["key"]) == {3, 9}
     assert "series 7 has no forecast: the time 2024-03-20 comes twice" in caplog.text
     assert "series 9 is too short for its horizon" in caplog.text
@@ -150,8 +149,8 @@ def test_a_bad_or_short_series_is_named_and_does_not_stop_the_others(caplog):
 def test_a_pool_bounds_a_short_series():
     frame = pd.concat([shops(), shops()[76:80].assign(shop=9)])
     options = {"target": "y", "time": "day", "key": "shop", "horizon": 2}
-    assert not np.isfinite(numbers(forecast(frame, **options))).all()
-    assert np.isfinite(numbers(forecast(frame, pool=True, **options))).all()
+    assert not np.isfinite(numbers(nx.forecast(frame, **options))).all()
+    assert np.isfinite(numbers(nx.forecast(frame, pool=True, **options))).all()
 
 
 def test_short_coverage_on_the_way_is_told(caplog):
@@ -159,7 +158,7 @@ def test_short_coverage_on_the_way_is_told(caplog):
     noise = np.random.default_rng(0).normal(size=(20, 40)) * np.repeat(
         [1, 1e3, 1e6, 1e9], [31, 3, 3, 3]
     )
-    forecast(pd.DataFrame(noise.T), target=list(range(20)), horizon=3)
+    nx.forecast(pd.DataFrame(noise.T), target=list(range(20)), horizon=3)
     assert "clearly short of the level" in caplog.text
     assert "periods=" in caplog.text
 
@@ -181,16 +180,16 @@ def test_short_coverage_on_the_way_is_told(caplog):
 def test_bad_input_is_named(change, options, error, match):
     options = {"target": "y", "time": "day", "key": "shop", "horizon": 2} | options
     with pytest.raises(error, match=match):
-        forecast(shops().assign(**change), **options)
+        nx.forecast(shops().assign(**change), **options)
 
 
 def test_on_error_skips_a_bad_row():
     frame, seen = shops(), []
     frame.loc[5, "day"] = pd.NaT
     options = {"target": "y", "time": "day", "key": "shop", "horizon": 2}
-    result = forecast(frame, on_error=lambda row, _: seen.append(row["y"]), **options)
+    result = nx.forecast(frame, on_error=lambda row, _: seen.append(row["y"]), **options)
     assert seen == [frame["y"][5]]
-    pd.testing.assert_frame_equal(result, forecast(frame.drop(5), **options))
+    pd.testing.assert_frame_equal(result, nx.forecast(frame.drop(5), **options))
 
 
 @pytest.mark.parametrize("flags", [[], ["--pool", "--total"]])
@@ -200,7 +199,7 @@ def test_the_command_gives_the_same_numbers(flags, tmp_path):
     line = f"forecast {tmp_path}/in.csv --target y --time day --key shop --horizon 3 --levels 0.8"
     written = table(nexcp(" ".join([line, *flags])).stdout)
     options = {flag.removeprefix("--"): True for flag in flags} | {"levels": [0.8]}
-    result = forecast(frame, target="y", time="day", key="shop", horizon=3, **options)
+    result = nx.forecast(frame, target="y", time="day", key="shop", horizon=3, **options)
     assert list(written[0]) == list(result.columns)
     assert [row["time"] for row in written] == result["time"].astype(str).to_list()
     for name in ["key", *ENDS, "lower_80"]:

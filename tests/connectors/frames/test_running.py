@@ -10,7 +10,7 @@ import pytest
 from river import compose, linear_model, preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import blocks, progress, run_frame
+from nexcp_stream.connectors.frames import blocks, progress
 from nexcp_stream.stream.series import Series
 
 from ...cli.commands import nexcp, table
@@ -57,7 +57,7 @@ def test_the_frame_comes_back_with_the_numbers_of_run(make, build):
     columns = linear() | {"note": ["x"] * 150}
     frame = make(columns)
     assert_as_records(build, frame, rows(columns), target="y")
-    result = run_frame(build(), frame, target="y")
+    result = nx.run_frame(build(), frame, target="y")
     assert type(result) is type(frame)
     assert list(getattr(result, "column_names", None) or result.columns) == [*columns, *ENDS]
     assert all(column(result, name) == values for name, values in columns.items())
@@ -72,7 +72,7 @@ def test_untidy_keys_give_the_numbers_and_the_models_of_run(name, seed, monkeypa
     options = {"target": "y", "time": "t"} | ({"levels": [0.5, 0.8]} if seed == 1 else {})
     ours, theirs = (nx.PerKey(MODELS[name](), by="shop") for _ in range(2))
     names, expected = by_records(theirs, rows(columns), **options)
-    result = run_frame(ours, pd.DataFrame(columns), **options)
+    result = nx.run_frame(ours, pd.DataFrame(columns), **options)
     np.testing.assert_array_equal(numbers(result, names), expected)
     assert list(ours.models) == list(theirs.models)
     for shop in range(3):
@@ -114,7 +114,7 @@ def test_late_and_early_labels_join_by_id_and_get_no_interval(make):
         records.insert(len(records) - 3 if n % 10 == 9 else len(records), label)
     frame = make({name: [record[name] for record in records] for name in records[0]})
     assert_as_records(nx.ConformalRegressor, frame, records, target="y", id="id", max_pending=9)
-    points = column(run_frame(nx.ConformalRegressor(), frame, target="y", id="id"), "point")
+    points = column(nx.run_frame(nx.ConformalRegressor(), frame, target="y", id="id"), "point")
     lacking = np.isnan(points) if make is pd.DataFrame else [point is None for point in points]
     assert list(lacking) == [record["a"] is None for record in records]
 
@@ -130,16 +130,18 @@ def test_plain_numbers_make_no_record_for_each_row(build, monkeypatch):
     calls, step = [], Series.step
     monkeypatch.setattr(Series, "step", lambda *given: calls.append(1) or step(*given))
     frame = pd.DataFrame(linear(300)).assign(shop=np.arange(300) % 2, t=np.arange(300) // 2)
-    run_frame(build(), frame, target="y", key="shop", time="t")
+    nx.run_frame(build(), frame, target="y", key="shop", time="t")
     assert len(calls) <= 6
 
 
 @each_method
 def test_the_model_is_trained_in_place_and_can_go_on(build):
     frame, model = pd.DataFrame(linear()), build()
-    first = run_frame(model, frame[:90], target="y")
-    second = run_frame(pickle.loads(pickle.dumps(model)), frame[90:], target="y")
-    pd.testing.assert_frame_equal(pd.concat([first, second]), run_frame(build(), frame, target="y"))
+    first = nx.run_frame(model, frame[:90], target="y")
+    second = nx.run_frame(pickle.loads(pickle.dumps(model)), frame[90:], target="y")
+    pd.testing.assert_frame_equal(
+        pd.concat([first, second]), nx.run_frame(build(), frame, target="y")
+    )
 
 
 @pytest.mark.parametrize("key", [None, "shop"])
@@ -148,11 +150,11 @@ def test_any_order_of_distinct_times_gives_the_same_intervals(method, key, caplo
     frame = pd.DataFrame(linear()).assign(shop=["a", "b"] * 75)
     frame["day"] = pd.date_range("2024-01-01", periods=150)
     options = {"target": "y", "time": "day", "key": key, "lags": int(method == "full")}
-    expected = run_frame(METHODS[method](), frame, **options)
+    expected = nx.run_frame(METHODS[method](), frame, **options)
     assert "goes back" not in caplog.text
     for other in frame[::-1], frame.sample(frac=1, random_state=0):
         caplog.clear()
-        result = run_frame(METHODS[method](), other, **options)
+        result = nx.run_frame(METHODS[method](), other, **options)
         pd.testing.assert_frame_equal(result, expected.loc[other.index], check_exact=True)
         assert caplog.text.count("goes back") == 1
 
@@ -160,11 +162,12 @@ def test_any_order_of_distinct_times_gives_the_same_intervals(method, key, caplo
 def test_keys_one_after_the_other_are_in_order_unless_they_share_a_pool(caplog):
     frame = pd.DataFrame(linear()).assign(shop=np.arange(150) // 50, t=np.arange(150) % 50)
     options = {"target": "y", "time": "t", "key": "shop"}
-    run_frame(nx.ConformalRegressor(), frame, **options)
+    nx.run_frame(nx.ConformalRegressor(), frame, **options)
     assert "goes back" not in caplog.text
     by_time = frame.sort_values("t", kind="stable")
     grouped, mixed = (
-        run_frame(nx.ConformalRegressor(), each, pool=True, **options) for each in (frame, by_time)
+        nx.run_frame(nx.ConformalRegressor(), each, pool=True, **options)
+        for each in (frame, by_time)
     )
     pd.testing.assert_frame_equal(grouped, mixed.sort_index())
 
@@ -180,11 +183,11 @@ def test_rows_less_than_a_half_life_late_are_taken_as_they_stand(caplog):
 @pytest.mark.parametrize("spell", [lambda days: days, lambda days: days.astype(str)])
 def test_dates_that_run_backwards_without_time_get_a_notice(spell, caplog):
     frame = pd.DataFrame(linear()).assign(day=spell(pd.date_range("2024-01-01", periods=150)))
-    run_frame(nx.ConformalRegressor(), frame, target="y")
+    nx.run_frame(nx.ConformalRegressor(), frame, target="y")
     assert "backwards" not in caplog.text
     for backwards in frame[::-1], frame[::-1].set_index("day"):
         caplog.clear()
-        run_frame(nx.ConformalRegressor(), backwards, target="y")
+        nx.run_frame(nx.ConformalRegressor(), backwards, target="y")
         assert "pass time='day'" in caplog.text
 
 
@@ -201,7 +204,7 @@ def test_dates_that_run_backwards_without_time_get_a_notice(spell, caplog):
 )
 def test_notices_and_advice_are_those_of_run(change, word, caplog):
     frame = change(pd.DataFrame(linear(600)).assign(shop=[0, 1] * 300))
-    run_frame(nx.ConformalRegressor(), frame, target="y", key="shop")
+    nx.run_frame(nx.ConformalRegressor(), frame, target="y", key="shop")
     ours = caplog.record_tuples[:]
     caplog.clear()
     list(nx.run(nx.ConformalRegressor(), frame.to_dict("records"), target="y", key="shop"))
@@ -211,16 +214,16 @@ def test_notices_and_advice_are_those_of_run(change, word, caplog):
 
 def test_a_run_of_rows_without_a_target_is_told_of_forecast(caplog):
     frame = pd.DataFrame({"y": [*linear()["y"], None, None, None]})
-    run_frame(nx.AdaptiveConformalRegressor(), frame[:-2], target="y")
+    nx.run_frame(nx.AdaptiveConformalRegressor(), frame[:-2], target="y")
     assert not caplog.text
-    run_frame(nx.AdaptiveConformalRegressor(), frame, target="y")
+    nx.run_frame(nx.AdaptiveConformalRegressor(), frame, target="y")
     assert "nx.forecast" in caplog.text
     assert "row 152" in caplog.text
 
 
 def test_the_bar_shows_on_a_long_run_in_a_terminal_or_when_asked(capsys, monkeypatch):
     def shown(**options):
-        run_frame(nx.ConformalRegressor(), pd.DataFrame(linear()), target="y", **options)
+        nx.run_frame(nx.ConformalRegressor(), pd.DataFrame(linear()), target="y", **options)
         return "/150" in capsys.readouterr().err
 
     assert shown(progress=True)
@@ -242,6 +245,6 @@ def test_a_file_gives_the_same_numbers(method, tmp_path):
     frame.to_csv(tmp_path / "in.csv", index=False)
     flags = f"--target y --time t --key shop --levels 0.8 --method {method}"
     written = table(nexcp(f"run {tmp_path}/in.csv {flags}").stdout)
-    result = run_frame(METHODS[method](), frame, target="y", time="t", key="shop", levels=[0.8])
+    result = nx.run_frame(METHODS[method](), frame, target="y", time="t", key="shop", levels=[0.8])
     for name in [*ENDS, "lower_80", "upper_80"]:
         assert result[name].to_list() == [float(row[name]) for row in written]
