@@ -50,7 +50,7 @@ class Block:
         """Predict each of these rows, and then learn it if it has a target."""
         plan = self._plan
         is_plain = self._is_direct and not (plan.has_extras or plan.takes_time)
-        sweep = base.sweeper(model) if is_plain and hasattr(base, "sweeper") else None
+        sweep = base.sweeper(model) if is_plain else None
         if sweep is None:
             self._call_for_each(model, learn, start, stop)
             return
