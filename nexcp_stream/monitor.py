@@ -1,5 +1,6 @@
 """An alarm for stretches where coverage falls below the level."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -53,8 +54,7 @@ class CoverageMonitor(Stored, base.BinaryDriftDetector):
         self.confidence_level = checks.level(confidence_level)
         checks.between("false_alarm_every", false_alarm_every, 1, checks.LARGEST)
         self.false_alarm_every = false_alarm_every
-        # The likelihood ratio of a hit. That of a miss is larger by the fault's own factor.
-        self._hit_ratios = tuple(1 / (1 + (1 - self.confidence_level) * (f - 1)) for f in _FAULTS)
+        self._hit_ratios = _hit_ratios(self.confidence_level)
         self._evidence = (0.0, 0.0, 0.0)
 
     def update(self, missed: bool) -> None:
@@ -81,3 +81,9 @@ class CoverageMonitor(Stored, base.BinaryDriftDetector):
         )
         self._drift_detected = checks.flag("alarm", state["alarm"])
         self._evidence = (slight, clear, severe)
+
+
+@functools.lru_cache(maxsize=64)
+def _hit_ratios(level: float) -> tuple[float, ...]:
+    """Return the likelihood ratios of a hit. That of a miss is larger by the fault's own factor."""
+    return tuple(1 / (1 + (1 - level) * (fault - 1)) for fault in _FAULTS)

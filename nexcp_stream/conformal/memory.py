@@ -1,5 +1,6 @@
 """How long a memory a confidence level needs, and what happens when a query asks for more."""
 
+import functools
 import math
 import warnings
 from typing import Any, NamedTuple
@@ -33,17 +34,9 @@ class Memory(NamedTuple):
         timed: bool = False,
     ) -> "Memory":
         """Check a model's arguments, and refuse weights that can never reach its own level."""
-        if timed:
-            decay = 0.5
-        memory = cls(
-            _suited((1 - level) / tails) if decay is None else checks.decay(decay),
-            None if window is None else checks.count("window", window),
-            tails,
-            timed,
-        )
-        if problem := memory.shortfall(level):
-            raise ValueError(problem)
-        return memory
+        rate = 0.5 if timed else None if decay is None else checks.decay(decay)
+        length = None if window is None else checks.count("window", window)
+        return _reaching(level, rate, length, tails, timed)
 
     def shortfall(self, level: float) -> str | None:
         """Say why the level can never be reached and what would reach it, or return None."""
@@ -65,6 +58,16 @@ class Memory(NamedTuple):
                 f"use window={least} or more"
             )
         return None
+
+
+@functools.lru_cache(maxsize=64)  # The models of many keys then share one.
+def _reaching(
+    level: float, decay: float | None, window: int | None, tails: int, timed: bool
+) -> Memory:
+    memory = Memory(decay or _suited((1 - level) / tails), window, tails, timed)
+    if problem := memory.shortfall(level):
+        raise ValueError(problem)
+    return memory
 
 
 def _suited(tail: float) -> float:

@@ -8,6 +8,7 @@ cdef Py_ssize_t WIDE, NARROW, CACHED
 cdef double UNUSED
 
 @cython.final
+@cython.no_gc
 cdef class Tree:
     cdef Py_ssize_t root, height, used, free
     cdef double* scores

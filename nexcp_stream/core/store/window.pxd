@@ -12,6 +12,7 @@ cpdef int64_t shifted(int64_t mass, int bits) noexcept
 cpdef int64_t reach(double level, int64_t total, double test) noexcept
 
 @cython.final
+@cython.no_gc
 cdef class Window:
     cdef double decay, unit
     cdef bint drops_by_weight
