@@ -91,10 +91,17 @@ class Broker:
         For plain connections. By default, a free one.
     secure
         Broker settings for a second listener, of protocol SASL_SSL, at `secure_address`.
+    settings
+        Any other broker settings.
     """
 
     def __init__(
-        self, folder: Path, *, port: int | None = None, secure: Mapping[str, str] | None = None
+        self,
+        folder: Path,
+        *,
+        port: int | None = None,
+        secure: Mapping[str, str] | None = None,
+        settings: Mapping[str, str] | None = None,
     ) -> None:
         spare, controller, secure_port = free_ports(3)
         self.folder = folder
@@ -111,6 +118,7 @@ class Broker:
             "controller.quorum.voters": f"1@{HOST}:{controller}",
             "log.dirs": (folder / "data").resolve().as_posix(),
             **(secure or {}),
+            **(settings or {}),
         }
         self._process: subprocess.Popen[bytes] | None = None
 

@@ -12,6 +12,7 @@ import orjson
 from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
+    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -70,17 +71,42 @@ class Client:
     def producer(self, **config: Any) -> Producer:
         return Producer({**self._config, "enable.idempotence": True, **config})
 
-    def send(self, topic: str, messages: Iterable[tuple[Any, Any]], **config: Any) -> None:
-        """Send keys and values. A dict goes as JSON."""
+    def send(self, topic: str, messages: Iterable[tuple[Any, ...]], **config: Any) -> None:
+        """Send keys and values, each perhaps with a timestamp. A dict goes as JSON."""
         producer = self.producer(**config)
         failures: list[KafkaError | None] = []
-        for count, (key, value) in enumerate(messages, 1):
+
+        def note(error: KafkaError | None, _: Message) -> None:
+            failures.append(error)
+
+        for count, (key, value, *timestamp) in enumerate(messages, 1):
             raw = orjson.dumps(value) if isinstance(value, dict) else value
-            producer.produce(topic, raw, key, on_delivery=lambda error, _: failures.append(error))
+            producer.produce(topic, raw, key, timestamp=sum(timestamp), on_delivery=note)
             if count % 50_000 == 0:
                 producer.flush(PATIENCE)
         if producer.flush(PATIENCE) or any(failures):
             raise RuntimeError(f"could not send to {topic}: {next(filter(None, failures), '')}")
+
+    def offsets(self, group: str) -> dict[tuple[str, int], int]:
+        """Return a group's committed offsets."""
+        asked = self.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])
+        return {
+            (tp.topic, tp.partition): tp.offset for tp in asked[group].result().topic_partitions
+        }
+
+    def set_offsets(self, group: str, offsets: Mapping[tuple[str, int], int]) -> None:
+        """Move the offsets of a group that has no members."""
+        places = [TopicPartition(*place, offset) for place, offset in offsets.items()]
+        request = ConsumerGroupTopicPartitions(group, places)
+        answer = self.admin.alter_consumer_group_offsets([request])[group].result()
+        if errors := [each.error for each in answer.topic_partitions if each.error]:
+            raise KafkaException(errors[0])
+
+    def delete_before(self, topic: str, partition: int, offset: int) -> None:
+        """Delete the start of a partition, as its retention would."""
+        cut = TopicPartition(topic, partition, offset)
+        for deletion in self.admin.delete_records([cut]).values():
+            deletion.result()
 
     def reader(self, topic: str, *, committed: bool = True) -> "Reader":
         """Return a reader from the start of a topic, once that exists."""

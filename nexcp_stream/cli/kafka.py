@@ -6,17 +6,20 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import click
 
-from ..connectors.kafka.limits import MAX_PENDING
-from .options import F, build, model_options
+from ..connectors.kafka.limits import MAX_FORECAST_CELLS, MAX_PENDING
+from . import values
+from .options import F, build, forecast_options, model_options
 
 _NAME = re.compile(r"[A-Za-z0-9_-][A-Za-z0-9._-]{0,248}")
 _TOPICS = "input", "labels", "output", "outcomes", "dead_letter"
 # librdkafka's lines on a consumer setting that the producer is also given, on a failed connection
 # that it reports as an error too, and on the normal wait for an old transaction to be aborted.
-_NOISE = "CONFWARN", "FAIL [", "GETPID"
+# The last is Quix Streams' line before an error that the worker reports itself.
+_NOISE = "CONFWARN", "FAIL [", "GETPID", "Application is stopping due to failure"
 
 
 def _checked_name(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
@@ -33,6 +36,31 @@ def _checked_broker(_: click.Context, __: click.Parameter, broker: str) -> str:
         if not (host and port.isdecimal() and 0 < int(port) < 2**16):
             raise click.BadParameter(f"got {address!r}; write HOST:PORT, such as 127.0.0.1:9092")
     return broker
+
+
+def _address(_: click.Context, __: click.Parameter, text: str | None) -> tuple[str, int] | None:
+    if text is None:
+        return None
+    host, _colon, port = text.rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 2**16):
+        raise click.BadParameter(f"got {text!r}; write HOST:PORT, such as 127.0.0.1:9464")
+    return host.strip("[]"), int(port)
+
+
+def _checked_url(_: click.Context, __: click.Parameter, url: str | None) -> str | None:
+    if url is None:
+        return None
+    if "@" in url:  # It is not quoted, since it may hold a password.
+        raise click.BadParameter("credentials go in --client-config, as basic.auth.user.info")
+    for each in url.split(","):
+        try:
+            parts = urlsplit(each.strip())
+            fine = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            fine = False
+        if not fine:
+            raise click.BadParameter(f"got {each!r}; write a URL, such as http://127.0.0.1:8081")
+    return url
 
 
 def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
@@ -67,8 +95,45 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
 @_topic("--outcomes", "Gets each label with its interval, whether that covered it, and any alarm.")
 @_topic("--dead-letter", "Gets each bad message with the reason. By default it is logged.")
 @model_options
-@click.option("--key", metavar="FIELD", help="A field that repeats the message key: no feature.")
+@click.option(
+    "--key",
+    metavar="FIELD",
+    multiple=True,
+    callback=values.joined_names,
+    help="A field that repeats the message key: no feature.",
+)
 @click.option("--missing", metavar="VALUE", multiple=True, help="A value that means unknown.")
+@forecast_options()
+@click.option(
+    "--start-from",
+    "checkpoint",
+    metavar="CHECKPOINT",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Start each key from its model in a checkpoint of nexcp run --key or nexcp forecast.",
+)
+@click.option(
+    "--key-ttl",
+    metavar="DURATION",
+    callback=values.duration,
+    help="Forget a key that has had no message for this long, by the messages' timestamps.",
+)
+@click.option(
+    "--schema-registry",
+    metavar="URL",
+    callback=_checked_url,
+    help="Read Avro and JSON Schema values through this registry.",
+)
+@click.option(
+    "--metrics",
+    metavar="HOST:PORT",
+    callback=_address,
+    help="Serve /metrics for Prometheus, and /healthz.",
+)
+@click.option(
+    "--accept-loss",
+    is_flag=True,
+    help="Go on where unread messages are gone, or the group's offsets were moved past them.",
+)
 @click.option(
     "--client-config",
     metavar="FILE",
@@ -92,7 +157,7 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
     show_default=True,
     help="The bound on the models kept in memory.",
 )
-def kafka(client_config: Path | None, **options: Any) -> None:
+def kafka(client_config: Path | None, checkpoint: Path | None, **options: Any) -> None:
     """Put intervals on the records of a Kafka topic, exactly once, with a model for each key.
 
     Start more workers with the same options to share the partitions.
@@ -114,12 +179,21 @@ def kafka(client_config: Path | None, **options: Any) -> None:
     from ..connectors.kafka.signals import stop_on_signal
 
     with stop_on_signal() as stop:
-        from ..connectors.kafka.worker import Job, serve
+        from ..connectors.kafka.history import start_from
+        from ..connectors.kafka.job import Job
+        from ..connectors.kafka.worker import serve
         from ..stream.loop import Loop
 
+        horizon = options["horizon"] or 0
         model, settings = build(options)
+        if horizon > (most := MAX_FORECAST_CELLS // (2 + len(settings.levels))):
+            raise click.UsageError(f"a forecast must fit in a message; lower --horizon to {most:,}")
         try:
-            serve(Job(**options), Loop(model, settings), config, stop)
+            if checkpoint is None:
+                loop, history = Loop(model, settings), None
+            else:
+                loop, history = start_from(checkpoint, model, settings)
+            serve(Job(**options), loop, history, config, stop)
         except ValueError as error:
             raise click.UsageError(config.redact(str(error))) from None
         except WorkerError as error:
@@ -129,6 +203,8 @@ def kafka(client_config: Path | None, **options: Any) -> None:
 def _check_topics(options: dict[str, Any]) -> None:
     if options["labels"] and not options["id"]:
         raise click.UsageError("--labels needs --id, the field that joins a label to its record")
+    if options["outcomes"] and options["horizon"]:
+        raise click.UsageError("a forecast has no outcomes to write; leave out --outcomes")
     flags: dict[str, str] = {}
     for role in _TOPICS:
         flag = "--" + role.replace("_", "-")

@@ -6,6 +6,8 @@ import pytest
 
 from tools.harness import Process
 
+pytestmark = pytest.mark.slow
+
 CALL = "--input", "in", "--output", "out", "--group", "g", "--target", "y"
 
 
@@ -51,6 +53,13 @@ def test_without_the_extra(nexcp):
         (("--broker", "127.0.0.1"), "write HOST:PORT"),
         (("--broker", "me:hunter2@127.0.0.1"), "credentials go in --client-config"),
         (("--commit-interval", "60"), "--commit-interval"),
+        (("--metrics", "9464"), "write HOST:PORT"),
+        (("--schema-registry", "127.0.0.1:8081"), "write a URL"),
+        (("--schema-registry", "http://me:hunter2@127.0.0.1"), "credentials go in"),
+        (("--periods", "24"), "needs --horizon"),
+        (("--horizon", "3", "--outcomes", "o"), "leave out --outcomes"),
+        (("--horizon", "9000"), "lower --horizon to 6,000"),
+        (("--start-from", __file__), "not a nexcp checkpoint"),
     ],
 )
 def test_wrong_calls(nexcp, options, problem):

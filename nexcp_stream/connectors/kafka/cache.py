@@ -1,172 +1,118 @@
-"""Live models in front of the Quix store, written to it once per commit.
-
-Quix Streams flushes its sinks before it writes the changelog, also when partitions are revoked, so
-a sink can add to the state that is about to be committed. Its documentation does not promise that
-order: the tests pin it, and the ``kafka`` extra pins the version.
-"""
+"""Live models in front of the store, each written once per commit, or when it must make room."""
 
 import time
 from collections import OrderedDict
-from typing import Any
 
-from quixstreams.dataframe import StreamingDataFrame
-from quixstreams.exceptions import QuixException
-from quixstreams.models import TopicManager
-from quixstreams.sinks import BaseSink
-from quixstreams.state.base import StorePartition
-
-from ...stream.loop import Loop
-from . import store
 from .entry import Entry
+from .figures import Figures
+from .shelf import Shelf
 
-# One new key in this many is measured at once, to estimate the others until they are written.
-SAMPLE_EVERY = 64
+# One new key in this many is measured, to estimate the others until they have a snapshot.
+SAMPLE_EVERY = 256
 # Past either of these, a commit writes only journals, so that it ends well within its timeout.
 SNAPSHOT_SECONDS = 1.0
 SNAPSHOT_BYTES = 32 * 2**20
-# Kafka compacts only the segments that are full. Small ones keep a restore short.
-CHANGELOG_SEGMENT = 64 * 2**20
 
 
-class PartitionsLostError(QuixException):
-    """The group took the partitions away while work on them was uncommitted."""
+class Cache:
+    """The keys in use, at most `budget` bytes of them, and the shelves that they come from.
 
-
-class Cache(BaseSink):
-    """The keys in use, at most `budget` bytes of them.
-
-    A live key is valid while it equals the store plus the running transaction. The token for that
-    is the set of open store partitions, which Quix Streams opens anew at each rebalance, and the
-    status of the last transactions, which are completed unless they were rolled back.
+    A live key is valid while it equals the store plus the running commit. So the cache must be
+    opened anew after each rollback and each rebalance.
     """
 
-    def __init__(
-        self, sdf: StreamingDataFrame, loop: Loop, *, name: str, budget: int, allow_pickle: bool
-    ) -> None:
-        super().__init__(on_client_connect_success=lambda: None)
-        self._loop = loop
+    def __init__(self, budget: int, figures: Figures) -> None:
         self._budget = budget
-        self._allow_pickle = allow_pickle
-        self._stamp = store.stamp(loop.describe())
-        self._context = sdf.processing_context
-        self._stream_id = sdf.stream_id
-        self._name = name
-        self._register(sdf)
-        self._store = self._context.state_manager.get_store(self._stream_id, name)
-        self._token: dict[int, StorePartition] = {}
-        self._transactions: dict[int, store.Transaction] = {}
-        self._checkpoint: object = None
-        self._changed: dict[tuple[int, bytes], Entry] = {}
-        self._changed_size = 0
+        self._figures = figures
+        self._loads = self._sweeps = self._young_size = 0
+        self.open({})
+
+    def open(self, shelves: dict[int, Shelf]) -> None:
+        """Forget every live key, and work on these partitions."""
+        self.shelves = shelves
+        # The keys used since they were last written, and the others, each least recent first.
+        self._busy: OrderedDict[tuple[int, bytes], Entry] = OrderedDict()
         self._idle: OrderedDict[tuple[int, bytes], Entry] = OrderedDict()
-        self._idle_size = 0
-        self._new_keys = 0
-        self._new_size = 0
+        self._size = self._written = 0
         self._sample: Entry | None = None
+        self._publish()
 
-    def join(self) -> None:
-        """Take part in the running checkpoint. Call this for every message, even a bad one."""
-        if self._context.checkpoint is not self._checkpoint:
-            self._settle()
-            self._checkpoint = self._context.checkpoint
+    @property
+    def overflows(self) -> bool:
+        """Whether so much has been written to make room that it is time to commit."""
+        return self._written > SNAPSHOT_BYTES
 
-    def entry(self, partition: int, key: bytes) -> Entry:
-        """Return a key's live state, which will be written at the next commit."""
-        entry = self._changed.get((partition, key))
-        if entry is None:
-            entry = self._idle.pop((partition, key), None)
-            transaction = self._transaction(partition)
-            if entry is None:
-                entry = self._load(transaction, key)
-            else:
-                self._idle_size -= entry.size
-            self._changed[partition, key] = entry
-            self._changed_size += entry.size
-            self._evict()
+    def entry(self, shelf: Shelf, key: bytes, now: int) -> Entry:
+        """Return a key's live state for a record at that time."""
+        place = shelf.partition, key
+        entry = self._busy.get(place)
+        if entry is not None:
+            self._busy.move_to_end(place)
+        elif (entry := self._idle.pop(place, None)) is not None:
+            self._busy[place] = entry
+        else:
+            self._figures.counts.cache_misses += 1
+            return self._load(shelf, key, now)
+        self._figures.counts.cache_hits += 1
+        if shelf.has_expired(entry.seen, now):
+            self._size -= self._busy.pop(place).size
+            shelf.remove(key, entry.head)
+            return self._load(shelf, key, now)
         return entry
 
-    def flush(self) -> None:
-        """Write the keys that changed into the transaction that is being committed."""
-        self._check_ownership()
-        deadline, written = time.monotonic() + SNAPSHOT_SECONDS, 0
-        for (partition, key), entry in self._changed.items():
-            hurry = written > SNAPSHOT_BYTES or time.monotonic() > deadline
-            written += entry.save(self._transactions[partition], key, hurry=hurry)
-            self._idle[partition, key] = entry
-            self._idle_size += entry.size
-        self._changed.clear()
-        self._changed_size = 0
-        self._evict()
+    def sweep(self) -> None:
+        """Let some of the expired keys go, of each partition in turn."""
+        if due := [shelf for shelf in self.shelves.values() if shelf.is_due]:
+            self._sweeps += 1
+            shelf = due[self._sweeps % len(due)]
+            for key in shelf.sweep(self._busy):
+                if (entry := self._idle.pop((shelf.partition, key), None)) is not None:
+                    self._size -= entry.size
 
-    def add(self, *_: Any, **__: Any) -> None:
-        """No message is sent to this sink."""
+    def flush(self) -> list[int]:
+        """Write the keys that changed, and return the partitions that the commit changes."""
+        deadline = time.monotonic() + SNAPSHOT_SECONDS
+        for (partition, key), entry in self._busy.items():
+            hurry = self._written > SNAPSHOT_BYTES or time.monotonic() > deadline
+            self._size -= entry.size
+            self._written += self.shelves[partition].save(key, entry, hurry=hurry)
+            self._size += entry.size
+        self._idle.update(self._busy)
+        self._busy.clear()
+        self._make_room()
+        return [partition for partition, shelf in self.shelves.items() if shelf.flush()]
 
-    def _register(self, sdf: StreamingDataFrame) -> None:
-        manager = self._context.state_manager
-        if self._name in manager.stores.get(self._stream_id, {}):
-            raise ValueError(f"name {self._name!r} is in use on this stream; pass another name")
-        TopicManager.ensure_topics_copartitioned(*sdf.topics)
-        config = TopicManager.derive_topic_config(sdf.topics)
-        config.extra_config["segment.bytes"] = str(CHANGELOG_SEGMENT)
-        manager.register_store(self._stream_id, self._name, changelog_config=config)
-        self._context.sink_manager.register(self)
-        self._context.dataframe_registry.register_periodic_task(self._after_poll)
+    def settle(self) -> None:
+        """Take note that the work so far is committed."""
+        self._written = 0
+        for shelf in self.shelves.values():
+            shelf.settle()
+        self._publish()
 
-    def _after_poll(self) -> None:
-        if self._store.partitions != self._token:
-            self._check_ownership()
-            self._settle()
-        if self._sample is not None:
-            self._new_size = len(self._sample.snapshot())
-            self._sample = None
-        # A changed key stays in memory until it is committed.
-        if self._changed_size > self._budget and len(self._changed) > 1:
-            self._context.commit_checkpoint(force=True)
-            self._settle()
-
-    def _check_ownership(self) -> None:
-        """Never commit work on lost partitions, which Quix Streams leaves in the transaction."""
-        if self._context.checkpoint is self._checkpoint and self._store.partitions != self._token:
-            raise PartitionsLostError("the partitions went to another worker before the commit")
-
-    def _settle(self) -> None:
-        """Forget every live key unless the last checkpoint was committed and nothing has moved."""
-        moved = self._store.partitions != self._token
-        if moved or not all(each.completed for each in self._transactions.values()):
-            self._changed.clear()
-            self._idle.clear()
-            self._changed_size = self._idle_size = 0
-        self._transactions.clear()
-        if moved:
-            self._token = dict(self._store.partitions)
-            # Other settings are refused on assignment, without waiting for a message.
-            for partition in self._token.values():
-                if isinstance(saved := partition.get(store.SETTINGS), bytes):
-                    store.check_stamp(saved, self._stamp)
-
-    def _transaction(self, partition: int) -> store.Transaction:
-        transaction = self._transactions.get(partition)
-        if transaction is None:
-            transaction = self._context.checkpoint.get_store_transaction(
-                self._stream_id, partition, self._name
-            )
-            saved = transaction.get_bytes(store.SETTINGS, b"")
-            if saved is None:
-                transaction.set_bytes(store.SETTINGS, self._stamp, b"")
-            else:
-                store.check_stamp(saved, self._stamp)
-            self._transactions[partition] = transaction
-        return transaction
-
-    def _load(self, transaction: store.Transaction, key: bytes) -> Entry:
-        entry = Entry.load(transaction, key, self._loop, allow_pickle=self._allow_pickle)
+    def _load(self, shelf: Shelf, key: bytes, now: int) -> Entry:
+        if self._sample is not None:  # By now it has taken a record, and knows its features.
+            self._young_size, self._sample = len(self._sample.snapshot()), None
+        entry = shelf.load(key, now)
+        if entry.head is None:
+            entry.seen = now
         if not entry.snapshot_size:
-            entry.snapshot_size = self._new_size
-            if self._new_keys % SAMPLE_EVERY == 0:
+            entry.snapshot_size = shelf.recipe.first_size(key) or self._young_size
+            if self._loads % SAMPLE_EVERY == 0 and not shelf.recipe.first_size(key):
                 self._sample = entry
-            self._new_keys += 1
+            self._loads += 1
+        self._size += entry.size
+        self._make_room()
+        self._busy[shelf.partition, key] = entry
         return entry
 
-    def _evict(self) -> None:
-        while self._idle and self._idle_size + self._changed_size > self._budget:
-            self._idle_size -= self._idle.popitem(last=False)[1].size
+    def _make_room(self) -> None:
+        while self._size > self._budget and (self._idle or self._busy):
+            (partition, key), entry = (self._idle or self._busy).popitem(last=False)
+            self._size -= entry.size
+            self._written += self.shelves[partition].save(key, entry, hurry=False)
+
+    def _publish(self) -> None:
+        summaries = [shelf.summary for shelf in self.shelves.values()]
+        self._figures.keys = sum(each.keys for each in summaries)
+        self._figures.waiting = sum(each.waiting for each in summaries)
+        self._figures.cached_keys = len(self._idle) + len(self._busy)

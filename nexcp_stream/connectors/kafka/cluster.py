@@ -1,17 +1,24 @@
-"""What a worker asks of the cluster before it starts: whether it answers, and its topics."""
+"""What a worker asks of the cluster before it starts: whether it answers, its topics and rights."""
 
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection
-from confluent_kafka.admin import AdminClient, NewTopic, TopicMetadata
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicCollection
+from confluent_kafka.admin import AclOperation, AdminClient, NewTopic, TopicMetadata
 
+from . import topics
 from .config import ClientConfig
 from .errors import WorkerError, logger
 
 # Seconds for each attempt. The last is made only if the brokers are silent, not if they refuse.
 TIMEOUTS = 1.0, 2.0, 5.0
+# The rights that a worker needs on a topic, by Kafka's names for them.
+RIGHTS = {
+    "Read": AclOperation.READ,
+    "Write": AclOperation.WRITE,
+    "DescribeConfigs": AclOperation.DESCRIBE_CONFIGS,
+}
 
 
 class UnreachableError(WorkerError):
@@ -31,7 +38,8 @@ class Cluster:
         try:
             Consumer({**config.of("consumer"), "group.id": "check", "logger": quiet}).close()
             own = {"bootstrap.servers": broker, "error_cb": self._note, "logger": quiet}
-            self._admin = AdminClient(config.of("producer") | own)
+            self._settings = config.of("producer") | own
+            self.admin = AdminClient(self._settings)
         except KafkaException as error:
             raise ValueError(f"the client settings are refused: {error.args[0].str()}") from None
 
@@ -40,29 +48,64 @@ class Cluster:
         self._all_down = False
         for attempt, timeout in enumerate(TIMEOUTS):
             try:
-                return dict(self._admin.list_topics(timeout=timeout).topics)
+                return dict(self.admin.list_topics(timeout=timeout).topics)
             except KafkaException:
-                self._admin.poll(0)
+                self.admin.poll(0)
             if attempt and self._all_down:
                 break
         raise UnreachableError(self._explanation())
 
-    def create(self, names: Iterable[str], like: TopicMetadata) -> None:
+    def create(
+        self, names: Iterable[str], like: TopicMetadata, settings: Mapping[str, str]
+    ) -> None:
         """Create topics with the partitions and replicas of another, unless they exist."""
         shape = len(like.partitions), len(like.partitions[0].replicas)
         for name in sorted(set(names) - self.topics().keys()):
             try:
-                self._admin.create_topics([NewTopic(name, *shape)])[name].result()
+                new = NewTopic(name, *shape, config=dict(settings))
+                self.admin.create_topics([new])[name].result()
                 logger.info("Created topic %s with %d partitions", name, shape[0])
             except KafkaException as error:
-                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                code = error.args[0].code()
+                if code == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    raise denied("Create", f"topic {name!r}") from None
+                if code != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise WorkerError(
                         f"cannot create topic {name!r}: {error.args[0].str()}"
                     ) from None
 
-    def topic_id(self, name: str) -> str:
-        """Return what tells a topic from any other that had its name, on any cluster."""
-        return str(self._admin.describe_topics(TopicCollection([name]))[name].result().topic_id)
+    def require(self, rights: Mapping[str, Iterable[str]]) -> None:
+        """Name the first right on a topic that the worker lacks. A topic need not exist yet."""
+        answers = self.admin.describe_topics(
+            TopicCollection(list(rights)),
+            include_authorized_operations=True,
+            request_timeout=topics.TIMEOUT,
+        )
+        for name, needed in rights.items():
+            try:
+                granted = answers[name].result().authorized_operations
+            except KafkaException as error:
+                # Either of Read and Write would allow the question.
+                if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    raise denied(" and ".join(needed), f"topic {name!r}") from None
+                continue
+            # Not every broker says which are granted.
+            if granted is not None and AclOperation.ALL not in granted:
+                lacking = [n for n in (*needed, "DescribeConfigs") if RIGHTS[n] not in granted]
+                if lacking:
+                    raise denied(" and ".join(lacking), f"topic {name!r}")
+
+    def require_transactions(self, id: str) -> None:
+        """Refuse a transactional id that the worker may not use."""
+        try:
+            Producer(self._settings | {"transactional.id": id}).init_transactions(TIMEOUTS[-1])
+        except KafkaException as error:
+            code = error.args[0].code()
+            if KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED in (code, self._last_code()):
+                raise denied("Write", f"transactional id {id!r}") from None
+
+    def _last_code(self) -> int | None:
+        return None if self._problem is None else int(self._problem.code())
 
     def _note(self, error: KafkaError) -> None:
         if error.code() == KafkaError._ALL_BROKERS_DOWN:
@@ -78,7 +121,11 @@ class Cluster:
         return f"cannot reach Kafka at {self._broker}: {cause}. Check {fix}"
 
 
-def absence(name: str, topics: Iterable[str]) -> str:
+def denied(right: str, resource: str) -> WorkerError:
+    return WorkerError(f"Kafka denies the worker {right} on {resource}; grant that to its user")
+
+
+def absence(name: str, existing: Iterable[str]) -> str:
     """Say that a topic does not exist, and which one may be meant."""
-    near = difflib.get_close_matches(name, topics, 1)
+    near = difflib.get_close_matches(name, existing, 1)
     return f"Topic {name!r} does not exist" + (f" (there is {near[0]!r})" if near else "")

@@ -7,6 +7,10 @@ from pathlib import Path
 from typing import Self
 
 ENVIRONMENT_PREFIX = "NEXCP_KAFKA_"
+# What Kubernetes sets for a service whose name begins with nexcp-kafka. No setting ends like this.
+SERVICE_LINK = re.compile(r"_(SERVICE_HOST|SERVICE_PORT(_.+)?|PORT(_\d+_(TCP|UDP|SCTP)(_.+)?)?)$")
+# The settings of the schema registry's client, which may also come without the first of these.
+REGISTRY_PREFIXES = "schema.registry.", "basic.auth.", "bearer.auth."
 
 # Exactly-once and the recovery of state rest on these.
 RESERVED = {
@@ -31,7 +35,9 @@ DEFAULTS = {
 # Quix Streams, or this module, computes with these.
 NUMBERS = {"max.poll.interval.ms", "session.timeout.ms", "transaction.timeout.ms"}
 NAME = re.compile(r"[a-z][a-z0-9_]*(\.[a-z0-9_]+)*")
-SECRET = re.compile(r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config|user\.info")
+SECRET = re.compile(
+    r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config|user\.info|auth\.token$"
+)
 
 
 class ClientConfig:
@@ -61,7 +67,7 @@ class ClientConfig:
         """Read ``name=value`` lines, then variables such as NEXCP_KAFKA_SASL_PASSWORD."""
         settings = {} if path is None else _read_file(path)
         for variable, value in environment.items():
-            if variable.startswith(ENVIRONMENT_PREFIX):
+            if variable.startswith(ENVIRONMENT_PREFIX) and not SERVICE_LINK.search(variable):
                 settings[variable.removeprefix(ENVIRONMENT_PREFIX).lower().replace("_", ".")] = (
                     value
                 )
@@ -76,10 +82,21 @@ class ClientConfig:
             prefix, _, rest = name.partition(".")
             if prefix == client:
                 own[rest] = value
-            elif prefix not in DEFAULTS:
+            elif prefix not in DEFAULTS and not name.startswith(REGISTRY_PREFIXES):
                 shared[name] = value
         given = shared | own
         return DEFAULTS[client] | {n: int(v) if n in NUMBERS else v for n, v in given.items()}
+
+    def of_registry(self) -> dict[str, str]:
+        """Return the settings of the schema registry's client, without its address."""
+        settings = {
+            name.removeprefix(REGISTRY_PREFIXES[0]): value
+            for name, value in self._settings.items()
+            if name.startswith(REGISTRY_PREFIXES)
+        }
+        settings.pop("basic.auth.credentials.source", None)  # It is for Java's client.
+        settings.pop("url", None)
+        return settings
 
     def redact(self, text: str) -> str:
         """Return `text` without any secret among the settings."""

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import orjson
 from quixstreams import message_context
-from quixstreams.internal_producer import InternalProducer
 from quixstreams.models import Topic
 
+from .engine import Engine
 from .errors import logger
-from .limits import EXCERPT, MAX_KEY, MAX_MESSAGE, MAX_REASON
+from .figures import Figures
+from .limits import EXCERPT, MAX_HEADERS, MAX_KEY, MAX_MESSAGE, MAX_REASON
 
 
 class Origin(NamedTuple):
@@ -41,10 +42,15 @@ def check_value(value: Any, headers: Any) -> None:
         raise ValueError("the message has no value (a tombstone); send a JSON object")
     size = len(value) if type(value) is bytes else message_context().size
     if headers:
-        # Each header also costs a few bytes for its two lengths.
-        size += sum(len(name.encode()) + len(content or b"") + 8 for name, content in headers)
+        size += _size(headers)
     if size > MAX_MESSAGE:
         raise ValueError(f"the message has {size:,} bytes; keep it to {MAX_MESSAGE:,} or fewer")
+
+
+def _size(headers: Any) -> int:
+    pairs = headers.items() if isinstance(headers, dict) else headers or ()
+    # Each header also costs a few bytes for its two lengths.
+    return sum(len(name.encode()) + len(content or b"") + 8 for name, content in pairs)
 
 
 def as_bytes(part: Any) -> bytes:
@@ -60,36 +66,37 @@ class DeadLetters:
     The producer is the application's own, so a letter is part of the running transaction.
     """
 
-    def __init__(self, producer: InternalProducer, topic: Topic | None) -> None:
-        self.count = 0
-        self._producer = producer
+    def __init__(self, engine: Engine, topic: Topic | None, figures: Figures) -> None:
+        self._engine = engine
         self._topic = topic
+        self._figures = figures
 
-    def send(self, key: Any, value: Any, origin: Origin, error: Exception) -> None:
-        self.count += 1
+    def send(self, key: Any, value: Any, headers: Any, origin: Origin, error: Exception) -> None:
+        self._figures.counts.records += 1
+        self._figures.counts.dead_letters += 1
+        count = self._figures.total.dead_letters + self._figures.counts.dead_letters
         expected = isinstance(error, ValueError | TypeError)
         reason = str(error) if expected else f"{type(error).__name__}: {error}"
         reason = reason[:MAX_REASON].encode(errors="backslashreplace").decode()
         if self._topic is None:
             logger.warning(
-                "Skipped bad message %d, from %s[%d] at offset %d: %r", self.count, *origin, reason
+                "Skipped bad message %d, from %s[%d] at offset %d: %r", count, *origin, reason
             )
             return
-        if str(self.count).rstrip("0") == "1":
-            logger.warning("Bad messages so far: %d. They are in %s", self.count, self._topic.name)
+        if str(count).rstrip("0") == "1":
+            logger.warning("Bad messages so far: %d. They are in %s", count, self._topic.name)
         raw_key = _original(key)
-        self._producer.produce(
-            self._topic.name,
-            letter(_original(value), origin, reason),
-            raw_key and raw_key[:MAX_KEY],
-        )
+        if _size(headers) > MAX_HEADERS:
+            headers = None
+        body = letter(_original(value), origin, reason, MAX_MESSAGE - _size(headers))
+        self._engine.produce(self._topic, body, raw_key and raw_key[:MAX_KEY], headers)
 
 
-def letter(value: bytes | None, origin: Origin, reason: str) -> bytes:
+def letter(value: bytes | None, origin: Origin, reason: str, room: int = MAX_MESSAGE) -> bytes:
     """Return a dead letter: JSON that holds the value whole, or its start if that cannot fit."""
     head = {"reason": reason, **origin._asdict()}
     whole = orjson.dumps({**head, **_quoted(value)})
-    if value is None or len(whole) <= MAX_MESSAGE:
+    if value is None or len(whole) <= room:
         return whole
     return orjson.dumps({**head, **_quoted(value[:EXCERPT]), "truncated_from": len(value)})
 

@@ -1,133 +1,239 @@
 """The way of a message: to a record, through its key's series, and on to the results' topics."""
 
-from collections.abc import Iterable
-from typing import Any
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 from quixstreams import message_context
 from quixstreams.dataframe import StreamingDataFrame
-from quixstreams.models import Row, Topic
+from quixstreams.models import Topic
 
 from ...core import checks
 from ...stream import checkpoint
 from ...stream.codec import PickleRefused
+from ...stream.findings import Findings
+from ...stream.forecast_series import BadSeries
 from ...stream.loop import Loop
-from ...stream.results import Prediction, Result
+from ...stream.results import Outcome, Prediction
+from . import topics
 from .cache import Cache
+from .engine import Engine, Store, expand
+from .entry import Entry, Step
+from .figures import Figures
+from .history import History
+from .keeper import Keeper
 from .messages import DeadLetters, Origin, check_value, checked_key
+from .recipe import Recipes
 from .records import RecordReader
 from .regroup import regroup
+
+if TYPE_CHECKING:
+    from .registry import Registry
 
 # A value, a key, a timestamp and headers, as Quix Streams passes them from step to step.
 Message = tuple[Any, Any, int, Any]
 
+# Seconds between two looks for advice to give.
+ADVICE = 60.0
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options:
+    """How a step keeps its state and reads its messages. `kafka_step` describes most of these."""
+
+    name: str = "nexcp"
+    cache_mb: float = 128
+    allow_pickle: bool = False
+    # In seconds.
+    key_ttl: float | None = None
+    accept_loss: bool = False
+    missing: Iterable[str] = ()
+    history: History | None = None
+    registry: "Registry | None" = None
+
 
 class Pipeline:
-    """Adds the record loop to a stream. `kafka_step` describes the arguments."""
+    """Adds the record loop to a stream.
+
+    Predictions go on in the stream `predictions`. With an `output`, they go straight to that topic
+    instead, which is quicker, and which needs an application that is exactly-once.
+    """
 
     def __init__(
         self,
         sdf: StreamingDataFrame,
         loop: Loop,
+        options: Options,
         *,
         labels: StreamingDataFrame | None,
         outcomes: Topic | None,
         dead_letter: Topic | None,
-        name: str,
-        cache_mb: float,
-        allow_pickle: bool,
-        missing: Iterable[str] = (),
+        output: Topic | None = None,
+        figures: Figures | None = None,
+        on_tick: Callable[[], object] = lambda: None,
     ) -> None:
-        budget = int(checks.between("cache_mb", cache_mb, 0, 2**20, "(]") * 2**20)
+        budget = int(checks.between("cache_mb", options.cache_mb, 0, 2**20, "(]") * 2**20)
         if labels is not None and loop.settings.id is None:
             raise ValueError("labels are joined to predictions by id; name the field that holds it")
-        if not checks.flag("allow_pickle", allow_pickle):
+        self._forecasts = loop.method.gives == "forecasts"
+        if self._forecasts and outcomes is not None:
+            raise ValueError("a forecast has no outcomes to write; leave out their topic")
+        if not checks.flag("allow_pickle", options.allow_pickle):
             _check_plain(loop)
-        self._producer = sdf.processing_context.producer
-        self._records = RecordReader(loop.settings, missing)
-        self._outcomes = outcomes
-        self._dead_letters = DeadLetters(self._producer, dead_letter)
-        self._n_predictions = self._n_outcomes = 0
-        take = self._take
-        if labels is not None:
-            sdf = regroup(
-                sdf, labels, name=name, dead_letters=self._dead_letters, on_message=self._join
-            )
-            take = self._take_envelope
-        self._cache = Cache(sdf, loop, name=name, budget=budget, allow_pickle=allow_pickle)
-        self.predictions = sdf.__dataframe_clone__(
-            stream=sdf.stream.add_transform(take, expand=True)
+        self._engine = engine = Engine(sdf)
+        self._figures = figures = figures or Figures()
+        self._registry = options.registry
+        self._records = RecordReader(loop.settings, options.missing)
+        self._dead_letters = DeadLetters(engine, dead_letter, figures)
+        sender = engine.sender if output is None else engine.json_sender
+        self._send_prediction = None if output is None else sender(output)
+        self._send_outcome = None if outcomes is None else sender(outcomes)
+        self._cache = Cache(budget, figures)
+        ttl = None if options.key_ttl is None else math.ceil(1000 * options.key_ttl)
+        self._label_ttl = None if loop.settings.id is None else ttl
+        self._timestamps = topics.Timestamps()
+        self._findings, self._notify = Findings(loop.plan, as_flags=output is not None), loop.notice
+        self._on_tick, self._advice_due = on_tick, time.monotonic() + ADVICE
+
+        sources = [sdf] if labels is None else [sdf, labels]
+        sdf, stores = self._add_stores(sources, options.name)
+        self.changelogs = [each.changelog for each in stores if each.changelog]
+        written = [topic.name for topic in (output, outcomes) if topic]
+        written += stores[0].topics if len(stores) > 1 else []
+        self._timestamps.narrow_to(topics.settings_of(engine.admin, written).values())
+        keeper = Keeper(
+            engine,
+            stores,
+            Recipes(loop, options.history, options.allow_pickle, self._findings.watch),
+            self._cache,
+            figures,
+            ttl=ttl,
+            accept_loss=checks.flag("accept_loss", options.accept_loss),
+            on_tick=self._tick,
         )
+        engine.listen(keeper, stores)
+        self.predictions = expand(sdf, self._take if labels is None else self._take_envelope)
 
-    @property
-    def counts(self) -> tuple[int, int, int]:
-        """The predictions, outcomes and bad messages so far, committed or not."""
-        return self._n_predictions, self._n_outcomes, self._dead_letters.count
+    def _add_stores(
+        self, sources: list[StreamingDataFrame], name: str
+    ) -> tuple[StreamingDataFrame, list[Store]]:
+        """Return the stream that reaches the models, their store, and any that hold offsets."""
+        read = [topic.name for each in sources for topic in each.topics]
+        settings = topics.inherited(topics.settings_of(self._engine.admin, read).values())
+        sdf, changelog = sources[0], topics.for_changelog(settings)
+        if len(sources) > 1:
+            sdf = regroup(
+                *sources,
+                engine=self._engine,
+                name=name,
+                settings=settings,
+                timestamps=self._timestamps,
+                dead_letters=self._dead_letters,
+            )
+        stores = [Store(sdf, name, changelog)]
+        # The models read a merged copy, so each topic that is copied keeps its own offsets.
+        copied = [each for each in sources if each.topics[0].name not in stores[0].topics]
+        return sdf, stores + [Store(each, f"{name}-offsets", changelog) for each in copied]
 
-    def _join(self) -> None:
-        self._cache.join()
+    def _tick(self) -> None:
+        self._timestamps.refresh()
+        if (now := time.monotonic()) >= self._advice_due:
+            self._advice_due = now + ADVICE
+            self._findings.announce(self._notify)
+        self._on_tick()
 
     def _take(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[Message]:
-        self._cache.join()
-        try:
-            check_value(value, headers)
-        except ValueError as error:
-            self._dead_letters.send(key, value, Origin.current(), error)
-            return []
-        return self._step(value, key, timestamp, headers, label=False, origin=None)
+        return self._step(value, key, timestamp, headers, False, None)
 
     def _take_envelope(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[Message]:
-        self._cache.join()
         body, label, origin, decoded_key = value
         key = key if decoded_key is None else decoded_key
-        return self._step(body, key, timestamp, headers, label=label, origin=origin)
+        return self._step(body, key, timestamp, headers, label, origin)
 
     def _step(
-        self,
-        value: Any,
-        key: Any,
-        timestamp: int,
-        headers: Any,
-        *,
-        label: bool,
-        origin: Origin | None,
+        self, value: Any, key: Any, timestamp: int, headers: Any, label: bool, origin: Origin | None
     ) -> list[Message]:
-        cache, partition = self._cache, message_context().partition
+        cache = self._cache
         try:
+            if origin is None:  # What is in an envelope was checked before it was put there.
+                check_value(value, headers)
             raw_key = checked_key(key)
+            data = value if self._registry is None else self._decoded(value, headers, origin)
+            shelf = cache.shelves[message_context().partition]
+            now = shelf.observe(timestamp)
             record = self._records.read(
-                value, lambda: cache.entry(partition, raw_key).series.numeric
+                data, lambda: cache.entry(shelf, raw_key, now).series.numeric, headers
             )
         except (TypeError, ValueError) as error:
-            self._dead_letters.send(key, value, origin or Origin.current(), error)
+            return self._refuse(key, value, headers, origin, error)
+        if record is None:
+            self._figures.counts.records += 1
             return []
-        entry = cache.entry(partition, raw_key)
+        entry = cache.entry(shelf, raw_key, now)
+        entry.seen = now
+        if type(data) is not bytes:
+            entry.from_json = False
+        ttl = self._label_ttl
+        step: Step = (label, record) if ttl is None else (label, record, now, ttl)
         try:
-            results = entry.step(record, label)
+            results = entry.step(step)
         except MemoryError:
             raise
         except Exception as error:  # A user's model can raise anything, and would on every retry.
-            self._dead_letters.send(key, value, origin or Origin.current(), error)
-            return []
-        predictions: list[Message] = []
+            return self._refuse(key, value, headers, origin, error)
+
+        if not self._timestamps.earliest <= timestamp <= self._timestamps.latest:
+            timestamp = self._timestamps.accepted(timestamp, origin or Origin.current())
+        counts, answer = self._figures.counts, None
+        counts.records += 1
         for result in results:
             if type(result) is Prediction:
-                self._n_predictions += 1
-                predictions.append((_as_json(result), key, timestamp, headers))
-            else:
-                self._n_outcomes += 1
-                if self._outcomes is not None:
-                    self._publish(self._outcomes, _as_json(result), key, timestamp, headers)
-        return predictions
+                answer = _as_json(result)
+            elif type(result) is Outcome:
+                counts.add(result)
+                if self._send_outcome is not None:
+                    self._send_outcome(_as_json(result), key, timestamp, headers)
+        if self._forecasts and self._records.has_target(record):
+            answer = _forecast(entry, raw_key)
+        if answer is None:
+            return []
+        counts.predictions += 1
+        if self._send_prediction is None:
+            return [(answer, key, timestamp, headers)]
+        self._send_prediction(answer, key, timestamp, headers)
+        return []
 
-    def _publish(self, topic: Topic, value: Any, key: Any, timestamp: int, headers: Any) -> None:
-        row = Row(value, key, timestamp, message_context(), headers)
-        self._producer.produce_row(row, topic, key, timestamp=timestamp)
+    def _decoded(self, value: bytes, headers: Any, origin: Origin | None) -> bytes:
+        assert self._registry is not None
+        topic = message_context().topic if origin is None else origin.topic
+        # The work so far is committed before a wait, which its transaction would not outlast.
+        return self._registry.as_json(value, topic, headers, before_wait=self._engine.commit)
+
+    def _refuse(
+        self, key: Any, value: Any, headers: Any, origin: Origin | None, error: Exception
+    ) -> list[Message]:
+        self._dead_letters.send(key, value, headers, origin or Origin.current(), error)
+        return []
 
 
-def _as_json(result: Result) -> dict[str, Any]:
+def _as_json(result: Prediction | Outcome) -> dict[str, Any]:
     record = result.to_dict()
     record.setdefault("id", None)
     return record
+
+
+def _forecast(entry: Entry, key: bytes) -> dict[str, Any]:
+    """Return a key's forecast. Its value has been learned, so this is never a dead letter."""
+    message = {"row": entry.rows, "key": key.decode(errors="backslashreplace")}
+    try:
+        steps = [each.to_dict() for each in entry.series.forecast(entry.rows)]
+    except BadSeries as error:
+        return message | {"forecast": [], "reason": str(error)}
+    for step in steps:
+        step.pop("key", None)
+    return message | {"forecast": steps}
 
 
 def _check_plain(loop: Loop) -> None:

@@ -4,7 +4,7 @@ Producers differ in how they map a key to a partition, and nothing in a topic sa
 used. So both topics are copied, in order of timestamp, into one that is partitioned by key.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import orjson
@@ -12,7 +12,9 @@ from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.models import Deserializer, SerializationContext, Serializer
 from quixstreams.models.serializers.simple_types import BytesDeserializer, BytesSerializer
 
+from .engine import Engine, expand
 from .messages import DeadLetters, Origin, as_bytes, check_value, checked_key
+from .topics import Timestamps
 
 
 class Envelope(NamedTuple):
@@ -47,30 +49,36 @@ def regroup(
     records: StreamingDataFrame,
     labels: StreamingDataFrame,
     *,
+    engine: Engine,
     name: str,
+    settings: Mapping[str, str],
+    timestamps: Timestamps,
     dead_letters: DeadLetters,
-    on_message: Callable[[], None],
 ) -> StreamingDataFrame:
     """Return one stream of envelopes, in which a key keeps to a partition."""
 
     def wrapped(sdf: StreamingDataFrame, label: bool) -> StreamingDataFrame:
-        def wrap(value: Any, key: Any, timestamp: int, headers: Any) -> list[Keyed]:
-            on_message()
+        def wrap(value: Any, key: Any, timestamp: int, headers: Any) -> list[Any]:
             origin = Origin.current()
             try:
                 raw_key = checked_key(key)
                 raw = as_bytes(value)
                 check_value(None if value is None else raw, headers)
             except (TypeError, ValueError) as error:
-                dead_letters.send(key, value, origin, error)
+                dead_letters.send(key, value, headers, origin, error)
                 return []
-            return [(raw_key, Envelope(raw, label, origin, None if key is raw_key else key))]
+            if not timestamps.earliest <= timestamp <= timestamps.latest:
+                timestamp = timestamps.accepted(timestamp, origin)
+            envelope = Envelope(raw, label, origin, None if key is raw_key else key)
+            return [((raw_key, envelope), key, timestamp, headers)]
 
-        return sdf.apply(wrap, metadata=True, expand=True)
+        return expand(sdf, wrap)
 
-    merged = wrapped(records, False).concat(wrapped(labels, True))
-    grouped = merged.group_by(
-        lambda keyed: keyed[0],
+    engine.merge_past_open_transactions()
+    grouped = engine.group_by(
+        wrapped(records, False).concat(wrapped(labels, True)),
+        settings,
+        key=lambda keyed: keyed[0],
         name=name,
         key_serializer=BytesSerializer(),
         key_deserializer=BytesDeserializer(),

@@ -1,7 +1,10 @@
 """The record loop as a step in a Quix Streams application."""
 
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
+from ...core import clock
 from ...stream.loop import Loop
 from ...stream.settings import Settings
 from .errors import require_extra
@@ -23,13 +26,26 @@ def kafka_step(
     name: str = "nexcp",
     cache_mb: float = 128,
     allow_pickle: bool = False,
-    **options: Any,
+    features: Sequence[str] | None = None,
+    id: str | None = None,
+    key: str | None = None,
+    time: str | None = None,
+    prediction: str | None = None,
+    lags: int = 0,
+    levels: Sequence[float] | None = None,
+    above: Sequence[float] | None = None,
+    keep: Sequence[str] | None = None,
+    max_pending: int = MAX_PENDING,
+    max_age: float | timedelta | None = None,
+    key_ttl: float | timedelta | None = None,
+    accept_loss: bool = False,
 ) -> "StreamingDataFrame":
     """Return the stream of predictions for a stream of records, with a model for each message key.
 
     The models live in the application's state, so they move with their partitions and share its
     processing guarantee. A message costs O(fields) on top of the model, and each key that changed
-    is written once per commit.
+    is written once per commit. Under exactly-once the state also holds the offsets, and reading
+    goes on where the models stand, even if the group's own offsets have expired or were rewound.
 
     Parameters
     ----------
@@ -37,7 +53,8 @@ def kafka_step(
         The records, as dicts or as JSON. Read their topic with ``value_deserializer="bytes"``, so
         that malformed JSON reaches this step instead of stopping the application.
     model
-        An interval regressor, also in a pipeline. Each key gets a clone with a seed of its own.
+        An interval regressor, also in a pipeline, or a forecaster. Each key gets a clone with a
+        seed of its own.
     target
         The field to predict.
     labels
@@ -53,14 +70,38 @@ def kafka_step(
     allow_pickle
         Needed for a model that wraps one of River's or your own. Whoever can write to the
         changelog topic can then run code in the application.
-    options
-        Those of `run`: features, id, time, prediction, lags, max_age and max_pending, which is
-        100,000 by default here. The field named by `key` is only kept out of the features.
+    features
+        The fields to predict from, where text is one-hot encoded. By default, the numeric fields
+        that have no other role.
+    id
+        The field that joins labels to predictions.
+    key
+        A field that repeats the message key. It is only kept out of the features.
+    time
+        The field with the time of the event: a number, a datetime or ISO 8601 text.
+    prediction
+        A field of predictions to calibrate, in place of those of the wrapper's own regressor.
+    lags
+        How many of the latest targets to add as features.
+    levels
+        More confidence levels. Each adds two fields, such as ``lower_80`` and ``upper_80``.
+    above
+        Thresholds. Each adds a field, such as ``above_100``: the probability of a larger target.
+    keep
+        Fields of the record to repeat in its prediction.
+    max_pending, max_age
+        The most predictions of one key that wait for a label, and the longest `time` that they do.
+    key_ttl
+        Forget a key that has had no message for this long, in seconds or as a timedelta, by the
+        messages' timestamps. A label that came early waits no longer either.
+    accept_loss
+        Go on where unread messages are gone, or the offsets were moved past them. By default the
+        application then stops when it is given that partition.
 
     Returns
     -------
     StreamingDataFrame
-        A dict for each prediction, under the key, timestamp and headers of its record.
+        A dict for each prediction or forecast, under the key, timestamp and headers of its record.
 
     Examples
     --------
@@ -71,15 +112,34 @@ def kafka_step(
     ...     nx.kafka_step(trips, model, target="minutes").to_topic(app.topic("intervals"))
     """
     require_extra()
-    from .pipeline import Pipeline
+    from .pipeline import Options, Pipeline
 
-    return Pipeline(
-        sdf,
-        Loop(model, Settings(target=target, **{"max_pending": MAX_PENDING, **options})),
-        labels=labels,
-        outcomes=outcomes,
-        dead_letter=dead_letter,
+    settings = Settings(
+        target=target,
+        features=features,
+        id=id,
+        key=key,
+        time=time,
+        prediction=prediction,
+        lags=lags,
+        levels=() if levels is None else levels,
+        above=() if above is None else above,
+        keep=() if keep is None else keep,
+        max_pending=max_pending,
+        max_age=max_age,
+    )
+    options = Options(
         name=name,
         cache_mb=cache_mb,
         allow_pickle=allow_pickle,
+        key_ttl=None if key_ttl is None else clock.duration("key_ttl", key_ttl),
+        accept_loss=accept_loss,
+    )
+    return Pipeline(
+        sdf,
+        Loop(model, settings),
+        options,
+        labels=labels,
+        outcomes=outcomes,
+        dead_letter=dead_letter,
     ).predictions

@@ -1,15 +1,38 @@
 import contextlib
+import http.client
 import random
+import re
 import secrets
 import time
 from collections import defaultdict
 
 import orjson
+import pytest
 
 import nexcp_stream as nx
 from tools.harness import Client, Process
 
 PASSWORD = secrets.token_hex(12)
+PATIENCE = 60
+# The marks of a test that needs the broker.
+ON_BROKER = [pytest.mark.slow, pytest.mark.xdist_group("kafka")]
+
+
+def on_broker(test):
+    return ON_BROKER[0](ON_BROKER[1](test))
+
+
+def run_until(app, done):
+    app._dataframe_registry.register_periodic_task(lambda: done() and app.stop())
+    app.run(timeout=PATIENCE, collect=False)
+
+
+def get(port, path):
+    """Return the status and the text of a page that a test's own worker serves."""
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
 
 
 class Scene(contextlib.ExitStack):
@@ -26,20 +49,23 @@ class Scene(contextlib.ExitStack):
         self.changelog = f"changelog__{name}--{self.events}--nexcp"
         self._processes = []
 
-    def topic(self, name, partitions=4):
-        return self.client.create(f"{self.group}-{name}", partitions)
+    def topic(self, name, partitions=4, **settings):
+        return self.client.create(f"{self.group}-{name}", partitions, **settings)
 
     def python(self, *arguments, environment=None):
         log = self.folder / f"{len(self._processes)}.log"
         self._processes.append(self.enter_context(Process(arguments, log, environment)))
         return self._processes[-1]
 
-    def worker(self, *options, state="state", environment=None):
-        """Start `nexcp kafka`. An option given here overrides the scene's."""
+    def worker(self, *options, state="state", environment=None, id="id", before=""):
+        """Start `nexcp kafka`, after the code `before`. An option here overrides the scene's."""
+        start = "-c", f"{before}\nfrom nexcp_stream.cli.main import main; main()"
         return self.python(
-            *("-m", "nexcp_stream", "kafka", "--broker", self.client.address),
+            *(start if before else ("-m", "nexcp_stream")),
+            *("kafka", "--broker", self.client.address),
             *("--input", self.events, "--output", self.output, "--group", self.group),
-            *("--state-dir", self.folder / state, "--target", "y", "--id", "id"),
+            *("--state-dir", self.folder / state, "--target", "y"),
+            *(("--id", id) if id else ()),
             *("--commit-interval", 0.2, *options),
             environment=environment,
         )
@@ -52,6 +78,18 @@ class Scene(contextlib.ExitStack):
         worker.fill(self.reader(topic), count)
         assert worker.stop() == 0, worker.log
         return self.values(topic)
+
+    def metrics_port(self, worker):
+        notice = re.compile(r"/healthz on 127\.0\.0\.1:(\d+)")
+        worker.until(lambda: notice.search(worker.log), "the metrics' port")
+        return int(notice.search(worker.log)[1])
+
+    def refusal(self, *options, **named):
+        """Start a worker that must stop by itself, and return the reason that it gives."""
+        worker = self.worker(*options, **named)
+        assert worker.wait() == 1, worker.log
+        assert "Traceback" not in worker.log
+        return worker.log.rpartition("Error: ")[2]
 
     def values(self, topic=None):
         return [orjson.loads(each.value()) for each in self.client.read(topic or self.output)]
@@ -78,6 +116,13 @@ def split(messages):
     """Return the messages without their targets, and the labels."""
     features = [(key, {n: v for n, v in record.items() if n != "y"}) for key, record in messages]
     return features, [(key, {"id": record["id"], "y": record["y"]}) for key, record in messages]
+
+
+def late(messages, delay=40):
+    """Put each label on the records' own topic, `delay` records after its features."""
+    features, labels = split(messages)
+    timed = [*enumerate(features), *((at + delay + 0.5, each) for at, each in enumerate(labels))]
+    return [message for _, message in sorted(timed, key=lambda pair: pair[0])]
 
 
 def expected(messages, model=None, kind="Prediction", **options):

@@ -50,3 +50,22 @@ def test_traceback_in_the_log_is_redacted():
     text = config.formatter().format(record)
     assert "got [secret]\n" in text
     assert text.endswith("ValueError: [secret]")
+
+
+def test_the_variables_of_a_kubernetes_service_are_no_settings():
+    links = "SERVICE_HOST SERVICE_PORT SERVICE_PORT_METRICS PORT PORT_9092_TCP PORT_9092_TCP_ADDR"
+    environment = {
+        f"NEXCP_KAFKA_{service}{name}": "1"
+        for name in links.split()
+        for service in ("", "METRICS_")
+    }
+    config = ClientConfig.read(None, environment | {"NEXCP_KAFKA_SASL_KERBEROS_SERVICE_NAME": "k"})
+    assert config.of("producer").keys() == {"sasl.kerberos.service.name", "transaction.timeout.ms"}
+
+
+def test_the_registrys_settings_go_to_its_client_alone(tmp_path):
+    text = "schema.registry.url=x\nbasic.auth.credentials.source=USER_INFO\n"
+    config = read(tmp_path, text + "basic.auth.user.info=a:b\nschema.registry.ssl.ca.location=ca")
+    assert config.of_registry() == {"basic.auth.user.info": "a:b", "ssl.ca.location": "ca"}
+    assert config.of("producer").keys() == {"transaction.timeout.ms"}
+    assert config.redact("a:b") == "[secret]"

@@ -9,9 +9,9 @@ import pytest
 
 from tools.harness import wait_for
 
-from .support import assert_same, expected, stream
+from .support import ON_BROKER, assert_same, expected, stream
 
-pytestmark = pytest.mark.xdist_group("kafka")
+pytestmark = ON_BROKER
 
 COUNT = 50_000
 SLICE = COUNT // 10

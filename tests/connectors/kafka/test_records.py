@@ -1,7 +1,7 @@
 import pytest
 
 from nexcp_stream.connectors.kafka.records import RecordReader
-from nexcp_stream.stream.settings import Settings
+from nexcp_stream.stream.settings import KEPT, Settings
 
 read = RecordReader(Settings(target="y", id="id"), ["-999", "?"]).read
 
@@ -36,3 +36,18 @@ def test_records(value, record):
 def test_bad_values(value, problem):
     with pytest.raises(ValueError, match=problem):
         read(value, lambda: {"km"})
+
+
+def test_debeziums_deletions_are_no_records():
+    event = {"before": {"id": 1, "y": 2}, "after": None, "source": {"db": "a"}, "op": "d"}
+    assert read(event) is read({"schema": {}, "payload": event}) is None
+    assert read({**event, "op": "u"})["before.y"] == 2
+    assert read({"op": "d", "a": {"b": 1}}) == {"op": "d", "a.b": 1}
+
+
+def test_fields_are_kept_as_they_came():
+    keep = RecordReader(Settings(target="y", id="id", keep=["x", "a", "a.b", "id"]), ["-999"]).read
+    record = keep(b'{"id": 1, "x": -999, "a": {"b": 2}}')
+    assert (record["x"], record[KEPT]) == (None, [-999, {"b": 2}, 2, 1])
+    with pytest.raises(ValueError, match="keep fewer"):
+        keep({"id": "a" * 500_000})

@@ -1,45 +1,19 @@
 """`kafka_step` inside an application of the test's own."""
 
 import pytest
-from quixstreams import Application
 from quixstreams.sinks import BatchingSink, SinkBackpressureError
 from river import base, linear_model
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.kafka.cache import PartitionsLostError
+from nexcp_stream.connectors.kafka.engine import PartitionsLostError
 from nexcp_stream.connectors.kafka.errors import WorkerError
 from nexcp_stream.stream import checkpoint
 
-from .support import assert_same, expected, split, stream
+from .support import ON_BROKER, PATIENCE, assert_same, expected, run_until, split, stream
 
-pytestmark = pytest.mark.xdist_group("kafka")
+pytestmark = ON_BROKER
 
 MODEL = nx.FullConformalRegressor(seed=0)
-PATIENCE = 60
-
-
-@pytest.fixture
-def application(scene, monkeypatch):
-    monkeypatch.setattr(Application, "_setup_signal_handlers", lambda self: None)
-
-    def build(**options):
-        return Application(
-            scene.client.address,
-            consumer_group=scene.group,
-            state_dir=scene.folder / "state",
-            processing_guarantee="exactly-once",
-            auto_offset_reset="earliest",
-            consumer_poll_timeout=0.1,
-            loglevel=None,
-            **options,
-        )
-
-    return build
-
-
-def run_until(app, done):
-    app._dataframe_registry.register_periodic_task(lambda: done() and app.stop())
-    app.run(timeout=PATIENCE, collect=False)
 
 
 def test_decoded_keys_and_values_with_labels_and_headers(scene, application):
@@ -160,8 +134,8 @@ def test_pickle_planted_in_the_changelog_is_refused(scene, application):
         nx.kafka_step(app.dataframe(app.topic(scene.events)), MODEL, target="y")
         return app
 
-    scene.client.send(scene.events, stream(1, keys=1))
-    start().run(count=1, timeout=PATIENCE)
+    scene.client.send(scene.events, stream(50, keys=1))
+    start().run(count=50, timeout=PATIENCE)
     [entry] = [each for each in scene.client.read(scene.changelog) if each.key() == b"s0:k0"]
     planted = checkpoint.dumps({"model": Fragile()})
     producer = scene.client.producer()
@@ -185,3 +159,17 @@ def test_wrong_arguments(scene, application):
     nx.kafka_step(records, MODEL, target="y")
     with pytest.raises(ValueError, match="pass another name"):
         nx.kafka_step(records, MODEL, target="z")
+
+
+def test_levels_and_a_group_that_has_lost_its_offsets(scene, application):
+    messages, results = stream(200, keys=2), []
+    extras = {"levels": [0.5], "above": [0], "keep": ["x0"]}
+    for half in messages[:100], messages[100:]:
+        scene.client.send(scene.events, half)
+        app = application()
+        records = app.dataframe(app.topic(scene.events))
+        nx.kafka_step(records, MODEL, target="y", id="id", key_ttl=3600, **extras)
+        results += app.run(count=100, timeout=PATIENCE)
+        scene.client.admin.delete_consumer_groups([scene.group])[scene.group].result()
+    assert_same(results, expected(messages, **extras))
+    assert {"lower_50", "above_0", "x0"} <= results[-1].keys()

@@ -10,21 +10,13 @@ import sys
 
 import orjson
 import pytest
-from confluent_kafka import TopicPartition
 
 from nexcp_stream.connectors.kafka import store
 from tools.harness import ROOT
 
-from .support import PASSWORD, assert_same, by_key, expected, split, stream
+from .support import ON_BROKER, PASSWORD, assert_same, by_key, expected, late, split, stream
 
-pytestmark = pytest.mark.xdist_group("kafka")
-
-
-def late(messages, delay=40):
-    """Put each label on the records' own topic, `delay` records after its features."""
-    features, labels = split(messages)
-    timed = [*enumerate(features), *((at + delay + 0.5, each) for at, each in enumerate(labels))]
-    return [message for _, message in sorted(timed, key=lambda pair: pair[0])]
+pytestmark = ON_BROKER
 
 
 @pytest.mark.parametrize(
@@ -243,19 +235,6 @@ def test_local_state_of_a_deleted_group_is_not_used(scene):
     admin.delete_topics([scene.changelog])[scene.changelog].result()
     again = scene.topic("again")
     assert_same(scene.finish(scene.worker("--output", again), 200, again), expected(messages))
-
-
-def test_messages_deleted_before_they_were_read_stop_the_worker(scene):
-    scene.client.send(scene.events, stream(10, keys=1))
-    scene.finish(scene.worker(), 10)
-    scene.client.send(scene.events, stream(10, keys=1))
-    last = scene.client.read(scene.events)[-1]
-    cut = TopicPartition(scene.events, last.partition(), last.offset())
-    for deletion in scene.client.admin.delete_records([cut]).values():
-        deletion.result()
-    worker = scene.worker()
-    assert worker.wait() == 1
-    assert "had not read yet" in worker.log
 
 
 def test_missing_input_topic_is_named_and_awaited(scene):

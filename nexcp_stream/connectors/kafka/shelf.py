@@ -1,0 +1,138 @@
+"""One partition's keys in the store: how they are made, how many there are, and when they expire.
+
+Keys expire by the partition's own clock, which follows the timestamps of its messages and never
+the worker's. So a replay expires the same keys at the same records.
+"""
+
+import itertools
+import math
+from collections.abc import Container
+
+from . import store
+from .engine import Store, Transaction
+from .entry import Entry, unreadable
+from .figures import Figures
+from .recipe import Recipe
+from .store import Head, Summary
+
+# The most heads that one `sweep` reads.
+SWEEP = 500
+
+
+class Shelf:
+    """A partition of the store. `ttl` is in milliseconds."""
+
+    def __init__(
+        self, owner: Store, partition: int, recipe: Recipe, ttl: int | None, figures: Figures
+    ) -> None:
+        self.partition = partition
+        self.recipe = recipe
+        self._store = owner
+        self._ttl = ttl
+        self._figures = figures
+        self._transaction: Transaction | None = None
+        transaction = self.transaction()
+        if transaction.get_bytes(store.SETTINGS, b"") != recipe.stamp:
+            transaction.set_bytes(store.SETTINGS, recipe.stamp, b"")
+        saved = store.read_summary(transaction)
+        self.summary = saved or Summary(keys=sum(1 for _ in owner.scan(partition, *store.HEADS)))
+        # A sweep goes on from `_cursor`, and finds nothing until the cutoff has passed `_oldest`.
+        self._cursor: bytes | None = None
+        self._oldest: float = 0
+
+    def transaction(self) -> Transaction:
+        """Return the partition's share of the running commit."""
+        if self._transaction is None:
+            self._transaction = self._store.transaction(self.partition)
+        return self._transaction
+
+    def observe(self, timestamp: int) -> int:
+        """Take a message's timestamp, and return its time on the partition's clock.
+
+        The clock moves on only as far as two messages in a row agree, so that one wrong timestamp
+        cannot expire every key.
+        """
+        summary = self.summary
+        agreed = timestamp if timestamp < summary.previous else summary.previous
+        summary.previous = timestamp
+        if agreed > summary.clock:
+            summary.clock = agreed
+            summary.began = summary.began or agreed
+            if self._ttl is not None:
+                summary.cutoff = max(summary.cutoff, agreed - self._ttl)
+        return timestamp if timestamp > summary.clock else summary.clock
+
+    def has_expired(self, seen: int, now: int) -> bool:
+        """Say whether a key that was last seen then has expired, at a record of its own."""
+        seen = seen or self.summary.began or now
+        return seen < self.summary.cutoff or (self._ttl is not None and seen < now - self._ttl)
+
+    def load(self, key: bytes, now: int) -> Entry:
+        """Return a key's entry, which is new if the key is unknown or has expired."""
+        head = self._head(key)
+        if head is not None and self.has_expired(head.seen, now):
+            self.remove(key, head)
+            head = None
+        return Entry.load(self.transaction(), key, head, self.recipe)
+
+    def save(self, key: bytes, entry: Entry, *, hurry: bool) -> int:
+        """Write what is new of an entry, and return its size."""
+        if not entry.unwritten:
+            return 0
+        old = entry.head
+        size = entry.save(self.transaction(), key, hurry=hurry)
+        assert entry.head is not None
+        self.summary.keys += old is None
+        self.summary.waiting += entry.head.waiting - (0 if old is None else old.waiting)
+        self._oldest = min(self._oldest, entry.seen)
+        return size
+
+    def remove(self, key: bytes, head: Head | None) -> None:
+        """Delete an expired key, whose head in the store is given."""
+        self._figures.counts.expired_keys += 1
+        if head is not None:
+            store.delete(self.transaction(), key, head)
+            # A local copy that has missed a deletion sweeps that key a second time.
+            self.summary.keys = max(self.summary.keys - 1, 0)
+            self.summary.waiting = max(self.summary.waiting - head.waiting, 0)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether a sweep may find an expired key."""
+        return self._cursor is not None or self._oldest < self.summary.cutoff
+
+    def sweep(self, busy: Container[tuple[int, bytes]]) -> list[bytes]:
+        """Delete some expired keys, but none that has unwritten records, and return them."""
+        if self._cursor is None:
+            self._cursor, self._oldest = store.HEADS[0], math.inf
+        found = self._store.scan(self.partition, self._cursor, store.HEADS[1])
+        names = [name for name, _ in itertools.islice(found, SWEEP + 1)]
+        self._cursor = names.pop() if len(names) > SWEEP else None
+        removed = []
+        for key in (name.removeprefix(store.HEADS[0]) for name in names):
+            if (head := self._head(key)) is None:
+                continue
+            seen = head.seen or self.summary.began
+            if seen < self.summary.cutoff and (self.partition, key) not in busy:
+                self.remove(key, head)
+                removed.append(key)
+            else:
+                self._oldest = min(self._oldest, seen)
+        return removed
+
+    def flush(self) -> bool:
+        """Write the summary if it has changed, and say whether the commit changes the partition."""
+        transaction = self.transaction()
+        if self.summary != store.read_summary(transaction):
+            store.write_summary(transaction, self.summary)
+        return transaction.changed
+
+    def settle(self) -> None:
+        """Take note that the commit is over."""
+        self._transaction = None
+
+    def _head(self, key: bytes) -> Head | None:
+        try:
+            return store.read_head(self.transaction(), key)
+        except ValueError as error:
+            raise unreadable(key, error) from error

@@ -1,0 +1,134 @@
+"""Idle keys leave by the messages' own timestamps, so that a replay gives the same results."""
+
+import random
+
+import pytest
+from quixstreams.state.rocksdb import RocksDBStorePartition
+
+import nexcp_stream as nx
+from nexcp_stream.connectors.kafka import shelf as shelf_module
+from nexcp_stream.connectors.kafka.cache import Cache
+from nexcp_stream.connectors.kafka.figures import Figures
+from nexcp_stream.connectors.kafka.recipe import Recipes
+from nexcp_stream.connectors.kafka.shelf import Shelf
+from nexcp_stream.stream.loop import Loop
+from nexcp_stream.stream.settings import Settings
+
+from .support import by_key, on_broker, stream
+
+RECIPE = Recipes(Loop(nx.ConformalRegressor(), Settings(target="y")), None, False).under(None)
+
+
+class Partition:
+    """One partition of a store on disk, with a cache in front of it."""
+
+    def __init__(self, rocksdb, budget, ttl):
+        self._rocksdb, self._open, self._ttl = rocksdb, rocksdb.begin(), ttl
+        self.figures = Figures()
+        self.cache = Cache(budget, self.figures)
+        self.restart()
+
+    def transaction(self, _):
+        return self._open
+
+    def scan(self, _, start, stop):
+        return self._rocksdb.iter_items(start, stop)
+
+    def restart(self):
+        self.shelf = Shelf(self, 0, RECIPE, self._ttl, self.figures)
+        self.cache.open({0: self.shelf})
+
+    def take(self, key, timestamp):
+        """Return the record's number within its key."""
+        now = self.shelf.observe(timestamp)
+        entry = self.cache.entry(self.shelf, key, now)
+        entry.seen = now
+        return entry.step((False, {"x": 1.0}))[0].row
+
+    def commit(self):
+        self.cache.flush()
+        self._open.flush()
+        self._open = self._rocksdb.begin()
+        self.cache.settle()
+
+    def keys(self):
+        return {name.partition(b":")[2] for name, _ in self.scan(0, b"", b"\xff")} - {b""}
+
+
+@pytest.fixture
+def rocksdb(tmp_path):
+    with RocksDBStorePartition(str(tmp_path / "store")) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize(("seed", "budget"), [(0, 1), (1, 30_000), (2, 10**8)])
+def test_commits_sweeps_and_restarts_never_change_a_result(rocksdb, monkeypatch, seed, budget):
+    monkeypatch.setattr(shelf_module, "SWEEP", 3)
+    rng, partition = random.Random(seed), Partition(rocksdb, budget, ttl=100)
+    clock, previous, seen, rows, restarted = 0, 0, {}, {}, 0
+    for number in range(600):
+        key, timestamp = b"%d" % int(rng.expovariate(0.2)), 1000 + 5 * number + rng.randint(-80, 80)
+        clock, previous = max(clock, min(previous, timestamp)), timestamp
+        now = max(clock, timestamp)
+        if now - seen.get(key, now) > 100:
+            rows[key], restarted = 0, restarted + 1
+        seen[key], rows[key] = now, rows.get(key, 0) + 1
+        assert partition.take(key, timestamp) == rows[key]
+        if rng.random() < 0.3:
+            partition.cache.sweep()
+        if rng.random() < 0.05:
+            partition.commit()
+            if rng.random() < 0.3:
+                partition.restart()
+    partition.commit()
+    while partition.shelf.is_due:
+        partition.cache.sweep()
+        partition.commit()
+    alive = {key for key, at in seen.items() if clock - at <= 100}
+    assert partition.keys() == alive != set(seen)
+    assert partition.figures.cached_keys <= partition.figures.keys == len(alive)
+    assert restarted > 20
+
+
+def test_one_wrong_timestamp_expires_no_other_key(rocksdb):
+    partition = Partition(rocksdb, 10**8, ttl=100)
+    messages = [(b"a", 1000), (b"b", 10**15), (b"a", 1001), (b"b", 1002), (b"a", 0), (b"a", 1003)]
+    assert [partition.take(*each) for each in messages] == [1, 1, 2, 2, 3, 4]
+    partition.take(b"a", 2000)
+    assert partition.take(b"b", 2000) == 1
+
+
+@on_broker
+def test_an_idle_key_leaves_the_changelog_and_a_replay_agrees(scene):
+    events, day = scene.topic("in", 1, **{"retention.ms": "-1"}), 86_400_000
+    output = scene.topic("out", 1, **{"retention.ms": "-1"})
+    changelog = f"changelog__{scene.group}--{events}--nexcp"
+    records = [record for _, record in stream(200)]
+    keys = ["idle"] * 60 + ["back"] * 20 + ["busy"] * 100 + ["back"] * 20
+    messages = [
+        (key, record, scene.started - (200 - number) * day // 10)
+        for number, (key, record) in enumerate(zip(keys, records, strict=True))
+    ]
+    # Of two early labels of a key that stays busy, the first waits for over five days.
+    for at, id in (85, 170), (160, 175):
+        messages[at] = ("busy", {"id": id, "y": 0.5}, messages[at][2])
+        del records[id]["y"]
+    options = "--input", events, "--output", output, "--key-ttl", "5d"
+    scene.client.send(events, messages[:100])
+    worker = scene.worker(*options)
+    worker.fill(scene.reader(output), 99)
+    assert {b"h:idle", b"s0:idle"} <= {each.key() for each in scene.client.read(changelog)}
+    scene.client.send(events, messages[100:])
+
+    def stored():
+        latest = {each.key(): each.value() for each in scene.client.read(changelog)}
+        return {name for name, value in latest.items() if value is not None}
+
+    worker.until(lambda: not any(b"idle" in name for name in stored()), "the deletion", 0.2)
+    results = scene.finish(worker, 198, output)
+    assert [each["row"] for each in results if each["key"] == "back"] == [*range(1, 21)] * 2
+    assert [each["y"] for each in results if each["id"] in (170, 175)] == [None, 0.5]
+
+    again = scene.topic("again", 1, **{"retention.ms": "-1"})
+    replay = scene.worker(*options, "--group", again, "--output", again, "--cache-mb", 0.01)
+    assert by_key(scene.finish(replay, 198, again)) == by_key(results)
