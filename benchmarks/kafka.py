@@ -1,6 +1,6 @@
 """A Kafka worker against a trivial stateful Quix Streams step, on a broker that this starts.
 
-It takes about three minutes, and needs Linux, Java and Maven.
+It takes under three minutes, and needs Linux, Java and Maven. `--only latency` adds a table.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import time
 import tracemalloc
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 
@@ -63,6 +64,14 @@ def in_turn(count: int, keys: int) -> Iterator[tuple[str, Record]]:
     return ((f"k{n % keys}", record) for n, record in enumerate(records(count)))
 
 
+class Speed(NamedTuple):
+    """Records a second by the clock, and by the worker's processor time, and its peak memory."""
+
+    rate: float
+    processor_rate: float
+    memory: int
+
+
 class Bench:
     def __init__(self, client: Client, folder: Path) -> None:
         self.client = client
@@ -98,32 +107,51 @@ class Bench:
     def written(self, topic: str) -> int:
         return self.client.written(topic, PARTITIONS)
 
-    def rate(self, worker: Process, target: str, count: int) -> float:
-        """Return records a second, from the first result to the last, so without the start-up."""
+    def speed(self, worker: Process, target: str, count: int) -> Speed:
+        """Measure from the first result to the last, so without the start-up, and stop the worker.
+
+        The processor time runs until the last result is committed.
+        """
         before = self.written(target)
         worker.until(lambda: self.written(target) > before, "the first result", 0.05)
-        first, started = self.written(target), time.perf_counter()
+        first, started, used = self.written(target), time.perf_counter(), worker.processor_time()
         worker.until(lambda: self.written(target) >= before + count, "the last result", 0.05)
-        return (self.written(target) - first) / (time.perf_counter() - started)
+        done, seconds = self.written(target) - first, time.perf_counter() - started
+        worker.until(lambda: self._is_committed(target), "the last commit", 0.05)
+        speed = Speed(done / seconds, done / (worker.processor_time() - used), worker.peak_memory())
+        worker.stop()
+        return speed
+
+    def _is_committed(self, group: str) -> bool:
+        offsets = self.client.offsets(group)
+        return any(sum(offsets.values()) == self.written(topic) for topic, _ in list(offsets)[:1])
+
+
+def compared(case: str, theirs: Speed, ours: Speed) -> str:
+    return (
+        f"| {case} | {theirs.rate:,.0f} | {ours.rate:,.0f} | {ours.rate / theirs.rate:.3f} "
+        f"| {ours.processor_rate / theirs.processor_rate:.3f} | {ours.memory / MB:.0f} MB |"
+    )
+
+
+def heading(first: str) -> str:
+    return (
+        f"| {first} | Trivial step, a second | `nexcp kafka` | Ratio | Ratio by processor time "
+        "| Peak memory |\n|---|--:|--:|--:|--:|--:|"
+    )
 
 
 def throughput(bench: Bench, scale: float) -> None:
-    print("| Keys | Records | Trivial step, a second | `nexcp kafka` | Ratio | Peak memory |")
-    print("|--:|--:|--:|--:|--:|--:|")
-    for keys, count, rounds in (10, 200_000, 3), (10_000, 100_000, 1):
+    """Measure new keys. The default cache holds the 10,000, and a sixth of the 100,000."""
+    print(heading("Keys and records"))
+    for keys, count in (10, 150_000), (10_000, 100_000), (100_000, 200_000):
         count = int(count * scale)
-        source = bench.topic(in_turn(count, keys))
-        rates = {"trivial": [], "nexcp": []}
-        for _, contender in itertools.product(range(rounds), rates):
+        source, speeds = bench.topic(in_turn(count, keys)), []
+        for contender in "trivial", "nexcp":
             target = bench.topic()
             with bench.start(contender, source, target) as worker:
-                rates[contender].append(bench.rate(worker, target, count))
-                memory = worker.peak_memory()
-        theirs, ours = map(statistics.median, rates.values())
-        print(
-            f"| {keys:,} | {count:,} | {theirs:,.0f} | {ours:,.0f} | {ours / theirs:.2f} "
-            f"| {memory / MB:.0f} MB |"
-        )
+                speeds.append(bench.speed(worker, target, count))
+        print(compared(f"{keys:,} keys, {count:,} records", *speeds), flush=True)
 
 
 def delays(bench: Bench, contender: str, interval: float, count: int) -> list[float]:
@@ -166,18 +194,21 @@ def full_grown(bench: Bench, scale: float) -> None:
     """Measure keys whose models have their full size: in the cache, outside it, and restarting."""
     keys = int(200 * scale)
     source, target = bench.topic(in_turn(keys * WINDOW, keys)), bench.topic()
-    print(f"| {keys} full-grown keys | |\n|---|--:|")
+    other = bench.topic()
+    with bench.start("trivial", bench.topic(in_turn(500 * keys, keys)), other) as worker:
+        trivial = bench.speed(worker, other, 500 * keys)
+    print(heading(f"{keys} full-grown keys"))
     with bench.start("nexcp", source, target) as worker:
-        rate = bench.rate(worker, target, keys * WINDOW)
-        print(f"| Records a second, all keys in the cache | {rate:,.0f} |")
-        worker.stop()
+        print(compared("All in the cache", trivial, bench.speed(worker, target, keys * WINDOW)))
 
-    # The cache holds fewer keys than a partition has, so each record reads and writes its model.
-    bench.client.send(source, in_turn(25 * keys, keys))
+    # The cache holds fewer keys than a partition has, so each record reads its model. Each key
+    # gets enough records to go through a whole journal and a new snapshot.
+    bench.client.send(source, in_turn(50 * keys, keys))
     with bench.start("nexcp", source, target, "--cache-mb", 2 * scale) as worker:
-        print(f"| Records a second, no key in it | {bench.rate(worker, target, 25 * keys):,.0f} |")
+        print(compared("None in the cache", trivial, bench.speed(worker, target, 50 * keys)))
 
-    for event, state in ("`kill -9`", "state"), ("a move to an empty state folder", "empty"):
+    print("\n| From start to a committed result | |\n|---|--:|")
+    for event, state in ("a restart", "state"), ("a move to an empty state folder", "empty"):
         with bench.client.reader(target) as reader:
             reader.to_end()
             bench.client.send(source, [("new", {"x0": 0.0, "y": (mark := random.random())})])
@@ -185,7 +216,7 @@ def full_grown(bench: Bench, scale: float) -> None:
             with bench.start("nexcp", source, target, state=state) as worker:
                 worker.until(lambda: _arrived(reader, wanted), "a new result", 0)  # noqa: B023
                 seconds = time.perf_counter() - started
-                print(f"| From start to a committed result, after {event} | {seconds:.1f} s |")
+                print(f"| After {event} | {seconds:.1f} s |")
                 worker.stop()
 
 
@@ -233,7 +264,8 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder, "broker")) as broker:
         bench = Bench(Client(broker.address), Path(folder))
-        for name in [arguments.only] if arguments.only else parts:
+        usual = [name for name in parts if name != "latency"]
+        for name in [arguments.only] if arguments.only else usual:
             parts[name](bench, arguments.scale)
             print(flush=True)
 
