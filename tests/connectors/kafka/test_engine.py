@@ -78,7 +78,15 @@ def test_no_other_module_reaches_into_quix_streams():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
                 is_underscored = node.attr[0] == "_" and node.attr != "__cause__"
-                ours = node.attr in ("_state", "_asdict", "_make", "_exit", "__name__", "__init__")
+                ours = node.attr in (
+                    "_state",
+                    "_restore",
+                    "_asdict",
+                    "_make",
+                    "_exit",
+                    "__name__",
+                    "__init__",
+                )
                 code = ast.unparse(node.value) in ("KafkaError", "{'NaN': None}")
                 assert node.attr not in private, path
                 assert not is_underscored or ours or code, (path, node.attr)
