@@ -41,16 +41,15 @@ class Reporting:
 
     def add(self, results: Sequence[Result]) -> None:
         if self._sums_up:
-            update = self._summary.update
-            for result in results:
-                if type(result) is Outcome:
-                    update(result)
+            self._summary.add([result for result in results if type(result) is Outcome])
         if self._trace is not None:
             for result in results:
                 self._trace.update(result)
 
     def renumber(self, new_row: NewRow) -> None:
+        """Follow the rows of a stored run to their numbers in today's file."""
         self._summary.renumber(new_row)
+        self._findings.renumber(new_row)
 
     def write(self, **counts: int) -> str:
         """Write any JSON summary and plot, and return the summary as text."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.tally import Tally
+from ..stream.findings import short_forecasts
 from ..stream.results import Outcome
 from .summary import amount, dropped, finite, table
 
@@ -83,17 +84,9 @@ class ForecastSummary:
         return table(lines + [("advice", each["message"]) for each in figures["findings"]])
 
     def _findings(self) -> list[dict[str, Any]]:
-        checked, level = sum(self._checked), self.confidence_level
-        coverage = sum(self._covered) / checked if checked else 1.0
-        # The steps of one forecast miss together, so each forecast counts once.
-        chance = 3 * math.sqrt(level * (1 - level) / max(self._checked[0], 1))
-        if level - coverage <= max(chance, (1 - level) / 3):
-            return []
-        message = (
-            f"past forecasts covered {coverage:.1%}, clearly short of the level, so trust these "
-            "less; a season in --periods, or a feature that is known in advance, may help"
-        )
-        return [{"kind": "short_coverage", "message": message, "coverage": coverage}]
+        counts = self._checked[0], sum(self._checked), sum(self._covered)
+        finding = short_forecasts(self.confidence_level, *counts, as_flags=True)
+        return [] if finding is None else [finding.to_dict()]
 
     def _state(self) -> dict[str, Any]:
         return {

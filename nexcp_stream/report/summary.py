@@ -4,7 +4,11 @@ import math
 from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import repeat
+from operator import sub
 from typing import Any
+
+import numpy as np
 
 from ..conformal.interval import Interval, basis_of
 from ..core import checks
@@ -46,35 +50,45 @@ class Summary:
         self._alarms: list[tuple[int, Any]] = []
         self._alarm_times: dict[int, float] = {}
 
-    def update(self, outcome: Outcome) -> None:
-        """Count one label against the interval that was issued for it."""
-        lower, upper = outcome.interval.lower, outcome.interval.upper
+    def add(self, outcomes: Sequence[Outcome]) -> None:
+        """Count some labels against their intervals. How they are batched changes no figure.
+
+        It goes a column at a time, which keeps the loops in C.
+        """
+        if not outcomes:
+            return
+        self._add_sizes(outcomes)
+        times = [_UNKNOWN if each.time is None else each.time for each in outcomes]
+        if (first := min(times)) != _UNKNOWN:
+            self._first_time = min(self._first_time, first)
+            self._last_time = max(self._last_time, *filter(math.isfinite, times))
+        for level, tally in self._levels.items():
+            for each in outcomes:
+                if each.levels and level in each.levels:  # A resumed run may have had others.
+                    tally.update(each.y, each.levels[level])
+        covered = [each.covered for each in outcomes]
+        self._stretch.add([each.row for each in outcomes], covered, times)
+        self._labelled += len(outcomes)
+        self._covered += sum(covered)
+        alarms = [each for each in outcomes if each.alarm]
+        self._n_alarms += len(alarms)
+        for each in alarms[: ALARMS_KEPT - len(self._alarms)]:
+            self._alarms.append((each.row, each.key))
+            if each.time is not None:
+                self._alarm_times[each.row] = each.time
+
+    def _add_sizes(self, outcomes: Sequence[Outcome]) -> None:
+        intervals = [each.interval for each in outcomes]
         if self._side == "both":
-            self._width.add(upper - lower)
-            self._score.add(interval_score(outcome.y, lower, upper, self.confidence_level))
-        else:  # A one-sided bound has no width but its margin from the prediction, and no score.
-            point = outcome.interval.point
-            margin = upper - point if self._side == "upper" else point - lower
-            self._width.add(math.inf if basis_of(outcome.interval) is None else margin)
-        t = outcome.time
-        if t is not None:
-            if t > self._last_time:
-                self._last_time = t
-            if t < self._first_time:
-                self._first_time = t
-        if outcome.levels:
-            for level, tally in self._levels.items():
-                if level in outcome.levels:  # A resumed run may have had others.
-                    tally.update(outcome.y, outcome.levels[level])
-        self._stretch.update(outcome.row, outcome.covered, _UNKNOWN if t is None else t)
-        self._labelled += 1
-        self._covered += outcome.covered
-        if outcome.alarm:
-            self._n_alarms += 1
-            if len(self._alarms) < ALARMS_KEPT:
-                self._alarms.append((outcome.row, outcome.key))
-                if t is not None:
-                    self._alarm_times[outcome.row] = t
+            lower, upper = [each.lower for each in intervals], [each.upper for each in intervals]
+            y, level = [each.y for each in outcomes], repeat(self.confidence_level)
+            _add_all(self._width, map(sub, upper, lower))
+            _add_all(self._score, map(interval_score, y, lower, upper, level))
+            return
+        # A one-sided bound has no width but its margin from the prediction, and no score.
+        for each in intervals:
+            margin = each.upper - each.point if self._side == "upper" else each.point - each.lower
+            self._width.add(math.inf if basis_of(each) is None else margin)
 
     def renumber(self, new_row: Callable[[int], int | None]) -> None:
         """Follow the rows so far to their numbers in a newer version of the file."""
@@ -256,26 +270,28 @@ class _WorstStretch:
     """The first run of `STRETCH` outcomes with the fewest hits. A shorter stream is one run."""
 
     def __init__(self) -> None:
-        self._rows: deque[int] = deque(maxlen=STRETCH)
-        self._covered: deque[bool] = deque(maxlen=STRETCH)
-        self._hits = 0
+        # Of the latest `STRETCH` outcomes.
+        self._rows: list[int] = []
+        self._covered = b""
+        self._times: list[float] = []
         self._worst = (0, 0, 0)  # The hits, the first row and the last.
-        self._times: deque[float] = deque(maxlen=STRETCH)
         self.times = _UNKNOWN, _UNKNOWN  # Those of its first and last row.
 
-    def update(self, row: int, covered: bool, t: float) -> None:
-        recent = self._covered
-        full = len(recent) == STRETCH
-        self._hits += covered - recent[0] if full else covered
-        recent.append(covered)
-        self._rows.append(row)
-        self._times.append(t)
-        if not full or self._hits < self._worst[0]:
-            self._worst = (self._hits, self._rows[0], row)
-            self.times = self._times[0], t
+    def add(self, rows: list[int], covered: Iterable[bool], times: list[float]) -> None:
+        was_full = len(self._rows) == STRETCH
+        rows, times, flags = self._rows + rows, self._times + times, self._covered + bytes(covered)
+        length = min(len(rows), STRETCH)
+        before = np.cumsum(np.frombuffer(b"\0" + flags, np.uint8), dtype=np.int64)
+        hits = before[length:] - before[:-length]
+        first = int(hits.argmin())
+        if not was_full or hits[first] < self._worst[0]:
+            last = first + length - 1
+            self._worst = (int(hits[first]), rows[first], rows[last])
+            self.times = times[first], times[last]
+        self._rows, self._covered, self._times = rows[-length:], flags[-length:], times[-length:]
 
     def renumber(self, new_row: Callable[[int], int]) -> None:
-        self._rows = deque(map(new_row, self._rows), maxlen=STRETCH)
+        self._rows = list(map(new_row, self._rows))
         hits, first, last = self._worst
         self._worst = hits, new_row(first), new_row(last)
 
@@ -288,15 +304,18 @@ class _WorstStretch:
     def _state(self) -> dict[str, Any]:
         return {
             "rows": array("q", self._rows),
-            "covered": bytes(self._covered),
+            "covered": self._covered,
             "worst": self._worst,
             "times": array("d", [*self.times, *self._times]),
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         start, end, *times = array("d", state.get("times", [_UNKNOWN] * (len(state["rows"]) + 2)))
-        for row, covered, t in zip(state["rows"], state["covered"], times, strict=True):
-            self.update(checks.count("row", row, 0), checks.flag("covered", covered), t)
+        self._rows = [checks.count("row", row, 0) for row in state["rows"]]
+        self._covered = bytes(checks.flag("covered", covered) for covered in state["covered"])
+        self._times = times
+        if not len(self._rows) == len(self._covered) == len(times) <= STRETCH:
+            raise ValueError("the latest outcomes differ in number")
         self.times = start, end
         hits, first, last = (checks.count("worst", value, 0) for value in state["worst"])
         self._worst = (hits, first, last)
@@ -309,6 +328,10 @@ def dropped(rows: int, skipped: int) -> list[tuple[str, str]]:
     return [
         ("dropped", f"{skipped / rows:.0%} of the rows were bad, and the figures leave them out")
     ]
+
+
+def _add_all(tally: Tally, values: Iterable[float]) -> None:
+    deque(map(tally.add, values), maxlen=0)
 
 
 def table(lines: Iterable[tuple[str, str]]) -> str:

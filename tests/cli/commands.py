@@ -18,11 +18,11 @@ ROOT = Path(__file__).parents[2]
 
 
 def nexcp(line, status=0, input=None):
-    """Run ``nexcp`` in this process, and check its exit status."""
+    """Run ``nexcp`` in this process, and check its exit status unless that is None."""
     # Before click 8.2, the runner must be asked to keep standard error apart.
     apart = {"mix_stderr": False} if "mix_stderr" in signature(CliRunner).parameters else {}
     result = CliRunner(**apart).invoke(main, line.split(), input=input, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
+    assert status in (None, result.exit_code), result.stderr
     return result
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import nexcp_stream as nx
@@ -221,6 +222,22 @@ def test_other_settings_are_refused(flags, message):
     write("in.csv", records(30))
     nexcp(SAVING)
     refused(f"{SAVING} {flags}", message)
+
+
+def test_other_columns_need_another_output_and_no_other_checkpoint():
+    write("in.csv", records(30))
+    nexcp(SAVING)
+    write("in.csv", records(40))
+    flags = "--levels 0.5 --above 0 --keep a"
+    refused(f"{SAVING} {flags}", "has the columns of other")
+    rest = nexcp(f"{PLAIN} {flags} --checkpoint state").stdout
+    assert table(rest) == table(nexcp(f"{PLAIN} {flags}").stdout)[30:]
+
+
+def test_a_pipe_after_a_pipe_adds_to_a_parquet_output():
+    for content in "y\n1\n2\n", "y\n3\n":
+        nexcp("run - --target y --checkpoint state --output out.parquet", input=content)
+    assert pq.read_table("out.parquet")["y"].to_pylist() == [1, 2, 3]
 
 
 def test_a_file_that_is_no_checkpoint_of_a_run_is_named_and_kept():

@@ -5,9 +5,11 @@ import signal
 import subprocess
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 import nexcp_stream as nx
+from nexcp_stream.methods import METHODS
 from nexcp_stream.stream.results import Outcome, Prediction
 
 from ..stream.streams import late_records, records
@@ -36,6 +38,7 @@ def expected(model, rows, **options):
         ("--method prequential", lambda: nx.ConformalRegressor(), {}),
         ("--method jackknife --seed 4", lambda: nx.JackknifePlusRegressor(seed=4), {}),
         ("--method adaptive", lambda: nx.AdaptiveConformalRegressor(), {}),
+        ("--side upper", lambda: nx.FullConformalRegressor(side="upper", seed=0), {}),
         (
             "--confidence-level 0.8 --decay 0.95 --l2 0 --no-intercept --y-range -7,inf",
             lambda: nx.FullConformalRegressor(
@@ -79,6 +82,25 @@ def expected(model, rows, **options):
 def test_the_command_equals_the_library(flags, make, options):
     output = nexcp(f"run in.csv --target y {flags}").stdout
     assert intervals(output) == expected(make(), timed(), **options)
+
+
+@pytest.mark.parametrize(
+    "method", [each.flag for each in METHODS if each.flag and each.distribution]
+)
+def test_levels_probabilities_and_kept_columns_are_the_same_in_each_format(method):
+    line = f"run in.csv --target y --method {method} --levels 0.5,0.9 --above -6 --keep b --time t"
+    rows = table(nexcp(f"{line} --summary s.json").stdout)
+    added = ["lower_50", "upper_50", "lower_90", "upper_90", "above_-6", "b"]
+    assert list(rows[0])[5:] == added
+    assert [row["b"] for row in rows] == [str(record["b"]) for record in timed()]
+    last = {name: float(cell) for name, cell in rows[-1].items()}
+    assert last["lower"] == last["lower_90"] < last["lower_50"] < last["upper_50"] < last["upper"]
+    assert 0 < last["above_-6"] < 1
+    nexcp(f"{line} --output out.parquet")
+    as_json = json.loads(nexcp(f"{line} --format jsonl").stdout.splitlines()[-1])
+    assert pq.read_table("out.parquet").to_pylist()[-1] == as_json == last | {"b": rows[-1]["b"]}
+    half, same = json.loads(Path("s.json").read_text())["levels"]
+    assert 0.4 < half["coverage"] < 0.65 < same["coverage"]
 
 
 def test_the_columns_and_their_spelling():
@@ -245,6 +267,7 @@ def test_a_plot_is_written():
         ("--decay 2", "--decay must be"),
         ("--outcomes o.csv.gz", "plain text"),
         ("--outcomes o.XLSX", "plain text"),
+        ("--summary s.parquet", "would get JSON"),
         ("--plot plot.gif", ".png"),
         ("--outcomes nowhere/o.csv", "does not exist"),
         ("--checkpoint -", "regular file"),

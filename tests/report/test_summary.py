@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -20,8 +21,9 @@ def outcome(row, y, interval=BAND, **more):
 
 def summary_of(outcomes, level=0.9):
     summary = Summary(level)
-    for each in outcomes:
-        summary.update(each)
+    rest = iter(outcomes)
+    while batch := list(islice(rest, 70)):
+        summary.add(batch)
     return summary
 
 
@@ -107,5 +109,5 @@ def test_continues_from_its_state(cut):
     outcomes, resumed = noise(1500), Summary(0.9)
     resumed._restore(summary_of(outcomes[:cut])._state())
     for each in outcomes[cut:]:
-        resumed.update(each)
+        resumed.add([each])
     assert resumed._state() == summary_of(outcomes)._state()

@@ -34,11 +34,9 @@ def legend(figure):
 def test_the_summary_names_times_and_gives_each_levels_coverage():
     outcomes = [each for each in results(levels=[0.5]) if isinstance(each, nx.Outcome)]
     first, summary = Summary(0.9, levels=[0.5]), Summary(0.9, levels=[0.5])
-    for each in outcomes[:270]:
-        first.update(each)
+    first.add(outcomes[:270])
     summary._restore(checkpoint.loads(checkpoint.dumps(first._state())))
-    for each in outcomes[270:]:
-        summary.update(each)
+    summary.add(outcomes[270:])
     summary.style = TimeStyle(dates=True)
     figures = summary.to_dict(rows=300, predictions=300)
     assert (figures["first_time"], figures["last_time"]) == ("2024-01-01", "2024-10-26")
