@@ -72,6 +72,8 @@ class Column:
     def numbers(self) -> Floats:
         """The cells of a measured column, with dates and durations in seconds, and NaN for none."""
         dtype = self.series.dtype
+        if self._is_typed and dtype in (nw.Boolean, nw.Int128, nw.UInt128):
+            return np.asarray(self.series.cast(nw.Float64).to_numpy(), dtype=float)
         if self._is_typed and (dtype.is_float() or dtype.is_integer() or dtype.is_temporal()):
             array = self.series.to_numpy()
             if array.dtype.kind == "M":
@@ -80,8 +82,6 @@ class Column:
                 return np.asarray(array / np.timedelta64(1, "s"), dtype=float)
             if array.dtype.kind != "O":
                 return np.asarray(array, dtype=float)
-        if self._is_typed and dtype == nw.Boolean:
-            return np.asarray(self.series.cast(nw.Float64).to_numpy(), dtype=float)
         return np.array([_as_number(value) for value in self.values], dtype=float)
 
     def as_feature(self) -> Cells:

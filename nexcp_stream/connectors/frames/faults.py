@@ -59,9 +59,8 @@ def _faults(records: Records, keys: Sequence[Hashable] | None, plan: Plan) -> It
                 cells.index(None),
                 ValueError(f"the {role} {name!r} is missing; give each row one"),
             )
-    if records.bad_times:
-        place = min(records.bad_times)
-        yield place, ValueError(f"{records.bad_times[place]}; convert the column to dates first")
+    if records.times is not None:
+        yield from records.times.faults.items()
     if len(records.time_parts) == 1 and records.time_parts[0].kind == "number":
         yield from _too_large("time", records.time_parts[0])
     if records.seconds is not None and (plan.needs_time or plan.method.gives == "forecasts"):

@@ -133,12 +133,13 @@ def forecast(
             raise ValueError(f"{column.name!r} is a target, so it cannot have another role")
     run = ForecastRun(model, settings, targets, _LOG.warning, pool=pool)
     run.loop.plan.checks_forecasts = True
-    if records.time_parts:
-        run.loop.plan.time_style = records.style()
+    if records.times is not None:
+        run.loop.plan.time_style = records.times.style()
     keys = records.keys(run.loop)
     faults.refuse_first(records, keys, run.loop.plan, on_error)
 
     with Progress(source.size, progress) as bar:
+        records.give_notices(run.loop)
         advice = _learn(run, records, keys, bar, on_error)
         predictions = [each for series in run.forecasts() for each in series]
     if not predictions:

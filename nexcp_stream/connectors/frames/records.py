@@ -1,7 +1,6 @@
 """A frame's rows as the loop's records, with their keys and times, and the order to learn them."""
 
-import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -9,19 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.array_checks import Floats
-from ...stream import columns, times
+from ...stream import columns
 from ...stream.fields import joined_key, parts_of
 from ...stream.loop import Loop
 from ...stream.settings import Settings
 from .. import time_order
-from .column import Cells, Column, cells_of, start_of
+from .column import Cells, Column, cells_of
 from .source import Source
+from .times import RowTimes, backward_dates
 
 Places = NDArray[np.intp]
-
-# So many of the first rows are looked at for dates that run backwards.
-_ROWS_LOOKED_AT = 200
 
 
 class Records:
@@ -38,6 +34,8 @@ class Records:
         self.id = None if settings.id is None else source.column(settings.id, "id")
         self.key_parts = [] if settings.key is None else source.columns(key, "key")
         self.time_parts = [] if settings.time is None else source.columns(time, "time")
+        if self.key_parts and self.key_parts == self.time_parts:
+            raise ValueError(f"{settings.key!r} cannot be both the key and the time")
         self.left_out: list[Column] = []
         if settings.prediction is not None:
             self.features = [source.column(settings.prediction, "prediction")]
@@ -48,16 +46,15 @@ class Records:
             rest = [each for each in map(source.column, source.names) if each not in roles]
             self.left_out = [each for each in rest if each.kind not in ("number", "mixed")]
             self.features = [each for each in rest if each not in self.left_out and _holds(each)]
-        # Why a row's time cannot be read, by its place.
-        self.bad_times: dict[int, Exception] = {}
-        self.seconds = self._read_times() if self.time_parts else None
+        self.times = RowTimes(self.time_parts) if self.time_parts else None
+        self.seconds = None if self.times is None else self.times.seconds
         self._as_they_are = False
 
     def leave_as_they_are(self) -> None:
         """Give each record its cells unchanged, for a fitted model that encodes them by itself."""
         if self.settings.features is None:
-            columns = map(self.source.column, self.source.names)
-            self.features = [each for each in columns if each not in self.targets]
+            every = map(self.source.column, self.source.names)
+            self.features = [each for each in every if each not in self.targets]
         self.left_out, self._as_they_are = [], True
 
     def at(self, place: int) -> dict[Any, Any]:
@@ -98,28 +95,6 @@ class Records:
                 del roles[name]
         return list((roles | self.feature_cells).items())
 
-    def _read_times(self) -> Floats:
-        parts = self.time_parts
-        if len(parts) == 1 and parts[0].is_measured:
-            return parts[0].numbers
-        names = [str(each.name) for each in parts]
-        seconds = np.empty(self.source.size)
-        known: dict[tuple[Any, ...], float] = {}  # Many keys share each time.
-        for place, cells in enumerate(zip(*(each.values for each in parts), strict=True)):
-            try:
-                if cells not in known:
-                    known[cells] = _instant(names, cells)
-                seconds[place] = known[cells]
-            except (TypeError, ValueError) as error:
-                seconds[place] = math.nan
-                self.bad_times[place] = error.with_traceback(None)
-        return seconds
-
-    def style(self) -> times.TimeStyle:
-        """Return how the frame writes its times."""
-        style = self.time_parts[0].style()
-        return style if len(self.time_parts) == 1 else times.TimeStyle(True, style.zone)
-
     def keys(self, loop: Loop) -> list[Hashable] | None:
         """Return the series of each row: None for a row without one, or for a run without keys."""
         if not self.key_parts:
@@ -140,8 +115,6 @@ class Records:
     def order(self, loop: Loop, keys: Sequence[Hashable] | None) -> Places:
         """Return the places of the rows in the order to learn them in, with a notice if need be."""
         as_given, seconds = np.arange(self.source.size), self.seconds
-        if seconds is None and self.id is None:
-            self._notice_backward_dates(loop)
         if seconds is None or not time_order.applies(self.settings):
             return as_given
         if (seconds[1:] >= seconds[:-1]).all():
@@ -153,42 +126,19 @@ class Records:
         loop.notice(time_order.notice(str(self.settings.time), late + 1))
         return np.array(time_order.in_time_order(listed, keys))
 
-    def notice_left_out(self, loop: Loop) -> None:
-        """Name the columns that the model will not see."""
+    def give_notices(self, loop: Loop) -> None:
+        """Tell of the columns that the model will not see, and of doubts about the times."""
         if self.left_out:
             loop.notice(columns.left_out(each.name for each in self.left_out))
-
-    def _notice_backward_dates(self, loop: Loop) -> None:
-        source = self.source
-        for name in [*source.names, *filter(source.__contains__, source.levels)]:
-            first = Column(name, source.column(name).series.head(_ROWS_LOOKED_AT))
-            if first.kind in ("date", "other", "category") and _run_backwards(first.values):
-                loop.notice(
-                    f"the dates in {name!r} run backwards, so the newest rows are learned first; "
-                    f"pass time={name!r} to learn them in time order"
-                )
-                return
+        if self.times is not None:
+            for message in self.times.notices:
+                loop.notice(message)
+        elif self.id is None and (name := backward_dates(self.source)) is not None:
+            loop.notice(
+                f"the dates in {name!r} run backwards, so the newest rows are learned first; "
+                f"pass time={name!r} to learn them in time order"
+            )
 
 
 def _holds(column: Column) -> bool:
     return column.kind != "number" or not np.isnan(column.numbers).all()
-
-
-def _instant(names: Sequence[str], cells: Sequence[Any]) -> float:
-    if None in cells:
-        return math.nan
-    if len(cells) == 1:
-        return times.instant(f"the time {names[0]!r}", start_of(cells[0]))
-    return times.from_parts(names, [start_of(cell) for cell in cells]) or 0.0
-
-
-def _run_backwards(values: Iterable[Any]) -> bool:
-    """Say whether nearly all changes of date go back. A table of several keys has a few others."""
-    dates = [start_of(value) for value in values if value is not None]
-    try:
-        if not dates or not times.TimeStyle.of(dates[0]).dates:
-            return False
-        changes = np.diff([times.instant("a date", value) for value in dates])
-    except (TypeError, ValueError):
-        return False
-    return bool((changes < 0).sum() >= max(3, 0.8 * np.count_nonzero(changes)))

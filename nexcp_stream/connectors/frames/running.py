@@ -128,7 +128,7 @@ def run_frame(
         source.column(name, "keep")
     settings = dataclasses.replace(settings, keep=())
     for name in added_columns(settings):
-        if name in source:
+        if name in source.names:
             raise ValueError(
                 f"the frame already has a column {name!r}, which the result would replace; "
                 "rename or drop it"
@@ -142,7 +142,7 @@ def run_frame(
 
     findings = Findings(loop.plan, as_flags=False)
     with Progress(source.size, progress) as bar, _answering(loop, records) as answers:
-        records.notice_left_out(loop)
+        records.give_notices(loop)
         feed = Feed(loop, records, answers, bar, on_error)
         order = records.order(loop, keys)
         if blocks.can_run(feed):

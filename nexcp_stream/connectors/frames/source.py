@@ -63,12 +63,15 @@ class Source:
 
     def columns(self, names: Any, option: str) -> list[Column]:
         """Return what a list names, or a text with commas, unless one column has that very name."""
+        names = self.name_of(names)
         if not isinstance(names, list):
             names = [names] if names in self else parts_of(names) or [names]
         return [self.column(name, option) for name in names]
 
     def name_of(self, names: Any) -> Any:
-        """Return the one name in a list, which need not be text, and anything else as it is."""
+        """Return several names as a list, and a single one, which need not be text, by itself."""
+        if isinstance(names, tuple) and names not in self:
+            names = list(names)
         return names[0] if isinstance(names, list) and len(names) == 1 else names
 
     def row(self, place: int) -> dict[Any, Any]:

@@ -39,6 +39,7 @@ NUMERIC = [
     (pd.Series(FLAGS), FLAGS),
     (pd.Series(TENTHS), TENTHS),
     (pl.Series(WHOLE), WHOLE),
+    (pl.Series(WHOLE, dtype=pl.Int128), WHOLE),
     (pl.Series(np.array(WHOLE, dtype=float)), WHOLE),
     (pl.Series(FLAGS), FLAGS),
     (pl.Series(TENTHS), TENTHS),
@@ -83,6 +84,12 @@ def test_lists_and_empty_columns_are_no_features(make):
     assert_as_records(nx.ConformalRegressor, frame, rows(BASE), target="y")
 
 
+def test_a_date_beyond_pythons_years_does_no_harm_in_an_unused_column():
+    never = pa.array([3 * 10**17] * 60, pa.timestamp("us"))
+    for values in never, pl.Series(never):
+        assert_as_records(nx.ConformalRegressor, holding(values), rows(BASE), target="y")
+
+
 # Hours across a change to summer time, in which the wall clock skips one.
 HOURS = [datetime(2024, 3, 30, tzinfo=UTC) + timedelta(hours=n) for n in range(60)]
 PARIS = [each.astimezone(ZoneInfo("Europe/Paris")) for each in HOURS]
@@ -106,6 +113,8 @@ def test_dates_are_read_as_run_reads_them(make, times):
         pd.DatetimeIndex(PARIS).as_unit("s"),
         pd.array(PARIS, "timestamp[ms, tz=Europe/Paris][pyarrow]"),
         pd.Series([each.isoformat() for each in PARIS]),
+        pd.Series([f"{each:%m/%d/%Y %H:%M}" for each in HOURS]),
+        pd.Series([f"{each:%d %b %Y, %I %p}" for each in HOURS]),
         pd.Categorical(PARIS),
         pd.period_range("2024-03-30", periods=60, freq="h"),
         pd.to_timedelta(range(60), "h"),
@@ -152,7 +161,7 @@ def test_names_need_not_be_text(names):
     frame = pd.DataFrame(BASE | {"k": [0, 1] * 30, "j": 7})
     expected = nx.run_frame(nx.ConformalRegressor(), frame, target="y", key=["k", "j"])
     frame.columns = names
-    result = nx.run_frame(nx.ConformalRegressor(), frame, target=names[2], key=list(names[3:]))
+    result = nx.run_frame(nx.ConformalRegressor(), frame, target=names[2], key=tuple(names[3:]))
     np.testing.assert_array_equal(numbers(result), numbers(expected))
     one_key = nx.run_frame(nx.ConformalRegressor(), frame, target=names[2], key=[names[3]])
     np.testing.assert_allclose(numbers(one_key), numbers(expected))

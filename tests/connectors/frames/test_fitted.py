@@ -10,6 +10,8 @@ import nexcp_stream as nx
 
 from .tables import by_records, each_library, linear, numbers, rows
 
+pytestmark = pytest.mark.slow  # scikit-learn takes a millisecond for each row that is compared.
+
 TRAINING = pd.DataFrame(linear(seed=1))
 COLUMNS = linear(70) | {"shop": ["a", "b"] * 35, "t": list(range(70))}
 
@@ -69,7 +71,6 @@ def test_a_column_that_the_model_needs_is_named(estimator):
         nx.run_frame(frozen(estimator), pd.DataFrame(COLUMNS).drop(columns="b"), target="y")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("library", ["lightgbm", "xgboost"])
 def test_boosted_trees_get_their_categories_and_missing_values(library):
     module = pytest.importorskip(library)

@@ -192,6 +192,7 @@ def test_on_error_skips_a_bad_row():
     pd.testing.assert_frame_equal(result, nx.forecast(frame.drop(5), **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--pool", "--total"]])
 def test_the_command_gives_the_same_numbers(flags, tmp_path):
     frame = pd.concat([shops().drop([30, 31, 100]), shops()[72:80].assign(shop=9)])[::-1]

@@ -1,5 +1,6 @@
 """`run_frame` gives the numbers of the record loop, whichever way it takes through the frame."""
 
+import json
 import logging
 import pickle
 from datetime import datetime, timedelta
@@ -11,7 +12,9 @@ from river import compose, linear_model, preprocessing
 
 import nexcp_stream as nx
 from nexcp_stream.connectors.frames import blocks, progress
+from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.series import Series
+from nexcp_stream.stream.settings import Settings
 
 from ...cli.commands import nexcp, table
 from .tables import ENDS, assert_as_records, by_records, column, each_library, linear, numbers, rows
@@ -65,7 +68,7 @@ def test_the_frame_comes_back_with_the_numbers_of_run(make, build):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_untidy_keys_give_the_numbers_and_the_models_of_run(name, seed, monkeypatch):
     monkeypatch.setattr(blocks, "_ROWS_PER_BLOCK", [5, 40, 2048][seed])
     columns = untidy(seed)
@@ -180,7 +183,7 @@ def test_rows_less_than_a_half_life_late_are_taken_as_they_stand(caplog):
     assert not caplog.text
 
 
-@pytest.mark.parametrize("spell", [lambda days: days, lambda days: days.astype(str)])
+@pytest.mark.parametrize("spell", [lambda days: days, lambda days: days.strftime("%m/%d/%Y")])
 def test_dates_that_run_backwards_without_time_get_a_notice(spell, caplog):
     frame = pd.DataFrame(linear()).assign(day=spell(pd.date_range("2024-01-01", periods=150)))
     nx.run_frame(nx.ConformalRegressor(), frame, target="y")
@@ -237,6 +240,30 @@ def test_the_bar_shows_on_a_long_run_in_a_terminal_or_when_asked(capsys, monkeyp
         assert not shown()
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_kafkas_messages_give_the_same_numbers(method):
+    pytest.importorskip("quixstreams")
+    from quixstreams.state.memory import MemoryStorePartition
+
+    from nexcp_stream.connectors.kafka.entry import Entry
+    from nexcp_stream.connectors.kafka.records import RecordReader
+
+    columns, settings = untidy(2), Settings(target="y", time="t")
+    loop, reader = Loop(METHODS[method](), settings), RecordReader(settings)
+    state = MemoryStorePartition(changelog_producer=None).begin()
+    entries = [Entry.load(state, b"%d" % shop, loop, allow_pickle=False) for shop in range(3)]
+    expected = []
+    for record in rows(columns):
+        entry = entries[record.pop("shop")]
+        interval = entry.step(reader.read(json.dumps(record).encode()), False)[0].interval
+        expected.append((interval.point, interval.lower, interval.upper))
+    result = nx.run_frame(
+        METHODS[method](), pd.DataFrame(columns), target="y", time="t", key="shop"
+    )
+    np.testing.assert_array_equal(numbers(result), expected)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_file_gives_the_same_numbers(method, tmp_path):
     start = datetime(2024, 3, 1)
