@@ -12,6 +12,7 @@ from river import compose, linear_model, preprocessing
 
 import nexcp_stream as nx
 from nexcp_stream.connectors.frames import blocks, progress
+from nexcp_stream.connectors.kafka.records import RecordReader
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.series import Series
 from nexcp_stream.stream.settings import Settings
@@ -241,21 +242,13 @@ def test_the_bar_shows_on_a_long_run_in_a_terminal_or_when_asked(capsys, monkeyp
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_kafkas_messages_give_the_same_numbers(method):
-    pytest.importorskip("quixstreams")
-    from quixstreams.state.memory import MemoryStorePartition
-
-    from nexcp_stream.connectors.kafka.entry import Entry
-    from nexcp_stream.connectors.kafka.records import RecordReader
-
+def test_messages_read_as_a_kafka_worker_reads_them_give_the_same_numbers(method):
     columns, settings = untidy(2), Settings(target="y", time="t")
     loop, reader = Loop(METHODS[method](), settings), RecordReader(settings)
-    state = MemoryStorePartition(changelog_producer=None).begin()
-    entries = [Entry.load(state, b"%d" % shop, loop, allow_pickle=False) for shop in range(3)]
-    expected = []
-    for record in rows(columns):
-        entry = entries[record.pop("shop")]
-        interval = entry.step(reader.read(json.dumps(record).encode()), False)[0].interval
+    series, expected = [loop.series(b"%d" % shop) for shop in range(3)], []
+    for row, record in enumerate(rows(columns), 1):
+        own = series[record.pop("shop")]
+        interval = own.step(reader.read(json.dumps(record).encode()), row)[0].interval
         expected.append((interval.point, interval.lower, interval.upper))
     result = nx.run_frame(
         METHODS[method](), pd.DataFrame(columns), target="y", time="t", key="shop"
