@@ -3,7 +3,7 @@
 import importlib.util
 import io
 import os
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,9 +20,14 @@ from .trace import Trace
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..connectors.frames.source import Source
+    from .frame_results import Rows
+
 FORMATS = (".png", ".svg", ".pdf")
 # A result's time is a number. From this size on it is taken for seconds since 1970.
 _FIRST_DATE = 1e8
+# A forecast is drawn after so many values, or four horizons if that is more.
+_HISTORY = 60
 
 
 def plot(
@@ -30,10 +35,11 @@ def plot(
     path: str | os.PathLike[str] | None = None,
     *,
     confidence_level: float = 0.9,
-    target: str = "y",
+    target: Hashable | list[Any] = "y",
     title: str | None = None,
-    time: str | None = None,
-    key: str | None = None,
+    time: Hashable | list[Any] = None,
+    key: Hashable | list[Any] = None,
+    history: Any = None,
 ) -> "Figure":
     """Draw the intervals with their labels and misses, the rolling coverage, and the width.
 
@@ -54,6 +60,9 @@ def plot(
         from `run_frame`, `target` names the column of labels.
     time, key
         In such a frame, the column for the horizontal axis, and the one that names each series.
+    history
+        For a forecast, the frame that it was made from, whose latest values are drawn before it.
+        `target`, `time` and `key` then name that frame's columns, as they did for `forecast`.
 
     Returns
     -------
@@ -67,18 +76,20 @@ def plot(
     >>> [axes.get_ylabel() for axes in figure.axes]
     ['demand', 'coverage', 'width']
     """
+    from ..connectors.frames.source import Source
     from . import frame_results
 
     level, style = checks.level(confidence_level), None
     check_path(path)
-    if (frame := frame_results.as_frame(results)) is not None:
-        if forecast := frame_results.is_forecast(frame):
-            time, key = (name if name in frame.columns else None for name in ("time", "key"))
-        if time in frame.columns and len(frame):
-            style = TimeStyle.of(frame[time][0])
-        results = frame_results.results(frame, None if forecast else target, time, key)
-        if forecast:
-            return _save(_draw_forecasts(results, level, style, target, title), path)
+    source = Source(results) if frame_results.is_frame(results) else None
+    if source is not None and frame_results.is_forecast(source):
+        past = None if history is None else frame_results.Rows(Source(history), time, key)
+        return _save(_draw_forecasts(source, past, level, target, title), path)
+    if history is not None:
+        raise ValueError("history goes before a forecast; leave it out for other results")
+    if source is not None:
+        rows = frame_results.Rows(source, time, key)
+        results, style = rows.results(target), rows.style
     elif time is not None or key is not None:
         raise ValueError(
             "time and key name the columns of a frame; leave them out for other results"
@@ -93,7 +104,7 @@ def plot(
             trace.update(result)
         else:
             _add_pair(trace, row, result)
-    return save(trace, path, target=target, title=title)
+    return save(trace, path, target=str(target), title=title)
 
 
 def check_path(path: str | os.PathLike[str] | None) -> None:
@@ -147,19 +158,29 @@ def save_forecasts(
 
 
 def _draw_forecasts(
-    predictions: Iterable[Any],
-    level: float,
-    style: TimeStyle | None,
-    target: str,
-    title: str | None,
+    source: "Source", past: "Rows | None", level: float, target: Any, title: str | None
 ) -> "Figure":
     from .forecast_figure import Panel, draw
+    from .frame_results import Rows
 
-    by_key: dict[Hashable, list[Prediction]] = {}
-    for each in predictions:
+    coming = Rows(source, *(name if name in source.names else None for name in ("time", "key")))
+    by_key: dict[Hashable, list[Any]] = {}
+    for each in coming.results(None):
         by_key.setdefault(each.key, []).append(each)
-    panels = [Panel([], each) for each in by_key.values()]
-    return draw(panels, len(panels), level, style, target, title)
+    histories = {key: [] for key in by_key} if past is None else past.histories(target)
+    if past is not None and (past.style is None) != (coming.style is None):
+        raise ValueError("with history, pass the time= that the forecast was made with, if any")
+    if lacking := [key for key in by_key if key not in histories]:
+        raise ValueError(
+            f"the history has no series {lacking[0]!r}; pass the target= and key= that the "
+            "forecast was made with"
+        )
+    panels = [
+        Panel(histories[key][-max(4 * len(steps), _HISTORY) :], steps)
+        for key, steps in by_key.items()
+    ]
+    name = "value" if isinstance(target, list) else str(target)
+    return draw(panels, len(panels), level, coming.style, name, title)
 
 
 def _save(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":

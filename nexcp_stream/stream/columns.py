@@ -50,7 +50,7 @@ class Columns:
         features = settings.features if given is None else (given,)
         self._settings = settings
         self._named = None if features is None else tuple(features)
-        self._reserved = frozenset(settings.reserved)
+        self._reserved = settings.reserved
         self._numeric = set() if given is None else {given}
         self._text: set[str] = set()
         self._allow_unknown = allow_unknown

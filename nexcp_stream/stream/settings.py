@@ -1,6 +1,7 @@
 """What each field of a record is for, what the loop gives out, and how two set-ups differ."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Mapping, Sequence, Set
 from datetime import timedelta
 from typing import Any
@@ -61,11 +62,11 @@ class Settings:
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    @property
-    def reserved(self) -> tuple[str, ...]:
+    @functools.cached_property
+    def reserved(self) -> frozenset[str]:
         """The fields that have a role, and so are not features unless they are named as such."""
         names = (name for role in ROLES if (name := getattr(self, role)) is not None)
-        return (*names, *parts_of(self.key), *parts_of(self.time), KEPT)
+        return frozenset((*names, *parts_of(self.key), *parts_of(self.time), KEPT))
 
 
 def differences(

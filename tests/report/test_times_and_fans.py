@@ -84,8 +84,49 @@ def test_a_frame_is_drawn_as_its_results_are():
     frame["t"] = pd.to_datetime(frame["t"], unit="s")
     ours, theirs = nx.plot(frame, time="t").axes[0], nx.plot(every).axes[0]
     assert (ours.get_xlim(), ours.get_ylim()) == (theirs.get_xlim(), theirs.get_ylim())
-    with pytest.raises(ValueError, match="no column 'demand'"):
+    with pytest.raises(ValueError, match="target names 'demand'"):
         nx.plot(frame, target="demand")
+
+
+@pytest.mark.slow
+def test_a_frames_time_and_key_are_read_as_run_frame_reads_them():
+    months = pd.date_range("2020-01-01", periods=40, freq="MS")
+    frame = pd.DataFrame({"y": np.arange(40.0) % 7, "t": months, "k": ["a", "b"] * 20, "j": 1})
+    frame = nx.run_frame(nx.ConformalRegressor(), frame, target="y", features=[])
+    expected = nx.plot(frame, time="t", key="k").axes
+    for other, time, key in [
+        (frame.set_index(["k", "t"]), "t", "k"),
+        (frame.assign(t=months.strftime("%b %d %Y")), "t", "k"),
+        (frame.assign(t=months.to_period("M")), "t", "k"),
+        (frame.assign(t=months.where(frame.index != 9)), "t", "k"),
+        (frame.assign(Year=months.year, Month=months.month), ["Year", "Month"], ["k", "j"]),
+    ]:
+        axes = nx.plot(other, time=time, key=key).axes
+        assert len(axes) == len(expected) == 4
+        assert axes[-1].get_xlim() == expected[-1].get_xlim()
+    with pytest.raises(ValueError, match="the time 'k' must be a date"):
+        nx.plot(frame, time="k")
+
+
+@pytest.mark.parametrize(
+    "roles",
+    [
+        {"target": "y"},
+        {"target": "y", "time": "t", "key": "k"},
+        {"target": ["y", "z"], "time": "t"},
+        {"target": ["y", "z"], "key": "k"},
+    ],
+)
+def test_a_frame_of_forecasts_is_drawn_after_the_history_that_is_given(roles):
+    frame = pd.DataFrame({"y": np.arange(90.0), "t": pd.date_range("2024", periods=90), "k": 7})
+    frame = frame.assign(z=-frame["y"])[:: -1 if "time" in roles else 1]
+    coming = nx.forecast(frame, horizon=3, **roles)
+    history, *_, forecast = nx.plot(coming, history=frame, **roles).axes[0].lines
+    assert list(history.get_ydata()) == list(range(30, 90))
+    assert forecast.get_xdata()[0] == history.get_xdata()[-1] + 1
+    for wrong in {"time": None if "time" in roles else "t"}, {"key": "z"}:
+        with pytest.raises(ValueError, match="that the forecast was made with"):
+            nx.plot(coming, history=frame, **roles | wrong)
 
 
 def test_a_forecast_is_drawn_after_its_history(tmp_path):

@@ -44,10 +44,10 @@ def deal_with(error: Exception, source: Source, place: int, on_error: OnError | 
 def _faults(records: Records, keys: Sequence[Hashable] | None, plan: Plan) -> Iterator[Fault]:
     settings = records.settings
     for column in records.targets:
-        yield from _not_amounts("target", column)
+        yield from not_amounts("target", column)
     for column in () if plan.fitted else records.features:
         if settings.prediction is not None:
-            yield from _not_amounts("prediction", column)
+            yield from not_amounts("prediction", column)
         elif column.is_measured:
             yield from _too_large("feature", column)
         elif column.kind == "mixed":
@@ -68,7 +68,8 @@ def _faults(records: Records, keys: Sequence[Hashable] | None, plan: Plan) -> It
             yield place, ValueError(f"the time {settings.time!r} is missing; give each row one")
 
 
-def _not_amounts(role: str, column: Column) -> Iterator[Fault]:
+def not_amounts(role: str, column: Column) -> Iterator[Fault]:
+    """Yield the first cell that is neither missing nor a finite number, if there is one."""
     if column.kind not in ("number", "duration"):
         wrong = [(p, v) for p, v in enumerate(column.values) if v is not None and not is_number(v)]
         if wrong:

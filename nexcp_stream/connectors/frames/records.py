@@ -71,9 +71,7 @@ class Records:
     @cached_property
     def key_cells(self) -> list[Any]:
         """Each row's key, or None where it has none."""
-        if len(self.key_parts) == 1:
-            return self.key_parts[0].values
-        return list(map(joined_key, zip(*(each.values for each in self.key_parts), strict=True)))
+        return keys_of(self.key_parts)
 
     @cached_property
     def _fields(self) -> list[tuple[Any, Cells]]:
@@ -138,6 +136,13 @@ class Records:
                 f"the dates in {name!r} run backwards, so the newest rows are learned first; "
                 f"pass time={name!r} to learn them in time order"
             )
+
+
+def keys_of(parts: Sequence[Column]) -> list[Any]:
+    """Return the cells of one column, or those of several, joined."""
+    if len(parts) == 1:
+        return parts[0].values
+    return list(map(joined_key, zip(*(each.values for each in parts), strict=True)))
 
 
 def _holds(column: Column) -> bool:
