@@ -33,6 +33,8 @@ class Plan:
         self.settings = settings
         self.notify = notify
         self.watch: Watch | None = None
+        # A caller that reads no outcomes, and saves no monitor, may spare their cost.
+        self.gives_outcomes = True
         # Whether the keys' models share a pool, which also wants the labels that they cannot learn.
         self.pooled = False
         # Whether a forecaster's series gives out the outcomes of its forecasts on the way.

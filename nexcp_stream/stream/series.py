@@ -223,6 +223,8 @@ class Series:
         self._last_labelled = number
         if lags is not None:
             lags.remember(number, y, steps)
+        if not plan.gives_outcomes:
+            return (prediction,)
         return prediction, self._outcome(x, row, y, interval, id, t, prediction.levels)
 
     def _add_extras(
@@ -270,6 +272,8 @@ class Series:
             self._plan.notify(LATE_WARNING)
         if self._lags is not None:
             self._lags.remember(entry.number, y, 1)
+        if not self._plan.gives_outcomes:
+            return ()
         x, t = entry.x or {}, entry.t or None
         return (self._outcome(x, row, y, entry.issued, id, t, entry.levels),)
 

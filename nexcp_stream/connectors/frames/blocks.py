@@ -55,6 +55,7 @@ class Blocks:
     def run(self) -> Labels:
         """Take all rows, and return the labelled ones with their intervals."""
         feed, block, order, places = self._feed, self._block, self._order, self._places
+        feed.loop.plan.gives_outcomes = False
         stops = np.cumsum(np.bincount(self._key_numbers))
         starts = np.append(0, stops[:-1])
         # The first and the last row of each key go through the loop, in their order. The first
