@@ -1,5 +1,6 @@
 """Python's collector of cycles, set for a run that makes millions of objects and few cycles."""
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ def collecting_rarely() -> Iterator[None]:
     """Spare the collector from walking the imported libraries, and the models, over and over."""
     thresholds = gc.get_threshold()
     gc.freeze()
+    atexit.register(gc.freeze)  # The last collection would take every key's model apart.
     gc.set_threshold(_THRESHOLD, *thresholds[1:])
     try:
         yield

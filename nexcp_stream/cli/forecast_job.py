@@ -49,7 +49,7 @@ class ForecastJob:
             self._run = ForecastRun(
                 request.model, request.settings, reader.targets, notice, pool=request.pool
             )
-            self._run.loop.plan.checks_forecasts = True
+            self._run.loop.plan.checks_forecasts = request.reports
             if request.checkpoint is not None and request.settings.time is None:
                 self._bookmark = SeriesBookmark(request, reader.targets)
             if state is not None:

@@ -116,13 +116,10 @@ class Job:
 
     def _work(self) -> None:
         place, outputs = self._place, self._outputs
-        saves_on_the_way = self._request.checkpoint is not None and outputs.grow
-        if place.last_unchanged is not None:
-            outputs.withdraw_after(place.last_unchanged)
-            if saves_on_the_way:  # The checkpoint must go back before the file is cut back.
-                self._save()
+        if place.last_unchanged is not None and outputs.withdraw_after(place.last_unchanged):
+            self._save()  # The checkpoint must go back before the file does.
         outputs.open(place.new_row or int)
-        if saves_on_the_way:
+        if outputs.grow:
             self._save()
         else:
             self._save_at = float("inf")

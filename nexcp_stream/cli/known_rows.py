@@ -45,8 +45,12 @@ class KnownRows:
         known = cls()
         for places, renumbers in (range(len(held.records)), False), (order.by_time(held), True):
             stop = saved.shared_with(held.records[place] for place in places)
-            # Rows that were skipped would leave the earlier numbers of the others open.
-            if stop is not None and not (renumbers and stop.row != stop.taken):
+            if stop is not None:
+                if renumbers and stop.row != stop.taken:  # The earlier row numbers are lost.
+                    raise WrongCall(
+                        "the checkpoint has read this file in another order, and skipped bad rows "
+                        "in it; restore that order, or remove the checkpoint to start again"
+                    )
                 for row, place in enumerate(places[: stop.taken], 1):
                     record = held.records[place]
                     fate = PREDICTED if record.get(target) is None else LEARNED

@@ -75,11 +75,13 @@ class Outputs:
             elif not appends and file.path != "-":
                 notice(f"{option} {file.path!r} gets only the rows from here on")
 
-    def withdraw_after(self, row: int) -> None:
-        """Continue the intervals after those of this row, since the later ones are issued again."""
+    def withdraw_after(self, row: int) -> bool:
+        """Continue the intervals after this row's, and say whether that cuts their file back."""
         file = self._intervals
-        if file.grows and (offset := self._offsets.get("--output")):
-            self._offsets["--output"] = end_of_row(file.format, file.path, offset, row)
+        if not (file.grows and (offset := self._offsets.get("--output"))):
+            return False
+        self._offsets["--output"] = end_of_row(file.format, file.path, offset, row)
+        return True
 
     def open(self, new_row: NewRow) -> None:
         for option, file in self._files.items():

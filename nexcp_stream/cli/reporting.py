@@ -34,13 +34,12 @@ class Reporting:
         self._summary = Summary(level, request.model.side, levels)
         self._trace = None if request.plot is None else Trace(level, levels, loop.plan.time_style)
         self._findings = Findings(loop.plan, as_flags=True)
-        # A run that shows no summary, and leaves none for a later run, need not keep one.
-        self._sums_up = not request.quiet or bool(request.summary or request.checkpoint)
-        if self._sums_up:
+        self._reports = loop.plan.gives_outcomes = request.reports
+        if self._reports:
             loop.plan.watch = self._findings.watch
 
     def add(self, results: Sequence[Result]) -> None:
-        if self._sums_up:
+        if self._reports:
             self._summary.add([result for result in results if type(result) is Outcome])
         if self._trace is not None:
             for result in results:

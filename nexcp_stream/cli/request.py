@@ -50,6 +50,11 @@ class Request:
         return self.source == "-" or not (os.path.isfile(self.source) or os.path.isdir(self.source))
 
     @property
+    def reports(self) -> bool:
+        """Whether anyone will see how the intervals did, now or after a checkpoint."""
+        return not self.quiet or any((self.summary, self.plot, self.outcomes, self.checkpoint))
+
+    @property
     def title(self) -> str | None:
         return None if self.source == "-" else Path(self.source).name
 

@@ -176,6 +176,15 @@ def test_a_file_may_be_turned_round_between_runs():
         assert content("out.csv") == nexcp(LINE).stdout
 
 
+def test_a_file_with_skipped_rows_that_is_turned_round_is_not_learned_twice():
+    rows = daily(30)
+    rows[5]["x"] = "1.2.3"
+    for each, status in (rows, 0), (rows[::-1], 2):
+        write("in.csv", each)
+        result = nexcp(f"{SAVING} --skip-bad-rows", status)
+    assert "in another order" in result.stderr
+
+
 def test_the_next_unsorted_file_carries_on_and_an_earlier_one_is_refused():
     for days, start in (20, 0), (40, 20):
         write("in.csv", daily(days, start=start)[::-1])
