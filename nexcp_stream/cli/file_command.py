@@ -14,7 +14,7 @@ from .interrupts import Interrupted, Interrupts
 from .options import F, build, group
 
 if TYPE_CHECKING:
-    from .request import Request
+    from .jobs.request import Request
 
 
 def file_option(flag: str, help: str, **options: Any) -> Callable[[F], F]:
@@ -73,7 +73,7 @@ def _call(
     model, settings = build(options)
 
     from ..connectors.files import BadData, WrongCall
-    from .request import Request
+    from .jobs.request import Request
 
     try:
         reading = read_options(options, wide=wide)

@@ -11,7 +11,7 @@ from .interrupts import Interrupts
 from .options import forecast_options, interval_options, names_option, time_option
 
 if TYPE_CHECKING:
-    from .request import Request
+    from .jobs.request import Request
 
 _EXAMPLES = """\b
 Examples:
@@ -58,7 +58,7 @@ def forecast(**options: Any) -> None:
 
 
 def _forecast(request: "Request", interrupts: Interrupts) -> None:
-    from .forecast_job import ForecastJob
+    from .jobs.forecasting import ForecastJob
 
     if (problem := ForecastJob(request, interrupts).run()) is not None:
         raise _SomeSeriesLeftOut(problem)

@@ -9,7 +9,7 @@ import click
 
 if TYPE_CHECKING:
     from ..connectors.files import Reader
-    from .row_order import HeldRows
+    from .jobs.row_order import HeldRows
 
 
 class Progress:

@@ -10,7 +10,7 @@ from .interrupts import Interrupts
 from .options import model_options
 
 if TYPE_CHECKING:
-    from .request import Request
+    from .jobs.request import Request
 
 _EXAMPLES = """\b
 Examples:
@@ -66,6 +66,6 @@ def run(**options: Any) -> None:
 
 
 def _run(request: "Request", interrupts: Interrupts) -> None:
-    from .job import Job
+    from .jobs.running import RunJob
 
-    Job(request, interrupts).run()
+    RunJob(request, interrupts).run()

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.cli import row_order
+from nexcp_stream.cli.jobs import row_order
 
 from .commands import arranged, daily, intervals, nexcp, table, write
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from nexcp_stream.cli import row_order
-from nexcp_stream.cli.result_file import ResultFile
+from nexcp_stream.cli.jobs import row_order
+from nexcp_stream.cli.jobs.result_file import ResultFile
 from nexcp_stream.stream.loop import Loop
 
 from .commands import arranged, daily, intervals, nexcp, table, write

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import Any
 
-from ..connectors.files import BadData, WrongCall, fold
-from ..stream import checkpoint
-from ..stream.codec import PickleRefused
-from ..stream.fields import Record
-from ..stream.settings import differences
+from ...connectors.files import BadData, WrongCall, fold
+from ...stream import checkpoint
+from ...stream.codec import PickleRefused
+from ...stream.fields import Record
+from ...stream.settings import differences
 from .request import Request
 
 # These settings choose the columns of the output, and change nothing that is learned.

@@ -6,8 +6,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..connectors.files import WrongCall
-from ..stream.fields import Record
+from ...connectors.files import WrongCall
+from ...stream.fields import Record
 from .bookmark import OVERRIDE, Bookmark, as_bytes
 from .request import Request
 from .row_order import HeldRows, RowOrder

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from ..connectors.files import BadData, Reader, WrongCall
-from ..core import checks
-from ..stream.fields import Record
-from ..stream.settings import KEPT
+from ...connectors.files import BadData, Reader, WrongCall
+from ...core import checks
+from ...stream.fields import Record
+from ...stream.settings import KEPT
 from .request import Request
 
 # How many first records, and their checksum.

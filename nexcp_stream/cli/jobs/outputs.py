@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..connectors.files import WrongCall, fold
-from ..connectors.files.merge import NewRow, end_of_row
-from ..core import checks
-from ..stream import schema
-from ..stream.results import Outcome, Prediction, Result
+from ...connectors.files import WrongCall, fold
+from ...connectors.files.merge import NewRow, end_of_row
+from ...core import checks
+from ...stream import schema
+from ...stream.results import Outcome, Prediction, Result
 from .request import Request, format_of
 from .result_file import Mark, ResultFile
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..connectors.files import Reader, ReadOptions, WrongCall, refuse_overwrite
-from ..report.plot import check_path
-from ..stream.settings import Settings
+from ...connectors.files import Reader, ReadOptions, WrongCall, refuse_overwrite
+from ...report.plot import check_path
+from ...stream.settings import Settings
 
 _NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".xlsx", ".xls", ".ods")
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}

@@ -6,19 +6,19 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from ..connectors.files import BadData
-from ..core import checks
-from ..stream import checkpoint
-from ..stream.fields import Record
-from ..stream.loop import Loop
-from ..stream.per_key import PerKey
-from ..stream.results import Result
+from ...connectors.files import BadData
+from ...core import checks
+from ...stream import checkpoint
+from ...stream.fields import Record
+from ...stream.loop import Loop
+from ...stream.per_key import PerKey
+from ...stream.results import Result
+from ..interrupts import Interrupted, Interrupts
+from ..progress import Progress
 from . import saved_run
 from .collector import collecting_rarely
-from .interrupts import Interrupted, Interrupts
 from .outputs import Outputs
 from .place import Place
-from .progress import Progress
 from .reporting import Reporting
 from .request import Request
 
@@ -28,7 +28,7 @@ _RESULTS_PER_BATCH = 512
 _WORK_PER_SAVE = 10
 
 
-class Job:
+class RunJob:
     """Carries out a `Request`. Errors are `WrongCall`, `BadData` or those of writing."""
 
     def __init__(self, request: Request, interrupts: Interrupts) -> None:

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..connectors.files import WrongCall
-from ..core import checks
-from ..stream.fields import Record
+from ...connectors.files import WrongCall
+from ...core import checks
+from ...stream.fields import Record
 from .bookmark import OVERRIDE, until_bad
 from .request import Request
 

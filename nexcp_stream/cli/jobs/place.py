@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
-from ..connectors import time_order
-from ..connectors.files import Reader
-from ..connectors.files.merge import NewRow
-from ..connectors.files.options import Notice
-from ..core import checks
-from ..stream.fields import Record
-from ..stream.loop import Loop
+from ...connectors import time_order
+from ...connectors.files import Reader
+from ...connectors.files.merge import NewRow
+from ...connectors.files.options import Notice
+from ...core import checks
+from ...stream.fields import Record
+from ...stream.loop import Loop
 from .bookmark import Bookmark, until_bad
 from .known_rows import LEARNED, PREDICTED, REFUSED, KnownRows
 from .request import Request

@@ -10,9 +10,9 @@ from datetime import tzinfo
 from operator import attrgetter
 from typing import Any
 
-from ..connectors.files import CsvWriter, JsonLinesWriter, ParquetWriter
-from ..connectors.files.merge import NewRow, merge_parquet, merge_text
-from ..stream.schema import Schema
+from ...connectors.files import CsvWriter, JsonLinesWriter, ParquetWriter
+from ...connectors.files.merge import NewRow, merge_parquet, merge_text
+from ...stream.schema import Schema
 
 # The path and format of a file, its size, and the checksum of its end.
 Mark = Mapping[str, Any]

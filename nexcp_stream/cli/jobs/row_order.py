@@ -8,10 +8,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ..connectors import time_order
-from ..connectors.files import BadData, Reader
-from ..connectors.files.options import Notice
-from ..stream.fields import Record
+from ...connectors import time_order
+from ...connectors.files import BadData, Reader
+from ...connectors.files.options import Notice
+from ...stream.fields import Record
 from .request import Request
 
 # Sorting holds all the rows in memory. A larger input is taken as it stands.

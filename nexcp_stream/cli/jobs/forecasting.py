@@ -5,18 +5,18 @@ from datetime import datetime
 from itertools import chain, islice
 from typing import Any
 
-from ..connectors.files import BadData, Reader, WrongCall
-from ..report import plot
-from ..report.forecast_summary import ForecastSummary
-from ..report.style import PANELS
-from ..stream import checkpoint, schema
-from ..stream.fields import Record
-from ..stream.forecast_run import ForecastRun
-from ..stream.results import Prediction
+from ...connectors.files import BadData, Reader, WrongCall
+from ...report import plot
+from ...report.forecast_summary import ForecastSummary
+from ...report.style import PANELS
+from ...stream import checkpoint, schema
+from ...stream.fields import Record
+from ...stream.forecast_run import ForecastRun
+from ...stream.results import Prediction
+from ..interrupts import Interrupts
+from ..progress import Progress
 from . import saved_run
 from .collector import collecting_rarely
-from .interrupts import Interrupts
-from .progress import Progress
 from .reporting import write_summary
 from .request import Request
 from .result_file import ResultFile

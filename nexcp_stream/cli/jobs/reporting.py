@@ -6,13 +6,13 @@ from typing import Any
 import click
 import orjson
 
-from ..connectors.files.merge import NewRow
-from ..report import plot
-from ..report.summary import Summary, table
-from ..report.trace import Trace
-from ..stream.findings import Findings
-from ..stream.loop import Loop
-from ..stream.results import Outcome, Result
+from ...connectors.files.merge import NewRow
+from ...report import plot
+from ...report.summary import Summary, table
+from ...report.trace import Trace
+from ...stream.findings import Findings
+from ...stream.loop import Loop
+from ...stream.results import Outcome, Result
 from .request import Request
 
 _UNJOINED = {
