@@ -13,10 +13,13 @@ from typing import Any, TypeAlias
 Doubles: TypeAlias = "memoryview[float]"
 Integers: TypeAlias = "memoryview[int]"
 
+# Repeating an array costs a third of building one, and a new key needs dozens.
+_ONE_ZERO: dict[str, array[Any]] = {typecode: array(typecode, [0]) for typecode in "dq"}
+
 
 def zeros(typecode: str, size: int) -> array[Any]:
     """Return a new array of doubles ("d") or of 64-bit integers ("q")."""
-    return array(typecode, [0]) * size
+    return _ONE_ZERO[typecode] * size
 
 
 def grown(old: array[Any], size: int) -> array[Any]:

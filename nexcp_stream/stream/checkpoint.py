@@ -136,12 +136,12 @@ def loads(data: bytes, *, allow_pickle: bool = False, name: str = "the state") -
         ) from error
 
 
-def _verified(data: bytes, name: str) -> tuple[bytes, bytes]:
+def _verified(data: bytes, name: str) -> tuple[memoryview, memoryview]:
     """Return the JSON and the blobs of a whole checkpoint in a format that we know."""
     if not data.startswith(_MAGIC):
         raise ValueError(f"{name} is not a nexcp checkpoint, or its start is damaged")
-    end = len(data) - _CHECKSUM_SIZE
-    if end < _HEAD.size or hashlib.sha256(memoryview(data)[:end]).digest() != data[end:]:
+    view, end = memoryview(data), len(data) - _CHECKSUM_SIZE
+    if end < _HEAD.size or hashlib.sha256(view[:end]).digest() != data[end:]:
         raise ValueError(f"{name} is damaged: its checksum does not match; use an earlier copy")
     _, number, size = _HEAD.unpack_from(data)
     if number > FORMAT:
@@ -149,7 +149,7 @@ def _verified(data: bytes, name: str) -> tuple[bytes, bytes]:
             f"{name} is in format {number}, which is newer than the format {FORMAT} of "
             f"nexcp-stream {__version__}; upgrade nexcp-stream"
         )
-    return data[_HEAD.size : _HEAD.size + size], data[_HEAD.size + size : end]
+    return view[_HEAD.size : _HEAD.size + size], view[_HEAD.size + size : end]
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -9,7 +9,7 @@ import io
 import pickle
 import sys
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -23,6 +23,7 @@ from ..conformal.prediction_set import PredictionSet, probabilities_of
 from . import classes
 
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_NESTED, _TEXT = frozenset({list, dict}), frozenset({str})
 # Types that are stored as their `str`, with the way back.
 _SPELT: dict[type, Callable[[str], Any]] = {
     float: float,
@@ -60,18 +61,17 @@ class Encoder:
             return value
         encode = self.encode
         if kind is dict:
-            if all(type(key) is str and key.isascii() for key in value):
+            if _is_plain_text(value):
                 return {key: encode(item) for key, item in value.items()}
             return ["dict", *[encode(part) for pair in value.items() for part in pair]]
         if kind in (list, tuple, set, frozenset):
-            plain = {*map(type, value)} == {str} and "".join(value).isascii()  # As ids often are.
-            return [kind.__name__, *(value if plain else map(encode, value))]
+            return [kind.__name__, *(value if _is_plain_text(value) else map(encode, value))]
+        if kind is array and value.typecode in "dq":
+            return ["vector", value.typecode, self._blob(_little_endian(value).tobytes())]
         return self._rare(value, kind)
 
     def _rare(self, value: Any, kind: Any) -> Any:
         encode = self.encode
-        if kind is array and value.typecode in "dq":
-            return ["vector", value.typecode, self._blob(_little_endian(value).tobytes())]
         if kind is Interval:
             return [
                 "interval",
@@ -134,21 +134,29 @@ class Encoder:
 class Decoder:
     """Turns trees back into values. It trusts neither the tree nor the blobs."""
 
-    def __init__(self, blobs: bytes, *, allow_pickle: bool) -> None:
-        self._blobs = io.BytesIO(blobs)
+    def __init__(self, blobs: memoryview, *, allow_pickle: bool) -> None:
+        self._blobs = blobs  # Those that have not been read.
         self._allow_pickle = allow_pickle
         self._shared: list[Any] = []
 
     def decode(self, tree: Any) -> Any:
-        """Return the value that a tree stands for."""
+        """Return the value that a tree stands for. The tree is used up."""
         decode = self.decode
         if type(tree) is dict:
-            return {key: decode(item) for key, item in tree.items()}
+            for key, item in tree.items():  # In place, and with no call for a plain value.
+                if type(item) in _NESTED:
+                    tree[key] = decode(item)
+            return tree
         if type(tree) is not list:
             return tree
         tag, *parts = tree
+        if tag == "vector" and parts[0] in ("d", "q"):
+            code, size = parts
+            vector = array(code)
+            vector.frombytes(self._view(size))
+            return _little_endian(vector)
         if tag in _COLLECTIONS:
-            flat = {list, dict}.isdisjoint(map(type, parts))
+            flat = _NESTED.isdisjoint(map(type, parts))
             return _COLLECTIONS[tag](parts if flat else [decode(part) for part in parts])
         if tag == "dict":
             values = [decode(part) for part in parts]
@@ -158,8 +166,6 @@ class Decoder:
     def _rare(self, tree: list[Any]) -> Any:
         decode = self.decode
         match tree:
-            case ["vector", "d" | "q" as code, size]:
-                return _little_endian(array(code, self._blob(size)))
             case ["interval", lower, upper, point, basis]:
                 ends = [float(decode(part)) for part in (lower, upper, point)]
                 basis = None if basis is None else tuple(map(float, decode(basis)))
@@ -194,7 +200,10 @@ class Decoder:
         raise ValueError(f"an entry tagged {str(tree[0])[:40]!r} makes no sense")
 
     def _blob(self, size: int) -> bytes:
-        data = self._blobs.read(size)
+        return self._view(size).tobytes()
+
+    def _view(self, size: int) -> memoryview:
+        data, self._blobs = self._blobs[:size], self._blobs[size:]
         if len(data) != size:
             raise ValueError("a vector is cut short")
         return data
@@ -222,6 +231,11 @@ class _Unpickler(pickle.Unpickler):
 
     def persistent_load(self, pid: int) -> Any:
         return self._ours[pid]
+
+
+def _is_plain_text(values: Collection[Any]) -> bool:
+    """Say whether all are ASCII text, as names and ids mostly are, without a loop in Python."""
+    return _TEXT.issuperset(map(type, values)) and "".join(values).isascii()
 
 
 def _as_standard(value: datetime | timedelta) -> datetime | timedelta | None:

@@ -3,7 +3,7 @@
 import hashlib
 import numbers
 from collections import OrderedDict
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 from ..core import checks
@@ -92,25 +92,39 @@ def restored(model: Any, template: Any, pool: Pool | None, *, teaches: bool) -> 
     return pooling.member(model, pool, teaches=teaches)
 
 
-def clone_for(model: Any, key: Hashable) -> Any:
-    """Return a fresh copy of the model, with each of its seeds derived from the key."""
-    return model.clone(_seeds(model._get_params(), _spelling(key)))
+def clone_for(model: Any, key: Hashable, seeded: Mapping[str, Any] | None = None) -> Any:
+    """Return a fresh copy of the model, with each of its seeds derived from the key.
+
+    Pass `seeded`, the result of `seeds_of`, to spare the search through all its parameters.
+    """
+    spelling = _spelling(key)
+
+    def derived(seed: int | None) -> int:
+        digest = hashlib.sha256(f"{seed}/{spelling}".encode(errors="backslashreplace")).digest()
+        return int.from_bytes(digest[:4])  # NumPy's older generator takes no more.
+
+    return model.clone(_seeds(model._get_params() if seeded is None else seeded, derived))
 
 
-def _seeds(params: Mapping[str, Any], key: str) -> dict[str, Any]:
+def seeds_of(model: Any) -> dict[str, Any]:
+    """Return those of a model's parameters that lead to a seed."""
+    return _seeds(model._get_params(), lambda seed: seed)
+
+
+def _seeds(params: Mapping[str, Any], derived: Callable[[Any], Any]) -> dict[str, Any]:
     """Return the branches of River's nested parameters that lead to a seed, with new seeds."""
     changed: dict[str, Any] = {}
     if params.get("frozen") is True:  # Its wrapped model is copied as it is, not built anew.
         return changed
     for name, value in params.items():
-        match value:
-            case None | numbers.Integral() if name == "seed":
-                digest = hashlib.sha256(f"{value}/{key}".encode(errors="backslashreplace")).digest()
-                changed[name] = int.from_bytes(digest[:4])  # NumPy's older generator takes no more.
-            case (type() as kind, dict() as inner) if seeds := _seeds(inner, key):
-                changed[name] = (kind, seeds)
-            case dict() if seeds := _seeds(value, key):
-                changed[name] = value | seeds
+        if name == "seed" and (value is None or isinstance(value, int | numbers.Integral)):
+            changed[name] = derived(value)
+        elif isinstance(value, (dict, tuple)):
+            match value:
+                case (type() as kind, dict() as inner) if seeds := _seeds(inner, derived):
+                    changed[name] = (kind, seeds)
+                case dict() if seeds := _seeds(value, derived):
+                    changed[name] = value | seeds
     return changed
 
 

@@ -16,7 +16,7 @@ from .conflicts import refuse_conflicts
 from .fields import Record
 from .forecast_series import ForecastSeries
 from .given_prediction import GivenPrediction
-from .keyed_models import KeyedModels, clone_for, restored
+from .keyed_models import KeyedModels, clone_for, restored, seeds_of
 from .per_key import PerKey, table_of
 from .plan import Plan
 from .results import Result
@@ -88,6 +88,8 @@ class Loop:
         self.model, self.settings = model, settings
         self.plan = Plan(model, self.method, settings, self.notice, bare=self._bare)
         self.plan.pooled = self.pool is not None
+        self._kind = ForecastSeries if self.method.gives == "forecasts" else Series
+        self._seeded: dict[str, Any] | None = None
         self._series: dict[Hashable, Any] = {}
         keys = self._keys
         if keys is None:
@@ -121,7 +123,8 @@ class Loop:
         key = keys.key_of(record)
         series = self._series.get(key)
         if series is None:
-            series = self._around(self._in_pool(keys.model_of(key)), key)
+            model = keys.models.get(key)  # A `PerKey` may have learned before.
+            series = self.series(key) if model is None else self._around(self._in_pool(model), key)
         results: tuple[Result, ...] = series.step(record, row)
         self._series[key] = series
         if (evicted := keys.keep(key, series.model)) is not None:
@@ -142,7 +145,9 @@ class Loop:
     def series(self, key: Hashable, state: Mapping[str, Any] | None = None) -> Any:
         """Return a key's series, new or as in `state`, for a caller that keeps the keys itself."""
         if state is None:
-            return self._around(self._in_pool(clone_for(self.model, key)), key)
+            if self._seeded is None:
+                self._seeded = seeds_of(self.model)
+            return self._around(self._in_pool(clone_for(self.model, key, self._seeded)), key)
         try:
             model = restored(state["model"], self.model, self.pool, teaches=self._teaches)
             if hasattr(inner := wrapped.innermost(model), "y_range"):
@@ -200,8 +205,7 @@ class Loop:
         return pooling.member(model, self.pool, teaches=self._teaches)
 
     def _around(self, model: Any, key: Hashable) -> Series | ForecastSeries:
-        kind = ForecastSeries if self.method.gives == "forecasts" else Series
-        return kind(model, key, self.plan)
+        return self._kind(model, key, self.plan)
 
     def _state(self) -> dict[str, Any]:
         keys = self._series if self._keys is None else self._keys.models
