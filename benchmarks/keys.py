@@ -30,7 +30,8 @@ import nexcp_stream as nx
 
 model, keys = getattr(nx, sys.argv[1])(), int(sys.argv[2])
 rows = [
-    {"shop": f"s{n % keys}", "a": n % 7 / 2, "b": n % 3 / 2, "y": n % 11 / 2} for n in range(2 * keys)
+    {"shop": f"s{n % keys}", "a": n % 7 / 2, "b": n % 3 / 2, "y": n % 11 / 2}
+    for n in range(2 * keys)
 ]
 start = time.process_time()
 collections.deque(nx.run(model, rows, target="y", key="shop"), maxlen=0)
