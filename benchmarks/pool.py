@@ -135,7 +135,7 @@ FIGURES = ["Bounded", "Coverage", "By age", "Smallest, largest third", "Score ov
 
 
 def short_series(folder: Path) -> list[Record]:
-    """Return M4's short series. As a given prediction, each row has a last value or a rough one."""
+    """Return M4's short series. The given prediction is the last value, or at first a made-up one."""
     rng = np.random.default_rng(0)
     last: dict[str, float] = {}
     records = []
@@ -169,6 +169,9 @@ def made_up(keys: int = 600, length: int = 12) -> Iterator[tuple[str, list[Recor
     yield "the same, key after key", records_of(walks, by_key=True)
     growth = rng.normal(0.05, 0.04, size=(keys, 1)) + 0.01 * noise()
     yield "steady growth", records_of(sizes(2) * np.exp(np.cumsum(growth, axis=1)))
+    early, late = np.split(sizes(2) * np.exp(np.cumsum(growth, axis=1)), 2)
+    newcomers = [{"key": each["key"] + keys, "y": each["y"]} for each in records_of(late)]
+    yield "the same, with new keys later", records_of(early) + newcomers
     yield "equal noise at any level", records_of(rng.uniform(-20, 40, (keys, 1)) + 2 * noise())
     yield "noise around 0", records_of(sizes(2) * noise())
     yield "counts", records_of(rng.poisson(8 * sizes(1.5), (keys, length)))

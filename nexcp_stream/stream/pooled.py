@@ -102,7 +102,7 @@ class PooledRegressor(Pooled):
         if self._history is not None and (pool := self._lender()) is not None:
             own = self._issue(x, **kwargs)
             if (guess := self._guess(own, kwargs)) is not None:
-                law, point = pool.sample(guess), self._point(own, guess)
+                law, point = pool.sample(guess), self._point(own, guess, pool)
                 return clipped(from_law(law, point, _extended(own, guess)), self._inner.y_range)
         return predictor.distribution(self.model, x, **kwargs)  # type: ignore[no-any-return]
 
@@ -167,7 +167,7 @@ class PooledRegressor(Pooled):
         floor = pool.floor(history, centre) if high < math.inf else -math.inf
         lower = max(centre - outward(centre, -low * root), floor)
         upper = max(centre + outward(centre, high * root), floor)
-        interval = Interval(lower, upper, self._point(own, guess), _extended(own, guess))
+        interval = Interval(lower, upper, self._point(own, guess, pool), _extended(own, guess))
         return confined(interval, inner.side, inner.y_range)
 
     def _lender(self) -> Pool | None:
@@ -187,10 +187,11 @@ class PooledRegressor(Pooled):
         guesses = pool.guesses(history, [point], float(min(keywords.get("steps", 1), 2**53)))
         return guesses[0] if guesses else None
 
-    def _point(self, own: Interval, guess: Guess) -> float:
+    def _point(self, own: Interval, guess: Guess, pool: Pool) -> float:
         """Return the prediction of the user's model, or the pool's where the user brought none."""
-        brought = self._inner.regressor is not None and basis_of(own) is not None
-        return own.point if brought else guess.centre
+        if self._inner.regressor is not None and basis_of(own) is not None:
+            return own.point
+        return guess.centre + pool.median(guess) * math.sqrt(guess.steps)
 
     def _parts(self, issued: Interval, keywords: Mapping[str, Any]) -> tuple[Any, Guess | None]:
         """Return an issued interval as the model made it, and the guess that went with it."""

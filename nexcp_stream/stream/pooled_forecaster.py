@@ -131,33 +131,51 @@ class PooledForecaster(Pooled):
         if bounds is None:
             return own
         centres = [each.centre for each in guesses]
-        middles = list(accumulate(centres)) if total else centres
         floor = pool.floor(history, min(centres[0], history.last))
-        least, most = model.y_range or (-math.inf, math.inf)
+        points = [each.point for each in plain]
+        if model.forecaster is None:  # The user brought no model, so the pool's best is the point.
+            pairs = zip(centres, self._medians(pool, guesses[0], len(own)), strict=True)
+            points = [self._within(max(centre + median, floor), 1) for centre, median in pairs]
+        if total:
+            centres, points = list(accumulate(centres)), list(accumulate(points))
         intervals = []
-        for step, (middle, (low, high)) in enumerate(zip(middles, bounds, strict=True), 1):
-            lower = middle - outward(middle, -low)
-            upper = middle + outward(middle, high)
+        for step, (centre, point, (low, high)) in enumerate(
+            zip(centres, points, bounds, strict=True)
+        ):
+            lower, upper = centre - outward(centre, -low), centre + outward(centre, high)
             if high < math.inf:
-                lower, upper, middle = max(lower, floor), max(upper, floor), max(middle, floor)
-            lower = -math.inf if model.side == "upper" else lower
-            upper = math.inf if model.side == "lower" else upper
-            count = step if total else 1
-            ends = [min(max(each, count * least), count * most) for each in (lower, upper, middle)]
-            point = ends[2] if model.forecaster is None else own[step - 1].point
-            intervals.append(Interval(ends[0], ends[1], point))
+                lower, upper = max(lower, floor), max(upper, floor)
+            count = step + 1 if total else 1
+            lower = self._within(-math.inf if model.side == "upper" else lower, count)
+            upper = self._within(math.inf if model.side == "lower" else upper, count)
+            intervals.append(Interval(lower, upper, point))
         return intervals
+
+    def _within(self, value: float, count: int) -> float:
+        """Clip the sum of `count` steps to what the model's range allows."""
+        least, most = self.model.y_range or (-math.inf, math.inf)
+        return min(max(value, count * least), count * most)
+
+    def _medians(self, pool: Pool, guess: Guess, steps: int) -> list[float]:
+        ahead = range(1 + self._gap, 1 + self._gap + steps)
+        known = self._farthest(pool, "value", ahead[-1], False)
+        if not known:
+            return [0.0] * steps
+        return [pool.median(guess, ("value", min(n, known))) * max(n / known, 1.0) for n in ahead]
+
+    def _farthest(self, pool: Pool, kind: str, most: int, joint: bool) -> int:
+        """Return the farthest step that the pool has seen often enough, or 0."""
+        level = self.model.confidence_level
+        level = level if joint else each_end(level, self.model.side)
+        return next((step for step in range(most, 0, -1) if pool.reaches(level, (kind, step))), 0)
 
     def _bounds(
         self, pool: Pool, guess: Guess, steps: int, level: float, total: bool, joint: bool
     ) -> list[tuple[float, float]] | None:
         """Return the bounds of each step's error, or None if the pool has too few scores."""
-        kind, side, gap = _KINDS[total, joint], self.model.side, self._gap
-        needed = self.model.confidence_level
-        if not joint:
-            level, needed = each_end(level, side), each_end(needed, side)
-        # The farthest step that the pool has seen often enough.
-        known = next((n for n in range(steps + gap, 0, -1) if pool.reaches(needed, (kind, n))), 0)
+        kind, gap = _KINDS[total, joint], self._gap
+        level = level if joint else each_end(level, self.model.side)
+        known = self._farthest(pool, kind, steps + gap, joint)
         if not known:
             return None
         bounds = []

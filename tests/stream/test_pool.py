@@ -209,7 +209,7 @@ def test_an_interval_widens_with_the_steps_since_the_latest_value():
     assert far == pytest.approx(2 * near)
 
 
-@pytest.mark.parametrize("value", [0.0, 0.1, -7.3, 1e100, 1e-300])
+@pytest.mark.parametrize("value", [0.0, 0.1, -7.3, 1e100, 5e-324])
 def test_constant_series_are_bounded_and_covered(value):
     records = bench.records_of(np.full((30, 6), value))
     ends = bench.METHODS["prequential"](records)[90:]
@@ -224,6 +224,34 @@ def test_the_lower_end_stops_at_zero_until_some_key_is_negative():
     assert min(model.predict_interval({"key": key}).lower for key in range(60)) == 0
     model.learn_one({"key": 0}, -1.0)
     assert min(model.predict_interval({"key": key}).lower for key in range(1, 60)) < 0
+
+
+def test_keys_that_come_after_the_others_have_aged_are_covered_at_their_own_age():
+    """With steady growth, a key's first error is many times its later ones."""
+    rng = np.random.default_rng(0)
+    growth = rng.normal(0, 0.1, (300, 1)) + rng.normal(0, 0.002, (300, 10))
+    series = np.exp(np.cumsum(growth, axis=1))
+    model = trained(nx.ConformalRegressor(), bench.records_of(series[:100]))
+    for key, y in enumerate(series[100:], 100):
+        model.learn_one({"key": key}, y[0])
+    covered = [y[1] in model.predict_interval({"key": k}) for k, y in enumerate(series[100:], 100)]
+    assert np.mean(covered) > 0.8  # Three errors of 100 scores and 200 rows.
+
+
+def test_the_point_allows_for_the_growth_that_the_other_keys_have_shown():
+    growing = 1.1 ** np.arange(4) * np.random.default_rng(0).lognormal(0, 0.005, (50, 4))
+    records = [*bench.records_of(growing), {"key": "new", "y": 2.0}]
+    regressor = trained(nx.ConformalRegressor(), records)
+    assert regressor.predict_one({"key": "new"}) == pytest.approx(2.2, rel=0.03)
+    forecaster = trained(nx.AdaptiveConformalForecaster(horizon=2), records)
+    assert forecaster.forecast(2, {"key": "new"}) == pytest.approx([2.2, 2.42], rel=0.03)
+
+
+@each_regressor
+def test_extreme_values_give_no_error_and_no_nan(kind):
+    values = np.random.default_rng(0).choice([0, 5e-324, 1e-200, -1, 1e100, -1e100], (25, 8))
+    ends = bench.looped(kind())(bench.records_of(values))
+    assert (ends[:, 0] <= ends[:, 1]).all()
 
 
 def test_a_users_model_keeps_its_point():

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import checks
@@ -12,16 +12,18 @@ from .history import CANDIDATES, Guess, History
 from .size_feedback import SizeFeedback
 from .size_law import SizeLaw
 
-# A younger key's scale is less sure, so its scores have longer tails. Keys are therefore grouped by
+# A younger key's scale is less sure, and its model less good. Keys are therefore grouped by
 # age, and a group begins at each of these. One more group has the keys that have never been missed
 # by any amount, such as those that have only had zeros. The last has all keys.
-AGES = (0, 1, 2, 3, 4, 6, 9, 14, 24)
+AGES = (*range(12), 12, 18, 28)
 STILL, EVERY = len(AGES), len(AGES) + 1
 # A key's scale is its own alone from this age. At first the pool's counts as so many errors.
 OWN_SCALE_FROM, BORROWED_ERRORS = 12, 3.0
 # The chance that all of n errors are under 1 / k of the usual one is about k ** -n. A chance of one
 # in so many is taken to be no chance.
 LUCK = 200.0
+# Before this age, a key's size is too much a matter of chance to say which sizes are missed most.
+FEEDBACK_FROM = 2
 # The pool's view of the candidates counts as so many of a key's own losses.
 BORROWED_LOSSES = 6.0
 # A candidate's weight falls from 1 to 0 as its losses come to exceed the best one's by this.
@@ -65,7 +67,7 @@ class Pool(Stored):
         self._decay, self._window = 1 - tail / 40, round(120 / tail)
         self._least = round(4 / tail)  # The scores that a group needs to stand alone.
         self._scores: dict[tuple[str, int, int], Scores] = {}
-        self._law, self._feedback = SizeLaw(), SizeFeedback()
+        self._laws, self._feedback = {EVERY: SizeLaw()}, SizeFeedback()
         # For each group, its number of errors and then each candidate's mean loss.
         self._losses = [[0.0] * (1 + CANDIDATES) for _ in range(EVERY + 1)]
         self._lowest = 0.0
@@ -94,10 +96,6 @@ class Pool(Stored):
             )
         return guesses
 
-    def scale(self, guess: Guess) -> float:
-        """Return the usual error of a guess one step ahead, which is always positive."""
-        return self._usual_error(guess) * self._feedback.factor(self._law.place(guess.size))
-
     def may_leave(self, history: History) -> bool:
         """Say whether a key has enough labels for `must_leave` to be asked."""
         return history.values >= self._ripe
@@ -125,30 +123,36 @@ class Pool(Stored):
         ):  # The group is too small for this level. Its extremes keep the nesting.
             every, values = self._scores[*span, EVERY], scores.sample().highs
             low, high = min(every.lower(level), *values), max(every.upper(level), *values)
-        scale = self.scale(guess)
-        # In short series only the youngest forecasts have been seen far ahead. Their scores are
-        # shrunk by as much as those of the next step shrink from that age to this.
-        if span != NEXT and group < STILL and (own := self._nearest(guess, NEXT)) < STILL:
+        scale = self._scale(guess, group)
+        # In short series only the youngest forecasts have been seen far ahead. Their scores change
+        # by as much as those of the next step do from that age to this.
+        if span != NEXT and group < (own := self._nearest(guess, NEXT)) < STILL:
             now, then = self._spread(own), self._spread(group)
-            scale *= now / then if 0 < now < then < math.inf else 1.0
+            if 0 < now < math.inf and 0 < then < math.inf:
+                scale = self._scale(guess, own) * now / then
         return low * scale, high * scale
+
+    def median(self, guess: Guess, span: Span = NEXT) -> float:
+        """Return the median error, which is not 0 where, say, most keys grow."""
+        return sum(self.bounds(guess, 0.5, span)) / 2
 
     def sample(self, guess: Guess) -> Sample:
         """Return the values that the target of a guess may take. O(n)."""
-        scores = self._scores[*NEXT, self._nearest(guess, NEXT)]
-        return scores.sample(guess.centre, self.scale(guess) * math.sqrt(guess.steps))
+        group = self._nearest(guess, NEXT)
+        scale = self._scale(guess, group) * math.sqrt(guess.steps)
+        return self._scores[*NEXT, group].sample(guess.centre, scale)
 
-    def add(self, guess: Guess, errors: Iterable[tuple[Span, float]], w: float = 1.0) -> None:
+    def add(self, guess: Guess, errors: Sequence[tuple[Span, float]], w: float = 1.0) -> None:
         """Add the scores of a guess's errors."""
-        scale, groups = self.scale(guess), (_group(guess), EVERY)
-        for (kind, step), error in errors:
-            if error and not self._law.is_known:
-                continue
-            score = min(max(error / scale, -checks.LARGEST), checks.LARGEST)
-            for group in groups:
+        has_scale = self._laws[EVERY].is_known
+        for group in _group(guess), EVERY:
+            scale = self._scale(guess, group)
+            for (kind, step), error in errors:
+                if error and not has_scale:
+                    continue
                 if (scores := self._scores.get((kind, step, group))) is None:
                     scores = self._scores[kind, step, group] = Scores(self._decay, self._window)
-                scores.add(score, w)
+                scores.add(min(max(error / scale, -checks.LARGEST), checks.LARGEST), w)
 
     def learn(self, history: History, guess: Guess, y: float, w: float, *, shared: bool) -> None:
         """Let a key learn how its guess of the next value did, and the pool too if `shared`."""
@@ -157,7 +161,8 @@ class Pool(Stored):
         if error <= ROUNDING * abs(y):
             error = 0.0
         misses = [abs(y - candidate) / root for candidate in guess[-CANDIDATES:]]
-        unit = self.scale(guess) if self._law.is_known else min(misses) or 1.0
+        group, every = _group(guess), self._laws[EVERY]
+        unit = self._scale(guess, group) if every.is_known else min(misses) or 1.0
         # The logarithm keeps one wild prediction from counting against a candidate for ever.
         losses = [math.log(unit + miss) for miss in misses]
         best = min(losses)
@@ -166,30 +171,36 @@ class Pool(Stored):
         if not shared:
             return
         signed = (y - guess.centre) / root
-        if _group(guess) != STILL and self.reaches(self._each_end):
+        if guess.age >= FEEDBACK_FROM and guess.error and self.reaches(self._each_end):
             low, high = self.bounds(guess, self._each_end)
             surplus = (not low <= signed <= high) - 2 * (1 - self._each_end)
-            self._feedback.learn(self._law.place(guess.size), w * surplus)
+            self._feedback.learn(every.place(guess.size), w * surplus)
         self.add(guess, [(NEXT, signed)], w)
         self._lowest = min(self._lowest, y)
         if error:
-            self._law.learn(guess.size, error)
+            if group not in self._laws:
+                self._laws[group] = every.sketch()
+            self._laws[group].learn(guess.size, error)
+            every.learn(guess.size, error)
         for means in self._losses[_age_group(guess.age)], self._losses[EVERY]:
             means[0] = count = self._decay * means[0] + 1
             for index, loss in enumerate(losses, 1):
                 means[index] += (loss - means[index]) / count
 
-    def _usual_error(self, guess: Guess) -> float:
-        age, error = guess.age, guess.error
-        if error and age >= OWN_SCALE_FROM:
-            return error
-        borrowed = self._law.error_at(guess.size)
-        if not error:
-            return borrowed
-        # One small error can be luck, but several show that the key is calmer than the pool.
-        borrowed = min(borrowed, 1.5 * LUCK ** (1 / age) * error)
-        count = BORROWED_ERRORS * (1 - age / OWN_SCALE_FROM) ** 2
-        return (count * borrowed + age * error) / (count + age)
+    def _scale(self, guess: Guess, group: int) -> float:
+        """Return the usual error of a guess one step ahead, in which a group's scores count."""
+        age, scale, every = guess.age, guess.error, self._laws[EVERY]
+        if not scale:
+            scale = self._laws.get(group, every).error_at(guess.size)
+        elif age < OWN_SCALE_FROM:
+            borrowed = self._laws.get(group, every).error_at(guess.size)
+            # One small error can be luck, but several show that the key is calmer than the pool.
+            borrowed = min(borrowed, 1.5 * LUCK ** (1 / age) * scale)
+            count = BORROWED_ERRORS * (1 - age / OWN_SCALE_FROM) ** 2
+            scale = (count * borrowed + age * scale) / (count + age)
+        if _group(guess) != STILL:
+            scale *= self._feedback.factor(every.place(guess.size))
+        return max(scale, 1e-300)
 
     def _weights(self, history: History) -> tuple[float, float, float]:
         """Return the shares of the model, the mean and the trend. The last value has the rest."""
@@ -221,7 +232,7 @@ class Pool(Stored):
     def _state(self) -> dict[str, Any]:
         return {
             "scores": [[*name, scores._state()] for name, scores in self._scores.items()],
-            "law": self._law._state(),
+            "laws": {group: law._state() for group, law in self._laws.items()},
             "feedback": self._feedback._state(),
             "losses": [means[:] for means in self._losses],
             "lowest": self._lowest,
@@ -232,7 +243,9 @@ class Pool(Stored):
         for kind, step, group, saved in state["scores"]:
             self._scores[kind, step, group] = scores = Scores(self._decay, self._window)
             scores._restore(saved)
-        self._law._restore(state["law"])
+        self._laws = {group: SizeLaw() for group in (EVERY, *state["laws"])}
+        for group, law in self._laws.items():
+            law._restore(state["laws"][group])
         self._feedback._restore(state["feedback"])
         losses = [[checks.number("a loss", each) for each in means] for means in state["losses"]]
         if list(map(len, losses)) != list(map(len, self._losses)):

@@ -8,6 +8,8 @@ from .. import checks
 DECAY = 0.999
 # The power is 1 until the sizes vary by about this much, as a sum of squared logarithms.
 FIRMNESS = 2.0
+# The errors that a sketch is worth: for its factor, and for its power.
+MEAN_ERRORS, POWER_ERRORS = 5.0, 50.0
 
 
 class SizeLaw:
@@ -34,6 +36,14 @@ class SizeLaw:
             return math.exp(self._at_zero if self._zeros else self._error)
         power = min(max((self._product + FIRMNESS) / (self._square + FIRMNESS), 0.0), 1.0)
         return math.exp(min(max(self._error + power * (math.log(size) - self._size), -300), 300))
+
+    def sketch(self) -> "SizeLaw":
+        """Return the same fit as if it rested on a few errors, for a new one to start from."""
+        sketch, share = SizeLaw(), min(POWER_ERRORS / (self._count or 1.0), 1.0)
+        sketch._count, sketch._zeros = min(self._count, MEAN_ERRORS), min(self._zeros, MEAN_ERRORS)
+        sketch._size, sketch._error, sketch._at_zero = self._size, self._error, self._at_zero
+        sketch._square, sketch._product = share * self._square, share * self._product
+        return sketch
 
     def place(self, size: float) -> float:
         """Return how many deviations a size lies from the usual one, from -1 to 1."""
