@@ -135,7 +135,7 @@ FIGURES = ["Bounded", "Coverage", "By age", "Smallest, largest third", "Score ov
 
 
 def short_series(folder: Path) -> list[Record]:
-    """Return M4's short series. The given prediction is the last value, or at first a made-up one."""
+    """Return M4's series. Each is given its last value as a prediction, or at first a guess."""
     rng = np.random.default_rng(0)
     last: dict[str, float] = {}
     records = []

@@ -174,7 +174,7 @@ class Pool(Stored):
         if guess.age >= FEEDBACK_FROM and guess.error and self.reaches(self._each_end):
             low, high = self.bounds(guess, self._each_end)
             surplus = (not low <= signed <= high) - 2 * (1 - self._each_end)
-            self._feedback.learn(every.place(guess.size), w * surplus)
+            self._feedback.learn(self._law(group).place(guess.size), w * surplus)
         self.add(guess, [(NEXT, signed)], w)
         self._lowest = min(self._lowest, y)
         if error:
@@ -187,19 +187,22 @@ class Pool(Stored):
             for index, loss in enumerate(losses, 1):
                 means[index] += (loss - means[index]) / count
 
+    def _law(self, group: int) -> SizeLaw:
+        return self._laws.get(group) or self._laws[EVERY]
+
     def _scale(self, guess: Guess, group: int) -> float:
         """Return the usual error of a guess one step ahead, in which a group's scores count."""
-        age, scale, every = guess.age, guess.error, self._laws[EVERY]
+        age, scale, law = guess.age, guess.error, self._law(group)
         if not scale:
-            scale = self._laws.get(group, every).error_at(guess.size)
+            scale = law.error_at(guess.size)
         elif age < OWN_SCALE_FROM:
-            borrowed = self._laws.get(group, every).error_at(guess.size)
+            borrowed = law.error_at(guess.size)
             # One small error can be luck, but several show that the key is calmer than the pool.
             borrowed = min(borrowed, 1.5 * LUCK ** (1 / age) * scale)
             count = BORROWED_ERRORS * (1 - age / OWN_SCALE_FROM) ** 2
             scale = (count * borrowed + age * scale) / (count + age)
-        if _group(guess) != STILL:
-            scale *= self._feedback.factor(every.place(guess.size))
+        if age >= FEEDBACK_FROM and guess.error:
+            scale *= self._feedback.factor(law.place(guess.size))
         return max(scale, 1e-300)
 
     def _weights(self, history: History) -> tuple[float, float, float]:
