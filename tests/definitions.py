@@ -30,12 +30,13 @@ def penalties(X, tags, l2):
     standard = centred[:, varying] / np.sqrt(variances[varying])
     skewness, kurtosis = (np.average(standard**power, 0, slow) for power in (3, 4))
     rows, beyond_two_values = weight / kurtosis, kurtosis - skewness**2 - 1
-    few_rows = np.clip(2 * (varying.sum() + 1) / tags.sum() - 1, 1e-6, 1)
-    excess = np.maximum(1 - min(12, weight / 3) / kurtosis, 0)
-    spikes = excess * (0.3 + weight / np.maximum(rows, 1) ** 4)
+    few_rows = np.clip(3 * varying.sum() / tags.sum() - 2, 1e-6, 1)
+    excess = np.maximum(1 - np.clip(weight / 3, 5, 30) / kurtosis, 0)
+    spikes = excess * (0.5 + weight / (np.maximum(rows, 1) * (1 + beyond_two_values)) ** 4)
     flags = beyond_two_values < 0.25
     novelty = np.minimum(rows**10, rows**-4)[flags & (excess > 0)].max(initial=0)
-    variances[varying] *= few_rows + spikes + novelty * flags + 0.1 * (beyond_two_values < 1e-6)
+    for_flags = novelty * flags + 0.1 * (beyond_two_values < 1e-6) if weight > 2 else 0
+    variances[varying] *= few_rows + spikes + for_flags
     return variances
 
 

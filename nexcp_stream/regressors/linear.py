@@ -40,7 +40,7 @@ class EWLinearRegression(Stored, MiniBatch):
     >>> from river import datasets, evaluate, metrics
     >>> model = EWLinearRegression()
     >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
-    MAE: 0.446714
+    MAE: 0.446906
     """
 
     _heaviest = checks.LARGEST

@@ -32,12 +32,14 @@ def lopsided_coverage(trials, **swap):
     return covered / trials
 
 
+@pytest.mark.slow
 def test_a_lopsided_algorithm_covers_only_with_the_swap():
     assert lopsided_coverage(3000) > 0.8 - tolerance(3000)
     assert lopsided_coverage(300, swap_lag=0) < 0.05
 
 
 @pytest.mark.parametrize(("swap_lag", "covers"), [(None, True), (0, False)])
+@pytest.mark.slow
 def test_lopsided_least_squares_covers_only_with_the_swap(swap_lag, covers):
     # Under the last tag a point stays out of the fit, while the others are overfitted.
     rng, covered = np.random.default_rng(0), 0
@@ -61,6 +63,7 @@ def full_covers(X, y, w, rng):
 
 @pytest.mark.parametrize("covers", [split_covers, full_covers])
 @pytest.mark.parametrize("old_scale", [1, 0.1, 10])
+@pytest.mark.slow
 def test_coverage_lies_between_the_two_bounds(covers, old_scale):
     # The noise changed 30 points ago. Equal weights fail this test on either side.
     rng, n, trials = np.random.default_rng(0), 100, 2500

@@ -117,6 +117,7 @@ def test_a_trained_model_as_the_algorithm_is_the_split_method():
     assert found.tolist() == [value for value in grid if value in split]
 
 
+@pytest.mark.slow
 def test_quantile_regression_follows_the_noise():
     rng = np.random.default_rng(0)
     X = np.column_stack([np.ones(150), rng.uniform(1, 10, 150)])
@@ -130,6 +131,7 @@ def test_quantile_regression_follows_the_noise():
 
 @pytest.mark.parametrize("method", [batch.full_conformal_set, batch.cross_conformal])
 @pytest.mark.parametrize("names", [["a", "b", "a long name"], [7, 3, 5]])
+@pytest.mark.slow
 def test_sets_of_class_labels(method, names):
     X = np.linspace(0, 9, 45) + np.random.default_rng(0).normal(size=45) / 2
     y, algorithm = np.repeat(names, 15), batch.from_estimator(LogisticRegression())

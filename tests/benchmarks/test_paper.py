@@ -32,10 +32,12 @@ def test_one_trial_is_too_noisy_to_pass(capsys):
     assert "✗" in "".join(rows)
 
 
+@pytest.mark.slow
 def test_the_electricity_table_is_reproduced(data):
     assert paper.main(["--tables", "electricity", "--data", str(data)]) == 0
 
 
+@pytest.mark.slow
 def test_each_sampled_county_gets_six_verdicts(data):
     covered = paper_election.covered(data / "counties.csv", 10)
     assert covered.shape == (10, 6)

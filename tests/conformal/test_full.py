@@ -48,7 +48,9 @@ def audit(X, y, *, decay, tag_decay, level=0.8, w=None, window=None, swap=True, 
     return verdicts
 
 
-@pytest.mark.parametrize("l2", [None, 0, 1, 30])
+@pytest.mark.parametrize(
+    "l2", [None, 0, *(pytest.param(l2, marks=pytest.mark.slow) for l2 in (1, 30))]
+)
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize(("decay", "tag_decay"), [(1, 1), (0.97, 1), (0.97, 0.85)])
 def test_each_end_is_where_a_literal_refit_changes_its_verdict(decay, tag_decay, intercept, l2):
@@ -62,13 +64,16 @@ def test_a_refit_without_the_swap_gives_other_ends():
 
 
 @pytest.mark.parametrize("window", [None, 40, 300])
+@pytest.mark.slow
 def test_exact_with_many_blocks_a_wrapped_ring_and_w(window):
     X, y = streams.linear(1370)
     w = np.random.default_rng(1).choice([0, 0.3, 1, 1, 1], len(y))
     assert all(audit(X, y, decay=0.99, tag_decay=0.99, level=0.9, w=w, window=window, every=23))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
+)
 def test_exact_where_stored_points_are_steeper_than_the_test_point(seed):
     rng = np.random.default_rng(seed)
     X = rng.standard_cauchy((45, 2))
@@ -88,6 +93,7 @@ def test_exact_when_only_the_test_point_has_a_feature():
     assert ends_are_where_a_refit_turns(interval, X[:50], y[:50], X[50], weights, tags, 0.9)
 
 
+@pytest.mark.slow
 def test_exact_under_event_time_with_times_out_of_order():
     X, y = streams.linear(120)
     times = np.arange(120) * 3.0 + np.random.default_rng(0).uniform(-8, 8, 120)
@@ -128,6 +134,7 @@ def test_the_point_comes_from_the_fit_without_the_swap():
 
 
 @pytest.mark.parametrize("vary", ["n", "seed"])
+@pytest.mark.slow
 def test_the_draws_follow_the_weights(vary):
     def make(seed):
         model = FullConformalRegressor(confidence_level=0.5, decay=0.8, window=8, seed=seed)
@@ -152,6 +159,7 @@ def test_the_draws_do_not_depend_on_the_data():
 
 
 @pytest.mark.parametrize("tag_decay", [0.9, 0.7])
+@pytest.mark.slow
 def test_a_strongly_uneven_fit_still_covers(tag_decay):
     # The exact coverage is between 0.9 and 0.91. The standard error is 0.3 / sqrt(40,000).
     model = FullConformalRegressor(tag_decay=tag_decay, seed=0)

@@ -11,7 +11,11 @@ from tests import definitions, streams
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize(
     ("decay", "tag_decay", "window", "n"),
-    [(1, 1, None, 60), (0.98, 0.85, None, 90), (0.99, 0.99, 200, 330)],
+    [
+        (1, 1, None, 60),
+        (0.98, 0.85, None, 90),
+        pytest.param(0.99, 0.99, 200, 330, marks=pytest.mark.slow),
+    ],
 )
 def test_equals_n_literal_refits(decay, tag_decay, window, n, intercept, l2):
     X, y = streams.linear(n)

@@ -93,6 +93,7 @@ def test_takes_any_real_number_in_any_mapping(one):
 
 @pytest.mark.parametrize("l2", [None, 0, 1])
 @pytest.mark.parametrize("extra", ["duplicate", "sum", "constant"])
+@pytest.mark.slow
 def test_a_redundant_feature_does_no_harm(extra, l2):
     X, y = streams.linear(100_000)
     column = {"duplicate": X[:, 0], "sum": X[:, 0] + X[:, 1], "constant": np.full(len(y), 0.1)}
@@ -104,6 +105,7 @@ def test_a_redundant_feature_does_no_harm(extra, l2):
 
 @pytest.mark.parametrize("level", [0.0, 0.1, 1e6])
 @pytest.mark.parametrize("pause", [5000, 100_000])
+@pytest.mark.slow
 def test_a_feature_that_stands_still_and_returns_causes_no_jolt(pause, level):
     X, y = streams.linear(pause + 1000)
     y[500:-500] -= X[500:-500, 0]

@@ -61,6 +61,16 @@ def test_the_first_rows_of_a_category_get_intervals_of_the_usual_size(method, ro
         model.learn_one({"new": 1.0}, target)
 
 
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_strong_signal_with_a_heavy_tail_is_shrunk_less_than_by_a_penalty_of_one(method, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(2, 1.5, 1500)
+    stream = streams.rows(x[:, None], 10 * x + rng.normal(size=1500))
+    default, one = (np.diff(streams.ends(method(l2=l2), stream)[100:]) for l2 in (None, 1))
+    assert np.median(default) < 0.6 * np.median(one)
+
+
 def test_a_feature_that_is_quiet_and_then_spikes_again_does_no_harm():
     rng = np.random.default_rng(0)
     x = rng.normal(0, 1e-3, 1500)
@@ -71,6 +81,7 @@ def test_a_feature_that_is_quiet_and_then_spikes_again_does_no_harm():
 
 
 @pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.slow
 def test_the_full_method_stays_exact_on_spiky_features(intercept):
     assert all(audit(*spiky(110), decay=0.98, tag_decay=0.9, every=3, intercept=intercept))
 

@@ -20,8 +20,6 @@ cdef class Table:
     cdef Row row(self, Py_ssize_t index)
 
 @cython.final
-@cython.freelist(8)
-@cython.no_gc
 cdef class Row:
     cdef Table table
     cdef double* cells

@@ -118,7 +118,7 @@ class Moments:
         for i in range(self.size):
             step, third = self.slow_means.deviations[i], source.thirds[i]
             kept = keep if source.slow_squares[i] > TINY * TINY else 0.0
-            old, new = kept * source.slow_squares[i], gain * step**2
+            old, new = kept * source.slow_squares[i], gain * (step * step)
             self.slow_squares[i] = old + new
             if self.shaped and i:
                 # The old rows' moments about a mean that has moved, and then the new row's own.

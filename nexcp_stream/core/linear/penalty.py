@@ -17,10 +17,10 @@ from .moments import Moments
 DEFAULT = -1.0
 # The least factor. It makes duplicated features share their slope.
 LEAST = 1e-6
-# A kurtosis up to this is no sign of spikes. Under fading weights, a straight line has 9.
-ORDINARY = 12.0
+# A kurtosis up to this is no sign of spikes. A straight line has 9 under fading weights.
+ORDINARY = 30.0
 # The factors for a feature that has spikes, and for a flag, which takes two values.
-SPIKY, FLAG = 0.3, 0.1
+SPIKY, FLAG = 0.5, 0.1
 # The most that `_beyond_two_values` is for a flag, and for one that had unknown values filled in.
 EXACTLY, NEARLY = 1e-6, 0.25
 
@@ -46,26 +46,28 @@ def write(moments: Moments, l2: float, weight: float, omitted: c.Doubles, out: c
         factor, beyond = shared + out[i], _beyond_two_values(moments, i + 1, variance)
         # The flags of a category add up to 1. Between them they can fit the first row of a new
         # value exactly, so the penalty on that value's own flag is not enough.
-        if beyond < NEARLY * variance:
+        if beyond < NEARLY * variance and moments.slow_means.weight > 2.0:  # Two rows show nothing.
             factor += novelty + (FLAG if beyond < EXACTLY * variance else 0.0)
         out[i] = factor * variance
 
 
 def for_few_rows(features: int, weight: float) -> float:
-    """Return the factor for all: 1 up to a row for each coefficient, and the least from two."""
-    return max(2.0 * (features + 1) / weight - 1.0, LEAST) if weight > features + 1 else 1.0
+    """Return the factor for all: 1 up to one row for each feature, and the least from 1.5."""
+    return max(3.0 * features / weight - 2.0, LEAST) if weight > features else 1.0
 
 
 def _for_spikes(moments: Moments, column: int) -> float:
     squares, weight = moments.slow_squares[column], moments.slow_means.weight
     # Among few rows the kurtosis cannot be high, so less of it counts as ordinary.
-    ordinary = (ORDINARY if weight >= 3.0 * ORDINARY else weight / 3.0) * squares
+    ordinary = (ORDINARY if weight >= 3.0 * ORDINARY else max(weight / 3.0, 5.0)) * squares
     actual = moments.fourths[column] * weight  # The kurtosis, times the squares too.
     if not actual > ordinary > 0.0:
         return 0.0
     # A lone row, such as a category's first, gets half of its slope. Three rows get nearly all.
-    rows = max(_rows(moments, column), 1.0)
-    return (1.0 - ordinary / actual) * (SPIKY + weight / (rows * rows * rows * rows))
+    # So does one in the tail of a feature that varies elsewhere too, since other rows check it.
+    others = max(_beyond_two_values(moments, column, squares / weight), 0.0) * weight / squares
+    crowd = max(_rows(moments, column), 1.0) * (1.0 + others)
+    return (1.0 - ordinary / actual) * (SPIKY + weight / (crowd * crowd * crowd * crowd))
 
 
 def _novelty(moments: Moments, column: int) -> float:

@@ -43,6 +43,7 @@ class SwappedLeastSquares(LeastSquares):
         self.tags_by_arrival, self.seed, self.count = tags_by_arrival, seed, 0
         self.points = Window(decay, length, timed, 2)
         self.guess = 0.0
+        self.exchanged: Moments | None = None  # The moments under the swap, and K's `partner` row.
         self.scale = 1.0  # A point's tag is this times the one stored, so that decay visits none.
         LeastSquares.__init__(self, tag_decay, l2, intercept)
 
@@ -152,6 +153,10 @@ class SwappedLeastSquares(LeastSquares):
         if lag:
             slot = self.points.slot(self.points.size - lag)
             tag = min(self.points.column(0)[slot] * self.scale * keep, 1.0)
+        if self.exchanged is None:  # A young model, of which there may be many, never needs it.
+            partner = c.zeros("d", self.moments.size)
+            self.partner, self.partner_owner = c.doubles(partner), partner
+            self.exchanged = Moments(self.moments.size, self.moments.shaped)
         for column in range(self.moments.size):
             self.partner[column] = self.points.column(column + 1)[slot] if lag else self.row[column]
         exchanged, slow_tag = self.exchanged, moments.slow(tag)
@@ -182,9 +187,10 @@ class SwappedLeastSquares(LeastSquares):
         gaps = self._absorb(x, y, w, tag_elapsed)
         if gaps is not None:
             # A filled row fits too well. With noise, its residual is as large as any other's.
-            for gap in range(gaps.size - gaps.known):
-                self.partner[gap] = draw.normal(self.count, gap)
-            gaps.scatter(self.row, self.partner)
+            noise = c.zeros("d", gaps.size - gaps.known)
+            for gap in range(len(noise)):
+                noise[gap] = draw.normal(self.count, gap)
+            gaps.scatter(self.row, c.doubles(noise))
         self.scale *= window.fade(self.tag_decay, tag_elapsed)
         if self.scale < 1e-100:
             for slot in range(points.capacity):
@@ -209,9 +215,8 @@ class SwappedLeastSquares(LeastSquares):
         LeastSquares._widen(self, features)
 
     def _adopt(self, features: Features, learned: Moments) -> None:
-        exchanged, partner = Moments(learned.size, learned.shaped), c.zeros("d", learned.size)
         LeastSquares._adopt(self, features, learned)
-        self.exchanged, self.partner, self.partner_owner = exchanged, c.doubles(partner), partner
+        self.exchanged = None
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.tag_decay, self.l2, self.intercept, *self.settings, self.seed
