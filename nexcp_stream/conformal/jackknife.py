@@ -6,10 +6,11 @@ from .refitted import RefittedRegressor
 class JackknifePlusRegressor(RefittedRegressor):
     """The paper's jackknife+ around exponentially weighted least squares.
 
-    It has the fit of `FullConformalRegressor`, and makes the same draw: the point drawn
-    gets the tag 1, and the test point stays out of the fit. Each leave-one-out fit follows from
-    the hat values, with no refit. Coverage is at least ``2 * confidence_level - 1 - gap``, where
-    the gap is 0 on exchangeable data. In practice it is close to the level.
+    It has the fit of `FullConformalRegressor`, and makes the same draw: the point drawn gets the
+    *tag* 1, which is its weight in the fit, and the test point stays out of the fit. Each
+    leave-one-out fit follows from the hat values, with no refit. Coverage is at least
+    ``2 * confidence_level - 1 - gap``, where the gap is 0 on exchangeable data. In practice it is
+    close to the level.
 
     With d features and a window of m points, a prediction costs O(m·d² + d³) and learning O(d²).
     `issued` is ignored, so late labels are not allowed for. A query with features that are None

@@ -16,9 +16,11 @@ class EWLinearRegression(Stored, MiniBatch):
     """Exact least squares in which a point's weight is ``decay ** age``, the latest having 1.
 
     It needs no scaling and no learning rate, and is stable on constant and duplicated features.
-    With d features, learning costs O(d²), and the first prediction after it O(d³). An absent
-    feature counts as 0. One that is None or NaN is unknown: a prediction then comes from the fit
-    without it, and learning estimates it from the rest of its row.
+    With d features, learning costs O(d²), and the first prediction after it O(d³). From 64
+    features on, most predictions cost O(d²), and their last digits depend on the processor.
+
+    An absent feature counts as 0. One that is None or NaN is unknown: a prediction then comes from
+    the fit without it, and learning estimates it from the rest of its row.
 
     Parameters
     ----------
@@ -27,8 +29,8 @@ class EWLinearRegression(Stored, MiniBatch):
     l2
         A ridge penalty on the standardised features, so that units do not matter. Their variances
         have ten times the fit's memory. With 0, redundant features are dropped. The default
-        penalises only rare and spiky features, and all features while rows are few. So a trend or
-        a strong signal keeps its slope.
+        penalises only flags, rare or spiky features, and all features while rows are few. So a
+        trend or a strong signal keeps its slope.
     intercept
         Whether to fit one. It is never penalised.
     half_life
@@ -68,7 +70,17 @@ class EWLinearRegression(Stored, MiniBatch):
     def learn_one(
         self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
     ) -> None:
-        """Learn from one point, whose weight is scaled by `w`, 0 or more. `t` is its time."""
+        """Learn from one point. A refused point leaves the model as it was.
+
+        Parameters
+        ----------
+        x, y
+            The features and the target.
+        w
+            A factor on the point's weight, from 0 to 1e100.
+        t
+            The point's time, for a model with a `half_life`.
+        """
         if type(y) is not float or not abs(y) <= checks.LARGEST:
             y = checks.target(y)
         if w != 1.0:
@@ -80,7 +92,7 @@ class EWLinearRegression(Stored, MiniBatch):
             self._clock.advance(t)
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
-        """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
+        """Return the prediction for `x`, as of the latest point. The time `t` does not alter it."""
         return self._fit.predict(x, 0.0)
 
     def _state(self) -> dict[str, Any]:

@@ -92,7 +92,17 @@ class EWQuantileRegression(Stored, MiniBatch):
     def learn_one(
         self, x: Mapping[Any, Any], y: float, w: float = 1.0, *, t: Time | None = None
     ) -> None:
-        """Learn from one point, whose weight is scaled by `w`, 0 or more. `t` is its time."""
+        """Learn from one point. A refused point leaves the model as it was.
+
+        Parameters
+        ----------
+        x, y
+            The features and the target.
+        w
+            A factor on the point's weight, from 0 to 1e100.
+        t
+            The point's time, for a model with a `half_life`.
+        """
         if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
             y = checks.target(y)
         if w != 1.0:
@@ -104,7 +114,7 @@ class EWQuantileRegression(Stored, MiniBatch):
             self._clock.advance(t)
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
-        """Predict from the fit as of the latest point. The time `t` does not alter that fit."""
+        """Return the prediction for `x`, as of the latest point. The time `t` does not alter it."""
         centre, scale, offset, unknown = self._parts(x)
         return centre + scale * offset + self._normal_quantile * unknown
 

@@ -41,9 +41,10 @@ class Fit:
     def solve(self, moments: Moments, keep: float, left_out: float) -> None:
         """Fit the moments. The arguments are those of `pose`."""
         self.pose(moments, keep, left_out)
-        if self.factor.wide:
-            self._write(moments, keep)
-        if not (self.factor.wide and self.factor.factorise_wide()):
+        self._write(moments, keep)
+        if not self.factor.wide:
+            self.factor.factorise()
+        elif not self.factor.factorise_wide():
             self._write(moments, keep)
             self.factor.factorise()
         self.factor.divide(self.coefficients)
