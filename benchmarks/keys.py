@@ -59,7 +59,11 @@ def moves(method: str) -> list[str]:
     stored = checkpoint.dumps(series._state())
 
     def repeating(call: Any) -> Contender:
-        return lambda: (lambda: [call() for _ in range(50)], 50)
+        def work() -> None:
+            for _ in range(100):
+                call()
+
+        return lambda: (work, 100)
 
     calls = {
         "new": lambda: loop.series("other"),
