@@ -65,9 +65,12 @@ class Pooled(Stored):
         return self.model
 
     def _is_bounded(self, interval: Interval) -> bool:
-        """Say whether an interval of the model rules anything out."""
-        low, high = self._inner.y_range or (-math.inf, math.inf)
-        return bool(interval.lower > low or interval.upper < high)
+        """Say whether an interval of the model has the ends that it was asked for."""
+        ends, side = (interval.lower, interval.upper), self._inner.side
+        is_open = (side != "upper" and ends[0] == -math.inf) or (
+            side != "lower" and ends[1] == math.inf
+        )
+        return not is_open and ends != self._inner.y_range
 
     def _state(self) -> dict[str, Any]:
         return {"history": None if self._history is None else self._history._state()}

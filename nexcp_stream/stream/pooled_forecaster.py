@@ -86,6 +86,8 @@ class PooledForecaster(Pooled):
             self._gap = 0
         self._open = [each for each in self._open if each.step < len(each.centres)]
         coming = None if xs is None else list(xs)[: model.horizon]
+        if coming is None and model.forecaster is None:
+            coming = [x or {}] * model.horizon  # For want of better, the features stay as they are.
         if self._gap or coming == []:
             return
         own = model.forecast_intervals(model.horizon if coming is None else len(coming), coming)
@@ -105,8 +107,10 @@ class PooledForecaster(Pooled):
     def forecast(
         self, horizon: int, xs: Sequence[Features] | None = None, **kwargs: Any
     ) -> list[float]:
-        if self._history is None or self.model.forecaster is not None:
-            return self.model.forecast(horizon, xs, **kwargs)  # type: ignore[no-any-return]
+        points: list[float] = self.model.forecast(horizon, xs, **kwargs)
+        if self._history is None or self._are_users(points) or horizon > self.model.horizon:
+            return points
+        kwargs = kwargs if self.model.forecaster is None else {}
         return [each.point for each in self.forecast_intervals(horizon, xs, **kwargs)]
 
     def forecast_intervals(
@@ -133,7 +137,7 @@ class PooledForecaster(Pooled):
         centres = [each.centre for each in guesses]
         floor = pool.floor(history, min(centres[0], history.last))
         points = [each.point for each in plain]
-        if model.forecaster is None:  # The user brought no model, so the pool's best is the point.
+        if not self._are_users(points):
             pairs = zip(centres, self._medians(pool, guesses[0], len(own)), strict=True)
             points = [self._within(max(centre + median, floor), 1) for centre, median in pairs]
         if total:
@@ -150,6 +154,10 @@ class PooledForecaster(Pooled):
             upper = self._within(math.inf if model.side == "lower" else upper, count)
             intervals.append(Interval(lower, upper, point))
         return intervals
+
+    def _are_users(self, points: list[float]) -> bool:
+        """Say whether these are from the user's model, and not the zeros that stand for none."""
+        return self.model.forecaster is not None and any(points)
 
     def _within(self, value: float, count: int) -> float:
         """Clip the sum of `count` steps to what the model's range allows."""

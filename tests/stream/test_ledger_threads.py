@@ -36,7 +36,9 @@ class Counting(base.Regressor):
 
     def __getstate__(self):
         time.sleep(2e-3)
-        return dict(vars(self))
+        state = dict(vars(self))
+        time.sleep(2e-3)
+        return state
 
 
 class OwnPickle(nx.Ledger):

@@ -311,6 +311,25 @@ def test_forecasts_totals_and_paths_of_short_series_are_covered(side):
             assert np.all((rates > 0.83) & (rates < 0.985)), (total, joint, rates)
 
 
+def test_a_forecaster_can_learn_features_without_their_coming_values():
+    model = nx.PerKey(nx.AdaptiveConformalForecaster(horizon=2), by="key", pool=True)
+    for index, record in enumerate(panel(20, 5)):
+        model.learn_one(
+            record["y"], {"key": record["key"]} | ({"a": index % 3} if index % 7 else {})
+        )
+    assert model.forecast_intervals(2, {"key": 1, "a": 2})[1].width < math.inf
+
+
+def test_a_wrapped_forecaster_that_awaits_its_first_season_gets_the_pools_forecast():
+    seasonal = time_series.HoltWinters(0.3, 0.1, 0.3, seasonality=12)
+    model = trained(nx.AdaptiveConformalForecaster(seasonal, horizon=2), records := panel(40, 5))
+    intervals = model.forecast_intervals(2, {"key": 39})
+    assert model.forecast(2, {"key": 39}) == [each.point for each in intervals]
+    assert [*(each.upper for each in intervals), intervals[0].point] == pytest.approx(
+        [records[-1]["y"]] * 3, rel=0.7
+    )
+
+
 @pytest.mark.parametrize("featured", [False, True])
 def test_a_run_forecasts_series_that_are_too_short_to_have_reached_their_models(featured):
     def forecasts(run):

@@ -12,9 +12,9 @@ from .history import CANDIDATES, Guess, History
 from .size_feedback import SizeFeedback
 from .size_law import SizeLaw
 
-# A younger key's scale is less sure, and its model less good. Keys are therefore grouped by
-# age, and a group begins at each of these. One more group has the keys that have never been missed
-# by any amount, such as those that have only had zeros. The last has all keys.
+# A younger key's scale is less sure, and its model less good. Keys are therefore grouped by age,
+# and a group begins at each of these. One more group has the keys that have had no error at all,
+# such as those with only zeros. The last has all keys. Each group has its own scores and size law.
 AGES = (*range(12), 12, 18, 28)
 STILL, EVERY = len(AGES), len(AGES) + 1
 # A key's scale is its own alone from this age. At first the pool's counts as so many errors.
@@ -118,11 +118,13 @@ class Pool(Stored):
         group = self._nearest(guess, span)
         scores = self._scores[*span, group]
         low, high = scores.lower(level), scores.upper(level)
-        if (
-            high == math.inf
-        ):  # The group is too small for this level. Its extremes keep the nesting.
+        if high == math.inf:
+            # The group is too small for this level. Its own extremes keep the levels nested.
             every, values = self._scores[*span, EVERY], scores.sample().highs
-            low, high = min(every.lower(level), *values), max(every.upper(level), *values)
+            # The scores of all keys count in another scale.
+            factor = self._scale(guess, EVERY) / self._scale(guess, group)
+            low = min(factor * every.lower(level), *values)
+            high = max(factor * every.upper(level), *values)
         scale = self._scale(guess, group)
         # In short series only the youngest forecasts have been seen far ahead. Their scores change
         # by as much as those of the next step do from that age to this.
@@ -203,7 +205,7 @@ class Pool(Stored):
             scale = (count * borrowed + age * scale) / (count + age)
         if age >= FEEDBACK_FROM and guess.error:
             scale *= self._feedback.factor(law.place(guess.size))
-        return max(scale, 1e-300)
+        return min(max(scale, 1e-150), 1e150)  # So that the ratio of two is a positive number.
 
     def _weights(self, history: History) -> tuple[float, float, float]:
         """Return the shares of the model, the mean and the trend. The last value has the rest."""
