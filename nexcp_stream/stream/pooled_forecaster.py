@@ -90,7 +90,10 @@ class PooledForecaster(Pooled):
             coming = [x or {}] * model.horizon  # For want of better, the features stay as they are.
         if self._gap or coming == []:
             return
-        own = model.forecast_intervals(model.horizon if coming is None else len(coming), coming)
+        try:
+            own = model.forecast_intervals(model.horizon if coming is None else len(coming), coming)
+        except ValueError:  # A coming feature is unknown. The value has been learned all the same.
+            return
         guesses = pool.guesses(history, [each.point for each in own])
         if pool.may_leave(history) and self._is_bounded(own[-1]):
             widths = [

@@ -315,7 +315,9 @@ def test_a_forecaster_can_learn_features_without_their_coming_values():
     model = nx.PerKey(nx.AdaptiveConformalForecaster(horizon=2), by="key", pool=True)
     for index, record in enumerate(panel(20, 5)):
         model.learn_one(
-            record["y"], {"key": record["key"]} | ({"a": index % 3} if index % 7 else {})
+            record["y"],
+            {"key": record["key"]}
+            | ({"a": index % 3 if index % 11 else None} if index % 7 else {}),
         )
     assert model.forecast_intervals(2, {"key": 1, "a": 2})[1].width < math.inf
 
