@@ -1,35 +1,52 @@
 """The narrowest intervals: around any River regressor, with nothing to tune."""
 
+import math
+from array import array
 from collections.abc import Mapping
 from typing import Any
 
 from river import base
 
 from ..core import checks
+from ..core.adaptive.blend import window_for
 from ..core.adaptive.method import Adaptive
-from ..regressors.linear import EWLinearRegression
+from ..core.linear.features import Table
+from ..regressors.linear import EWLinearRegression, predict_with_deviations
 from . import wrapped
-from .base import Extra, Features, IntervalRegressor, Side, checked_side
-from .interval import Interval, unpredicted
+from .base import Extra, Features, IntervalRegressor, Sweep
+from .distribution import Distribution, from_law, uninformed
+from .interval import Interval, basis_of, unpredicted
+from .sides import Side, each_end
+
+# Steps further apart than this are as good as infinitely far, and would overflow the kernel.
+_FURTHEST = 2**40
 
 
 class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     """Intervals that follow what is predictable in a model's errors.
 
-    It learns where the next error will lie and how large it will be, from the latest errors, their
-    seasons and up to 12 numeric features, and calibrates what is left. That costs O(log n) on top
-    of the model. An interval's `point` is the model's own prediction, and may lie outside it.
+    It learns where the next target will lie and how far it may stray to each side, from the latest
+    errors, their seasons and the 12 numeric features that help most, and calibrates what is left.
+    That costs O(log n) on top of the model.
 
     There is no bound on the coverage of a single step. Feedback on the width keeps the long-run
     miss rate at most ``1 - confidence_level`` while the residuals are bounded. The interval is the
     whole line for the first ``2 / (1 - confidence_level)`` labels, and never after.
 
+    Every method that predicts or learns also takes ``steps``: the number of steps since the last
+    learned target, 1 by default. A larger one widens the interval, and tells `learn_one` that the
+    steps in between had no value, so that seasons do not slip.
+
     Parameters
     ----------
     regressor
-        Any River regressor or pipeline. By default an `EWLinearRegression`.
+        Any River regressor or pipeline, whose prediction is then the `point`. By default an
+        `EWLinearRegression`. Around one of those, `point` is the method's own, better forecast.
     confidence_level
         The coverage to aim for. The feedback watches this level, whichever one a query asks for.
+    frozen
+        Never train the regressor. It can then also be a fitted scikit-learn, LightGBM or XGBoost
+        model. A clone keeps its fit.
     side
         ``"upper"`` or ``"lower"`` for a bound on that side alone.
     y_range
@@ -45,7 +62,7 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    918 of 1001; the last from 41.4 to 42.1
+    914 of 1001; the last from 41.3 to 42.1
     """
 
     def __init__(
@@ -53,78 +70,139 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         regressor: Any = None,
         *,
         confidence_level: float = 0.9,
+        frozen: bool = False,
         side: Side = "both",
         y_range: tuple[float, float] | None = None,
     ) -> None:
-        IntervalRegressor.__init__(self, confidence_level, y_range)
+        IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self.regressor = regressor
-        self.side = checked_side(side)
-        self._model = (
-            EWLinearRegression() if regressor is None else wrapped.checked("regressor", regressor)
-        )
+        self.frozen = checks.flag("frozen", frozen)
+        if regressor is not None:
+            self._model = wrapped.regressor(regressor, trained=not self.frozen)
+        elif frozen:
+            raise ValueError("frozen=True needs a regressor that is already trained; pass one")
+        else:
+            self._model = EWLinearRegression()
+        self._own_fit = type(self._model) is EWLinearRegression and not self.frozen
+        self._first_level = self.confidence_level
         self._kernel = Adaptive(self.confidence_level, self.side)
 
     @property
     def _wrapped_model(self) -> Any:
         return self._model
 
+    def _keeps_fit(self, params: dict[str, Any]) -> bool:
+        return self.frozen and bool(params["frozen"])
+
+    def _shortfall(self, level: float) -> str | None:
+        own = self._built_with()["confidence_level"]
+        scores = window_for(own, 0)
+        if each_end(level, self.side) * (scores + 1) * (1 - 1e-12) <= scores:
+            return None
+        return (
+            f"confidence_level={level!r} can never be reached by an adaptive model that was built "
+            f"for {own!r}; build it with confidence_level={level!r}"
+        )
+
     def _point(self, x: Features, extra: Extra) -> float:
-        _steps(extra)
-        point = self._predict(x, extra)
+        if self._own_fit:
+            return self._interval(x, self.confidence_level, extra).point
+        self._steps(extra)
+        point = wrapped.predict(self._model, x, extra)
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        steps = _steps(extra) if extra else 1
-        point = self._predict(x, extra) if extra else wrapped.predict(self._model, x, extra)
-        if point is None:
+        point, basis = self._issue(x, self._steps(extra) if extra else 1, extra)
+        if basis is None:
             return unpredicted()
-        lower, upper, basis = self._kernel.predict(x, point, level)
-        if steps > 1:
-            reach = (steps**0.5 - 1) * (upper - lower) / 2
-            lower, upper = lower - reach, upper + reach
+        lower, upper, forecast = self._kernel.interval(basis, level)
+        if self._own_fit:
+            point = forecast
+            if self.y_range is not None:
+                point = min(max(point, self.y_range[0]), self.y_range[1])
         return Interval(lower, upper, point, tuple(basis))
+
+    def _distribution(self, x: Features, extra: Extra) -> Distribution:
+        interval = self._interval(x, self.confidence_level, extra)
+        if (basis := basis_of(interval)) is None:
+            return uninformed()
+        return from_law(self._kernel.sample(array("d", basis)), interval.point, basis)
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
-        steps = _steps(extra) if extra else 1
-        if extra:
-            self._check_time(extra)
-        if issued is not None:
-            basis = None if issued._basis is None else self._kernel.checked(issued._basis)
-        elif (point := wrapped.predict(self._model, x, extra)) is not None:
-            basis = self._kernel.basis(x, point)
+        steps = self._steps(extra) if extra else 1
+        if issued is None:
+            _, basis = self._issue(x, steps, extra)
         else:
-            basis = None
-        wrapped.learn(self._model, x, y, w, extra)
+            basis = None if (noted := basis_of(issued)) is None else self._kernel.checked(noted)
+        self._absorb(x, y, w, basis, steps, extra)
+
+    def _absorb(
+        self,
+        x: Features,
+        y: float,
+        w: float,
+        basis: "array[float] | None",
+        steps: int,
+        extra: Extra,
+    ) -> None:
+        kernel = self._kernel
+        if self._own_fit:
+            x = kernel.screened(x)
+        if not self.frozen:
+            # Our own fit is spared a sentinel. What a user's model learns is up to the user.
+            spared = self._own_fit and basis is not None and kernel.rejects(y, basis)
+            wrapped.learn(self._model, x, y, 0.0 if spared else w, extra)
         if basis is not None:
-            if steps > 1:
-                self._kernel.skip(steps - 1)
-            self._kernel.learn(x, y, w, basis)
+            kernel.learn(x, y, w, basis, steps)
 
-    def _predict(self, x: Features, extra: Extra) -> float | None:
-        self._check_time(extra)
-        return wrapped.predict(self._model, x, extra)
+    def _sweeper(self) -> Sweep | None:
+        return self._sweep if self._own_fit and self._model.half_life is None else None
 
-    def _check_time(self, extra: Extra) -> None:
+    def _sweep(self, table: Table, targets: Any, ends: Any, start: int, stop: int) -> int:
+        """Predict and learn some rows, without the cost of an `Interval` for each."""
+        issued: list[float] = []
+        for index, y in enumerate(targets[start:stop].tolist(), start):
+            x = table[index].copy()
+            _, basis = self._issue(x, 1, {})
+            assert basis is not None  # Our own fit can always predict.
+            lower, upper, forecast = self._kernel.interval(basis, self.confidence_level)
+            issued += forecast, lower, upper
+            if not math.isnan(y):
+                self._absorb(x, y, 1.0, basis, 1, {})
+        ends[3 * start : 3 * stop] = array("d", issued)
+        return stop
+
+    def _issue(self, x: Features, steps: int, extra: Extra) -> tuple[float, "array[float] | None"]:
+        """Return the model's prediction and the basis, which is None if it cannot predict."""
+        point: float | None
+        doubt = -1.0
+        if type(self._model) is EWLinearRegression and (not extra or extra.keys() == {"t"}):
+            x = self._kernel.screened(x) if self._own_fit else x
+            point, deviations = predict_with_deviations(self._model, x)
+            if deviations is not None:
+                doubt = max(deviations[0] ** 2 - deviations[1] ** 2, 0.0)
+        elif (point := wrapped.predict(self._model, x, extra)) is None:
+            return 0.0, None
+        return point, self._kernel.issue(x, point, steps, doubt)
+
+    def _steps(self, extra: Extra) -> int:
+        """Check a call's keywords, and take out `steps`, which leaves those for the model."""
         if "t" in extra and not wrapped.keeps_time(self._model):
             raise ValueError(
                 f"got t={extra['t']!r}, but the adaptive method counts labels and not time; "
                 "leave t out, or wrap a regressor that has a half_life"
             )
+        return min(checks.count("steps", extra.pop("steps", 1)), _FURTHEST)
 
     def _state(self) -> dict[str, Any]:
         state = self._kernel._state()
         return state if self.regressor is not None else state | {"fit": self._model._state()}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        kernel = Adaptive(self.confidence_level, self.side)
+        kernel = Adaptive(self._built_with()["confidence_level"], self.side)
         kernel._restore(state)
         if self.regressor is None:
             self._model._restore(state["fit"])
         self._kernel = kernel
-
-
-def _steps(extra: Extra) -> int:
-    """Take `steps` out of a call's keywords, which leaves those for the wrapped model."""
-    return min(checks.count("steps", extra.pop("steps", 1)), 2**53)

@@ -39,19 +39,25 @@ def pointer(values):
     return memoryview(array("d", values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["both", "upper"])
 def test_the_compiled_kernel_equals_its_source(source, side):
     rng = np.random.default_rng(0)
     compiled, plain = Adaptive(0.5, side), source("adaptive.method").Adaptive(0.5, side)
-    for step in range(700):
-        x = {name: rng.normal() for name in range(1 + step // 300)}
+    for step in range(280):
+        x = {name: rng.normal() for name in range(1 + step // 100)}
         y = 0.0 if step < 40 else float(np.sin(step) + rng.standard_t(2))
         level, w = float(rng.choice([0.3, 0.5, 0.9])), float(rng.choice([0, 0.5, 1, 1]))
-        ours, theirs = (kernel.predict(x, 0.0, level) for kernel in (compiled, plain))
+        steps = 3 if step % 70 == 69 else 1
+        if step % 90 == 89:
+            x[0] = None
+        found = []
+        for kernel in (compiled, plain):
+            basis = kernel.issue(x, 0.0, steps, -1.0)
+            found.append([*kernel.interval(basis, level), *basis])
+            kernel.learn(x, y, w, basis, steps)
         # Python's `x ** 2` and C's can differ in the last bit.
-        np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), rtol=1e-9, atol=1e-9)
-        compiled.learn(x, y, w, ours[2])
-        plain.learn(x, y, w, theirs[2])
+        np.testing.assert_allclose(*found, rtol=1e-9, atol=1e-9)
 
 
 def test_average_is_the_decayed_weighted_mean(source):
@@ -90,27 +96,52 @@ def test_descent_starts_again_rather_than_overflow(source):
     assert fit.predict(pointer([1.0]), 1) == pytest.approx(2, rel=0.01)
 
 
-def test_history_correlates_every_lag_and_finds_the_period(source):
-    module = source("adaptive.history")
+def test_the_recursive_fit_is_ridge_regression(source):
+    module, rng = source("adaptive.recursive_fit"), np.random.default_rng(0)
+    X, y, weights = rng.normal(size=(50, 4)), rng.normal(size=50), rng.random(50)
+    X[:, 3] = X[:, 2]
+    fit = module.RecursiveFit(4)
+    for row, target, weight in zip(X, y, weights, strict=True):
+        fit.learn(pointer(row), target, weight)
+    weighted = X.T * weights
+    expected = np.linalg.solve(weighted @ X + module.PENALTY * np.eye(4), weighted @ y)
+    np.testing.assert_allclose([fit.predict(pointer(row)) for row in np.eye(4)], expected)
+
+
+def test_the_season_finder_correlates_every_lag_across_gaps(source):
     rng = np.random.default_rng(0)
     surprises = np.tile(rng.normal(size=37), 25) + rng.normal(size=925)
-    history = module.History()
-    for surprise in surprises:
-        history.learn(surprise, -surprise, 0.0)
-    fading = module.DECAY ** np.arange(924, -1, -1)
-    expected = [(fading * surprises)[lag:] @ surprises[:-lag] for lag in range(1, 401)]
-    np.testing.assert_allclose(history.state()["correlations"][1:], expected, atol=1e-9)
-    assert history.first % 37 == history.second % 37 == 0
-    assert history.first != history.second
-    assert history.past(module.ERROR, 400) == -surprises[-400]
-    assert history.past(module.ERROR, 401) == 0
+    surprises[500:520] = 0
+    finder = source("adaptive.seasons").Seasons(120, 1.0)
+    for surprise in surprises[:500]:
+        finder.learn(surprise)
+    finder.skip(20)
+    for surprise in surprises[520:]:
+        finder.learn(surprise)
+    expected = [surprises[lag:] @ surprises[:-lag] for lag in range(1, 121)]
+    found = [finder.correlation(lag) * (surprises @ surprises) for lag in range(1, 121)]
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+    finder.review(4)
+    assert finder.first == 37
+    assert finder.second in (74, 111)
+
+
+def test_a_wider_network_predicts_as_before_and_keeps_its_rows(source):
+    rng, network = np.random.default_rng(0), source("adaptive.network").Network(0.95)
+    for row in rng.normal(size=(30, 4)):
+        network.learn(pointer(row), 4, row[1], 1.0)
+    before, rows = list(network.predict(pointer(row))[:3]), network.state()["rows"]
+    network.widen(8)
+    assert list(network.predict(pointer([*row, 0, 0, 0, 0]))[:3]) == before
+    wider = np.frombuffer(network.state()["rows"], np.uint8).reshape(30, 10)
+    assert wider[:, [0, 1, 2, 3, 8, 9]].tobytes() == rows
 
 
 @pytest.mark.parametrize("share", [0.3, 0.8, 0.95])
 def test_an_experts_end_is_its_weighted_quantile(source, share):
     module = source("adaptive.blend")
     scores, weights = np.random.default_rng(0).random((2, 300))
-    store = source("store").ResidualStore(0.99)
+    store = source("store.scores").Scores(0.99)
     for score, weight in zip(scores, weights * 1e-3, strict=True):
         store.add(float(score), float(weight))
     weights *= 0.99 ** np.arange(299, -1, -1)

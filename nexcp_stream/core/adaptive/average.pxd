@@ -6,6 +6,7 @@ from .. cimport c
 cdef double TINY
 
 cpdef double clip(double value, double limit) noexcept
+cpdef double flush(double value) noexcept
 @cython.locals(number=double)
 cpdef double stored(value, double low, double high) except? -1
 cdef void load(double* target, values, Py_ssize_t size)

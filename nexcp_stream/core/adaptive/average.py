@@ -17,6 +17,11 @@ def clip(value: float, limit: float) -> float:
     return max(value, -limit) if value < limit else limit
 
 
+def flush(value: float) -> float:
+    """Return 0 for a value that has all but faded. Subnormal numbers are very slow."""
+    return 0.0 if math.fabs(value) < TINY else value
+
+
 def stored(value: Any, low: float, high: float) -> float:
     """Return a number from a saved state, if it is finite and in its range."""
     number = float(value)
@@ -47,9 +52,7 @@ class Average:
     def add(self, value: float, weight: float) -> None:
         """Add a value with a positive weight."""
         self.weight = self.decay * self.weight + weight
-        self.value += weight / self.weight * (value - self.value)
-        if math.fabs(self.value) < TINY:
-            self.value = 0.0
+        self.value = flush(self.value + weight / self.weight * (value - self.value))
 
     def state(self) -> list[float]:
         return [self.value, self.weight]

@@ -2,7 +2,7 @@
 
 Each expert has an origin and a scale, and a store of the scores (y - origin) / scale:
 
-0. the corrected centre and the learned scale, which is nearly always the best;
+0. the learned middle, with a learned scale on each side of it, which is nearly always the best;
 1. the model's own prediction, for errors that are plain noise;
 2. zero, that is the labels themselves, for a target that sits at a floor or a ceiling;
 3. the latest label, for a target that often stays where it is.
@@ -18,79 +18,110 @@ from typing import Any
 
 from .. import c
 from ..store import window
-from ..store.residuals import ResidualStore
+from ..store.scores import Scores
 from . import average
 
-EXPERTS, PLAIN = 4, 1
-# A note holds the experts' origins, the first one's scale, and their lower and upper ends.
-ORIGINS, SCALE, ENDS, NOTE_SIZE = 0, EXPERTS, EXPERTS + 1, 3 * EXPERTS + 1
+LEARNED, PLAIN, LABELS, LATEST, EXPERTS = range(5)
+# A note holds the experts' origins, the first one's two scales, and their lower and upper ends.
+ORIGINS, SCALES, ENDS, NOTE_SIZE = 0, EXPERTS, EXPERTS + 2, 3 * EXPERTS + 2
 LOWER, UPPER = range(2)
+# The length of each store, counted in misses, which are what there is to learn from.
+MISSES = (200, 100, 40, 40)
 # An expert whose loss is 1 + r times the least has the weight exp(-SHARPNESS r), down to a cutoff.
 SHARPNESS, CUTOFF = 15.0, 20.0
 FARTHEST_SCORE = 1e3
+
+
+def window_for(level: float, expert: int) -> int:
+    """Return how many scores an expert keeps in a model of this level."""
+    misses: int = MISSES[expert]
+    return round(misses / min(1.0 - level, 0.1))
 
 
 class Blend:
     """The experts' stores and losses. `share` is the level that each end is to hold alone."""
 
     def __init__(self, level: float, share: float) -> None:
-        self.share = share
-        # Memories are counted in misses, which are what there is to learn from.
-        rate = min(1.0 - level, 0.1)
-        self.loss_decay = 1.0 - rate / 10.0
-        self.stores = [ResidualStore(1.0 - rate / 50.0, round(200 / rate)) for _ in range(EXPERTS)]
-        self.owner = c.zeros("d", 3 * EXPERTS)
+        self.level, self.share = level, share
+        self.forgetting = min(1.0 - level, 0.1) / 10.0  # Of the losses.
+        # A young key has the plain expert's store alone, in all four places.
+        self.stores = [self._new_store(PLAIN, 0)] * EXPERTS
+        self.owner = c.zeros("d", 4 * EXPERTS)
         self.losses = c.doubles(self.owner)
-        self.ends = c.at(self.losses, 2 * EXPERTS)
+        self.weights = c.at(self.losses, 2 * EXPERTS)
+        self._weigh()
+
+    def _new_store(self, expert: int, least: int) -> Scores:
+        return Scores(1.0 - self.forgetting / 5.0, max(window_for(self.level, expert), least))
+
+    def size(self) -> int:
+        """Return the number of scores in the fullest store."""
+        return max(_size(self.stores[LEARNED]), _size(self.stores[PLAIN]))
 
     def reaches(self, share: float) -> bool:
         """Say whether there are scores enough for an end at this level."""
-        size = _size(self.stores[PLAIN])
+        size = self.size()
         return share * (size + 1.0) * (1.0 - window.SLACK) <= size
 
-    def write(self, note: c.Doubles, side: int) -> float:
-        """Note the experts' ends on one side, from their origins, and return the blend."""
-        return self._blended(note, side, self.share, c.at(note, ENDS + side * EXPERTS))
+    def write(self, note: c.Doubles, side: int) -> None:
+        """Note the experts' ends on one side, from their origins."""
+        for expert in range(EXPERTS):
+            note[ENDS + side * EXPERTS + expert] = self.expert_end(note, expert, side, self.share)
 
     def end(self, note: c.Doubles, side: int, share: float) -> float:
-        """Return the blend at another level. The weights are the same, so that levels nest."""
-        return self._blended(note, side, share, self.ends)
-
-    def _blended(self, note: c.Doubles, side: int, share: float, ends: c.Doubles) -> float:
-        losses, best = c.at(self.losses, side * EXPERTS), 0
+        """Return the blend at any level. The weights are the same at each, so that levels nest."""
+        weights, noted = c.at(self.weights, side * EXPERTS), c.at(note, ENDS + side * EXPERTS)
+        total, low, high = 0.0, math.inf, -math.inf
         for expert in range(EXPERTS):
-            # The plain expert speaks for one that is empty, or far behind it: see `learn_plainly`.
-            behind = 2 * _size(self.stores[expert]) <= _size(self.stores[PLAIN])
-            speaker = PLAIN if behind else expert
-            score = _quantile(self.stores[speaker], side, share)
-            ends[expert] = note[ORIGINS + speaker] + (score if speaker else score * note[SCALE])
-            if losses[expert] < losses[best]:
+            if weights[expert] > 0.0:
+                own = share == self.share
+                end = noted[expert] if own else self.expert_end(note, expert, side, share)
+                total += weights[expert] * end
+                low, high = min(low, end), max(high, end)
+        # Where the experts agree, rounding must not move the end off a tied target.
+        return min(max(total, low), high)
+
+    def leader(self) -> int:
+        """Return the expert with the least loss at both ends together."""
+        losses, best = self.losses, PLAIN
+        for expert in range(EXPERTS):
+            if losses[expert] + losses[EXPERTS + expert] < losses[best] + losses[EXPERTS + best]:
                 best = expert
-        total = shift = 0.0
-        for expert in range(EXPERTS):
-            excess = SHARPNESS * (losses[expert] - losses[best])
-            if excess <= CUTOFF * losses[best]:
-                weight = math.exp(-excess / losses[best]) if excess > 0.0 else 1.0
-                total += weight
-                shift += weight * (ends[expert] - ends[best])
-        return ends[best] + shift / total
+        return best
 
-    def learn(self, note: c.Doubles, y: float, w: float) -> None:
-        self._charge(c.at(note, ENDS), y, w)
+    def expert_end(self, note: c.Doubles, expert: int, side: int, share: float) -> float:
+        store: Scores = self.stores[expert]
+        plain: Scores = self.stores[PLAIN]
+        size = store.arrivals.size
+        if store is plain or (size < store.arrivals.length and 2 * size <= plain.arrivals.size):
+            # The plain expert speaks for one that is empty, or far behind it: see `learn_plainly`.
+            expert = PLAIN
+        score = _quantile(self.stores[expert], side, share)
+        if expert == LEARNED:
+            score *= note[SCALES + (UPPER if score > 0.0 else LOWER)]
+        return note[ORIGINS + expert] + score
+
+    def learn(self, note: c.Doubles, y: float, w: float, stride: float) -> None:
+        """Score a label, which was picked to stand for `stride` of them."""
+        self._charge(c.at(note, ENDS), y, w, 1.0 - self.forgetting / stride)
+        self._weigh()
         for expert in range(EXPERTS):
             score = y - note[ORIGINS + expert]
-            if expert == 0 and score != 0.0:
-                scale = note[SCALE] if note[SCALE] > 0.0 else math.fabs(score)
-                score = average.clip(score / scale, FARTHEST_SCORE)
-            store: ResidualStore = self.stores[expert]
-            store._add(score, w)
+            if expert == LEARNED and score != 0.0:
+                scale = note[SCALES + (UPPER if score > 0.0 else LOWER)]
+                score /= scale if scale > 0.0 else math.fabs(score)
+                score = average.clip(score, FARTHEST_SCORE)
+            if expert != PLAIN and self.stores[expert] is self.stores[PLAIN]:
+                self.stores[expert] = self._new_store(expert, 0)
+            store: Scores = self.stores[expert]
+            store.add(score, w, 1.0)
 
     def learn_plainly(self, residual: float, w: float) -> None:
-        """Score a prediction made before any label, when only the plain expert had an origin."""
-        store: ResidualStore = self.stores[PLAIN]
-        store._add(residual, w)
+        """Score one of the first predictions, for which only the plain expert had an origin."""
+        store: Scores = self.stores[PLAIN]
+        store.add(residual, w, 1.0)
 
-    def _charge(self, ends: c.Doubles, y: float, w: float) -> None:
+    def _charge(self, ends: c.Doubles, y: float, w: float, decay: float) -> None:
         """Add each end's pinball loss.
 
         Beyond the outermost end, a label costs every expert alike. That part is left out, or one
@@ -103,34 +134,55 @@ class Blend:
         for index in range(2 * EXPERTS):
             beyond = ends[index] - y if index < EXPERTS else y - ends[index]
             loss = beyond * (self.share if beyond > 0.0 else self.share - 1.0)
-            loss = self.loss_decay * self.losses[index] + w * loss
-            self.losses[index] = loss if loss > average.TINY else 0.0
+            self.losses[index] = average.flush(decay * self.losses[index] + w * loss)
+
+    def _weigh(self) -> None:
+        for side in range(2):
+            losses, weights = c.at(self.losses, side * EXPERTS), c.at(self.weights, side * EXPERTS)
+            least, total = losses[0], 0.0
+            for expert in range(EXPERTS):
+                least = min(least, losses[expert])
+            for expert in range(EXPERTS):
+                excess, weights[expert] = SHARPNESS * (losses[expert] - least), 0.0
+                if excess <= CUTOFF * least:
+                    weights[expert] = math.exp(-excess / least) if excess > 0.0 else 1.0
+                total += weights[expert]
+            for expert in range(EXPERTS):
+                weights[expert] /= total
 
     def state(self) -> dict[str, Any]:
+        young = self.stores[LEARNED] is self.stores[PLAIN]
         return {
-            "scores": [store._state() for store in self.stores],
+            "scores": [store._state() for store in self.stores[: 1 if young else EXPERTS]],
             "losses": self.owner[: 2 * EXPERTS],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for store, scores in zip(self.stores, state["scores"], strict=True):
-            store._restore(scores)
+        young, stores = len(state["scores"]) == 1, []
+        for expert, scores in zip(
+            [PLAIN] if young else range(EXPERTS), state["scores"], strict=True
+        ):
+            # Version 0.1 kept more scores for the last three experts, and loses none of them.
+            stores.append(self._new_store(expert, len(scores["masses"])))
+            stores[-1]._restore(scores)
+        self.stores = stores * EXPERTS if young else stores
         average.load(self.losses, state["losses"], 2 * EXPERTS)
         average.stored(min(state["losses"]), 0.0, math.inf)
+        self._weigh()
 
 
-def _size(store: ResidualStore) -> int:
-    return store._arrivals.size
+def _size(store: Scores) -> int:
+    return store.arrivals.size
 
 
-def _quantile(store: ResidualStore, side: int, share: float) -> float:
+def _quantile(store: Scores, side: int, share: float) -> float:
     """Return a conformal quantile, or the most extreme score if the level is out of reach.
 
     The test point weighs as much as the average score, not 1, so that small `w` cannot starve it.
     """
-    total, size = store._arrivals.total, _size(store)
+    total, size = store.arrivals.total, store.arrivals.size
     if total == 0:
         return 0.0
     reach = min(share * (size + 1.0) / size * (1.0 - window.SLACK), 1.0)
     mass = min(c.truncate(reach * total) + 1, total)
-    return store._sorted.select(mass if side == UPPER else total + 1 - mass, total)
+    return store.select(mass if side == UPPER else total + 1 - mass)

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from . cimport average, history
+from . cimport average, covariates, history
 from .. cimport c
 from .average cimport Average
 from .covariates cimport Covariates
@@ -11,19 +11,20 @@ from .history cimport History
 cdef Py_ssize_t POINT, LATEST, QUICK, STEADY, CENTRE, ROW, QUICK_INPUTS, STEADY_INPUTS
 cdef double OUTLYING, LEVERAGED, SHARPNESS, WORST
 
-cpdef Py_ssize_t note_size(Py_ssize_t covariates) noexcept
+cpdef Py_ssize_t note_size(Py_ssize_t seats) noexcept
 
 @cython.final
 cdef class Centre:
     cdef History past
-    cdef Covariates covariates
+    cdef Covariates features
     cdef TrackingFit quick, steady
     cdef Average plain_error, quick_error, steady_error, bias
     cdef double latest, residual, residual_before
 
     cdef void write(self, double* note, double point, double unit) noexcept
     cdef void _write_inputs(self, double* row, double point, double unit) noexcept
-    cdef void learn(self, double* note, Py_ssize_t covariates, double y, double scale, double w)
+    cdef void learn(self, double* note, Py_ssize_t seats, double y, double scale, double w)
     cdef void follow(self, double y, double residual, double w) noexcept
+    cdef void vacate(self, Py_ssize_t seat) noexcept
     cdef dict state(self)
     cdef void restore(self, state)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c
-from . import average, history
+from . import average, covariates, history
 from .average import Average
 from .covariates import Covariates
 from .history import History
@@ -28,17 +28,17 @@ OUTLYING, LEVERAGED = 3.0, 50.0
 SHARPNESS, WORST = 25.0, 10.0
 
 
-def note_size(covariates: int) -> int:
-    return ROW + STEADY_INPUTS + 2 * covariates
+def note_size(seats: int) -> int:
+    return ROW + STEADY_INPUTS + 2 * seats
 
 
 class Centre:
     """Corrects a prediction. `write` notes all that `learn` will need, however late that is."""
 
-    def __init__(self, past: History, covariates: Covariates) -> None:
-        self.past, self.covariates = past, covariates
-        self.quick = TrackingFit(0.98, 1e-2, QUICK_INPUTS)
-        self.steady = TrackingFit(0.999, 1e-5, STEADY_INPUTS)
+    def __init__(self, past: History, features: Covariates) -> None:
+        self.past, self.features = past, features
+        self.quick = TrackingFit(0.98, 1e-2, 0)
+        self.steady = TrackingFit(0.999, 1e-5, 0)
         self.plain_error = Average(0.98)
         self.quick_error, self.steady_error = Average(0.98), Average(0.98)
         self.bias = Average(0.9)
@@ -49,10 +49,10 @@ class Centre:
         row = c.at(note, ROW)
         self._write_inputs(row, point, unit)
         # Whatever the regressions say, the centre stays near the prediction or the latest label.
-        limit = math.fabs(self.latest - point) + 4.0 * self.covariates.deviation(0)
+        limit = math.fabs(self.latest - point) + 4.0 * self.features.target_deviation()
         note[POINT], note[LATEST] = point, self.latest
         note[QUICK] = average.clip(self.quick.predict(row, QUICK_INPUTS), limit)
-        size = STEADY_INPUTS + 2 * self.covariates.size
+        size = STEADY_INPUTS + 2 * self.features.size
         note[STEADY] = average.clip(self.steady.predict(row, size), limit)
         least = min(self.plain_error.value, self.quick_error.value, self.steady_error.value)
         plain = math.exp(SHARPNESS * (least - self.plain_error.value))
@@ -62,36 +62,37 @@ class Centre:
         note[CENTRE] = point + correction
 
     def _write_inputs(self, row: c.Doubles, point: float, unit: float) -> None:
-        past, covariates = self.past, self.covariates
+        past, features = self.past, self.features
         row[0] = self.residual
         row[1] = self.latest - point
         row[2] = self.bias.value
         row[3] = past.past(history.CHANGE, 1)
         row[4] = past.past(history.ERROR, 1)
-        row[5] = covariates.mean(0) - point
+        row[5] = features.target_mean() - point
         row[6] = self.residual_before
         row[7] = past.past(history.CHANGE, 2)
         row[8] = average.clip(row[4], unit)
         row[9] = unit
-        row[10] = past.seasonal(history.CHANGE, past.first)
-        row[11] = past.seasonal(history.ERROR, past.first)
-        row[12] = past.seasonal(history.CHANGE, past.second)
-        row[13] = past.seasonal(history.ERROR, past.second)
-        row[14] = past.usual(history.USUAL_CHANGE)
-        for index in range(covariates.size):
-            row[STEADY_INPUTS + 2 * index] = covariates.changes[index]
-            row[STEADY_INPUTS + 2 * index + 1] = covariates.levels[index]
+        row[10] = past.seasonal(history.CHANGE, past.seasons.first)
+        row[11] = past.seasonal(history.ERROR, past.seasons.first)
+        row[12] = past.seasonal(history.CHANGE, past.seasons.second)
+        row[13] = past.seasonal(history.ERROR, past.seasons.second)
+        row[14] = past.seasonal(history.USUAL_CHANGE, past.seasons.first)
+        for index in range(features.size):
+            row[STEADY_INPUTS + 2 * index] = features.reading(index)[covariates.CHANGE]
+            row[STEADY_INPUTS + 2 * index + 1] = features.reading(index)[covariates.LEVEL]
 
-    def learn(self, note: c.Doubles, covariates: int, y: float, scale: float, w: float) -> None:
-        """Fit a label to its note, which was written for this many covariates."""
+    def learn(self, note: c.Doubles, seats: int, y: float, scale: float, w: float) -> None:
+        """Fit a label to its note, which was written when this many features had `seats`."""
         row, residual = c.at(note, ROW), y - note[POINT]
         spread = math.sqrt(scale * max(scale, math.fabs(y - note[CENTRE]) / OUTLYING))
         for index in range(STEADY_INPUTS):
             spread = max(spread, math.fabs(row[index]) / LEVERAGED)
         weight = w / (spread * spread)
+        self.quick.widen(QUICK_INPUTS)
         self.quick.learn(row, QUICK_INPUTS, residual, weight)
-        self.steady.widen(STEADY_INPUTS + 2 * covariates)
-        self.steady.learn(row, STEADY_INPUTS + 2 * covariates, residual, weight)
+        self.steady.widen(STEADY_INPUTS + 2 * seats)
+        self.steady.learn(row, STEADY_INPUTS + 2 * seats, residual, weight)
         self.plain_error.add(min(math.fabs(residual) / scale, WORST), w)
         self.quick_error.add(min(math.fabs(residual - note[QUICK]) / scale, WORST), w)
         self.steady_error.add(min(math.fabs(residual - note[STEADY]) / scale, WORST), w)
@@ -100,6 +101,11 @@ class Centre:
         """Take a label as the latest."""
         self.latest, self.residual, self.residual_before = y, residual, self.residual
         self.bias.add(residual, w)
+
+    def vacate(self, seat: int) -> None:
+        """Forget the covariate in a seat."""
+        self.steady.drop(STEADY_INPUTS + 2 * seat)
+        self.steady.drop(STEADY_INPUTS + 2 * seat + 1)
 
     def state(self) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""The few numeric features that the adaptive method reads for itself.
+"""The few numeric features that the adaptive method reads for itself, and how they are chosen.
 
 What `x` may hold is for the wrapped model to say, so nothing is refused here.
 """
@@ -10,65 +10,129 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c, checks
-from ..linear import moments
-from ..linear.moments import Moments
+from ..linear.features import Row
 from . import average
 
-MOST = 12
+# Up to `WATCHED` features are followed. Up to `SEATS` of them are read, and called covariates.
+SEATS, WATCHED = 12, 512
 DECAY = 0.998
+# What is kept of the target, and of each watched feature. The four merits are mean products: of
+# the feature and of its distance from its mean, with the model's residual and the error's size.
+WEIGHT, MEAN, VARIANCE, LATEST, MERITS, ENTRY = 0, 1, 2, 3, 4, 8
+# What `read` leaves for each covariate: its value; its distance from its mean; the same in
+# standard deviations; its distance from its value at the latest label; and whether it is unknown.
+VALUE, LEVEL, STANDARD, CHANGE, MISSING, READING = range(6)
 # A feature's level and its change count for at most this many standard deviations.
 FARTHEST = 4.0
+# To take a seat, a feature needs `BETTER` times the holder's merit, plus `CHANCE` over the labels
+# behind it, which noise alone seldom reaches.
+BETTER, CHANCE = 1.5, 6.0
 LARGEST = checks.LARGEST
 UNKNOWN = float("nan")
 
 
 class Covariates:
-    """The means and variances of the target and of the first `MOST` numeric features.
-
-    `read` leaves each feature's distance from its mean in `levels`, the same in standard deviations
-    in `standard`, and its distance from its value at the latest label in `changes`.
-    """
+    """Running statistics of the target and the numeric features, and which of those have a seat."""
 
     def __init__(self) -> None:
         self.names: list[Any] = []
-        self.size = 0
-        self.moments = Moments(1)
-        self.owner = c.zeros("d", 4 * MOST + 1)
-        self.levels = c.doubles(self.owner)
-        self.standard = c.at(self.levels, MOST)
-        self.changes = c.at(self.standard, MOST)
-        self.latest = c.at(self.changes, MOST)  # The target, then the features.
+        self.seats: list[int] = []  # Indexes into `names`.
+        self.size = self.missing = 0
+        self.owner = c.zeros("d", ENTRY)
+        self._lay_out()
 
-    def mean(self, column: int) -> float:
-        return self.moments.slow_means.rounded[column]
+    def _lay_out(self) -> None:
+        self.size = len(self.seats)
+        self.owner = c.grown(self.owner, ENTRY * (len(self.names) + 1))
+        self.entries = c.doubles(self.owner)  # The target's comes first.
+        self.scratch = c.zeros("d", READING * self.size + 1)
+        self.readings = c.doubles(self.scratch)
 
-    def deviation(self, column: int) -> float:
-        return math.sqrt(max(self.moments.variance(column), 0.0))
+    def target_mean(self) -> float:
+        return self.entries[MEAN]
+
+    def target_deviation(self) -> float:
+        return math.sqrt(self.entries[VARIANCE])
+
+    def entry(self, seat: int) -> c.Doubles:
+        index: int = self.seats[seat]
+        return c.at(self.entries, ENTRY * (index + 1))
+
+    def reading(self, seat: int) -> c.Doubles:
+        return c.at(self.readings, READING * seat)
 
     def read(self, x: Any) -> bool:
-        """Say whether the levels and changes are those that the previous call left."""
+        """Fill in the readings, and say whether they are those that the previous call left."""
         features, same = _as_dict(x), True
-        for index in range(self.size):
-            value, deviation = self._value(features, index), self.deviation(index + 1)
-            level = average.clip(value - self.mean(index + 1), FARTHEST * deviation)
-            change = average.clip(value - self.latest[index + 1], FARTHEST * deviation)
-            same = same and level == self.levels[index] and change == self.changes[index]
-            self.levels[index], self.changes[index] = level, change
-            self.standard[index] = level / deviation if deviation > 0.0 else 0.0
+        self.missing = 0
+        for seat in range(self.size):
+            entry, reading = self.entry(seat), self.reading(seat)
+            value = _number(features.get(self.names[self.seats[seat]], 0.0))
+            missing = math.isnan(value)
+            if missing:
+                value = entry[LATEST]
+                self.missing += 1
+            same = same and value == reading[VALUE] and missing == reading[MISSING]
+            reading[MISSING] = missing
+            self.suppose(seat, value)
         return same
 
-    def learn(self, x: Any, y: float, weight: float) -> None:
-        features = _as_dict(x)
-        if self.size < MOST and not self._knows_all(features):
-            self._admit(features)
-        self.latest[0] = y
-        for index in range(self.size):
-            self.latest[index + 1] = self._value(features, index)
-        self.moments.absorb_slowly(self.moments, DECAY, self.latest, weight)
+    def suppose(self, seat: int, value: float) -> None:
+        """Give a covariate's reading this value."""
+        entry, reading = self.entry(seat), self.reading(seat)
+        deviation = math.sqrt(entry[VARIANCE])
+        reading[VALUE] = value
+        reading[LEVEL] = average.clip(value - entry[MEAN], FARTHEST * deviation)
+        reading[STANDARD] = reading[LEVEL] / deviation if deviation > 0.0 else 0.0
+        reading[CHANGE] = average.clip(value - entry[LATEST], FARTHEST * deviation)
 
-    def _value(self, features: dict[Any, Any], index: int) -> float:
-        value = _number(features.get(self.names[index], 0.0))
-        return self.mean(index + 1) if math.isnan(value) else value
+    def learn(self, x: Any, y: float, residual: float, size: float, w: float) -> None:
+        """Follow a row. `residual` and the error's `size` are standardised, for the merits."""
+        features = _as_dict(x)
+        if len(self.names) < WATCHED and not self._knows_all(features):
+            self._admit(features)
+        _absorb(self.entries, y, w)
+        crowded = len(self.names) > self.size
+        for index in range(len(self.names)):
+            entry = c.at(self.entries, ENTRY * (index + 1))
+            value = _number(features.get(self.names[index], 0.0))
+            if not math.isnan(value):
+                _absorb(entry, value, w)
+                if crowded:
+                    _credit(entry, residual, size, w)
+
+    def without(self, x: Any, value: float, deviations: float) -> Any:
+        """Return `x`, with None for each feature that has this value and lies that far out."""
+        features = _as_dict(x)
+        for index in range(len(self.names)):
+            entry, name = c.at(self.entries, ENTRY * (index + 1)), self.names[index]
+            far = 0.0 < deviations * math.sqrt(entry[VARIANCE]) < math.fabs(value - entry[MEAN])
+            if far and _number(features.get(name)) == value:
+                x = features = features | {name: None}
+        return x
+
+    def review(self) -> int:
+        """Seat the best feature that has no seat, if it has earned one. Return the seat, or -1."""
+        if len(self.names) == self.size:
+            return -1
+        best, most = 0, -1.0
+        for index in range(len(self.names)):
+            merit = _merit(c.at(self.entries, ENTRY * (index + 1)))
+            if merit > most and index not in self.seats:
+                best, most = index, merit
+        if self.size < SEATS:
+            self.seats.append(best)
+            self._lay_out()
+            return self.size - 1
+        worst = 0
+        for seat in range(self.size):
+            if _merit(self.entry(seat)) < _merit(self.entry(worst)):
+                worst = seat
+        labels = self.entries[ENTRY * (best + 1) + WEIGHT]
+        if (most - BETTER * _merit(self.entry(worst))) * labels <= CHANCE:
+            return -1
+        self.seats[worst] = best
+        return worst
 
     def _knows_all(self, features: dict[Any, Any]) -> bool:
         known = 0
@@ -77,41 +141,72 @@ class Covariates:
         return known == len(features)
 
     def _admit(self, features: dict[Any, Any]) -> None:
+        """Watch the new numeric features. They are seated at once if there is room for all."""
+        watched = len(self.names)
         new = [
             name
             for name, given in features.items()
-            if name not in self.names and not math.isnan(_number(given))
+            if not math.isnan(_number(given)) and name not in self.names
         ]
         if new:
             # Sorted, so that the order of a dict's keys changes nothing.
-            self._adopt(
-                (self.names + sorted(new, key=repr))[:MOST], self.moments.state(), self.size
-            )
-
-    def _adopt(self, names: list[Any], state: Mapping[str, Any], known: int) -> None:
-        wider = Moments(len(names) + 1)
-        wider.restore(state, known + 1)
-        self.names, self.size, self.moments = names, len(names), wider
+            self.names = (self.names + sorted(new, key=repr))[:WATCHED]
+            if len(self.names) <= SEATS:
+                self.seats = list(range(len(self.names)))
+            self._lay_out()
+            for index in range(watched, len(self.names)):
+                # It was absent so far, which counts as 0.
+                self.entries[ENTRY * (index + 1) + WEIGHT] = self.entries[WEIGHT]
 
     def state(self) -> dict[str, Any]:
-        return {
-            "names": list(self.names),
-            "latest": self.owner[3 * MOST : 3 * MOST + self.size + 1],
-            "moments": self.moments.state(),
-        }
+        return {"names": list(self.names), "seats": list(self.seats), "entries": self.owner[:]}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        names = list(dict.fromkeys(state["names"]))
-        if len(names) > MOST:
-            raise ValueError(f"the stored model reads more than {MOST} features")
-        self._adopt(names, state["moments"], len(names))
-        moments._load(self.latest, state["latest"], self.size + 1)
+        self.names = list(dict.fromkeys(state["names"]))
+        last = len(self.names) - 1
+        self.seats = [c.truncate(average.stored(index, 0.0, last)) for index in state["seats"]]
+        if len(self.seats) > SEATS:
+            raise ValueError(f"the stored model reads more than {SEATS} features")
+        self._lay_out()
+        average.load(self.entries, state["entries"], len(self.owner))
+        average.stored(min(self.owner[WEIGHT::ENTRY] + self.owner[VARIANCE::ENTRY]), 0.0, math.inf)
+
+
+def _absorb(entry: c.Doubles, value: float, w: float) -> None:
+    """Add a value to a decayed mean and variance, by Welford's update."""
+    entry[WEIGHT] = DECAY * entry[WEIGHT] + w
+    share, deviation = w / entry[WEIGHT], value - entry[MEAN]
+    entry[MEAN] = average.flush(entry[MEAN] + share * deviation)
+    variance = (1.0 - share) * (entry[VARIANCE] + share * deviation * deviation)
+    entry[VARIANCE] = variance if variance > average.TINY * average.TINY else 0.0
+    entry[LATEST] = value
+
+
+def _credit(entry: c.Doubles, residual: float, size: float, w: float) -> None:
+    deviation, share = math.sqrt(entry[VARIANCE]), w / entry[WEIGHT]
+    standard = (entry[LATEST] - entry[MEAN]) / deviation if deviation > 0.0 else 0.0
+    standard = average.clip(standard, FARTHEST)
+    # Less its mean and over its deviation, were the feature Gaussian.
+    distance = (math.fabs(standard) - 0.8) / 0.6 if deviation > 0.0 else 0.0
+    for index in range(4):
+        product = (distance if index & 1 else standard) * (size if index & 2 else residual)
+        merit = entry[MERITS + index]
+        entry[MERITS + index] = average.flush(merit + share * (product - merit))
+
+
+def _merit(entry: c.Doubles) -> float:
+    total = 0.0
+    for index in range(MERITS, ENTRY):
+        total += entry[index] * entry[index]
+    return total
 
 
 def _as_dict(x: Any) -> dict[Any, Any]:
     """Return the features. A model for text may take a bare string, which has none."""
     if type(x) is dict:
         return x
+    if isinstance(x, Row):
+        return x.copy()
     return dict(x.items()) if hasattr(x, "items") else {}
 
 

@@ -1,48 +1,67 @@
 cimport cython
 from libc cimport math
+from libc.stdint cimport int64_t
 
-from . cimport average, blend, centre, scale
+from . cimport average, basis, blend, centre, covariates, history, scale, screen, shape
 from .. cimport c
+from ..kernel cimport Kernel
+from ..store.sample cimport Sample
 from .blend cimport Blend
 from .centre cimport Centre
 from .covariates cimport Covariates
+from .ends cimport Ends
+from .fallback cimport Fallback
 from .feedback cimport Feedback
 from .history cimport History
-from ..kernel cimport Kernel
 from .scale cimport Scale
+from .screen cimport Screen
+from .shape cimport Shape
 
-cdef Py_ssize_t ISSUED, BOUNDED, BLENDED, TRIMMED, GIVEN, BLEND, CENTRE
-cdef double MATURE, LARGEST
+cdef Py_ssize_t YOUNG, REVIEW
+cdef double MATURE, SLIGHT, LARGEST
 cdef object ZERO
-
-cdef Py_ssize_t _basis_size(Py_ssize_t covariates) noexcept
 
 @cython.final
 cdef class Adaptive(Kernel):
-    cdef double level, freshest, kept_point
+    cdef double level, freshest, reseated
     cdef object side, kept
+    cdef (double, double, double) kept_query
     cdef bint has_lower, has_upper
     cdef History past
-    cdef Covariates covariates
+    cdef Covariates features
+    cdef Screen screen
     cdef Centre centre
     cdef Scale scale
-    cdef Blend blend
+    cdef Shape shape
+    cdef Blend experts
     cdef Feedback feedback
+    cdef Ends ends
 
-    cpdef tuple predict(self, x, double point, double level)
-    cpdef basis(self, x, double point)
-    cdef _issue(self, x, double point)
-    cdef void _write_notes(self, double* basis, double point)
-    cdef void _write_ends(self, double* basis)
-    cdef (double, double) _other_ends(self, double* basis, double level)
-    cdef (double, double) _stretched(self, double* basis, double lower, double upper, double stretch) noexcept
+    @cython.locals(same=bint)
+    cpdef issue(self, x, double point, double steps, double doubt)
+    cdef void _write_notes(self, double* notes, double point)
+    @cython.locals(sound=bint, other=Fallback)
+    cdef void _fall_back(self, double* notes, double point, double steps, double doubt)
+    cdef double _sensitivity(self, double point, double middle) except? -1
+    cpdef tuple interval(self, owner, double level)
+    cpdef Sample sample(self, owner)
     @cython.locals(usable=bint)
-    cpdef checked(self, basis)
-    cpdef learn(self, x, double y, double w, owner)
-    cpdef skip(self, Py_ssize_t steps)
-    cdef void _start(self, double point, double y, double w)
-    cdef void _score(self, double* basis, Py_ssize_t known, double y, double w)
+    cpdef checked(self, numbers)
+    cpdef bint rejects(self, double y, owner) except -1
+    cpdef screened(self, x)
+    cdef bint _is_wild(self, double y, double* notes) noexcept
+    cpdef learn(self, x, double y, double w, owner, int64_t steps)
+    cdef void _hold_to_account(self, double* notes, double y, double w) noexcept
+    @cython.locals(new=bint)
+    cdef void _believe(self, x, double* notes, double y, double w, int64_t steps)
+    cdef void _start(self, x, double point, double y, double w)
+    cdef void _score(self, x, double* notes, double y, double w, double change)
+    @cython.locals(current=bint)
+    cdef void _fit(self, double* notes, double y, double w)
+    cdef void _tick(self)
     cdef bint _misses(self, double* ends, double y) noexcept
     cdef double _share(self, double level) noexcept
+    cdef double _delay(self, double* notes) noexcept
     cdef double _patience(self) noexcept
-    cdef Py_ssize_t _covariates_in(self, Py_ssize_t size) noexcept
+
+cdef Py_ssize_t _seats(double* notes) noexcept

@@ -1,8 +1,4 @@
-"""The adaptive method: a centre, a scale, a blend of experts, and feedback on the width.
-
-Each part writes a note on the prediction, and learns from the label and that note alone. The
-notes together are the interval's *basis*, so a late label is scored against what was known then.
-"""
+"""The adaptive method: a centre, a scale and a shape, a blend of experts, and feedback."""
 
 from __future__ import annotations
 
@@ -13,136 +9,167 @@ from typing import Any
 
 from .. import c, checks
 from ..kernel import Kernel
-from . import average, blend, centre, scale
+from ..store.sample import Sample
+from . import average, basis, blend, centre, covariates, history, scale, screen, shape, upgrade
 from .blend import Blend
 from .centre import Centre
 from .covariates import Covariates
+from .ends import Ends
+from .fallback import Fallback
 from .feedback import Feedback
 from .history import History
 from .scale import Scale
+from .screen import Screen
+from .shape import Shape
 
-# A basis holds the number of labels so far, whether the interval was bounded, its ends at the
-# model's level as blended, as trimmed and as given out, and then the three parts' notes.
-ISSUED, BOUNDED, BLENDED, TRIMMED, GIVEN, BLEND = 0, 1, 2, 4, 6, 8
-CENTRE = BLEND + blend.NOTE_SIZE
 # Early errors say more about an untrained model than about the stream. A label's weight grows in
 # step with the labels that its prediction had behind it, up to this many.
 MATURE = 300.0
+# The regressions and three of the experts wait for this many labels, so that a young key is small.
+YOUNG = 3
+# The features compete for their seats after every so many labels.
+REVIEW = 32
+# If unknown features add less than this share of the usual error, no other forecast is tried.
+SLIGHT = 0.3
 LARGEST = checks.LARGEST
 ZERO = array("d", [0.0])
 
 
-def _basis_size(covariates: int) -> int:
-    return CENTRE + centre.note_size(covariates) + scale.note_size(covariates)
-
-
 class Adaptive(Kernel):
-    """Turns point predictions into intervals. `side` says which ends are finite."""
+    """Turns point predictions into intervals. `side` says which ends the feedback watches."""
 
     def __init__(self, level: float, side: str) -> None:
         self.level, self.side = level, side
         self.has_lower, self.has_upper = side != "upper", side != "lower"
-        self.past, self.covariates = History(), Covariates()
-        self.centre = Centre(self.past, self.covariates)
-        self.scale = Scale(self.past, self.covariates)
-        self.blend, self.feedback = Blend(level, self._share(level)), Feedback(level)
+        self.past, self.features, self.screen = History(), Covariates(), Screen()
+        self.centre = Centre(self.past, self.features)
+        self.scale = Scale(self.past, self.features)
+        self.shape = Shape(self.past, self.features, self._share(level))
+        self.experts, self.feedback = Blend(level, self._share(level)), Feedback(level)
+        self.ends = Ends(self.experts, self.feedback, self.screen)
         self.freshest = 0.0  # When the most recent of the labelled predictions was issued.
+        self.reseated = 0.0  # When a covariate was last replaced.
         self.kept: array[float] | None = None
-        self.kept_point = 0.0
+        self.kept_query = (0.0, 0.0, 0.0)
         self._idle = True
 
-    def predict(self, x: Any, point: float, level: float) -> tuple[float, float, array[float]]:
-        """Return the ends at `level`, and the basis. O(log n)."""
+    def issue(self, x: Any, point: float, steps: float, doubt: float) -> array[float]:
+        """Return the basis of a row `steps` after the latest label. O(log n).
+
+        `doubt` is the variance that unknown features add to the model's error, or -1 if it lacks
+        none, or does not say. The usual loop asks for each basis twice, so the last is kept.
+        """
         self._enter()
         try:
-            owner = self._issue(x, point)
-            basis = c.doubles(owner)
-            lower, upper = basis[GIVEN], basis[GIVEN + 1]
-            if level != self.level:
-                lower, upper = self._other_ends(basis, level)
-            bounded = self.blend.reaches(self._share(level))
-            return (
-                lower if bounded and self.has_lower else -math.inf,
-                upper if bounded and self.has_upper else math.inf,
-                owner,
-            )
+            point, query = average.clip(point, LARGEST), self.kept_query
+            owner, self.kept = self.kept, None
+            same = point == query[0] and steps == query[1] and doubt == query[2]
+            if not self.features.read(x) or owner is None or not same:
+                owner = ZERO * basis.size(self.features.size)
+                notes = c.doubles(owner)
+                self._write_notes(notes, point)
+                if self.past.rows.size and (steps > 1.0 or doubt > 0.0 or self.features.missing):
+                    self._fall_back(notes, point, steps, doubt)
+                if notes[basis.BOUNDED]:
+                    self.ends.write(notes, self._patience())
+            self.kept, self.kept_query = owner, (point, steps, doubt)
+            return owner
         finally:
             self._idle = True
 
-    def basis(self, x: Any, point: float) -> array[float]:
-        """Return the basis alone, for a label that comes with none."""
-        self._enter()
-        try:
-            return self._issue(x, point)
-        finally:
-            self._idle = True
-
-    def _issue(self, x: Any, point: float) -> array[float]:
-        """Return the basis. The usual loop asks for each one twice, so the last is kept."""
-        point = average.clip(point, LARGEST)
-        owner, self.kept = self.kept, None
-        if not self.covariates.read(x) or owner is None or point != self.kept_point:
-            owner = ZERO * _basis_size(self.covariates.size)
-            self._write_notes(c.doubles(owner), point)
-            self._write_ends(c.doubles(owner))
-        self.kept, self.kept_point = owner, point
-        return owner
-
-    def _write_notes(self, basis: c.Doubles, point: float) -> None:
-        basis[ISSUED] = self.past.count
-        basis[BOUNDED] = self.blend.reaches(self.blend.share)
-        centred, blended = c.at(basis, CENTRE), c.at(basis, BLEND)
-        scaled = c.at(centred, centre.note_size(self.covariates.size))
+    def _write_notes(self, notes: c.Doubles, point: float) -> None:
+        seats = self.features.size
+        notes[basis.SEATS], notes[basis.ISSUED] = -1.0 - seats, self.past.count
+        notes[basis.BOUNDED] = self.experts.reaches(self.experts.share)
+        centred, blended = c.at(notes, basis.CENTRE), c.at(notes, basis.BLEND)
+        scaled, shaped = c.at(notes, basis.scale_at(seats)), c.at(notes, basis.shape_at(seats))
         self.centre.write(centred, point, self.scale.unit.value)
         self.scale.write(scaled, centred[centre.CENTRE], centred[centre.LATEST])
+        self.shape.write(shaped, centred, scaled)
+        if self.screen.has_few_batches(self.past.count):
+            shaped[shape.MIDDLE] = point
+            shaped[shape.BELOW] = shaped[shape.ABOVE] = self.features.target_deviation()
         origins = c.at(blended, blend.ORIGINS)
-        origins[0], origins[1] = centred[centre.CENTRE], point
-        origins[2], origins[3] = 0.0, centred[centre.LATEST]
-        blended[blend.SCALE] = scaled[scale.SCALE]
+        origins[blend.LEARNED], origins[blend.PLAIN] = shaped[shape.MIDDLE], point
+        origins[blend.LABELS], origins[blend.LATEST] = 0.0, centred[centre.LATEST]
+        blended[blend.SCALES + blend.LOWER] = shaped[shape.BELOW]
+        blended[blend.SCALES + blend.UPPER] = shaped[shape.ABOVE]
+        notes[basis.MIDDLE], notes[basis.TRUST] = shaped[shape.MIDDLE], 1.0
 
-    def _write_ends(self, basis: c.Doubles) -> None:
-        note, patience = c.at(basis, BLEND), self._patience()
-        lower = basis[BLENDED] = self.blend.write(note, blend.LOWER)
-        upper = basis[BLENDED + 1] = self.blend.write(note, blend.UPPER)
-        trimmed = self._stretched(basis, lower, upper, self.feedback.trimmed())
-        basis[TRIMMED], basis[TRIMMED + 1] = trimmed
-        lower, upper = self._stretched(basis, lower, upper, self.feedback.stretch(patience))
-        if self.feedback.overdrawn(patience):
-            point = basis[CENTRE + centre.POINT]
-            lower = min(lower, point - self.feedback.guard)
-            upper = max(upper, point + self.feedback.guard)
-        basis[GIVEN], basis[GIVEN + 1] = lower, upper
+    def _fall_back(self, notes: c.Doubles, point: float, steps: float, doubt: float) -> None:
+        """Widen the forecast of a row that knows less than those learned from, or replace it."""
+        features, middle = self.features, notes[basis.MIDDLE]
+        excess = (math.sqrt(max(doubt, 0.0)) + self._sensitivity(point, middle)) ** 2
+        # A normal error's standard deviation is 1.25 times its mean size.
+        usual = 1.25 * notes[basis.scale_at(features.size) + scale.SCALE]
+        if steps > 1.0 or excess > (SLIGHT * usual) ** 2:
+            # Without features, a prediction rests on earlier labels, and is no good further ahead.
+            sound = doubt < 0.0 and features.size > 0
+            other = Fallback(self.past, features, point if sound else covariates.UNKNOWN, steps)
+            if steps > 1.0 or other.excess < excess:
+                middle, excess = other.centre, other.excess
+        shift = middle - notes[basis.MIDDLE]
+        notes[basis.KIND] = basis.INCOMPLETE if doubt > 0.0 or features.missing else basis.AHEAD
+        notes[basis.MIDDLE] = middle
+        notes[basis.ADDED] = math.sqrt(usual * usual + excess) - usual
+        if usual > average.TINY:
+            notes[basis.TRUST] = max(1.0 / (1.0 + (excess + shift * shift) / usual / usual), 1e-6)
 
-    def _other_ends(self, basis: c.Doubles, level: float) -> tuple[float, float]:
-        note, share = c.at(basis, BLEND), self._share(level)
-        lower = self.blend.end(note, blend.LOWER, share)
-        upper = self.blend.end(note, blend.UPPER, share)
-        lower, upper = self._stretched(basis, lower, upper, self.feedback.stretch(self._patience()))
-        if level > self.level:
-            return min(lower, basis[GIVEN]), max(upper, basis[GIVEN + 1])
-        return max(lower, basis[GIVEN]), min(upper, basis[GIVEN + 1])
+    def _sensitivity(self, point: float, middle: float) -> float:
+        """Return how far the forecast would move if each unknown covariate made its usual move."""
+        features, total = self.features, 0.0
+        scratch = ZERO * basis.size(features.size)
+        for seat in range(features.size):
+            if features.reading(seat)[covariates.MISSING]:
+                value = features.reading(seat)[covariates.VALUE]
+                move = self.past.usual_move(history.FEATURES + seat)
+                for sign in range(-1, 2, 2):
+                    features.suppose(seat, value + sign * move)
+                    self._write_notes(c.doubles(scratch), point)
+                    total += (c.doubles(scratch)[basis.MIDDLE] - middle) ** 2 / 2.0
+                features.suppose(seat, value)
+        return math.sqrt(total)
 
-    def _stretched(
-        self, basis: c.Doubles, lower: float, upper: float, stretch: float
-    ) -> tuple[float, float]:
-        """Move the ends outward, by the same amounts at every level, so that levels nest."""
-        origin = basis[CENTRE + centre.CENTRE]
-        lower -= stretch * math.fabs(origin - basis[BLENDED])
-        upper += stretch * math.fabs(basis[BLENDED + 1] - origin)
-        if self.has_lower and self.has_upper:
-            middle = (basis[BLENDED] + basis[BLENDED + 1]) / 2.0
-            return min(lower, middle), max(upper, middle)
-        return lower, upper
+    def interval(self, owner: array[float], level: float) -> tuple[float, float, float]:
+        """Return the ends at `level` and the forecast, from the basis that `issue` just gave."""
+        self._enter()
+        try:
+            notes, share = c.doubles(owner), self._share(level)
+            lower, upper, forecast = notes[basis.GIVEN], notes[basis.GIVEN + 1], notes[basis.MIDDLE]
+            if notes[basis.BOUNDED] and self.experts.share >= 0.5:
+                forecast = min(max(forecast, lower), upper)
+            if not self.experts.reaches(share):
+                return -math.inf, math.inf, forecast
+            if level != self.level:
+                patience = self._patience()
+                median = self.ends.median(notes, patience)
+                lower = self.ends.end(notes, blend.LOWER, share, median, patience)
+                upper = self.ends.end(notes, blend.UPPER, share, median, patience)
+            return lower, upper, forecast
+        finally:
+            self._idle = True
 
-    def checked(self, basis: Any) -> array[float]:
+    def sample(self, owner: array[float]) -> Sample:
+        """Return the distribution, from the basis that `issue` just gave."""
+        self._enter()
+        try:
+            return self.ends.sample(c.doubles(owner), self._patience())
+        finally:
+            self._idle = True
+
+    def checked(self, numbers: Any) -> array[float]:
         """Return a basis that came back from the caller as an array, if it could be one of ours."""
-        owner = array("d", basis)
-        size, known = len(owner), self._covariates_in(len(owner))
-        usable = 0 <= known <= self.covariates.size and size == _basis_size(known)
+        owner = array("d", numbers)
+        if owner and owner[0] >= 0.0:
+            owner = upgrade.basis(owner)
+        usable = len(owner) > 0
         if usable:
-            values = c.doubles(owner)
-            for index in range(size):
-                usable = usable and math.fabs(values[index]) < LARGEST * 1e20
+            notes = c.doubles(owner)
+            for index in range(len(owner)):
+                usable = usable and math.fabs(notes[index]) < LARGEST * 1e20
+            usable = usable and 0.0 <= -1.0 - notes[basis.SEATS] <= covariates.SEATS
+            usable = usable and len(owner) == basis.size(_seats(notes))
+            usable = usable and 0.0 < notes[basis.TRUST] <= 1.0
         if not usable:
             raise ValueError(
                 "issued must be an interval that this AdaptiveConformalRegressor gave out; "
@@ -150,59 +177,138 @@ class Adaptive(Kernel):
             )
         return owner
 
-    def learn(self, x: Any, y: float, w: float, owner: array[float]) -> None:
-        """Learn from a label and the basis that `predict` or `checked` returned. O(log n)."""
+    def rejects(self, y: float, owner: array[float]) -> bool:
+        """Say whether `learn` will set this label aside as a sentinel."""
+        return self._is_wild(y, c.doubles(owner)) and self.screen.rejects(y)
+
+    def screened(self, x: Any) -> Any:
+        """Return `x`, with None for a lag that repeats a label which was lately set aside."""
+        if self.screen.calm >= screen.WARY:
+            return x
+        return self.features.without(x, self.screen.suspect, screen.WILD)
+
+    def _is_wild(self, y: float, notes: c.Doubles) -> bool:
+        spread = self.features.target_deviation()
+        if spread > 0.0:
+            spread = max(spread, notes[basis.ADDED])
+        # A label that the model foresaw is no sentinel, however far out it lies.
+        error = min(
+            math.fabs(y - notes[basis.MIDDLE]), math.fabs(y - notes[basis.CENTRE + centre.POINT])
+        )
+        error = min(error, math.fabs(y - self.features.target_mean()))
+        return self.screen.is_wild(error, spread, self.past.count)
+
+    def learn(self, x: Any, y: float, w: float, owner: array[float], steps: int) -> None:
+        """Learn from a label and its basis, `steps` after the latest label. O(log n)."""
         self._enter()
         try:
-            self.kept = None
-            basis, known = c.doubles(owner), self._covariates_in(len(owner))
-            if w < average.TINY:
-                # The label counts for nothing, but its step does, or the periods would slip.
-                if self.past.count:
-                    self.past.learn(0.0, 0.0, 0.0)
-                return
-            if basis[ISSUED] > 0.0:
-                self._score(basis, known, y, w)
-            else:
-                self._start(basis[CENTRE + centre.POINT], y, w)
-            self.covariates.learn(x, y, w)
+            self.kept, notes = None, c.doubles(owner)
+            if w >= average.TINY:
+                wild, rejected = self._is_wild(y, notes), self.rejects(y, owner)
+                self.screen.follow(y, wild, rejected)
+                self._hold_to_account(notes, y, w)
+                if not rejected:
+                    self._believe(x, notes, y, w, steps)
+                    self._tick()
+                    return
+            # The label counts for nothing, but its step does, or the periods would slip.
+            if self.past.count:
+                self.past.bridge(steps - 1, self.centre.latest)
+                self.past.skip(0.0)
+                self._tick()
         finally:
             self._idle = True
 
-    def skip(self, steps: int) -> None:
-        """Record steps without a value, after the label's own prediction was made."""
-        self.past.skip(steps if self.past.count else 0)
+    def _hold_to_account(self, notes: c.Doubles, y: float, w: float) -> None:
+        if notes[basis.ISSUED] > 0.0:
+            self.past.delay.add(self._delay(notes), 1.0)
+        if notes[basis.BOUNDED]:
+            patience, residual = self._patience(), y - notes[basis.CENTRE + centre.POINT]
+            trim_patience = patience / math.sqrt(self.screen.stride())
+            self.feedback.steer(self._misses(c.at(notes, basis.TRIMMED), y), w, trim_patience)
+            self.feedback.account(self._misses(c.at(notes, basis.GIVEN), y), residual, w, patience)
 
-    def _start(self, point: float, y: float, w: float) -> None:
+    def _believe(self, x: Any, notes: c.Doubles, y: float, w: float, steps: int) -> None:
+        centred = c.at(notes, basis.CENTRE)
+        if steps > 1 and self.past.count:
+            before = self.past.bridge(steps - 1, y)
+        else:
+            before = centred[centre.LATEST]
+        if notes[basis.ISSUED] > 0.0:
+            self._score(x, notes, y, w, y - before)
+        else:
+            self._start(x, centred[centre.POINT], y, w)
+        for seat in range(self.features.size):
+            # A new covariate is taken to have had this value all along.
+            new = history.FEATURES + seat >= self.past.rows.width
+            value = self.features.entry(seat)[covariates.LATEST]
+            self.past.put(seat, value, history.LONGEST if new else 1)
+
+    def _start(self, x: Any, point: float, y: float, w: float) -> None:
         """Take the label of a prediction that was made before any label."""
         # An untrained model says 0, and its error tells only where the target lies.
         if point != 0.0:
-            self.blend.learn_plainly(y - point, w * min((self.past.count + 1.0) / MATURE, 1.0))
+            self.experts.learn_plainly(y - point, w * min((self.past.count + 1.0) / MATURE, 1.0))
         if self.freshest == 0.0:
             self.centre.latest = y
-        self.past.learn(0.0, 0.0, 0.0)
+        self.past.add(y, 1.0, y, 0.0, 0.0, 0.0)
+        self.past.follow(0.0, 0.0)
+        self.features.learn(x, y, 0.0, 0.0, w)
 
-    def _score(self, basis: c.Doubles, known: int, y: float, w: float) -> None:
-        centred = c.at(basis, CENTRE)
-        scaled = c.at(centred, centre.note_size(known))
-        residual, error = y - centred[centre.POINT], y - centred[centre.CENTRE]
-        self.past.delay.add(max(self.past.count - basis[ISSUED], 0.0), 1.0)
-        if basis[BOUNDED]:
-            patience = self._patience()
-            self.feedback.steer(self._misses(c.at(basis, TRIMMED), y), w, patience)
-            self.feedback.account(self._misses(c.at(basis, GIVEN), y), residual, w, patience)
-        w *= min((basis[ISSUED] + 1.0) / MATURE, 1.0)
-        self.blend.learn(c.at(basis, BLEND), y, w)
-        self.scale.learn(scaled, known, error, w)
-        unit, surprise = scaled[scale.UNIT], 0.0
-        if unit >= average.TINY and scaled[scale.SCALE] > 0.0:
+    def _score(self, x: Any, notes: c.Doubles, y: float, w: float, change: float) -> None:
+        centred, trust = c.at(notes, basis.CENTRE), notes[basis.TRUST]
+        point, unit = centred[centre.POINT], notes[basis.scale_at(_seats(notes)) + scale.UNIT]
+        residual, error = y - point, y - centred[centre.CENTRE]
+        weight = w * min((notes[basis.ISSUED] + 1.0) / MATURE, 1.0)
+        if self.screen.samples(error, self._delay(notes)):
+            self._fit(notes, y, weight * trust)
+        miss = (y - notes[basis.MIDDLE]) * math.sqrt(trust)
+        if notes[basis.KIND] != basis.ORDINARY:
+            error = miss  # The rows that follow expect an error of the ordinary size.
+        if notes[basis.KIND] == basis.INCOMPLETE:
+            residual = self.centre.bias.value + error
+        surprise = storm = standard = 0.0
+        if unit >= average.TINY:
+            surprise = trust * average.clip((residual - centred[centre.QUICK]) / unit, 2.0)
+            storm = min(math.fabs(error) / unit, 4.0) - 1.0
+            standard = average.clip(residual / (unit + math.fabs(self.centre.bias.value)), 3.0)
+        if notes[basis.ISSUED] >= self.freshest:
+            self.freshest = min(notes[basis.ISSUED], self.past.count)
+            self.centre.follow(y, residual, weight)
+        self.past.add(y, min(trust * w, 1.0), point, error, miss, change)
+        self.past.follow(surprise, storm)
+        self.features.learn(x, y, standard, storm, w)
+
+    def _fit(self, notes: c.Doubles, y: float, w: float) -> None:
+        seats, centred = _seats(notes), c.at(notes, basis.CENTRE)
+        scaled, error = c.at(notes, basis.scale_at(seats)), y - centred[centre.CENTRE]
+        self.scale.follow(error, w)
+        if self.past.count < YOUNG:
+            self.experts.learn_plainly(y - centred[centre.POINT], w)
+            return
+        self.experts.learn(c.at(notes, basis.BLEND), y, w, self.screen.stride())
+        unit, size = scaled[scale.UNIT], scaled[scale.SCALE]
+        # The notes may be about other covariates than today's, or even from a key's earlier life.
+        current = self.reseated <= notes[basis.ISSUED] <= self.past.count
+        current = current and seats <= self.features.size
+        if current and unit >= average.TINY and size > 0.0:
+            self.scale.learn(scaled, seats, error, w)
             # The unit's share keeps a few very quiet rows from owning the fit.
-            self.centre.learn(centred, known, y, scaled[scale.SCALE] + 0.2 * unit, w)
-            surprise = average.clip((residual - centred[centre.QUICK]) / unit, 2.0)
-        if basis[ISSUED] >= self.freshest:
-            self.freshest = min(basis[ISSUED], self.past.count)
-            self.centre.follow(y, residual, w)
-        self.past.learn(surprise, error, y - centred[centre.LATEST])
+            self.centre.learn(centred, seats, y, size + 0.2 * unit, w)
+            self.shape.learn(c.at(notes, basis.shape_at(seats)), seats, scaled, error, w)
+
+    def _tick(self) -> None:
+        self.past.tick()
+        for _ in range(0 if self.past.count % REVIEW else covariates.SEATS):
+            taken, seat = self.features.size, self.features.review()
+            if seat < 0:
+                break
+            self.past.put(seat, self.features.entry(seat)[covariates.MEAN], history.LONGEST)
+            if seat < taken:
+                self.centre.vacate(seat)
+                self.scale.vacate(seat)
+                self.shape.vacate(seat)
+                self.reseated = self.past.count
 
     def _misses(self, ends: c.Doubles, y: float) -> bool:
         return (self.has_lower and y < ends[0]) or (self.has_upper and y > ends[1])
@@ -210,11 +316,11 @@ class Adaptive(Kernel):
     def _share(self, level: float) -> float:
         return (1.0 + level) / 2.0 if self.has_lower and self.has_upper else level
 
-    def _patience(self) -> float:
-        return math.sqrt(1.0 + 2.0 * self.past.delay.value)
+    def _delay(self, notes: c.Doubles) -> float:
+        return max(self.past.count - notes[basis.ISSUED], 0.0)
 
-    def _covariates_in(self, size: int) -> int:
-        return (size - _basis_size(0)) // (_basis_size(1) - _basis_size(0))
+    def _patience(self) -> float:
+        return math.sqrt((1.0 + 2.0 * self.past.delay.value) * self.screen.stride())
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.level, self.side
@@ -223,11 +329,14 @@ class Adaptive(Kernel):
         self._enter()
         try:
             return {
-                "history": self.past.state() | {"freshest": self.freshest},
-                "covariates": self.covariates.state(),
+                "history": self.past.state(),
+                "marks": [self.freshest, self.reseated],
+                "covariates": self.features.state(),
+                "screen": self.screen.state(),
                 "centre": self.centre.state(),
                 "scale": self.scale.state(),
-                "experts": self.blend.state(),
+                "shape": self.shape.state(),
+                "experts": self.experts.state(),
                 "feedback": self.feedback.state(),
             }
         finally:
@@ -237,12 +346,22 @@ class Adaptive(Kernel):
         """Fill a new kernel. After an error it is fit for nothing."""
         self._enter()
         try:
-            self.past.restore(state["history"])
-            self.freshest = average.stored(state["history"]["freshest"], 0.0, self.past.count)
-            self.covariates.restore(state["covariates"])
+            if "shape" not in state:
+                state = upgrade.state(state)
+            self.features.restore(state["covariates"])
+            self.past.restore(state["history"], self.features.size)
+            freshest, reseated = state["marks"]
+            self.freshest = average.stored(freshest, 0.0, self.past.count)
+            self.reseated = average.stored(reseated, 0.0, self.past.count)
+            self.screen.restore(state["screen"])
             self.centre.restore(state["centre"])
             self.scale.restore(state["scale"])
-            self.blend.restore(state["experts"])
+            self.shape.restore(state["shape"])
+            self.experts.restore(state["experts"])
             self.feedback.restore(state["feedback"])
         finally:
             self._idle = True
+
+
+def _seats(notes: c.Doubles) -> int:
+    return c.truncate(-1.0 - notes[basis.SEATS])

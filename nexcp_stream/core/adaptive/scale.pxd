@@ -1,27 +1,29 @@
 cimport cython
 from libc cimport math
 
-from . cimport average, history
+from . cimport average, covariates, history
 from .. cimport c
 from .average cimport Average
 from .covariates cimport Covariates
 from .tracking_fit cimport TrackingFit
 from .history cimport History
 
-cdef Py_ssize_t UNIT, SCALE, ROW, INPUTS
+cdef Py_ssize_t UNIT, SCALE, ROW, INPUTS, LATEST, RECENT, USUAL
 cdef double FARTHEST, WORST
 
-cpdef Py_ssize_t note_size(Py_ssize_t covariates) noexcept
+cpdef Py_ssize_t note_size(Py_ssize_t seats) noexcept
 cdef double _logged(double size, double unit) noexcept
 
 @cython.final
 cdef class Scale:
     cdef History past
-    cdef Covariates covariates
+    cdef Covariates features
     cdef TrackingFit fit
     cdef Average unit, recent, latest
 
     cdef void write(self, double* note, double centre, double latest_label) noexcept
-    cdef void learn(self, double* note, Py_ssize_t covariates, double error, double w)
+    cdef void learn(self, double* note, Py_ssize_t seats, double error, double w)
+    cdef void follow(self, double error, double w) noexcept
+    cdef void vacate(self, Py_ssize_t seat) noexcept
     cdef dict state(self)
     cdef void restore(self, state)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c
-from . import average, history
+from . import average, covariates, history
 from .average import Average
 from .covariates import Covariates
 from .history import History
@@ -17,12 +17,14 @@ from .tracking_fit import TrackingFit
 UNIT, SCALE, ROW = range(3)
 # The regression has this many inputs, and one for each covariate.
 INPUTS = 7
+# Three are sizes of errors: the latest, the recent, and the usual at this point of a season.
+LATEST, RECENT, USUAL = 1, 2, 4
 # The scale stays within exp(±FARTHEST) units, and an error counts for at most `WORST` scales.
 FARTHEST, WORST = 4.0, 6.0
 
 
-def note_size(covariates: int) -> int:
-    return ROW + INPUTS + covariates
+def note_size(seats: int) -> int:
+    return ROW + INPUTS + seats
 
 
 def _logged(size: float, unit: float) -> float:
@@ -32,39 +34,46 @@ def _logged(size: float, unit: float) -> float:
 class Scale:
     """Predicts the absolute error. `write` notes all that `learn` will need."""
 
-    def __init__(self, past: History, covariates: Covariates) -> None:
-        self.past, self.covariates = past, covariates
-        self.fit = TrackingFit(0.999, 0.03, INPUTS)
+    def __init__(self, past: History, features: Covariates) -> None:
+        self.past, self.features = past, features
+        self.fit = TrackingFit(0.999, 0.03, 0)
         self.unit, self.recent, self.latest = Average(0.99), Average(0.9), Average(0.6)
 
     def write(self, note: c.Doubles, centre: float, latest_label: float) -> None:
         """Fill in a note for the covariates last read."""
-        row, unit, covariates = c.at(note, ROW), self.unit.value, self.covariates
-        deviation = covariates.deviation(0)
-        height = (centre - covariates.mean(0)) / deviation if deviation > 0.0 else 0.0
+        row, unit, features = c.at(note, ROW), self.unit.value, self.features
+        deviation = features.target_deviation()
+        height = (centre - features.target_mean()) / deviation if deviation > 0.0 else 0.0
         row[0] = 1.0
-        row[1] = _logged(self.latest.value, unit)
-        row[2] = _logged(self.recent.value, unit)
+        row[LATEST] = _logged(self.latest.value, unit)
+        row[RECENT] = _logged(self.recent.value, unit)
         row[3] = _logged(centre - latest_label, unit)
-        row[4] = _logged(self.past.usual(history.USUAL_ERROR), unit)
+        row[USUAL] = _logged(self.past.seasonal(history.USUAL_ERROR, self.past.storms.first), unit)
         row[5] = average.clip(height, 3.0)
         row[6] = math.fabs(row[5]) - 0.8  # Less its mean, were the height Gaussian.
-        for index in range(covariates.size):
-            row[INPUTS + index] = covariates.standard[index]
-        exponent = average.clip(self.fit.predict(row, INPUTS + covariates.size), FARTHEST)
+        for index in range(features.size):
+            row[INPUTS + index] = features.reading(index)[covariates.STANDARD]
+        exponent = average.clip(self.fit.predict(row, INPUTS + features.size), FARTHEST)
         note[UNIT], note[SCALE] = unit, unit * math.exp(exponent)
 
-    def learn(self, note: c.Doubles, covariates: int, error: float, w: float) -> None:
-        """Fit an error to its note, which was written for this many covariates."""
-        size, unit, scale = math.fabs(error), note[UNIT], note[SCALE]
-        if unit > 0.0 and scale > 0.0:
-            # The working response of a gamma regression with a logarithmic link.
-            response = math.log(scale) - math.log(unit) + min(size / scale, WORST) - 1.0
-            self.fit.widen(INPUTS + covariates)
-            self.fit.learn(c.at(note, ROW), INPUTS + covariates, response, w)
+    def learn(self, note: c.Doubles, seats: int, error: float, w: float) -> None:
+        """Fit an error to its note, which was written when this many features had `seats`."""
+        unit, scale = note[UNIT], note[SCALE]
+        # The working response of a gamma regression with a logarithmic link.
+        response = math.log(scale) - math.log(unit) + min(math.fabs(error) / scale, WORST) - 1.0
+        self.fit.widen(INPUTS + seats)
+        self.fit.learn(c.at(note, ROW), INPUTS + seats, response, w)
+
+    def follow(self, error: float, w: float) -> None:
+        """Take an error as the latest."""
+        size = math.fabs(error)
         self.unit.add(size, w)
         self.recent.add(size, w)
         self.latest.add(size, w)
+
+    def vacate(self, seat: int) -> None:
+        """Forget the covariate in a seat."""
+        self.fit.drop(INPUTS + seat)
 
     def state(self) -> dict[str, Any]:
         return {

@@ -21,6 +21,6 @@ cdef class TrackingFit:
     cdef double predict(self, double* row, Py_ssize_t size) noexcept
     cdef void learn(self, double* row, Py_ssize_t size, double target, double weight)
     cdef void _descend(self, Py_ssize_t i, double weighted, double ridge) noexcept
-    cdef void _drop(self, Py_ssize_t i) noexcept
+    cdef void drop(self, Py_ssize_t i) noexcept
     cdef dict state(self)
     cdef void restore(self, state, Py_ssize_t least=*)

@@ -25,7 +25,7 @@ class TrackingFit:
         self.clear(size)
 
     def clear(self, size: int) -> None:
-        owner = c.zeros("d", size * (size + 3))
+        owner = c.zeros("d", size * (size + 3) + 1)
         self.coefficients = c.doubles(owner)
         self.slopes = c.at(self.coefficients, size)
         self.row = c.at(self.slopes, size)
@@ -65,7 +65,7 @@ class TrackingFit:
         decay = self.decay
         square = decay * products[i] + weighted * row[i]
         if square < TINY:
-            self._drop(i)
+            self.drop(i)
             return
         step = (slopes[i] / square - ridge * self.coefficients[i]) / (1.0 + ridge)
         self.coefficients[i] += step
@@ -74,7 +74,10 @@ class TrackingFit:
             products[j] = product
             slopes[j] -= step * product
 
-    def _drop(self, i: int) -> None:
+    def drop(self, i: int) -> None:
+        """Forget a column, if there is one."""
+        if i >= self.size:
+            return
         self.coefficients[i] = self.slopes[i] = 0.0
         for j in range(self.size):
             self.products[i * self.size + j] = self.products[j * self.size + i] = 0.0
@@ -84,7 +87,7 @@ class TrackingFit:
             "count": self.count,
             "coefficients": self.owner[: self.size],
             "slopes": self.owner[self.size : 2 * self.size],
-            "products": self.owner[3 * self.size :],
+            "products": self.owner[3 * self.size : self.size * (self.size + 3)],
         }
 
     def restore(self, state: Mapping[str, Any], least: int = 0) -> None:

@@ -1,0 +1,8 @@
+from . cimport blend, centre, scale, shape
+
+cdef Py_ssize_t SEATS, ISSUED, BOUNDED, TRIMMED, GIVEN, MIDDLE, KIND, ADDED, TRUST, BLEND, CENTRE
+cdef Py_ssize_t ORDINARY, AHEAD, INCOMPLETE
+
+cpdef Py_ssize_t scale_at(Py_ssize_t seats) noexcept
+cpdef Py_ssize_t shape_at(Py_ssize_t seats) noexcept
+cpdef Py_ssize_t size(Py_ssize_t seats) noexcept

@@ -1,0 +1,30 @@
+"""Where things stand in a *basis*: the numbers that an interval carries for the sake of its label.
+
+Each part of the method writes a note on the prediction, and learns from the label and that note
+alone. So a late label is scored against what was known when its interval was issued.
+"""
+
+from __future__ import annotations
+
+from . import blend, centre, scale, shape
+
+# The first number is -1 less the number of covariates. Then come the number of labels so far;
+# whether the interval was bounded; and its ends at the model's level, as trimmed and as given out.
+SEATS, ISSUED, BOUNDED, TRIMMED, GIVEN = 0, 1, 2, 3, 5
+# Then the forecast, and how it was made. For a fallback: the standard deviation that it added, and
+# the row's weight against an ordinary one. The parts' notes follow.
+MIDDLE, KIND, ADDED, TRUST, BLEND = 7, 8, 9, 10, 11
+ORDINARY, AHEAD, INCOMPLETE = range(3)
+CENTRE = BLEND + blend.NOTE_SIZE
+
+
+def scale_at(seats: int) -> int:
+    return CENTRE + centre.note_size(seats)
+
+
+def shape_at(seats: int) -> int:
+    return scale_at(seats) + scale.note_size(seats)
+
+
+def size(seats: int) -> int:
+    return shape_at(seats) + shape.note_size(seats)

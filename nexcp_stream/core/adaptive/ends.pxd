@@ -1,0 +1,28 @@
+cimport cython
+
+from . cimport basis, blend, centre
+from .. cimport c
+from ..store.sample cimport Sample
+from .blend cimport Blend
+from .feedback cimport Feedback
+from .screen cimport Screen
+
+cdef Py_ssize_t WHOLE
+
+@cython.final
+cdef class Ends:
+    cdef Blend experts
+    cdef Feedback feedback
+    cdef Screen screen
+
+    cdef void write(self, double* notes, double patience)
+    cdef void _tidy(self, double* ends) noexcept
+    cdef double median(self, double* notes, double patience) except? -1
+    cdef double end(self, double* notes, Py_ssize_t side, double share, double median, double patience) except? -1
+    @cython.locals(parts=Py_ssize_t, reached=Py_ssize_t, share=double)
+    cdef Sample sample(self, double* notes, double patience)
+    cdef double _nested(self, double* notes, Py_ssize_t side, double share, double patience) except? -1
+    @cython.locals(added=double)
+    cdef double _blended(self, double* notes, Py_ssize_t side, double share) except? -1
+
+cdef double _stretched(double end, double middle, Py_ssize_t side, double stretch) noexcept

@@ -1,0 +1,120 @@
+"""From the experts' blend to the ends that are given out, at the model's level or any other."""
+
+from __future__ import annotations
+
+from array import array
+from statistics import NormalDist
+
+from .. import c
+from ..store.sample import Sample
+from . import basis, blend, centre
+from .blend import Blend
+from .feedback import Feedback
+from .screen import Screen
+
+# A distribution is the ends at these levels, in parts of `WHOLE`. The usual levels are among them.
+WHOLE = 100_000
+GRID = (*range(50_500, 99_000, 500), *range(99_000, 99_900, 50), *range(99_900, WHOLE, 5))
+NORMAL = NormalDist()
+
+
+class Ends:
+    """Applies the feedback and the floor, in such a way that levels nest and ends never cross."""
+
+    def __init__(self, experts: Blend, feedback: Feedback, screen: Screen) -> None:
+        self.experts, self.feedback, self.screen = experts, feedback, screen
+
+    def write(self, notes: c.Doubles, patience: float) -> None:
+        """Note the ends at the model's level."""
+        feedback, share = self.feedback, self.experts.share
+        trim, stretch = feedback.trimmed(), feedback.stretch(patience)
+        ends = c.at(notes, basis.GIVEN)
+        for side in range(2):
+            self.experts.write(c.at(notes, basis.BLEND), side)
+            ends[side] = self._blended(notes, side, share)
+        if share >= 0.5 and notes[basis.KIND] == basis.ORDINARY:
+            # The other experts may have overruled the first one's middle.
+            notes[basis.MIDDLE] = min(max(notes[basis.MIDDLE], ends[0]), ends[1])
+        for side in range(2):
+            notes[basis.TRIMMED + side] = _stretched(ends[side], notes[basis.MIDDLE], side, trim)
+            ends[side] = _stretched(ends[side], notes[basis.MIDDLE], side, stretch)
+        self._tidy(c.at(notes, basis.TRIMMED))
+        self._tidy(ends)
+        if feedback.overdrawn(patience):
+            point = notes[basis.CENTRE + centre.POINT]
+            ends[0] = min(ends[0], point - feedback.guard)
+            ends[1] = max(ends[1], point + feedback.guard)
+
+    def _tidy(self, ends: c.Doubles) -> None:
+        if self.experts.share >= 0.5 and ends[0] > ends[1]:
+            ends[0] = ends[1] = (ends[0] + ends[1]) / 2.0
+        floor = self.screen.floor()
+        ends[0], ends[1] = max(ends[0], floor), max(ends[1], floor)
+
+    def median(self, notes: c.Doubles, patience: float) -> float:
+        """Return the value that separates the lower ends from the upper ones."""
+        lower = self._nested(notes, blend.LOWER, 0.5, patience)
+        return (lower + self._nested(notes, blend.UPPER, 0.5, patience)) / 2.0
+
+    def end(
+        self, notes: c.Doubles, side: int, share: float, median: float, patience: float
+    ) -> float:
+        """Return the end that holds the level `share` alone."""
+        if share == self.experts.share:
+            return notes[basis.GIVEN + side]
+        end = self._nested(notes, side, share, patience)
+        if share < 0.5:
+            return end
+        return max(end, median) if side == blend.UPPER else min(end, median)
+
+    def sample(self, notes: c.Doubles, patience: float) -> Sample:
+        """Return the distribution whose quantiles are the ends at the levels of `GRID`."""
+        values, masses = array("d"), array("q")
+        median, reached = self.median(notes, patience), WHOLE // 2
+        for parts in GRID:
+            share = float(parts) / WHOLE
+            if not self.experts.reaches(share):
+                break
+            for side in range(2):
+                values.append(self.end(notes, side, share, median, patience))
+                masses.append(parts - reached)
+            reached = parts
+        if self.experts.reaches(0.5):
+            values.append(median)
+            masses.append(WHOLE - reached)
+        # What is out of reach on either side is the test point's own weight.
+        return Sample(values, masses, WHOLE - reached)
+
+    def _nested(self, notes: c.Doubles, side: int, share: float, patience: float) -> float:
+        """Return an end that lies on the right side of those at the model's own level."""
+        end = self._blended(notes, side, share)
+        end = _stretched(end, notes[basis.MIDDLE], side, self.feedback.stretch(patience))
+        end, given = max(end, self.screen.floor()), c.at(notes, basis.GIVEN)
+        if not notes[basis.BOUNDED]:
+            return end
+        if 0.5 <= share <= self.experts.share:
+            return min(max(end, given[0]), given[1])
+        if (share > self.experts.share) == (side == blend.UPPER):
+            return max(end, given[side])
+        return min(end, given[side])
+
+    def _blended(self, notes: c.Doubles, side: int, share: float) -> float:
+        experts, note = self.experts, c.at(notes, basis.BLEND)
+        if notes[basis.KIND] == basis.ORDINARY and share >= experts.share:
+            return experts.end(note, side, share)
+        # The blend's weights suit the tails. In the body, one expert alone is better calibrated.
+        leader = experts.leader()
+        end = experts.expert_end(note, leader, side, share)
+        if notes[basis.KIND] == basis.ORDINARY:
+            return end
+        # Its spread goes around the fallback's centre, with normal noise on top.
+        arm = end - experts.expert_end(note, leader, side, 0.5)
+        added: float = NORMAL.inv_cdf(min(share, 1.0 - 1e-16)) * notes[basis.ADDED]
+        return notes[basis.MIDDLE] + arm + (added if side == blend.UPPER else -added)
+
+
+def _stretched(end: float, middle: float, side: int, stretch: float) -> float:
+    """Move an end outward by a share of its distance from the middle. Order is kept."""
+    if (end > middle) == (side == blend.UPPER):
+        return end + stretch * (end - middle)
+    return end - stretch / (1.0 + stretch) * (end - middle)

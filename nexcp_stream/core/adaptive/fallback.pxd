@@ -1,0 +1,38 @@
+cimport cython
+from libc cimport math
+
+from . cimport average, covariates, history
+from .. cimport c
+from .average cimport Average
+from .covariates cimport Covariates
+from .history cimport History
+from .recursive_fit cimport RecursiveFit
+
+cdef Py_ssize_t WEIGHT, TARGET, ROW, INPUTS
+cdef double HORIZON, DECAY
+
+@cython.final
+cdef class Fallback:
+    cdef History past
+    cdef Covariates features
+    cdef double point, centre, excess
+    cdef Py_ssize_t width, forecast_steps
+    cdef Average sizes, squares
+    cdef double* table
+    cdef object owner
+
+    @cython.locals(furthest=Py_ssize_t, near=Py_ssize_t, lag=Py_ssize_t)
+    cdef void _forecast(self, double steps)
+    @cython.locals(low=Py_ssize_t)
+    cdef double _growth(self, Py_ssize_t steps, Py_ssize_t late) except? -1
+    @cython.locals(lag=Py_ssize_t, fit=RecursiveFit, sizes=Average, squares=Average)
+    cdef double _run(self, Py_ssize_t steps) except? -1
+    cdef void _count(self, Average sizes, Average squares, double error, Py_ssize_t lag) noexcept
+    @cython.locals(lag=Py_ssize_t, start=Py_ssize_t, column=Py_ssize_t)
+    cdef void _tabulate(self, Py_ssize_t steps) noexcept
+    @cython.locals(place=Py_ssize_t)
+    cdef void _write_inputs(self, double* row, Py_ssize_t lag, Py_ssize_t start) noexcept
+    cdef void _write_season(self, double* row, Py_ssize_t column, Py_ssize_t period, Py_ssize_t lag, Py_ssize_t start) noexcept
+    cdef double _change(self, Py_ssize_t column, Py_ssize_t period, Py_ssize_t lag, Py_ssize_t start) noexcept
+    cdef Py_ssize_t _span(self, Py_ssize_t period, Py_ssize_t lag, Py_ssize_t start) noexcept
+    cdef double _label(self, Py_ssize_t lag, double otherwise) noexcept

@@ -1,0 +1,179 @@
+"""A forecast for a row of a kind that the method has not been learning from.
+
+That is a row some steps ahead, or one with unknown features. A regression on just what that row
+knows is run through the history, there and then. Each step is predicted before it is learned, so
+its errors show honestly how much is lost. It costs O(1) in the steps, and keeps nothing.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .. import c
+from . import average, covariates, history
+from .average import Average
+from .covariates import Covariates
+from .history import History
+from .recursive_fit import RecursiveFit
+
+# A row of the table holds a step's weight, the change to be predicted, and the inputs.
+WEIGHT, TARGET, ROW = range(3)
+# The regression has this many inputs, and two for each known covariate.
+INPUTS = 11
+# The history tells nothing about steps further ahead than this share of its length.
+HORIZON = 1.0 / 3.0
+# A row's weight in the mean error falls by this at each step.
+DECAY = 0.99
+
+
+class Fallback:
+    """One query's forecast, `centre`, and the variance that it adds to the usual error, `excess`.
+
+    `point` is the model's prediction, or NaN if that should not be relied on.
+    """
+
+    def __init__(self, past: History, features: Covariates, point: float, steps: float) -> None:
+        self.past, self.features, self.point = past, features, point
+        self.width = ROW + INPUTS + 2 * (self.features.size - self.features.missing)
+        # The table has a row for the query, and then one for each lag.
+        self.owner = c.zeros("d", self.width * (self.past.rows.size + 1))
+        self.table = c.doubles(self.owner)
+        self.sizes, self.squares = Average(DECAY), Average(DECAY)  # Of the method's own errors.
+        self._forecast(steps)
+
+    def _forecast(self, steps: float) -> None:
+        past = self.past
+        late, period, size = past.lateness(), past.seasons.first, past.rows.size
+        for lag in range(size, 0, -1):
+            self._count(self.sizes, self.squares, past.past(history.MISS, lag), lag)
+        furthest = max(c.truncate(HORIZON * size) - late, 1)
+        near = c.truncate(min(steps, furthest))
+        excess, usual = self._growth(near, late), self.squares.value
+        if steps > furthest:
+            # Beyond the horizon, the error is taken to grow as fast as a trend would make it.
+            drift = math.fabs(past.past(history.LABEL, 1) - past.past(history.LABEL, size)) / size
+            reach = math.sqrt(excess) * steps / furthest + drift * (steps - furthest)
+            excess = reach * reach
+            if 0 < period <= near:  # The forecast is of the furthest step at the same season.
+                near -= c.truncate(math.fmod(period - math.fmod(steps - near, period), period))
+        if near + late != self.forecast_steps:
+            self._run(near + late)
+        # The fit itself goes out of date, so each further step costs a little, even on noise.
+        self.excess = min(excess + (usual + excess) * (steps - 1.0) / size, 1e230)
+
+    def _growth(self, steps: int, late: int) -> float:
+        """Return the excess, which must never fall as the steps grow.
+
+        So it is measured at powers of two, and drawn straight between their running maxima.
+        """
+        low = min(steps, 2)
+        excess = self._run(low + late)
+        while 2 * low <= steps:
+            low *= 2
+            excess = max(excess, self._run(low + late))
+        if steps > low:
+            excess += max(self._run(2 * low + late) - excess, 0.0) * (steps - low) / low
+        return excess
+
+    def _run(self, steps: int) -> float:
+        """Set `centre` for this many steps ahead, and return the excess."""
+        self._tabulate(steps)
+        fit, sizes, squares = RecursiveFit(self.width - ROW), Average(DECAY), Average(DECAY)
+        # With nothing else to go by, each step adds the target's whole variance.
+        squares.add(steps * self.features.target_deviation() ** 2, 1e-9)
+        for lag in range(self.past.rows.size, 0, -1):
+            known = c.at(self.table, lag * self.width)
+            if known[WEIGHT] > 0.0:
+                fit.learn(c.at(known, ROW), known[TARGET], known[WEIGHT])
+            coming = c.at(self.table, max(lag - steps, 0) * self.width)
+            if coming[WEIGHT] > 0.0:
+                error = coming[TARGET] - fit.predict(c.at(coming, ROW))
+                self._count(sizes, squares, error, lag - steps)
+        self.centre = self.past.past(history.LABEL, 1) + fit.predict(c.at(self.table, ROW))
+        self.forecast_steps = steps
+        # A few wild errors, which both forecasts make, must not hide a loss on all the others.
+        typical = 1.25**2 * (sizes.value**2 - self.sizes.value**2)
+        return max(squares.value - self.squares.value, typical, 0.0)
+
+    def _count(self, sizes: Average, squares: Average, error: float, lag: int) -> None:
+        """Add an error to two means. The oldest count least, as the fit had learned little."""
+        maturity = 1.0 - (lag - 1.0) / self.past.rows.size
+        weight = self.past.past(history.TRUST, lag) * maturity * maturity
+        if weight > 0.0:
+            sizes.add(math.fabs(error), weight)
+            squares.add(error * error, weight)
+
+    def _tabulate(self, steps: int) -> None:
+        """Describe the query and each step as seen from `steps` before, in columns of size 1."""
+        past, width, size = self.past, self.width, self.past.rows.size
+        start = size + 1  # The latest step with a value that was known to the row.
+        for lag in range(size, 0, -1):
+            row = c.at(self.table, lag * width)
+            if past.past(history.TRUST, lag + steps) > 0.0:
+                start = lag + steps
+            if start <= size:
+                row[WEIGHT] = past.past(history.TRUST, lag)
+                row[TARGET] = past.past(history.LABEL, lag) - past.past(history.LABEL, start)
+                self._write_inputs(c.at(row, ROW), lag, start)
+            else:
+                for column in range(width):
+                    row[column] = 0.0
+        self._write_inputs(c.at(self.table, ROW), 1 - steps, 1)
+        for column in range(ROW, width):
+            total = rows = 0.0
+            for lag in range(size + 1):
+                value = self.table[lag * width + column]
+                total, rows = total + value * value, rows + (1.0 if value != 0.0 else 0.0)
+            factor = math.sqrt(rows / total) if total > average.TINY**2 else 0.0
+            for lag in range(size + 1):
+                self.table[lag * width + column] *= factor
+
+    def _write_inputs(self, row: c.Doubles, lag: int, start: int) -> None:
+        """Describe the step at `lag` as seen from the one at `start`. The query's is 0 or less."""
+        past, features = self.past, self.features
+        latest = past.past(history.LABEL, start)
+        row[0] = 1.0
+        row[1] = features.target_mean() - latest
+        row[2] = self._label(start + 1, latest) - latest
+        row[3] = (self._label(start + 2, latest) + self._label(start + 3, latest)) / 2.0 - latest
+        self._write_season(c.at(row, 4), history.USUAL_LABEL, past.seasons.first, lag, start)
+        self._write_season(c.at(row, 6), history.LABEL, past.seasons.second, lag, start)
+        row[8] = row[9] = row[10] = 0.0
+        if past.seasons.first:
+            row[8] = self._change(history.LABEL, past.seasons.first, lag, start)
+        if not math.isnan(self.point):
+            row[9] = (past.past(history.POINT, lag) if lag > 0 else self.point) - latest
+            row[10] = latest - past.past(history.POINT, start)
+        place = INPUTS
+        for seat in range(features.size):
+            reading, column = features.reading(seat), history.FEATURES + seat
+            if not reading[covariates.MISSING]:
+                value = past.past(column, lag) if lag > 0 else reading[covariates.VALUE]
+                row[place] = value - features.entry(seat)[covariates.MEAN]
+                row[place + 1] = value - past.past(column, start)
+                place += 2
+
+    def _write_season(self, row: c.Doubles, column: int, period: int, lag: int, start: int) -> None:
+        row[0] = row[1] = 0.0
+        if period and self._span(period, lag, start):
+            earlier = self.past.past(column, lag + self._span(period, lag, start))
+            row[0] = earlier - self.past.past(history.LABEL, start)
+            row[1] = self._change(column, period, lag, start)
+
+    def _change(self, column: int, period: int, lag: int, start: int) -> float:
+        """Return the change over the same steps, some periods before."""
+        span = self._span(period, lag, start)
+        return (
+            self.past.past(column, lag + span) - self.past.past(column, start + span)
+            if span
+            else 0.0
+        )
+
+    def _span(self, period: int, lag: int, start: int) -> int:
+        """Return the fewest whole periods back to a known step, or 0 if the history is short."""
+        span = (start - lag + period - 1) // period * period
+        size = self.past.rows.size
+        return span if start + span <= size and 2 * span <= size else 0
+
+    def _label(self, lag: int, otherwise: float) -> float:
+        return self.past.past(history.LABEL, lag) if lag <= self.past.rows.size else otherwise
