@@ -1,7 +1,7 @@
 """One key's share of the record loop."""
 
 import math
-from collections.abc import Hashable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -124,6 +124,14 @@ class Series:
                 for t in block.times[max(start, stop - WINDOW) : stop].tolist():
                     self._timeline.advance(t, self._timeline.grid)
         return stop
+
+    def alarms(self, covered: Iterable[bool]) -> list[bool]:
+        """Show the monitor whether rows of a block were covered, and say which raise an alarm."""
+        monitor, raised = self._monitor, []
+        for hit in covered:
+            monitor.update(not hit)
+            raised.append(not hit and monitor.drift_detected)
+        return raised
 
     def expire_early_labels(self, now: float, max_age: float) -> None:
         """Drop the labels that have waited over `max_age`, by a clock that the caller keeps."""
