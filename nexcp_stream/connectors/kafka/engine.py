@@ -20,7 +20,7 @@ from quixstreams.sinks import BaseSink
 from quixstreams.state.base import PartitionTransaction
 
 from . import topics
-from .errors import WorkerError, logger
+from .errors import Stopped, WorkerError, logger
 from .topics import Place
 
 Transaction = PartitionTransaction[bytes, Any]
@@ -65,16 +65,25 @@ class Listener(Protocol):
 
 
 class Store:
-    """A step's state for each partition of a stream, with its changelog topic."""
+    """A step's state for each partition of a stream, or of `only` one of its topics."""
 
-    def __init__(self, sdf: StreamingDataFrame, name: str, settings: Mapping[str, str]) -> None:
-        self.topics = [topic.name for topic in sdf.topics]
-        self._context, self._stream, self._name = sdf.processing_context, sdf.stream_id, name
+    def __init__(
+        self,
+        sdf: StreamingDataFrame,
+        name: str,
+        settings: Mapping[str, str],
+        only: Topic | None = None,
+    ) -> None:
+        read = sdf.topics if only is None else (only,)
+        self.topics = [topic.name for topic in read]
+        self._context, self._name = sdf.processing_context, name
+        # The stream that reads a topic has that topic's name.
+        self._stream = sdf.stream_id if only is None else only.name
         manager = self._context.state_manager
         if name in manager.stores.get(self._stream, {}):
             raise ValueError(f"name {name!r} is in use on this stream; pass another name")
-        TopicManager.ensure_topics_copartitioned(*sdf.topics)
-        config = TopicManager.derive_topic_config(sdf.topics)
+        TopicManager.ensure_topics_copartitioned(*read)
+        config = TopicManager.derive_topic_config(read)
         config.extra_config.update(settings)
         manager.register_store(self._stream, name, changelog_config=config)
         self._store = manager.get_store(self._stream, name)
@@ -349,7 +358,7 @@ class _Wait:
         self._end: int | None = None
 
     def end(self, admin: AdminClient, place: Place, high: int, *, quiet: bool) -> int:
-        """Return the offset up to which it is worth waiting for."""
+        """Return the offset up to which it is worth waiting."""
         if (now := time.monotonic()) > self._asked + MERGE_PATIENCE:
             with contextlib.suppress(KafkaException):
                 span = topics.spans(admin, [place], timeout=1)[place]
@@ -408,7 +417,7 @@ class WorkerApplication(Application):
         """
         try:
             super()._run_dataframe(sink)
-        except WorkerError:
+        except (Stopped, WorkerError):
             self.stop(fail=True)  # So that leaving commits nothing.
             self._leave()
             raise

@@ -21,8 +21,10 @@ from .store import Head
 
 # The snapshot's size over the longest journal's. More means quicker loads, and more to write.
 SNAPSHOT_RATIO = 16
+# The same for a key that has just been loaded, and so may well be loaded for its next record too.
+COLD_RATIO = 48
 # A journal of this many bytes is allowed beside any snapshot, and beside none.
-SHORT_JOURNAL = 2048
+SHORT_JOURNAL = 1536
 # A journal that takes longer than this to play is due for a snapshot, and overdue at the second.
 REPLAY_SECONDS = 0.25
 OVERDUE_SECONDS = 1.0
@@ -47,6 +49,8 @@ class Entry:
     snapshot_size: int = 0
     journal_size: int = 0
     replay_seconds: float = 0.0
+    # Whether it was read from the store, and has not been written since.
+    cold: bool = False
     unwritten: list[Step] = field(default_factory=list)
     # Whether all of those were read from JSON, and so are sure to come back from it unchanged.
     from_json: bool = True
@@ -63,7 +67,7 @@ class Entry:
         except (TypeError, ValueError) as error:
             raise unreadable(key, error) from error
         sizes = len(snapshot), len(journal)
-        return cls(series, head, recipe.era, head.rows, head.seen, *sizes, seconds)
+        return cls(series, head, recipe.era, head.rows, head.seen, *sizes, seconds, cold=True)
 
     @property
     def size(self) -> int:
@@ -92,7 +96,7 @@ class Entry:
         line = self._line(hurry and self.replay_seconds < OVERDUE_SECONDS)
         waiting = self.series.counts().get("pending", 0)
         head = Head(*old[:2], self.rows, self.seen, waiting, self.era, old.tail)
-        self.unwritten, self.from_json = [], True
+        self.unwritten, self.from_json, self.cold = [], True, False
         # A journal is played under one era's options, so it cannot go on into another.
         if line is not None and (old.era == self.era or not self.journal_size):
             self.head = store.append(transaction, key, head, line + b"\n")
@@ -108,7 +112,8 @@ class Entry:
         steps = self.unwritten
         try:
             line = orjson.dumps(steps[-1:])
-            longest = max(self.snapshot_size / SNAPSHOT_RATIO, SHORT_JOURNAL)
+            ratio = COLD_RATIO if self.cold else SNAPSHOT_RATIO
+            longest = max(self.snapshot_size / ratio, SHORT_JOURNAL)
             is_long = self.journal_size + len(steps) * len(line) > longest
             if not hurry and (is_long or self.replay_seconds > REPLAY_SECONDS):
                 return None

@@ -4,7 +4,11 @@ A group's own offsets expire, and anyone can move them. Those in the state say w
 learned, so they decide where reading goes on.
 """
 
+import contextlib
 from typing import NamedTuple
+
+from confluent_kafka import KafkaException
+from quixstreams.exceptions import QuixException
 
 from . import store, topics
 from .engine import Engine, Store
@@ -13,6 +17,10 @@ from .figures import Figures
 from .topics import Place
 
 _ACCEPT = "start once with --accept-loss (accept_loss=True in kafka_step)"
+
+
+class InputReplacedError(QuixException):
+    """A topic was created again while it was being read."""
 
 
 class Facts(NamedTuple):
@@ -133,6 +141,11 @@ class Offsets:
                 transaction = self._stores[topic].transaction(partition)
                 store.write_offset(transaction, topic, offset, self._identities[topic])
                 self._written[topic, partition] = offset
+        if self._written and self._engine.exactly_once:
+            # The consumer would go on at its old offset in a new topic of the same name.
+            with contextlib.suppress(KafkaException):
+                if topics.identities(self._engine.admin, self._stores, 2) != self._identities:
+                    raise InputReplacedError("a topic was created again while it was being read")
 
     def settle(self, kept: bool) -> None:
         """Take note of a commit or a rollback."""

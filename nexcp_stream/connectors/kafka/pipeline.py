@@ -120,7 +120,7 @@ class Pipeline:
         self, sources: list[StreamingDataFrame], name: str
     ) -> tuple[StreamingDataFrame, list[Store]]:
         """Return the stream that reaches the models, their store, and any that hold offsets."""
-        read = [topic.name for each in sources for topic in each.topics]
+        read = {topic.name: topic for each in sources for topic in each.topics}
         settings = topics.inherited(topics.settings_of(self._engine.admin, read).values())
         sdf, changelog = sources[0], topics.for_changelog(settings)
         if len(sources) > 1:
@@ -134,8 +134,8 @@ class Pipeline:
             )
         stores = [Store(sdf, name, changelog)]
         # The models read a merged copy, so each topic that is copied keeps its own offsets.
-        copied = [each for each in sources if each.topics[0].name not in stores[0].topics]
-        return sdf, stores + [Store(each, f"{name}-offsets", changelog) for each in copied]
+        copied = [topic for topic in read.values() if topic.name not in stores[0].topics]
+        return sdf, stores + [Store(sdf, f"{name}-offsets", changelog, each) for each in copied]
 
     def _tick(self) -> None:
         self._timestamps.refresh()

@@ -46,9 +46,11 @@ def spans(admin: AdminClient, places: list[Place], timeout: float = TIMEOUT) -> 
     }
 
 
-def identities(admin: AdminClient, names: Iterable[str]) -> dict[str, str]:
+def identities(
+    admin: AdminClient, names: Iterable[str], timeout: float = TIMEOUT
+) -> dict[str, str]:
     """Return what tells each topic from any other that had its name, on any cluster."""
-    asked = admin.describe_topics(TopicCollection(list(names)), request_timeout=TIMEOUT)
+    asked = admin.describe_topics(TopicCollection(list(names)), request_timeout=timeout)
     return {name: str(answer.result().topic_id) for name, answer in asked.items()}
 
 

@@ -95,7 +95,7 @@ def test_nor_do_they_with_a_labels_topic(scene, partitions):
 
 @on_broker
 def test_offsets_that_were_moved_forward_and_an_input_that_was_created_again(scene):
-    events, messages = scene.topic("in", 1), stream(150)
+    events, messages = scene.topic("in", 1), stream(300)
     options = "--input", events
     scene.client.send(events, messages[:50])
     scene.finish(scene.worker(*options), 50)
@@ -103,11 +103,22 @@ def test_offsets_that_were_moved_forward_and_an_input_that_was_created_again(sce
     scene.client.set_offsets(scene.group, {(events, 0): 60})
     assert "moved to 60, but its models stand at 50" in scene.refusal(*options)
 
-    scene.client.admin.delete_topics([events])[events].result()
-    wait_for(lambda: events not in scene.client.topics(), "the deletion")
-    scene.client.send(scene.topic("in", 1), messages[50:])  # It is longer than the old one.
+    def create_again(longer):
+        scene.client.admin.delete_topics([events])[events].result()
+        wait_for(lambda: events not in scene.client.topics(), "the deletion")
+        scene.client.send(scene.topic("in", 1), longer)
+
+    create_again(messages[50:150])
     assert "its topic was created again" in scene.refusal(*options)
-    assert_same(scene.finish(scene.worker(*options, "--accept-loss"), 150), expected(messages))
+    worker = scene.worker(*options, "--accept-loss")
+    worker.fill(scene.reader(), 150)
+
+    # The same under a worker that is reading, which must not go on in mid-topic.
+    worker.popen.send_signal(signal.SIGSTOP)
+    create_again(messages[150:])
+    worker.popen.send_signal(signal.SIGCONT)
+    assert_same(scene.finish(worker, 300), expected(messages))
+    assert worker.log.count("Accepting that") == 2
 
 
 @on_broker

@@ -9,7 +9,7 @@ from nexcp_stream.connectors.kafka.engine import PartitionsLostError
 from nexcp_stream.connectors.kafka.errors import WorkerError
 from nexcp_stream.stream import checkpoint
 
-from .support import ON_BROKER, PATIENCE, assert_same, expected, run_until, split, stream
+from .support import ON_BROKER, PATIENCE, assert_same, expected, late, run_until, split, stream
 
 pytestmark = ON_BROKER
 
@@ -173,3 +173,14 @@ def test_levels_and_a_group_that_has_lost_its_offsets(scene, application):
         scene.client.admin.delete_consumer_groups([scene.group])[scene.group].result()
     assert_same(results, expected(messages, **extras))
     assert {"lower_50", "above_0", "x0"} <= results[-1].keys()
+
+
+def test_records_and_labels_that_are_branches_of_one_topic(scene, application):
+    messages = late(stream(100), delay=5)
+    scene.client.send(scene.events, messages)
+    app, seen = application(commit_interval=0.2), []
+    both = app.dataframe(app.topic(scene.events))
+    records, labels = both.filter(lambda r: "y" not in r), both.filter(lambda r: "y" in r)
+    nx.kafka_step(records, MODEL, target="y", id="id", labels=labels).update(seen.append)
+    run_until(app, lambda: len(seen) == 100)
+    assert_same(seen, expected(messages))
