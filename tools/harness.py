@@ -1,5 +1,6 @@
 """Feeds and reads topics, and runs workers, for the Kafka tests and the benchmark."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -89,10 +90,17 @@ class Client:
 
     def offsets(self, group: str) -> dict[tuple[str, int], int]:
         """Return a group's committed offsets."""
-        asked = self.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])
-        return {
-            (tp.topic, tp.partition): tp.offset for tp in asked[group].result().topic_partitions
-        }
+        # The admin client's own call for this can crash while the group has no coordinator yet.
+        places = [
+            TopicPartition(name, partition)
+            for name, topic in self.topics().items()
+            if not name.startswith(("__", "changelog__"))
+            for partition in topic.partitions
+        ]
+        config = {**self._config, "group.id": group, "isolation.level": "read_uncommitted"}
+        with contextlib.closing(Consumer(config)) as consumer:
+            found = consumer.committed(places, PATIENCE)
+        return {(tp.topic, tp.partition): tp.offset for tp in found if tp.offset >= 0}
 
     def set_offsets(self, group: str, offsets: Mapping[tuple[str, int], int]) -> None:
         """Move the offsets of a group that has no members."""
