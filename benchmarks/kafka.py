@@ -142,7 +142,7 @@ def heading(first: str) -> str:
 
 
 def throughput(bench: Bench, scale: float) -> None:
-    """Measure new keys. The default cache holds the 10,000, and a sixth of the 100,000."""
+    """Measure new keys. The default cache holds the 10,000, and a fifth of the 100,000."""
     print(heading("Keys and records"))
     for keys, count in (10, 150_000), (10_000, 100_000), (100_000, 200_000):
         count = int(count * scale)
