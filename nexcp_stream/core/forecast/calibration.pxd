@@ -9,7 +9,7 @@ from .rows cimport Rows
 from .shapes cimport Shapes
 
 cdef Py_ssize_t SIZE, BELOW, ABOVE, KEPT
-cdef double MISSES, MARGIN, FAR_MARGIN, TINY, INF
+cdef double MISSES, MARGIN, FAR_MARGIN, TINY
 
 @cython.final
 cdef class Calibration:
@@ -27,7 +27,7 @@ cdef class Calibration:
     cdef void issue(self, Py_ssize_t posts, double* units)
     cdef double* issued(self, Py_ssize_t post) noexcept
     @cython.locals(feedback=Feedback, steps=Py_ssize_t)
-    cdef void score(self, Py_ssize_t post, double error, double unit)
+    cdef void score(self, Py_ssize_t post, double error, double unit, double slack)
     cdef void finish(self) noexcept
     cdef bint _missed(self, double error, double* row, double factor) noexcept
     cdef void _find_reaches(self, Py_ssize_t rungs, double level) noexcept

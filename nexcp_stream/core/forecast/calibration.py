@@ -18,8 +18,9 @@ from .shapes import Shapes
 SIZE, BELOW, ABOVE, KEPT = range(4)
 # The histograms remember about this many misses at the model's level.
 MISSES = 100.0
-MARGIN, FAR_MARGIN = 1.0, 1.0
-TINY, INF = 1e-140, float("inf")
+# The arms are longer by this over the number of errors, and by more at each further rung.
+MARGIN, FAR_MARGIN = 0.4, 0.4
+TINY = 1e-140
 
 
 class Calibration:
@@ -67,8 +68,8 @@ class Calibration:
         """Return what was kept for a post whose value is due now."""
         return c.at(self.origins.back(self.growth.ahead(post) - 1), KEPT * post)
 
-    def score(self, post: int, error: float, unit: float) -> None:
-        """Learn from an error, with its unit."""
+    def score(self, post: int, error: float, unit: float, slack: float) -> None:
+        """Learn from an error. A value up to `slack` below the lower end was covered after all."""
         ahead, row = self.growth.ahead(post), self.issued(post)
         if ahead > self.origins.size or not row[SIZE] > 0.0:
             return
@@ -79,6 +80,8 @@ class Calibration:
             )
             weight = 1.0 / steps if self.growth.every_step else 1.0
             self.shapes.add(rung, error / (unit * row[SIZE]), weight)
+        if error < 0.0:
+            error = min(error + slack, 0.0)
         feedback, patience = self.feedback[post], _patience(ahead)
         eased = (1.0 + feedback.trimmed()) / (1.0 + feedback.stretch(patience))
         feedback.steer(self._missed(error, row, eased), 1.0, patience)
@@ -100,7 +103,7 @@ class Calibration:
         tail = 1.0 - level if self.sign or paths else 0.5 * (1.0 - level)
         for rung in range(rungs):
             ahead = ladder.step_of(rung, self.horizon)
-            errors = self.shapes.counts[64] + 8.0
+            errors = self.shapes.errors() + 8.0
             margin = 1.0 + (MARGIN + FAR_MARGIN * rung) / errors
             above = margin * self.shapes.reach(rung, ahead, tail, True)
             below = above if paths else margin * self.shapes.reach(rung, ahead, tail, False)

@@ -21,9 +21,11 @@ ISSUED, ERROR, ERRORS, LEVEL, RISE, FORECASTS = 0, 1, 2, 3, 4, 6
 ERRORS_RATE, LEVEL_RATE, RISE_RATE = 0.2, 0.05, 0.15
 # The regressions begin after this many values. They use this many inputs, and more for a period.
 ADULT, INPUTS, SEASONAL_INPUTS = 48, 4, 4
-FIT_DECAY, RIDGE, YOUNG_RIDGE, HUBER = 0.999, 0.01, 3.0, 1.5
-TRUST_RATE, TRUST_DOUBT, SIZE_RATE = 0.003, 0.002, 0.02
-PRIOR, MOST = 5.0, 4.0
+# The ridge is larger while a regression is young, and at far steps, whose errors overlap.
+FIT_DECAY, RIDGE, YOUNG_RIDGE, PRIOR = 0.999, 0.01, 6.0, 15.0
+# In units of the usual error: where an error stops counting by its square, and the most correction.
+HUBER, MOST = 1.5, 4.0
+TRUST_RATE, TRUST_DOUBT, SIZE_RATE = 0.003, 0.07, 0.02
 TINY = 1e-100
 
 
@@ -128,6 +130,7 @@ class Centre:
 
     def _fit(self, value: float) -> None:
         agreement = spread = 0.0
+        huber = HUBER / max(1.0 - self.mixture.zeros, 0.01)  # As in the mixture's losses.
         for step in range(self.origins.size):
             row = self.origins.back(step)
             if not row[ISSUED]:
@@ -144,7 +147,7 @@ class Centre:
             if size < TINY:
                 continue
             # Huber's weight, which makes a large error count by its size and not by its square.
-            weight = HUBER / (size * max(HUBER * size, math.fabs(error - correction)))
+            weight = huber / (size * max(huber * size, math.fabs(error - correction)))
             agreement += weight * correction * error
             spread += weight * correction * correction
             self._read_inputs(row, step, step + 1, point)

@@ -5,7 +5,7 @@ from . cimport ladder
 from .. cimport c
 from ..adaptive cimport average
 
-cdef double GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR, FIRST_DOUBT, DOUBT, DOUBT_POWER, PERSISTENCE, USUAL_WEIGHT, YOUNG_MARGIN
+cdef double GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR, FIRST_DOUBT, DOUBT, USUAL_WEIGHT
 
 @cython.final
 cdef class Growth:
@@ -19,7 +19,6 @@ cdef class Growth:
 
     cdef Py_ssize_t ahead(self, Py_ssize_t post) noexcept
     cdef void add(self, Py_ssize_t post, double error) noexcept
-    cdef void forget(self, double most) noexcept
     cdef void update(self) noexcept
     @cython.locals(last=Py_ssize_t)
     cdef double widening(self, Py_ssize_t step, double gap) noexcept

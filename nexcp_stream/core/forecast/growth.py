@@ -10,11 +10,11 @@ from ..adaptive import average
 from . import ladder
 
 GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR = 0.002, 1.5, 8.0
-# The expected growth is worth this many errors that do not overlap.
-FIRST_DOUBT, DOUBT, DOUBT_POWER = 10.0, 2.0, 1.0
-# How far the growth so far, rather than the usual one, is expected to go on.
-PERSISTENCE, USUAL_WEIGHT = 0.5, 1.0
-YOUNG_MARGIN = 1.0
+# How many errors, that do not overlap, the expected size is worth: at the first step, and further.
+FIRST_DOUBT, DOUBT = 50.0, 6.5
+# The growth so far is expected to go on. Against it, the usual power counts as much as a growth
+# that was measured over this many e-fold steps.
+USUAL_WEIGHT = 1.0
 
 
 class Growth:
@@ -44,11 +44,6 @@ class Growth:
         error = average.clip(error, MOST_ERROR * self.sizes[post])
         self.means[post] += rate * (error - self.means[post])
 
-    def forget(self, most: float) -> None:
-        """Let the errors so far count as no more than `most`."""
-        for post in range(self.posts):
-            self.counts[post] = min(self.counts[post], most)
-
     def update(self) -> None:
         """Work out `sizes`, in logarithms."""
         size = first = before = span = 0.0
@@ -60,7 +55,6 @@ class Growth:
                 size = first = mean * errors / (errors + FIRST_DOUBT)
             else:
                 power = (size - first + USUAL_WEIGHT * self.power) / (span + USUAL_WEIGHT)
-                power = self.power + PERSISTENCE * (power - self.power)
                 expected = power * (math.log(ahead) - span)
                 trust = errors / (errors + DOUBT * ahead) if self.counts[post - 1] else 0.0
                 size += expected + trust * (mean - before - expected)

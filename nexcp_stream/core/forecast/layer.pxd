@@ -7,7 +7,7 @@ from ..adaptive cimport average
 from .profile cimport Profile
 from .rows cimport Rows
 
-cdef double DIM, STEADY_PRIOR, QUICK_PRIOR, LATEST_PRIOR, FACTOR_PRIOR, NEGLIGIBLE
+cdef double DIM, HANDICAP, STEADY_PRIOR, QUICK_PRIOR, LATEST_PRIOR, NEGLIGIBLE
 
 @cython.final
 cdef class Layer:
@@ -24,7 +24,7 @@ cdef class Layer:
     cdef void start(self, double level, double count)
     cdef void learn(self, double value, bint known)
     cdef void shift(self, double jump) noexcept
-    cdef void score(self, Py_ssize_t rung, double value, double* reach, double keep, double unit) noexcept
+    cdef void score(self, Py_ssize_t rung, double value, double* reach, double keep, double unit, double square) noexcept
     cdef void inherit(self, Py_ssize_t rung, Layer inner) noexcept
     cdef double least_loss(self, Py_ssize_t rung) noexcept
     cdef double least_penalty(self, Py_ssize_t rung, double near, double far) noexcept

@@ -15,7 +15,9 @@ from .rows import Rows
 # Where a factor is small, a value says little about the level. This keeps it from saying much.
 DIM = 0.1
 # The prior weight of a seasonal smoother, against one without a season.
-STEADY_PRIOR, QUICK_PRIOR, LATEST_PRIOR, FACTOR_PRIOR = 1.0, 0.5, 0.2, 1.0
+STEADY_PRIOR, QUICK_PRIOR, LATEST_PRIOR = 1.3, 0.6, 0.2
+# A new season starts with losses this much above those without it, and must earn its weight.
+HANDICAP = 1.15
 # A smoother whose weight is under exp(-NEGLIGIBLE) of the best is left out.
 NEGLIGIBLE = 16.0
 
@@ -71,8 +73,10 @@ class Layer:
                 for index in range(smoothers.SMOOTHERS):
                     state[index] += jump
 
-    def score(self, rung: int, value: float, reach: c.Doubles, keep: float, unit: float) -> None:
-        """Add `unit` times each smoother's error at a rung to `keep` times its loss."""
+    def score(
+        self, rung: int, value: float, reach: c.Doubles, keep: float, unit: float, square: float
+    ) -> None:
+        """Make each loss at a rung `keep` * loss + `unit` * |error| + `square` * error²."""
         ahead = ladder.step_of(rung, self.horizon)
         self._read_seasons(ahead - 1, ahead)
         row = self.states.back(ahead - 1)
@@ -84,15 +88,16 @@ class Layer:
             target = value if each & 1 else value - self.seasons[each]
             for index in range(smoothers.SMOOTHERS):
                 trend = smoothers.TREND_OF[index]
-                error = target - factor * (state[index] + trends[trend] * reach[trend])
-                losses[index] = keep * losses[index] + unit * math.fabs(error)
+                error = math.fabs(target - factor * (state[index] + trends[trend] * reach[trend]))
+                losses[index] = keep * losses[index] + min(error * (unit + square * error), 1e100)
 
     def inherit(self, rung: int, inner: Layer) -> None:
         """Take the losses of the layer below, while no forecast of this one is old enough."""
         for each in range(self.sets):
             source = rung * inner.size + min(each & 1, inner.sets - 1) * smoothers.SMOOTHERS
             target = rung * self.size + each * smoothers.SMOOTHERS
-            c.move(c.at(self.losses, target), c.at(inner.losses, source), smoothers.SMOOTHERS)
+            for index in range(smoothers.SMOOTHERS):
+                self.losses[target + index] = HANDICAP * inner.losses[source + index]
 
     def least_loss(self, rung: int) -> float:
         losses = c.at(self.losses, rung * self.size)
@@ -129,7 +134,7 @@ class Layer:
         ahead = 1
         for rung in range(ladder.rungs(steps)):
             upper = c.at(self.sums, (rung & 1) * self.sets * width)
-            lower = c.at(self.sums, (1 - rung & 1) * self.sets * width) if rung else upper
+            lower = c.at(self.sums, ((rung + 1) & 1) * self.sets * width) if rung else upper
             self._sum(rung, 1.0 / totals[rung], upper)
             while ahead <= ladder.step_of(rung, steps):
                 self._read_seasons(0, ahead)
@@ -194,5 +199,4 @@ class Layer:
 def _prior(version: int) -> float:
     if version == profile.LATEST:
         return LATEST_PRIOR
-    prior = STEADY_PRIOR if version < profile.QUICK else QUICK_PRIOR
-    return prior * FACTOR_PRIOR if version & 1 else prior
+    return STEADY_PRIOR if version < profile.QUICK else QUICK_PRIOR

@@ -18,7 +18,7 @@ from .wholes cimport Wholes
 
 cdef Py_ssize_t ISSUED, TYPICAL, WIDENING, POINTS, CALIBRATED, BOUNDED, KEPT, SEARCHED
 cdef Py_ssize_t FIRST_REVIEW, SOONEST, LATEST, NEVER_NEGATIVE
-cdef double INF, POWER, STALE
+cdef double INF, POWER
 
 cdef class Method(Kernel):
     cdef Py_ssize_t horizon, sign, keep
@@ -39,13 +39,14 @@ cdef class Method(Kernel):
     @cython.locals(known=bint)
     cpdef learn(self, double y, double effect)
     cpdef tuple forecast(self, Py_ssize_t steps, double level, bint total, bint joint, given, effects)
-    @cython.locals(floored=bint, near=bint, bounded=Py_ssize_t)
+    @cython.locals(floored=bint, bounded=Py_ssize_t)
     cdef void _ends(self, Py_ssize_t steps, double level, bint total, bint joint, double* points, double* units, double* lower, double* upper)
     cdef void _units(self, Py_ssize_t steps, double* points, double* out) noexcept
     cdef void _issue(self, bint wanted)
     cdef void _finish(self, double value, bint known)
     cdef void _start_calibrations(self)
-    cdef void _calibrate(self, double value)
+    cdef void _calibrate(self, double value, double slack)
+    cdef double _near_zero(self) noexcept
     cdef double _measure(self, double value, double near) noexcept
     @cython.locals(search=Search)
     cdef void _review(self)

@@ -31,13 +31,11 @@ INF = float("inf")
 ISSUED, TYPICAL, WIDENING, POINTS = range(4)
 # Intervals are calibrated from the first of these numbers of errors, and given out from the second.
 CALIBRATED, BOUNDED = 5, 8
-POWER = 0.5
+POWER = 0.5  # Errors are first expected to grow as those of a random walk do.
 # How many values are kept to be learned again: with periods that are given, and with found ones.
 KEPT, SEARCHED = 512, 2048
 # The periods are reviewed when the series has grown by a sixth, within these bounds.
 FIRST_REVIEW, SOONEST, LATEST = 12, 4, 512
-# After the centre has changed, its old errors count as this many.
-STALE = 8.0
 # The lower end stops at 0 after this many values, if none was negative.
 NEVER_NEGATIVE = 20
 
@@ -89,6 +87,8 @@ class Method(Kernel):
                 )
             if self.count:
                 self._issue(known or not self.gap)
+                if known:
+                    self._calibrate(y - effect, self._near_zero() if y == 0.0 else 0.0)
                 self._finish(y - effect, known)
             elif known:
                 self.centre.issue(False, self.centre.inputs)
@@ -188,10 +188,12 @@ class Method(Kernel):
                 upper[step] = points[step] + row[calibration.ABOVE]
             if floored:
                 points[step], upper[step] = max(points[step], 0.0), max(upper[step], 0.0)
-                # Where there are zeros, an end just above 0 would miss them and gain nothing.
-                near = self.least == 0.0 and lower[step] < 0.5 * self.least_positive
-                if step < bounded and (near or lower[step] < 0.0):
+                if step < bounded and lower[step] < self._near_zero():
                     lower[step] = 0.0
+
+    def _near_zero(self) -> float:
+        """Return up to where a lower end drops to 0, since it would only just miss the zeros."""
+        return 0.5 * self.least_positive if self.least == 0.0 else 0.0
 
     def _units(self, steps: int, points: c.Doubles, out: c.Doubles) -> None:
         self.scale.units(steps, points, out)
@@ -229,9 +231,9 @@ class Method(Kernel):
             nearest = self.blend.own()
         usual = max(row[POINTS + self.horizon], self.scale.usual() * widening)
         outliers.judge(value - nearest, usual if self.errors >= BOUNDED else 0.0)
-        self._calibrate(value)
         if outliers.jump:
             self.centre.shift(outliers.jump)
+            self.scale.shift(outliers.jump if point >= 0.0 else -outliers.jump)
             for lag in range(self.origins.size):
                 self.origins.back(lag)[TYPICAL] = 0.0
         rest = value - nearest - outliers.jump
@@ -248,7 +250,7 @@ class Method(Kernel):
         self.steps = Calibration(self.growth, self.level, self.sign, False)
         self.wholes = Wholes(self.horizon, self.level, self.sign)
 
-    def _calibrate(self, value: float) -> None:
+    def _calibrate(self, value: float, slack: float) -> None:
         """Score each interval that was issued for this step, against the value as it came."""
         if self.steps is None or self.wholes is None:
             return
@@ -256,7 +258,7 @@ class Method(Kernel):
             row = self.origins.back(step)
             if row[ISSUED]:
                 error, unit = value - row[POINTS + step], row[POINTS + self.horizon + step]
-                self.steps.score(step, error, unit)
+                self.steps.score(step, error, unit, slack)
                 self.wholes.score(step, error, unit * self.steps.issued(step)[calibration.SIZE])
         self.steps.finish()
         self.wholes.finish()

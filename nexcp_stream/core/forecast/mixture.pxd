@@ -10,7 +10,7 @@ from .profile cimport Profile
 from .rows cimport Rows
 
 cdef double LOSS_RATE, LOSS_RECENCY, CHANGE_RATE, TINY, INF
-cdef double NEAR_EVIDENCE, FAR_EVIDENCE, EVIDENCE_POWER, NEAR_FADING, OVERLAP
+cdef double NEAR_EVIDENCE, FAR_EVIDENCE
 cdef Py_ssize_t YOUTH
 
 @cython.final
@@ -20,7 +20,7 @@ cdef class Mixture:
     cdef Rows values
     cdef list layers
     cdef int64_t count
-    cdef double change
+    cdef double change, zeros
     cdef double* scored
     cdef double* totals
     cdef double* reaches
@@ -39,7 +39,7 @@ cdef class Mixture:
     @cython.locals(layer=Layer)
     cdef void _weigh(self, Py_ssize_t rung)
     @cython.locals(layer=Layer)
-    cdef double _evidence(self, Py_ssize_t rung, double overlap) except? -1
+    cdef double _evidence(self, Py_ssize_t rung) except? -1
     @cython.locals(layer=Layer)
     cdef dict state(self)
     cdef void restore(self, state)

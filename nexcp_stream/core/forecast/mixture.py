@@ -18,9 +18,10 @@ from .profile import Profile
 from .rows import Rows
 
 LOSS_RATE, LOSS_RECENCY, CHANGE_RATE = 0.003, 2.0, 0.05
-# A loss that is 1% above the best costs a smoother `evidence / 100` in its log weight. The evidence
-# grows with the errors seen, and is less for far steps, whose errors overlap.
-NEAR_EVIDENCE, FAR_EVIDENCE, EVIDENCE_POWER, NEAR_FADING, OVERLAP = 2.0, 2.0, 0.5, 0.25, 0.5
+# A loss that is 1% above the least costs a smoother a hundredth of the evidence in its log weight.
+# The evidence is the root of the number of errors, times one of these for the errors one step ahead
+# and for those at the rung. Both count for less at a far rung.
+NEAR_EVIDENCE, FAR_EVIDENCE = 2.0, 1.1
 # After this many values, the weights of one rung are renewed at each value, in turn.
 YOUTH = 64
 TINY, INF = 1e-140, float("inf")
@@ -35,6 +36,9 @@ class Mixture:
         self.layers: list[Layer] = []
         self.count = 0
         self.change = 0.0  # The usual size of a change, which is the unit of the losses.
+        # The share of zeros. Absolute errors would favour a forecast of 0 for intermittent demand,
+        # so that share of the loss is the squared error, which favours the mean.
+        self.zeros = 0.0
         self.owner = c.zeros("d", 2 * self.rungs + horizon * smoothers.TRENDS)
         self.scored = c.doubles(self.owner)  # How many errors each rung has had.
         self.totals = c.at(self.scored, self.rungs)
@@ -100,7 +104,9 @@ class Mixture:
 
     def _score(self, value: float) -> None:
         change = math.fabs(value - self.values.back(1)[0])
-        self.change += ladder.rate(CHANGE_RATE, self.scored[0] + 1.0, 1.0) * (change - self.change)
+        self.zeros += max(LOSS_RATE, 1.0 / self.count) * ((value == 0.0) - self.zeros)
+        rate = max(CHANGE_RATE * (1.0 - self.zeros), LOSS_RATE, 1.0 / (self.scored[0] + 1.0))
+        self.change += rate * (change - self.change)
         if self.change < TINY:
             self.change = 0.0
             return
@@ -110,18 +116,20 @@ class Mixture:
                 break
             self.scored[rung] += 1.0
             rate = ladder.rate(LOSS_RATE, self.scored[rung], LOSS_RECENCY)
+            unit = rate * (1.0 - self.zeros) / self.change
+            square = rate * self.zeros / (self.change * self.change)
             reach = c.at(self.reaches, (ahead - 1) * smoothers.TRENDS)
             for depth in range(len(self.layers)):
                 layer = self.layers[depth]
                 if depth == 0 or layer.states.size >= ahead:
-                    layer.score(rung, value, reach, 1.0 - rate, rate / self.change)
+                    layer.score(rung, value, reach, 1.0 - rate, unit, square)
                 else:
                     layer.inherit(rung, self.layers[depth - 1])
 
     def _weigh(self, rung: int) -> None:
-        ahead = ladder.step_of(rung, self.horizon)
-        near = NEAR_EVIDENCE * self._evidence(0, 1.0) / math.pow(ahead, NEAR_FADING)
-        far = FAR_EVIDENCE * self._evidence(rung, math.pow(ahead, OVERLAP))
+        fading = math.pow(ladder.step_of(rung, self.horizon), -0.25)
+        near = fading * NEAR_EVIDENCE * self._evidence(0)
+        far = fading * FAR_EVIDENCE * self._evidence(rung)
         least, total = INF, 0.0
         for layer in self.layers:
             least = min(least, layer.least_penalty(rung, near, far))
@@ -129,13 +137,13 @@ class Mixture:
             total += layer.weigh(rung, near, far, least)
         self.totals[rung] = max(total, TINY)
 
-    def _evidence(self, rung: int, overlap: float) -> float:
+    def _evidence(self, rung: int) -> float:
         """Return the weight of evidence at a rung, over the least loss there."""
         least = INF
         for layer in self.layers:
             least = min(least, layer.least_loss(rung))
         errors = min(self.scored[rung], LOSS_RECENCY / LOSS_RATE)
-        return math.pow(errors / overlap, EVIDENCE_POWER) / max(least, 1e-9)
+        return math.sqrt(errors) / max(least, 1e-9)
 
     def state(self) -> dict[str, Any]:
         layers = []
@@ -144,6 +152,7 @@ class Mixture:
         return {
             "count": self.count,
             "change": self.change,
+            "zeros": self.zeros,
             "rungs": self.owner[: 2 * self.rungs],
             "layers": layers,
         }
@@ -151,6 +160,7 @@ class Mixture:
     def restore(self, state: Mapping[str, Any]) -> None:
         self.count = c.truncate(average.stored(state["count"], 0.0, 2.0**53))
         self.change = average.stored(state["change"], 0.0, INF)
+        self.zeros = average.stored(state["zeros"], 0.0, 1.0)
         average.load(self.scored, state["rungs"], 2 * self.rungs)
         if len(state["layers"]) > len(self.periods) + 1:
             raise ValueError("the stored forecaster has more seasons than periods")

@@ -9,6 +9,8 @@ from ..adaptive import average
 
 # An error is stray if it is this many times the usual one, and well over the largest of late.
 STRAY, OVER_PEAK = 8.0, 1.5
+# So many errors in a row, of this many times the usual one, are a shift although none is stray.
+RUN, LARGE = 3.0, 3.5
 # The peak fades by this factor at each value. A lone stray error raises it to `RAISE` limits.
 PEAK_DECAY, RAISE = 0.995, 3.0
 
@@ -22,13 +24,15 @@ class Outliers:
 
     def __init__(self) -> None:
         self.peak = self.last = self.streak = 0.0
+        # How many large errors in a row had one sign, and the smallest of them.
+        self.run = self.smallest = 0.0
         # The verdict on the latest error: how far the level moved, and what to cut the rest to.
         self.jump = self.limit = 0.0
 
     def judge(self, error: float, usual: float) -> None:
         """Set `jump` and `limit`. With a `usual` error of 0, nothing is stray."""
         size, limit = math.fabs(error), max(STRAY * usual, OVER_PEAK * self.peak)
-        self.jump, self.limit = 0.0, limit
+        self.jump, self.limit = self._lasting(error, usual), limit
         if size <= limit or usual == 0.0 or self.streak >= 2.0:
             if self.streak == 1.0:
                 self.peak = min(math.fabs(self.last), RAISE * limit)
@@ -37,14 +41,31 @@ class Outliers:
             return
         if self.streak == 1.0 and (error > 0.0) == (self.last > 0.0):
             self.jump = error if size < math.fabs(self.last) else self.last
+            self.run = 0.0
         self.last = error
         self.streak += 1.0
 
+    def _lasting(self, error: float, usual: float) -> float:
+        """Return the shift that a run of large errors shows, or 0."""
+        if not math.fabs(error) > LARGE * usual > 0.0:
+            self.run = 0.0
+        elif not self.run or (error > 0.0) != (self.smallest > 0.0):
+            self.run, self.smallest = 1.0, error
+        else:
+            self.run += 1.0
+            self.smallest = error if math.fabs(error) < math.fabs(self.smallest) else self.smallest
+        if self.run < RUN:
+            return 0.0
+        self.run = 0.0
+        return self.smallest
+
     def state(self) -> list[float]:
-        return [self.peak, self.last, self.streak]
+        return [self.peak, self.last, self.streak, self.run, self.smallest]
 
     def restore(self, state: Any) -> None:
-        peak, last, streak = state
+        peak, last, streak, run, smallest = state
+        self.run = average.stored(run, 0.0, RUN)
+        self.smallest = average.stored(smallest, -1e300, 1e300)
         self.peak = average.stored(peak, 0.0, 1e300)
         self.last = average.stored(last, -1e300, 1e300)
         self.streak = average.stored(streak, 0.0, 2.0)

@@ -12,101 +12,125 @@ from .rows import Rows
 
 LONGEST = 700
 CALENDAR = (4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365, 672)
-# The standard deviations by which a period must stand out: if it is in use, if it is the
-# calendar's, and if it is the best of hundreds of lags. A wrong one costs little.
-KEPT, EXPECTED, UNEXPECTED = 1.0, 2.0, 4.0
+# The standard deviations by which a period must stand out, if it is the calendar's and if it is
+# the best of hundreds of lags. One that is in use needs `KEPT` fewer.
+EXPECTED, UNEXPECTED, KEPT = 2.8, 5.0, 1.0
 # A period in use, or the calendar's, yields only to one that is better by this factor.
 FAVOUR = 1.15
-MOST_SURPRISE, SIZE_RATE = 4.0, 0.02
+# A whole fraction of the best period goes first if it has this share of its strength.
+PART = 0.5
+MOST_CHANGE, SIZE_RATE = 8.0, 0.02
 
 
 class Search:
-    """The surprises of the kept values, from which each season is taken out once it is found."""
+    """The changes of the kept values, from which each season is taken out once it is found.
+
+    The test needs errors that are independent if there is no season. So it reads the `surprises`,
+    which are the errors of whichever running mean suits what is left of the changes.
+    """
 
     def __init__(self, values: Rows) -> None:
         self.values = values
         self.size = self.values.size
-        self.owner = c.zeros("d", 2 * self.size + 2 * LONGEST + 4)
-        self.surprises = c.doubles(self.owner)
+        self.owner = c.zeros("d", 3 * self.size + 2 * LONGEST)
+        self.changes = c.doubles(self.owner)
+        self.surprises = c.at(self.changes, self.size)
         self.known = c.at(self.surprises, self.size)
         self.sums = c.at(self.known, self.size)
-        self.counts = c.at(self.sums, LONGEST + 2)
-        best, least = 1.0, self._smooth(1.0)
-        for rate in (0.3, 0.05):
-            loss = self._smooth(rate)
-            if loss < least:
-                best, least = rate, loss
-        self._smooth(best)
-        self._remove(1)
+        self.counts = c.at(self.sums, LONGEST)
+        self._read()
 
     def periods(self, current: tuple[int, ...]) -> tuple[int, ...]:
         """Return at most two periods, shortest first."""
         found: list[int] = []
-        for _ in range(3):
-            period = self._best(current, found)
-            if not period:
-                break
-            self._remove(period)
-            # The half or the third of a cycle can stand out more than the cycle itself.
-            found = [each for each in found if period % each or period > 4 * each]
+        self._remove(self.changes, 1)
+        self._whiten()
+        while len(found) < 3 and (period := self._best(current, found)):
             found.append(period)
+            self._remove(self.changes, period)
+            self._whiten()
+        # Half or a third of a cycle can stand out more than the cycle, which then takes its place.
+        if len(found) == 3 and any(each in (2 * found[0], 3 * found[0]) for each in found):
+            del found[0]
+        if len(found) < 2:  # The size of the noise may have a season of its own.
+            for index in range(self.size):
+                self.surprises[index] = math.fabs(self.surprises[index])
+            for period in (1, *found):
+                self._remove(self.surprises, period)
+            found += [period] if (period := self._best(current, found)) else []
         return tuple(sorted(found[:2]))
 
-    def _smooth(self, rate: float) -> float:
-        """Write the errors of a running mean, over their usual size, and return their raw sum."""
-        level = self.values.back(self.size - 1)[centre.VALUE]
-        total = size = count = 0.0
+    def _read(self) -> None:
+        """Write each change over the usual size of one, and whether its step had a value."""
+        size = count = 0.0
         for index in range(1, self.size):
             row = self.values.back(self.size - 1 - index)
-            error = row[centre.VALUE] - level
-            level += rate * error
-            self.known[index] = row[centre.KNOWN]
-            self.surprises[index] = 0.0
-            if row[centre.KNOWN]:
+            change = row[centre.VALUE] - self.values.back(self.size - index)[centre.VALUE]
+            self.known[index] = row[centre.KNOWN] != 0.0
+            if self.known[index]:
                 count += 1.0
-                total += math.fabs(error)
-                size += max(SIZE_RATE, 1.0 / count) * (math.fabs(error) - size)
-                if size > 0.0:
-                    self.surprises[index] = average.clip(error / size, MOST_SURPRISE)
+                size += max(SIZE_RATE, 1.0 / count) * (math.fabs(change) - size)
+            self.changes[index] = average.clip(change / size, MOST_CHANGE) if size > 0.0 else 0.0
+
+    def _whiten(self) -> None:
+        best, least = 1.0, self._smooth(1.0)
+        for rate in (0.5, 0.2, 0.05):
+            loss = self._smooth(rate)
+            if loss < least:
+                best, least = rate, loss
+        self._smooth(best)
+        self._remove(self.surprises, 1)
+
+    def _smooth(self, rate: float) -> float:
+        """Write the errors of a running mean of the values, and return the sum of their squares."""
+        error = total = 0.0
+        for index in range(self.size):
+            error = self.changes[index] + (1.0 - rate) * error
+            self.surprises[index] = self.known[index] * error
+            total += self.surprises[index] * error
         return total
 
     def _best(self, current: tuple[int, ...], found: list[int]) -> int:
+        """Return the period that stands out most, or 0 if none does."""
+        strengths: dict[int, float] = {}
+        for period in (*current, *CALENDAR, self._proposed()):
+            if 2 <= period <= min(LONGEST, self.size // 2) and not _divides_any(period, found):
+                needed = EXPECTED if period in CALENDAR else UNEXPECTED
+                strength = self._strength(period, needed - (KEPT if period in current else 0.0))
+                favour = FAVOUR if period in current or period in CALENDAR else 1.0
+                strengths[period] = favour * strength
         best, most = 0, 0.0
-        for period in (*current, *CALENDAR, *self._proposed()):
-            if not 2 <= period <= min(LONGEST, self.size // 2) or _divides_any(period, found):
-                continue
-            needed = KEPT if period in current else EXPECTED if period in CALENDAR else UNEXPECTED
-            strength = self._strength(period)
-            favoured = strength * (1.0 if needed == UNEXPECTED else FAVOUR)
-            if strength > needed and favoured > most:
-                best, most = period, favoured
-        return best
+        for period, strength in strengths.items():
+            if strength > most:
+                best, most = period, strength
+        for period in sorted(strengths):
+            if best % period == 0 and strengths[period] > PART * most:
+                return period
+        return 0
 
-    def _proposed(self) -> tuple[int, ...]:
-        """Return the lags that repeat most, and the neighbours that noise may have hidden."""
-        finder = Seasons(min(LONGEST, self.size // 2 + 1), 1.0)
+    def _proposed(self) -> int:
+        """Return the lag whose multiples repeat most, which tells 24 from both 25 and 48."""
+        longest = min(LONGEST, self.size // 2)
+        finder = Seasons(longest, 1.0)
         for index in range(self.size):
             finder.learn(self.surprises[index])
-        # A smooth series resembles itself at every short lag, so look past the first trough.
-        shortest = 2
-        while finder.correlation(shortest - 1) > 0.0:
-            shortest += 1
-        finder.review(shortest)
-        first = finder.first
-        return (
-            first,
-            first - 1,
-            first + 1,
-            first - 2,
-            first + 2,
-            first // 2,
-            first // 3,
-            finder.second,
-        )
+        best, most = 0, 0.0
+        for period in range(2, longest + 1):
+            total = 0.0
+            for multiple in range(1, longest // period + 1):
+                total += finder.correlation(multiple * period)
+            total /= math.sqrt(longest // period)
+            if total > most:
+                best, most = period, total
+        return best
 
-    def _strength(self, period: int) -> float:
-        """Return the analysis of variance by phase, as a normal deviate (Paulson, 1942)."""
-        self._fold(period)
+    def _strength(self, period: int, needed: float) -> float:
+        """Return how well a period explains the surprises, or 0 if that may be chance.
+
+        The test is an analysis of variance by phase. Its F ratio becomes a normal deviate by
+        Paulson's approximation, and that must exceed `needed`.
+        """
+        self._fold(self.surprises, period)
         between = total = phases = count = 0.0
         for index in range(self.size):
             total += self.surprises[index] * self.surprises[index]
@@ -118,24 +142,29 @@ class Search:
         if phases < 2.0 or count < phases + 4.0 or total < 1e-6 * count:
             return 0.0
         within = max(total - between, 1e-6 * total)
-        root = math.pow(between / (phases - 1.0) * (count - phases) / within, 1.0 / 3.0)
+        ratio = between / (phases - 1.0) * (count - phases) / within
+        root = math.pow(ratio, 1.0 / 3.0)
         upper, lower = 2.0 / (9.0 * (phases - 1.0)), 2.0 / (9.0 * (count - phases))
-        return ((1.0 - lower) * root - 1.0 + upper) / math.sqrt(upper + lower * root * root)
+        if (1.0 - lower) * root - 1.0 + upper < needed * math.sqrt(upper + lower * root * root):
+            return 0.0
+        return (ratio - 1.0) * math.sqrt(phases)
 
-    def _fold(self, period: int) -> None:
+    def _fold(self, series: c.Doubles, period: int) -> None:
+        """Write the sum and the number of the known steps at each phase."""
         for phase in range(period):
             self.sums[phase] = self.counts[phase] = 0.0
             index = phase
             while index < self.size:
-                self.sums[phase] += self.surprises[index]
+                self.sums[phase] += self.known[index] * series[index]
                 self.counts[phase] += self.known[index]
                 index += period
 
-    def _remove(self, period: int) -> None:
-        self._fold(period)
+    def _remove(self, series: c.Doubles, period: int) -> None:
+        """Take from each known step the mean at its phase."""
+        self._fold(series, period)
         for index in range(self.size):
             if self.known[index]:
-                self.surprises[index] -= self.sums[index % period] / self.counts[index % period]
+                series[index] -= self.sums[index % period] / self.counts[index % period]
 
 
 def _divides_any(period: int, found: list[int]) -> bool:

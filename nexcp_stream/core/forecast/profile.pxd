@@ -1,12 +1,11 @@
 cimport cython
 
-from . cimport ladder
 from .. cimport c
 from ..adaptive cimport average
 from .rows cimport Rows
 
 cdef Py_ssize_t STEADY, STEADY_FACTOR, QUICK, QUICK_FACTOR, LATEST, VERSIONS
-cdef double STEADY_RATE, QUICK_RATE, LATEST_RATE, PROFILE_RECENCY, LEAST_FACTOR, MOST_FACTOR
+cdef double STEADY_RATE, QUICK_RATE, LEAST_FACTOR, MOST_FACTOR
 
 @cython.final
 cdef class Profile:

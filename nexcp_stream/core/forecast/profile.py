@@ -7,14 +7,12 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import ladder
 from .rows import Rows
 
 # The versions. The odd ones are factors. `LATEST` simply repeats the last cycle.
 STEADY, STEADY_FACTOR, QUICK, QUICK_FACTOR, LATEST, VERSIONS = range(6)
 # The share of a profile that each cycle renews.
-STEADY_RATE, QUICK_RATE, LATEST_RATE = 0.08, 0.35, 1.0
-PROFILE_RECENCY = 1.0
+STEADY_RATE, QUICK_RATE = 0.06, 0.35
 LEAST_FACTOR, MOST_FACTOR = 0.01, 100.0
 
 
@@ -73,8 +71,8 @@ class Profile:
             self._remove_trend(row)
         cycles = 2.0 + (self.age - 1.0) // period
         for version in range(VERSIONS if known else 0):
-            least = STEADY_RATE if version < QUICK else QUICK_RATE
-            rate = ladder.rate(LATEST_RATE if version == LATEST else least, cycles, PROFILE_RECENCY)
+            rate = max(STEADY_RATE if version < QUICK else QUICK_RATE, 1.0 / cycles)
+            rate = 1.0 if version == LATEST else rate
             row[version] += rate * (self._seen(version, 0) - row[version])
 
     def shift(self, jump: float) -> None:

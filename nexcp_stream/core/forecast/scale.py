@@ -3,52 +3,60 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Mapping
 from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import ladder, profile
+from . import ladder, noise
+from .noise import Noise
 from .rows import Rows
 
 # The guesses at the scale. The first three are running means of the one-step error, and `ALL` is
 # one of the errors at all steps. Two are in proportion to the forecast. The rest follow a season.
 FAST, MEDIUM, SLOW, ALL, MEDIUM_SHARE, SLOW_SHARE, NEAR_SEASON, SEASON, LONG_SEASON = range(9)
 GUESSES = 9
-# An origin keeps the first six. Under the two shares it has the mean size of the forecasts.
-MEANS = 6
-FAST_RATE, MEDIUM_RATE, SLOW_RATE, ALL_RATE, SEASON_RATE = 0.3, 0.05, 0.005, 0.05, 0.1
-SCALE_RECENCY, SEASON_DOUBT, NEIGHBOURS = 2.0, 1.0, 0.2
-P_FAST, P_MEDIUM, P_SLOW, P_ALL, P_MEDIUM_SHARE, P_SLOW_SHARE = 0.1, 0.15, 0.2, 0.1, 0.15, 0.2
-P_NEAR_SEASON, P_SEASON, P_LONG_SEASON = 0.05, 0.1, 0.03
-# How far one error moves the weights, and how they return to where they began.
-LEARNING, LEARNING_FADING, RETURN, MOST_SURPRISE = 0.03, 0.25, 0.0005, 5.0
-MOST_RATIO = 8.0
+# The guesses' first weights. The table is read through a pointer, as compiled code needs.
+TABLE = array("d", [0.07, 0.1, 0.13, 0.03, 0.16, 0.43, 0.03, 0.03, 0.02])
+PRIORS = c.doubles(TABLE)
+FAST_RATE, MEDIUM_RATE, SLOW_RATE = 0.3, 0.035, 0.005
+# How far one error moves the weights, and how fast they return to where they began.
+LEARNING, RETURN = 0.06, 0.0002
+MOST_SURPRISE, MOST_RATIO, FLOOR = 6.0, 8.0, 0.6
 TINY = 1e-140
 
 
 class Scale:
-    """A weighted mean of the guesses, whose weights are learned at each rung."""
+    """A weighted mean of the guesses, whose weights are learned at each rung.
+
+    `means` has a running mean for each guess: of the errors, or, where a guess is in proportion to
+    the forecast or to a season, of what it is in proportion to.
+    """
 
     def __init__(self, horizon: int) -> None:
         self.horizon = horizon
         self.count = 0.0
-        self.origins = Rows(MEANS, horizon)
-        self.cells = MEANS + ladder.rungs(horizon) * GUESSES
+        self.origins = Rows(GUESSES, horizon)
+        self.cells = GUESSES + ladder.rungs(horizon) * GUESSES
         self.owner = c.zeros("d", self.cells + GUESSES)
         self.means = c.doubles(self.owner)
-        self.weights = c.at(self.means, MEANS)
+        self.weights = c.at(self.means, GUESSES)
         self.guesses = c.at(self.means, self.cells)
-        for index in range(self.cells - MEANS):
-            self.weights[index] = _prior(index % GUESSES)
-        self.follow(0, 0)
+        for index in range(self.cells - GUESSES):
+            self.weights[index] = PRIORS[index % GUESSES]
+        self.shorter, self.longer = Noise(0, horizon), Noise(0, horizon)
 
     def follow(self, shorter: int, longer: int) -> None:
-        """Start again to learn the noise over two periods, of which either can be 0 for none."""
-        self.shorter, self.longer = shorter, longer
-        # For each step, the errors at its place in each cycle, over the mean at their time.
-        self.ratios = Rows(3, max(shorter, longer) + self.horizon + 2)
-        self.age = 0.0
+        """Learn the noise over these periods from now on. What is known of either is kept."""
+        first = self._noise(shorter)
+        self.longer = self._noise(longer if longer != shorter else 0)
+        self.shorter = first
+
+    def _noise(self, period: int) -> Noise:
+        if period == self.shorter.period:
+            return self.shorter
+        return self.longer if period == self.longer.period else Noise(period, self.horizon)
 
     def units(self, steps: int, points: c.Doubles, out: c.Doubles) -> None:
         """Write the scale of each of the next `steps` forecasts."""
@@ -60,7 +68,7 @@ class Scale:
 
     def issue(self) -> None:
         """Start the next step."""
-        c.move(self.origins.push(), self.means, MEANS)
+        c.move(self.origins.push(), self.means, GUESSES)
 
     def judge(self, rung: int, point: float, error: float) -> None:
         """Move weight to the guesses that suited an error at a rung, given in one-step units."""
@@ -71,38 +79,43 @@ class Scale:
             return
         # The slope of the log-likelihood of a Laplace error.
         slope = min(error / unit, MOST_SURPRISE) - 1.0
-        slope *= LEARNING / math.pow(ahead, LEARNING_FADING)
+        slope *= LEARNING / math.pow(ahead, 0.25)
         weights, total = c.at(self.weights, rung * GUESSES), 0.0
         for index in range(GUESSES):
             weights[index] *= max(1.0 + slope * min(self.guesses[index] / unit - 1.0, 3.0), 0.5)
-            weights[index] += RETURN * _prior(index)
+            weights[index] += RETURN * PRIORS[index]
             total += weights[index]
         for index in range(GUESSES):
             weights[index] /= total
 
     def learn(self, near: float, overall: float, point: float) -> None:
         """Finish the step with its one-step error and the mean of its errors at all steps."""
-        means = self.means
-        row = self._next_ratios()
-        if means[MEDIUM] > TINY and means[ALL] > TINY:
-            self._renew(row, 0, near / means[MEDIUM], self.shorter)
-            self._renew(row, 1, overall / means[ALL], self.shorter)
-            self._renew(row, 2, overall / means[ALL], self.longer)
+        self.skip()
         self.count += 1.0
+        self._add(NEAR_SEASON, self.shorter.latest(noise.NEAR), MEDIUM_RATE)
+        self._add(SEASON, self.shorter.latest(noise.OVERALL), MEDIUM_RATE)
+        self._add(LONG_SEASON, self.longer.latest(noise.OVERALL), MEDIUM_RATE)
+        usual = self.usual()
+        if usual > TINY:
+            self.shorter.renew(near / usual, overall / usual)
+            self.longer.renew(near / usual, overall / usual)
         self._add(FAST, near, FAST_RATE)
         self._add(MEDIUM, near, MEDIUM_RATE)
         self._add(SLOW, near, SLOW_RATE)
-        self._add(ALL, overall, ALL_RATE)
+        self._add(ALL, overall, MEDIUM_RATE)
         self._add(MEDIUM_SHARE, math.fabs(point), MEDIUM_RATE)
         self._add(SLOW_SHARE, math.fabs(point), SLOW_RATE)
 
     def skip(self) -> None:
         """Finish a step that has no error."""
-        self._next_ratios()
+        self.shorter.advance()
+        self.longer.advance()
 
-    def forget(self, most: float) -> None:
-        """Let the errors so far count as no more than `most`."""
-        self.count = min(self.count, most)
+    def shift(self, jump: float) -> None:
+        """Allow for a new level, with which the noise may or may not have moved in proportion."""
+        for index in range(MEDIUM_SHARE, NEAR_SEASON):
+            level = math.fabs(self.means[index] + jump)
+            self.means[index] = min(max(self.means[index], level / 1.5), level * 1.5)
 
     def usual(self) -> float:
         """Return the long-run size of the one-step error."""
@@ -110,42 +123,24 @@ class Scale:
 
     def _add(self, index: int, value: float, least: float) -> None:
         mean = self.means[index]
-        mean += ladder.rate(least, self.count, SCALE_RECENCY) * (value - mean)
+        mean += max(least, 1.0 / self.count) * (value - mean)
         self.means[index] = mean if mean > TINY else 0.0
-
-    def _next_ratios(self) -> c.Doubles:
-        row = self.ratios.push()
-        self.age += 1.0
-        for column in range(3):
-            period = self.longer if column == 2 else self.shorter
-            row[column] = self.ratios.back(period)[column] if 0 < period < self.ratios.size else 1.0
-        return row
-
-    def _renew(self, row: c.Doubles, column: int, ratio: float, period: int) -> None:
-        if period:
-            rate = max(SEASON_RATE, 1.0 / (1.0 + SEASON_DOUBT + self.age // period))
-            row[column] += rate * (min(ratio, MOST_RATIO) - row[column])
-
-    def _ratio(self, column: int, lag: int, ahead: int, period: int) -> float:
-        """Return the usual ratio at a coming step, smoothed with those of its neighbours."""
-        if not period:
-            return 1.0
-        same = lag + profile.to_same_phase(ahead, period)
-        if same + 1 >= self.ratios.size:
-            return 1.0
-        after = same - 1 if same > lag else lag + period - 1
-        beside = self.ratios.back(same + 1)[column] + self.ratios.back(after)[column]
-        return NEIGHBOURS * beside + (1.0 - 2.0 * NEIGHBOURS) * self.ratios.back(same)[column]
 
     def _guess(self, means: c.Doubles, lag: int, ahead: int, point: float) -> None:
         guesses = self.guesses
         for index in range(MEDIUM_SHARE):
             guesses[index] = means[index]
-        guesses[MEDIUM_SHARE] = means[MEDIUM] * _relative(point, means[MEDIUM_SHARE])
-        guesses[SLOW_SHARE] = means[SLOW] * _relative(point, means[SLOW_SHARE])
-        guesses[NEAR_SEASON] = means[MEDIUM] * self._ratio(0, lag, ahead, self.shorter)
-        guesses[SEASON] = means[ALL] * self._ratio(1, lag, ahead, self.shorter)
-        guesses[LONG_SEASON] = means[ALL] * self._ratio(2, lag, ahead, self.longer)
+        # A forecast that is no larger than the noise says little about the noise.
+        floor = FLOOR * means[SLOW]
+        size = math.fabs(point) + floor
+        guesses[MEDIUM_SHARE] = means[MEDIUM] * _relative(size, means[MEDIUM_SHARE] + floor)
+        guesses[SLOW_SHARE] = means[SLOW] * _relative(size, means[SLOW_SHARE] + floor)
+        ratio = self.shorter.ratio(noise.NEAR, lag, ahead)
+        guesses[NEAR_SEASON] = means[MEDIUM] * _relative(ratio, means[NEAR_SEASON])
+        ratio = self.shorter.ratio(noise.OVERALL, lag, ahead)
+        guesses[SEASON] = means[ALL] * _relative(ratio, means[SEASON])
+        ratio = self.longer.ratio(noise.OVERALL, lag, ahead)
+        guesses[LONG_SEASON] = means[ALL] * _relative(ratio, means[LONG_SEASON])
 
     def _mean(self, rung: int) -> float:
         weights, total = c.at(self.weights, rung * GUESSES), 0.0
@@ -155,51 +150,20 @@ class Scale:
 
     def state(self) -> dict[str, Any]:
         return {
-            "counts": [self.count, self.age],
+            "count": self.count,
             "means and weights": self.owner[: self.cells],
             "origins": self.origins.state(),
-            "ratios": self.ratios.state(),
+            "shorter": self.shorter.state(),
+            "longer": self.longer.state(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        count, age = state["counts"]
-        self.count = average.stored(count, 0.0, 2.0**53)
-        self.age = average.stored(age, 0.0, 2.0**53)
+        self.count = average.stored(state["count"], 0.0, 2.0**53)
         average.load(self.means, state["means and weights"], self.cells)
         self.origins.restore(state["origins"], 0)
-        self.ratios.restore(state["ratios"], 0)
+        self.shorter.restore(state["shorter"])
+        self.longer.restore(state["longer"])
 
 
-def _relative(point: float, usual: float) -> float:
-    return min(math.fabs(point) / usual, MOST_RATIO) if usual > 0.0 else 1.0
-
-
-def _prior(index: int) -> float:
-    total = (
-        P_FAST
-        + P_MEDIUM
-        + P_SLOW
-        + P_ALL
-        + P_MEDIUM_SHARE
-        + P_SLOW_SHARE
-        + P_NEAR_SEASON
-        + P_SEASON
-        + P_LONG_SEASON
-    )
-    if index == 0:
-        return P_FAST / total
-    if index == 1:
-        return P_MEDIUM / total
-    if index == 2:
-        return P_SLOW / total
-    if index == 3:
-        return P_ALL / total
-    if index == 4:
-        return P_MEDIUM_SHARE / total
-    if index == 5:
-        return P_SLOW_SHARE / total
-    if index == 6:
-        return P_NEAR_SEASON / total
-    if index == 7:
-        return P_SEASON / total
-    return P_LONG_SEASON / total
+def _relative(size: float, usual: float) -> float:
+    return min(size / usual, MOST_RATIO) if usual > 0.0 else 1.0

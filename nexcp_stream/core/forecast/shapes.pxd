@@ -5,7 +5,7 @@ from .. cimport c
 from ..adaptive cimport average
 
 cdef Py_ssize_t HALF, BINS, WIDTH, CURVES
-cdef double BEND, OUTGROWN, CURVE, NEAREST, MIRRORED, SHAPE_OVERLAP, CURVE_WIDTH, CURVE_POWER, CURVE_TAIL, NARROWING
+cdef double BEND, OUTGROWN, CURVE, NEAREST, MIRRORED, CURVE_WIDTH, CURVE_POWER, CURVE_TAIL, NARROWING
 cdef double* MASSES
 
 @cython.final
@@ -16,6 +16,7 @@ cdef class Shapes:
     cdef object owner
     cdef double* counts
 
+    cdef double errors(self) noexcept
     cdef void fade(self, Py_ssize_t rung) noexcept
     @cython.locals(depth=Py_ssize_t)
     cdef void add(self, Py_ssize_t rung, double score, double weight) noexcept

@@ -17,9 +17,11 @@ HALF, BINS, BEND = 32, 64, 3.0
 WIDTH = BINS + 1
 # How many errors the other evidence is worth, beside a rung's own: a heavy-tailed curve, and at
 # most so many of the one-step errors and of the rung's own errors with their sign turned.
-CURVE, NEAREST, MIRRORED, SHAPE_OVERLAP = 30.0, 30.0, 100.0, 0.5
-OUTGROWN = 400.0
-CURVE_WIDTH, CURVE_POWER, CURVE_TAIL = 0.9, 1.3, 6.0
+CURVE, NEAREST, MIRRORED = 175.0, 30.0, 100.0
+# The curve has lost half of its worth when there are this many one-step errors.
+OUTGROWN = 600.0
+# The curve is Burr's: the share (1 + (z / width) ** power) ** -tail of the scores is beyond ±z.
+CURVE_WIDTH, CURVE_POWER, CURVE_TAIL = 6.7, 1.3, 11.0
 # The largest error of a path varies less than a single one, the more so at each rung.
 NARROWING, CURVES = 0.15, 12
 
@@ -33,7 +35,7 @@ def _tabulate() -> None:
         beyond = 0.0
         for index in range(HALF):
             score = math.pow(_score(index + 1.0), 1.0 + NARROWING * rung)
-            base = 1.0 + math.pow(score / CURVE_WIDTH, CURVE_POWER) / (CURVE_TAIL * 1.3)
+            base = 1.0 + math.pow(score / CURVE_WIDTH, CURVE_POWER)
             share = 0.5 * math.pow(base, -CURVE_TAIL)
             MASSES[rung * HALF + index], beyond = share - beyond, share
 
@@ -45,6 +47,10 @@ class Shapes:
         self.rungs, self.decay, self.paths = rungs, decay, paths
         self.owner = c.zeros("d", rungs * WIDTH)
         self.counts = c.doubles(self.owner)
+
+    def errors(self) -> float:
+        """Return the weight of the one-step errors."""
+        return self.counts[BINS]
 
     def fade(self, rung: int) -> None:
         counts, decay = c.at(self.counts, rung * WIDTH), self.decay
@@ -63,7 +69,7 @@ class Shapes:
         """Return how far from 0, up or down, the share `tail` of the scores lies beyond."""
         own, nearest = c.at(self.counts, rung * WIDTH), self.counts
         curve = c.at(MASSES, min(rung, CURVES - 1) * HALF if self.paths else 0)
-        worth = math.pow(ahead, -SHAPE_OVERLAP)
+        worth = 1.0 / math.sqrt(ahead)  # The errors of a far step overlap.
         errors = worth * own[BINS]
         mirrored = worth * 0.5 * MIRRORED / (MIRRORED + errors)
         borrowed = 0.5 * NEAREST / (NEAREST + nearest[BINS]) if rung else 0.0

@@ -20,25 +20,26 @@ TABLE = [
     (DRIFT, 0.5, 1.0),
     (DRIFT, 0.2, 1.0),
     (DRIFT, 0.06, 1.0),
-    (GROWTH, 1.0, 1.0),
-    (GROWTH, 0.3, 1.0),
+    (GROWTH, 1.0, 0.5),
+    (GROWTH, 0.3, 0.5),
     (LOCAL, 1.0, 1.0),
     (LOCAL, 0.4, 1.0),
-    (SWIFT, 1.0, 1.0),
+    (SWIFT, 1.0, 1.8),
 ]
 SMOOTHERS = len(TABLE)
 # The smoothers that the trends are measured on.
-NAIVE, HALF, CALM = 0, 1, 2
+NAIVE, HALF = 0, 1
 # After the levels and the trends comes the rate of growth.
 RATE_OF_GROWTH = SMOOTHERS + TRENDS
 WIDTH = RATE_OF_GROWTH + 1
-DRIFT_RATE, LOCAL_RATE, SWIFT_RATE, TREND_DOUBT = 0.005, 0.1, 0.4, 2.0
+# The share of a trend that a change renews. Each starts as if it had seen `TREND_DOUBT` zeros.
+DRIFT_RATE, GROWTH_RATE, LOCAL_RATE, SWIFT_RATE, TREND_DOUBT = 0.005, 0.01, 0.1, 0.4, 2.0
 DRIFT_DAMPING, LOCAL_DAMPING, SWIFT_DAMPING = 0.995, 0.93, 0.85
 MOST_GROWTH = 0.5
 
-OWNER = c.zeros("d", 3 * SMOOTHERS)
-TREND_OF = c.integers(TREND_OWNER := c.zeros("q", SMOOTHERS))
-RATES = c.doubles(OWNER)
+# The table by column, where compiled code can read it.
+OWNERS = c.zeros("q", SMOOTHERS), c.zeros("d", 2 * SMOOTHERS)
+TREND_OF, RATES = c.integers(OWNERS[0]), c.doubles(OWNERS[1])
 PRIORS = c.at(RATES, SMOOTHERS)
 for _index, _entry in enumerate(TABLE):
     TREND_OF[_index], RATES[_index], PRIORS[_index] = _entry
@@ -63,7 +64,7 @@ def learn(state: c.Doubles, value: float, count: float) -> None:
     growth = 0.0
     if half > 0.0 and state[HALF] > 0.0:
         growth = min(max(2.0 * change / (half + state[HALF]), -MOST_GROWTH), MOST_GROWTH)
-    state[RATE_OF_GROWTH] += max(2.0 * DRIFT_RATE, young) * (growth - state[RATE_OF_GROWTH])
+    state[RATE_OF_GROWTH] += max(GROWTH_RATE, young) * (growth - state[RATE_OF_GROWTH])
     trends[GROWTH] = state[RATE_OF_GROWTH] * state[HALF]
 
 

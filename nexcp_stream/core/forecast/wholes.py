@@ -17,7 +17,7 @@ from .rows import Rows
 # of their squared sizes, and the largest score of a step and of a total.
 STEPS, SUM, SQUARES, WORST, WORST_TOTAL, GATHERED = range(6)
 # The usual growth with the step of a scaled total, and of the largest scores.
-TOTAL_POWER, PATH_POWER, TOTALS_POWER = 0.1, 0.3, 0.25
+TOTAL_POWER, PATH_POWER, TOTALS_POWER = 0.13, 0.3, 0.3
 MOST_SCORE, TINY = 1000.0, 1e-140
 
 
@@ -121,5 +121,5 @@ def _over(error: float, size: float) -> float:
 
 
 def _score(kind: Calibration, rung: int, score: float) -> None:
-    kind.score(rung, score, 1.0)
+    kind.score(rung, score, 1.0, 0.0)
     kind.growth.add(rung, math.fabs(score))
