@@ -12,10 +12,7 @@ from .distribution import Distribution, clipped
 from .fitted import Fitted
 from .interval import Interval
 from .memory import Calibrated
-from .sides import Range, confined
-from .sides import Side as Side
-from .sides import checked_range as checked_range
-from .sides import checked_side as checked_side
+from .sides import Range, Side, checked_range, checked_side, confined
 
 Features = Mapping[Any, Any]
 # The keywords of a call that the base does not deal with: `t`, and those for a wrapped model.

@@ -82,12 +82,6 @@ def _span(weight: float, rate: float) -> int:
     return math.ceil(math.log1p(-weight * (1 - rate) / rate) / math.log(rate))
 
 
-def decay_for(
-    level: float, decay: float | None, window: int | None, *, tails: int = 1, timed: bool = False
-) -> float:
-    return Memory.of(level, decay, window, tails=tails, timed=timed).decay
-
-
 class Calibrated(Stored, Cloned):
     """A conformal model, which has a level of its own and can be asked for others.
 

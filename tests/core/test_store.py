@@ -1,3 +1,4 @@
+import inspect
 import math
 import pickle
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from nexcp_stream import ResidualStore
+from nexcp_stream.core.store import Scores
 from tests import definitions
 
 LEVELS = [0.01, 0.3, 0.4, 0.5, 0.8, 0.9, 0.97]
@@ -22,7 +24,6 @@ def assert_is_the_definition(store, scores, scales):
     scores, weights = scores[-kept:], scales[-kept:] * definitions.geometric(kept, store.decay)
     for level in LEVELS:
         assert store.quantile(level) == definitions.quantile(scores, weights, level)
-        assert store._lower_quantile(level) == -definitions.quantile(-scores, weights, level)
     for score in [scores[0], scores[-1], 0.123, -99, 99]:
         expected = definitions.p_value(scores, weights, score)
         assert store.p_value(score) == pytest.approx(expected, rel=1e-11)
@@ -59,14 +60,14 @@ def test_equals_the_definition_on_a_long_stream_with_ties(decay, window, kept):
 @pytest.mark.parametrize("seed", range(12))
 def test_keeps_its_invariants_while_it_grows_and_shrinks(seed):
     rng = np.random.default_rng(seed)
-    store = ResidualStore(0.5, None, True)  # Under event time, a pause evicts many scores at once.
+    store = Scores(0.5, None, True, seed % 2)  # Under event time, a pause evicts many at once.
     for _ in range(30):
         trend, grain = rng.choice([-1, 0, 1]), rng.choice([0, 3])
         for step in range(rng.integers(1, 600)):
             score = round(trend * step + rng.normal(), grain)
-            store._add(score, rng.choice([0, 1, 1, 1]), rng.choice([0, 0.001, 0.01, -0.1]))
+            store.add(score, rng.choice([0, 1, 1, 1]), rng.choice([0, 0.001, 0.01, -0.1]))
         store._check()
-        store._add(0.0, 1.0, rng.choice([1, 10, 19, 1e9]))
+        store.add(0.0, 1.0, rng.choice([1, 10, 19, 1e9]))
         store._check()
 
 
@@ -144,3 +145,30 @@ def test_bad_input_is_named_and_changes_nothing(call, error, named):
     with pytest.raises(error, match=named):
         call(store)
     assert store._state() == before
+
+
+@pytest.mark.parametrize("asked_from", [0, 5, 30])
+@pytest.mark.parametrize(("decay", "window"), [(0.9, None), (0.6, 4), (1, 12)])
+@pytest.mark.parametrize("folded", [False, True])
+def test_scores_equal_the_definition_whenever_their_tree_is_built(
+    folded, decay, window, asked_from
+):
+    errors, store = (
+        np.random.default_rng(0).normal(size=200).round(1),
+        Scores(decay, window, False, folded),
+    )
+    for n, error in enumerate(errors.tolist(), 1):
+        store.add(error)
+        kept, weights = errors[n - len(store) : n], definitions.geometric(len(store), decay)
+        ranked, sample = np.abs(kept) if folded else kept, store.sample()
+        for level in LEVELS if n > asked_from else ():
+            assert store.upper(level) == definitions.quantile(ranked, weights, level)
+            assert store.lower(level) == -definitions.quantile(-ranked, weights, level)
+            assert sample.upper(level) == definitions.quantile(kept, weights, level)
+    store._check()
+
+
+def test_inspect_reads_its_signature():
+    defaults = {name: p.default for name, p in inspect.signature(ResidualStore).parameters.items()}
+    assert repr(ResidualStore(**defaults)) == repr(ResidualStore())
+    assert list(defaults) == ["decay", "window"]
