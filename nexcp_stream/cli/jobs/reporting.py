@@ -34,6 +34,7 @@ class Reporting:
         self._summary = Summary(level, request.model.side, levels)
         self._trace = None if request.plot is None else Trace(level, levels, loop.plan.time_style)
         self._findings = Findings(loop.plan, as_flags=True)
+        self.watch_many = self._findings.watch_many
         self._reports = loop.plan.gives_outcomes = request.reports
         if self._reports:
             loop.plan.watch = self._findings.watch

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -15,7 +16,7 @@ from ...stream.per_key import PerKey
 from ...stream.results import Result
 from ..interrupts import Interrupted, Interrupts
 from ..progress import Progress
-from . import saved_run
+from . import blocks, saved_run
 from .collector import collecting_rarely
 from .outputs import Outputs
 from .place import Place
@@ -142,7 +143,7 @@ class RunJob:
         reader, interrupts, results = self._reader, self._interrupts, self._results
         step, take = self._loop.step, self._place.take
         saving = self._request.checkpoint is not None
-        for record in self._place.records:
+        for record in self._records():
             interrupts.idle = False
             try:
                 results += step(record, reader.row)
@@ -161,6 +162,20 @@ class RunJob:
             if interrupts.received:
                 return
         self._place.finish()
+
+    def _records(self) -> Iterator[Record]:
+        request, records = self._request, self._place.records
+        # A pipe is answered, and a checkpoint kept, row by row.
+        by_row = request.is_pipe or request.checkpoint is not None or not self._reader.is_table
+        if by_row or not blocks.can_run(self._loop):
+            return records
+        return blocks.Blocks(self._loop, self._accept, self._report.watch_many).sift(
+            records, self._reader
+        )
+
+    def _accept(self, rows: int, results: list[Result]) -> None:
+        self._accepted += rows
+        self._results += results
 
     def _hand_on(self) -> None:
         results = self._results[:]
