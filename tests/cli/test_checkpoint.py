@@ -342,6 +342,7 @@ def test_a_field_whose_name_is_not_unicode_can_be_saved():
     assert "after row 1" in nexcp(SAVING).stderr
 
 
+@pytest.mark.slow
 def test_a_run_of_format_1_still_resumes():
     format_1.write_input(190)
     Path("state").write_bytes(gzip.decompress(format_1.FIXTURE.read_bytes()))
