@@ -46,6 +46,6 @@ def test_the_intervals_the_alarms_and_the_state_are_those_of_records(model):
     assert checkpoint.dumps(by_block._state()) == checkpoint.dumps(by_record._state())
 
 
-@pytest.mark.parametrize("model", MODELS[:3], ids=lambda model: type(model).__name__)
+@each_model
 def test_each_method_has_a_compiled_loop_by_default(model):
     assert base.sweeper(model) is not None

@@ -41,7 +41,7 @@ def frozen(estimator):
         (frozen, {"key": "shop", "time": "t", "levels": [0.8]}),
         (frozen, {"key": "shop", "pool": True, "features": ["a", "b"]}),
         (frozen, {"on_error": print}),
-        (frozen, {"time": "t"}),
+        (lambda model: nx.AdaptiveConformalRegressor(model, frozen=True), {"time": "t"}),
     ],
 )
 def test_predict_is_called_once_and_gives_the_numbers_of_run(make, wrap, options, estimator):
