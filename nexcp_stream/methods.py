@@ -76,6 +76,7 @@ METHODS = (
         "adaptive",
         late_labels=True,
         one_side=True,
+        distribution=True,
         counts_steps=True,
         pool=True,
     ),
