@@ -13,7 +13,7 @@ from .quality import Stream, hits, read_streams, run, with_previous_target
 def coverage(stream: Stream, level: float = 0.9, rows: int | None = None, unit: float = 1) -> float:
     """Return the coverage of the bounded intervals."""
     X, ys = stream[0][:rows], stream[1][:rows] * unit
-    _, ends = run(nx.AdaptiveConformalRegressor(confidence_level=level), X, ys)
+    ends = run(nx.AdaptiveConformalRegressor(confidence_level=level), X, ys)
     return float(hits(ends, ys, skip=round(2 / (1 - level))).mean())
 
 

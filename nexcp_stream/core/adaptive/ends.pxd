@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 
 from . cimport basis, blend, centre
 from .. cimport c
@@ -15,7 +16,8 @@ cdef class Ends:
     cdef Feedback feedback
     cdef Screen screen
 
-    cdef void write(self, double* notes, double patience)
+    cdef void write(self, double* notes, double patience, double tolerance)
+    cdef void _write_shifts(self, double* notes, double tolerance)
     cdef void _tidy(self, double* ends) noexcept
     cdef double median(self, double* notes, double patience) except? -1
     cdef double end(self, double* notes, Py_ssize_t side, double share, double median, double patience) except? -1

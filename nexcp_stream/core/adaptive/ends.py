@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from statistics import NormalDist
 
@@ -24,15 +25,18 @@ class Ends:
     def __init__(self, experts: Blend, feedback: Feedback, screen: Screen) -> None:
         self.experts, self.feedback, self.screen = experts, feedback, screen
 
-    def write(self, notes: c.Doubles, patience: float) -> None:
-        """Note the ends at the model's level."""
+    def write(self, notes: c.Doubles, patience: float, tolerance: float) -> None:
+        """Note the ends at the model's level. A fallback moves them if by more than `tolerance`."""
         feedback, share = self.feedback, self.experts.share
         trim, stretch = feedback.trimmed(), feedback.stretch(patience)
-        ends = c.at(notes, basis.GIVEN)
         for side in range(2):
             self.experts.write(c.at(notes, basis.BLEND), side)
+        if tolerance < math.inf:
+            self._write_shifts(notes, tolerance)
+        ends = c.at(notes, basis.GIVEN)
+        for side in range(2):
             ends[side] = self._blended(notes, side, share)
-        if share >= 0.5 and notes[basis.KIND] == basis.ORDINARY:
+        if share >= 0.5:
             # The other experts may have overruled the first one's middle.
             notes[basis.MIDDLE] = min(max(notes[basis.MIDDLE], ends[0]), ends[1])
         for side in range(2):
@@ -44,6 +48,23 @@ class Ends:
             point = notes[basis.CENTRE + centre.POINT]
             ends[0] = min(ends[0], point - feedback.guard)
             ends[1] = max(ends[1], point + feedback.guard)
+
+    def _write_shifts(self, notes: c.Doubles, tolerance: float) -> None:
+        """Move the experts' mean to the fallback's centre.
+
+        A slight move would gain nothing, and could take an end off a floor or a tied value.
+        """
+        shifts = c.at(notes, basis.SHIFTS)
+        for side in range(2):
+            shifts[side] = notes[basis.MIDDLE]
+            for fifth in range(5):
+                end = self.experts.end(c.at(notes, basis.BLEND), side, 0.1 + 0.2 * fifth)
+                shifts[side] -= end / 5.0
+        # Unknown features can set the experts far apart. Otherwise the width is to stay as it is.
+        if notes[basis.KIND] == basis.AHEAD:
+            shifts[0] = shifts[1] = (shifts[0] + shifts[1]) / 2.0
+        if max(math.fabs(shifts[0]), math.fabs(shifts[1])) <= tolerance:
+            shifts[0] = shifts[1] = 0.0
 
     def _tidy(self, ends: c.Doubles) -> None:
         if self.experts.share >= 0.5 and ends[0] > ends[1]:
@@ -100,17 +121,14 @@ class Ends:
 
     def _blended(self, notes: c.Doubles, side: int, share: float) -> float:
         experts, note = self.experts, c.at(notes, basis.BLEND)
-        if notes[basis.KIND] == basis.ORDINARY and share >= experts.share:
+        if notes[basis.KIND] != basis.ORDINARY:
+            added: float = NORMAL.inv_cdf(min(share, 1.0 - 1e-16)) * notes[basis.ADDED]
+            end = experts.end(note, side, share) + notes[basis.SHIFTS + side]
+            return end + added if side == blend.UPPER else end - added
+        if share >= experts.share:
             return experts.end(note, side, share)
         # The blend's weights suit the tails. In the body, one expert alone is better calibrated.
-        leader = experts.leader()
-        end = experts.expert_end(note, leader, side, share)
-        if notes[basis.KIND] == basis.ORDINARY:
-            return end
-        # Its spread goes around the fallback's centre, with normal noise on top.
-        arm = end - experts.expert_end(note, leader, side, 0.5)
-        added: float = NORMAL.inv_cdf(min(share, 1.0 - 1e-16)) * notes[basis.ADDED]
-        return notes[basis.MIDDLE] + arm + (added if side == blend.UPPER else -added)
+        return experts.expert_end(note, experts.leader(), side, share)
 
 
 def _stretched(end: float, middle: float, side: int, stretch: float) -> float:

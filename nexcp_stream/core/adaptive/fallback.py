@@ -58,6 +58,8 @@ class Fallback:
                 near -= c.truncate(math.fmod(period - math.fmod(steps - near, period), period))
         if near + late != self.forecast_steps:
             self._run(near + late)
+        # Errors over many steps overlap, so few of them are independent, and their mean is unsure.
+        excess *= 1.0 + 1.5 * (min(steps, furthest) - 1.0) / min(size, 100)
         # The fit itself goes out of date, so each further step costs a little, even on noise.
         self.excess = min(excess + (usual + excess) * (steps - 1.0) / size, 1e230)
 

@@ -41,7 +41,7 @@ cdef class Adaptive(Kernel):
     cpdef issue(self, x, double point, double steps, double doubt)
     cdef void _write_notes(self, double* notes, double point)
     @cython.locals(sound=bint, other=Fallback)
-    cdef void _fall_back(self, double* notes, double point, double steps, double doubt)
+    cdef double _fall_back(self, double* notes, double point, double steps, double doubt) except? -1
     cdef double _sensitivity(self, double point, double middle) except? -1
     cpdef tuple interval(self, owner, double level)
     cpdef Sample sample(self, owner)
@@ -52,7 +52,7 @@ cdef class Adaptive(Kernel):
     cdef bint _is_wild(self, double y, double* notes) noexcept
     cpdef learn(self, x, double y, double w, owner, int64_t steps)
     cdef void _hold_to_account(self, double* notes, double y, double w) noexcept
-    @cython.locals(new=bint)
+    @cython.locals(new=bint, lag=Py_ssize_t)
     cdef void _believe(self, x, double* notes, double y, double w, int64_t steps)
     cdef void _start(self, x, double point, double y, double w)
     cdef void _score(self, x, double* notes, double y, double w, double change)

@@ -29,8 +29,8 @@ MATURE = 300.0
 YOUNG = 3
 # The features compete for their seats after every so many labels.
 REVIEW = 32
-# If unknown features add less than this share of the usual error, no other forecast is tried.
-SLIGHT = 0.3
+# This share of the usual error is too slight to seek another forecast for, or to move the ends by.
+SLIGHT = 0.4
 LARGEST = checks.LARGEST
 ZERO = array("d", [0.0])
 
@@ -68,10 +68,11 @@ class Adaptive(Kernel):
                 owner = ZERO * basis.size(self.features.size)
                 notes = c.doubles(owner)
                 self._write_notes(notes, point)
+                tolerance = math.inf
                 if self.past.rows.size and (steps > 1.0 or doubt > 0.0 or self.features.missing):
-                    self._fall_back(notes, point, steps, doubt)
+                    tolerance = self._fall_back(notes, point, steps, doubt)
                 if notes[basis.BOUNDED]:
-                    self.ends.write(notes, self._patience())
+                    self.ends.write(notes, self._patience(), tolerance)
             self.kept, self.kept_query = owner, (point, steps, doubt)
             return owner
         finally:
@@ -96,9 +97,12 @@ class Adaptive(Kernel):
         blended[blend.SCALES + blend.UPPER] = shaped[shape.ABOVE]
         notes[basis.MIDDLE], notes[basis.TRUST] = shaped[shape.MIDDLE], 1.0
 
-    def _fall_back(self, notes: c.Doubles, point: float, steps: float, doubt: float) -> None:
-        """Widen the forecast of a row that knows less than those learned from, or replace it."""
-        features, middle = self.features, notes[basis.MIDDLE]
+    def _fall_back(self, notes: c.Doubles, point: float, steps: float, doubt: float) -> float:
+        """Widen the forecast of a row that knows less than those learned from, or replace it.
+
+        Return the least move of the ends that is worth making.
+        """
+        features, middle, tolerance = self.features, notes[basis.MIDDLE], math.inf
         excess = (math.sqrt(max(doubt, 0.0)) + self._sensitivity(point, middle)) ** 2
         # A normal error's standard deviation is 1.25 times its mean size.
         usual = 1.25 * notes[basis.scale_at(features.size) + scale.SCALE]
@@ -108,12 +112,14 @@ class Adaptive(Kernel):
             other = Fallback(self.past, features, point if sound else covariates.UNKNOWN, steps)
             if steps > 1.0 or other.excess < excess:
                 middle, excess = other.centre, other.excess
+                tolerance = SLIGHT * math.sqrt(other.squares.value)
         shift = middle - notes[basis.MIDDLE]
         notes[basis.KIND] = basis.INCOMPLETE if doubt > 0.0 or features.missing else basis.AHEAD
         notes[basis.MIDDLE] = middle
         notes[basis.ADDED] = math.sqrt(usual * usual + excess) - usual
         if usual > average.TINY:
             notes[basis.TRUST] = max(1.0 / (1.0 + (excess + shift * shift) / usual / usual), 1e-6)
+        return tolerance
 
     def _sensitivity(self, point: float, middle: float) -> float:
         """Return how far the forecast would move if each unknown covariate made its usual move."""
@@ -232,6 +238,10 @@ class Adaptive(Kernel):
         centred = c.at(notes, basis.CENTRE)
         if steps > 1 and self.past.count:
             before = self.past.bridge(steps - 1, y)
+            # Without features, the prediction would have been much the same at the steps between.
+            for lag in range(0 if self.features.size else min(steps - 1, 20), 0, -1):
+                label = self.past.past(history.LABEL, min(lag, self.past.rows.size))
+                self.centre.follow(label, label - centred[centre.POINT], w)
         else:
             before = centred[centre.LATEST]
         if notes[basis.ISSUED] > 0.0:
