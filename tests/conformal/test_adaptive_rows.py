@@ -53,7 +53,7 @@ class TestSteps:
         assert np.mean(hits[300:]) > 0.87
 
     def test_a_gap_of_any_length_keeps_the_season(self):
-        ys = cycle(1200)
+        ys = 5 * np.resize(noise(24, 1), 1200) + noise(1200)
         model = streams.trained(Adaptive(), series(ys[:1000]))
         before, steps = model._state(), 24 * 10**9 + 7
         assert model.predict_interval({}, steps=10**30).width < math.inf

@@ -12,6 +12,7 @@ cdef Py_ssize_t POINT, LATEST, QUICK, STEADY, CENTRE, ROW, QUICK_INPUTS, STEADY_
 cdef double OUTLYING, LEVERAGED, SHARPNESS, WORST
 
 cpdef Py_ssize_t note_size(Py_ssize_t seats) noexcept
+cdef double surprise(double* note, double residual) noexcept
 
 @cython.final
 cdef class Centre:

@@ -32,6 +32,15 @@ def note_size(seats: int) -> int:
     return ROW + STEADY_INPUTS + 2 * seats
 
 
+def surprise(note: c.Doubles, residual: float) -> float:
+    """Return the part of a residual in which to look for seasons.
+
+    The quick regression's error shows a weak season best, but it absorbs a smooth one. So that is
+    averaged with the change since the latest residual, which is the first input.
+    """
+    return residual - (note[QUICK] + note[ROW]) / 2.0
+
+
 class Centre:
     """Corrects a prediction. `write` notes all that `learn` will need, however late that is."""
 

@@ -279,7 +279,7 @@ class Adaptive(Kernel):
             residual = self.centre.bias.value + error
         surprise = storm = standard = 0.0
         if unit >= average.TINY:
-            surprise = trust * average.clip((residual - centred[centre.QUICK]) / unit, 2.0)
+            surprise = trust * average.clip(centre.surprise(centred, residual) / unit, 2.0)
             storm = min(math.fabs(error) / unit, 4.0) - 1.0
             standard = average.clip(residual / (unit + math.fabs(self.centre.bias.value)), 3.0)
         if notes[basis.ISSUED] >= self.freshest:
