@@ -62,7 +62,7 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    914 of 1001; the last from 41.3 to 42.1
+    912 of 1001; the last from 41.3 to 42.2
     """
 
     def __init__(

@@ -138,9 +138,11 @@ class TestCoverage:
                 rng.uniform(-1, 1, (rng.integers(1, 200), 3)) * sizes
             ).tolist():
                 model.regressor.point = point * rng.choice([1, 1e200], p=[0.99, 0.01])
-                interval = model.predict_interval({"a": feature})
+                odd = rng.random() < 0.02
+                x, steps = {"a": None if odd else feature}, rng.choice([1, 9, 10**6]) if odd else 1
+                interval = model.predict_interval(x, steps=steps)
                 assert -math.inf < interval.lower <= interval.upper < math.inf
-                model.learn_one({"a": feature}, y, w=w, issued=interval)
+                model.learn_one(x, y, w=w, issued=interval, steps=steps)
         assert pickle.loads(pickle.dumps(model))._state() == model._state()
 
 
@@ -430,7 +432,7 @@ class TestState:
 
     @pytest.mark.slow
     def test_a_damaged_state_is_refused_or_harmless(self):
-        stream = linear(60)
+        stream = linear(80)  # The network has begun by then.
         model = streams.trained(Adaptive(), stream)
         state, refused = model._state(), 0
         for holder, key in list(_places(state)):
