@@ -22,10 +22,6 @@ INHERITED = {*dir(base.Estimator), *dir(metrics.base.Metric)} - {"get", "revert"
 
 
 def signature(function):
-    if function is nx.ResidualStore:  # A compiled class shows none, so it is called by name.
-        store = function(decay=0.5, window=3)
-        assert (store.decay, store.window) == (0.5, 3)
-        return repr(function()).removeprefix("ResidualStore")
     parameters = inspect.signature(function).parameters.values()
     shown = (each for each in parameters if each.name != "self" and each.name[0] != "_")
     return str(inspect.Signature(list(map(without_types, shown))))

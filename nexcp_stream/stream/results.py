@@ -63,7 +63,8 @@ class Prediction(_Result):
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON, with None for an unbounded end."""
         kind: schema.Kind = "prediction" if self.step is None else "forecast"
-        return _as_record(self, kind, tuple(self.above or ()), tuple(self.kept or ()))
+        above, kept = self.above, self.kept
+        return _as_record(self, kind, tuple(above) if above else (), tuple(kept) if kept else ())
 
 
 @dataclass(slots=True)
@@ -113,5 +114,6 @@ Result = Prediction | Outcome
 def _as_record(
     result: Result, kind: schema.Kind, above: tuple[float, ...], keep: tuple[str, ...]
 ) -> dict[str, Any]:
-    used = result.id is not None, result.key is not None, result.time is not None
-    return schema.of_shape(kind, *used, tuple(result.levels or ()), above, keep).record(result)
+    id, key, time = result.id is not None, result.key is not None, result.time is not None
+    levels = tuple(result.levels) if result.levels else ()
+    return schema.of_shape(kind, id, key, time, levels, above, keep).record(result)

@@ -107,10 +107,12 @@ class Schema:
 
     def record(self, result: Any) -> dict[str, Any]:
         """Return a result as a flat record for JSON, with None for an unbounded end."""
-        record = dict(zip(self.names, self.cells(result), strict=True))
-        for name in self._floats:
-            if record[name] in (math.inf, -math.inf):
-                record[name] = None
+        cells = self.cells(result) if self._computed else self._plain(result)
+        record = dict(zip(self.names, cells))  # noqa: B905 - a keyword makes zip slower.
+        if self._computed or record["lower"] == -math.inf or record["upper"] == math.inf:
+            for name in self._floats:
+                if record[name] in (math.inf, -math.inf):
+                    record[name] = None
         if self._dated and isinstance(record["time"], date):
             record["time"] = record["time"].isoformat()
         return record
