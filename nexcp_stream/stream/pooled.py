@@ -72,6 +72,11 @@ class Pooled(Stored):
         )
         return not is_open and ends != self._inner.y_range
 
+    def _within(self, value: float, count: int = 1) -> float:
+        """Clip a value, or the sum of `count` of them, to what the model's range allows."""
+        least, most = self._inner.y_range or (-math.inf, math.inf)
+        return min(max(value, count * least), count * most)
+
     def _state(self) -> dict[str, Any]:
         return {"history": None if self._history is None else self._history._state()}
 
@@ -194,7 +199,7 @@ class PooledRegressor(Pooled):
         """Return the prediction of the user's model, or the pool's where the user brought none."""
         if self._inner.regressor is not None and basis_of(own) is not None:
             return own.point
-        return guess.centre + pool.median(guess) * math.sqrt(guess.steps)
+        return self._within(guess.centre + pool.median(guess) * math.sqrt(guess.steps))
 
     def _parts(self, issued: Interval, keywords: Mapping[str, Any]) -> tuple[Any, Guess | None]:
         """Return an issued interval as the model made it, and the guess that went with it."""

@@ -142,7 +142,7 @@ class PooledForecaster(Pooled):
         points = [each.point for each in plain]
         if not self._are_users(points):
             pairs = zip(centres, self._medians(pool, guesses[0], len(own)), strict=True)
-            points = [self._within(max(centre + median, floor), 1) for centre, median in pairs]
+            points = [self._within(max(centre + median, floor)) for centre, median in pairs]
         if total:
             centres, points = list(accumulate(centres)), list(accumulate(points))
         intervals = []
@@ -161,11 +161,6 @@ class PooledForecaster(Pooled):
     def _are_users(self, points: list[float]) -> bool:
         """Say whether these are from the user's model, and not the zeros that stand for none."""
         return self.model.forecaster is not None and any(points)
-
-    def _within(self, value: float, count: int) -> float:
-        """Clip the sum of `count` steps to what the model's range allows."""
-        least, most = self.model.y_range or (-math.inf, math.inf)
-        return min(max(value, count * least), count * most)
 
     def _medians(self, pool: Pool, guess: Guess, steps: int) -> list[float]:
         ahead = range(1 + self._gap, 1 + self._gap + steps)

@@ -171,7 +171,7 @@ def test_an_interval_can_go_through_json_and_need_not_be_passed_at_all(kind):
     assert issued.width < math.inf
 
 
-@pytest.mark.parametrize("kind", [nx.ConformalRegressor])
+@each_regressor
 @pytest.mark.parametrize("side", ["both", "upper", "lower"])
 def test_levels_nest_within_the_range_on_the_sides_asked_for(kind, side):
     records = bench.records_of(np.random.default_rng(0).normal(5, 2, (45, 6)).clip(-1, 9))
@@ -187,7 +187,7 @@ def test_levels_nest_within_the_range_on_the_sides_asked_for(kind, side):
     assert each.above[3] > each.above[7] + 0.3
 
 
-@pytest.mark.parametrize("kind", [nx.ConformalRegressor])
+@each_regressor
 def test_the_distribution_agrees_with_the_interval_and_asking_changes_nothing(kind):
     model = trained(kind(), bench.records_of(-walks(50, 3)))
     before = checkpoint.dumps(model)
