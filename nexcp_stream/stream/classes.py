@@ -49,9 +49,5 @@ def arguments(value: object) -> dict[str, Any]:
 
 @functools.cache
 def _parameters(name: str) -> tuple[str, ...]:
-    if name == "ResidualStore":  # A compiled class shows no signature.
-        return ("decay", "window")
     kind = named(name)
-    if kind.__init__ is object.__init__:
-        return ()
-    return tuple(inspect.signature(kind.__init__).parameters)[1:]
+    return () if kind.__init__ is object.__init__ else tuple(inspect.signature(kind).parameters)

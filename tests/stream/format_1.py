@@ -78,7 +78,13 @@ def _step(thing, step, stream):
             if step % 4:
                 thing.learn(step - 3, stream[step - 3][1])
             return [interval.lower, interval.upper, thing.n_expired, thing.n_unknown_labels]
-        case nx.ConformalForecaster():
+        case nx.metrics.CRPS():
+            thing.update(y, nx.Distribution(range(-9, 0)))
+            return [thing.get()]
+        case nx.PerKey(model=nx.AdaptiveConformalForecaster()):
+            thing.learn_one(y, {"shop": step % 2})
+            return [each.upper for each in thing.forecast_intervals(2, {"shop": step % 2})]
+        case nx.ConformalForecaster() | nx.AdaptiveConformalForecaster():
             thing.learn_one(y)
             return [interval.upper for interval in thing.forecast_intervals(2)]
     if hasattr(thing, "revert"):

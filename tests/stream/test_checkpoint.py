@@ -25,6 +25,7 @@ from river import compose, linear_model, preprocessing
 import nexcp_stream as nx
 from nexcp_stream.stream import checkpoint, classes
 
+from . import format_2
 from .format_1 import FIXTURE, advance, foreign_specimens, specimens
 from .streams import LastLabel
 
@@ -47,9 +48,9 @@ def sealed(header, blobs=b"", format=1):
 
 
 @pytest.mark.parametrize("steps", [0, 300])
-@pytest.mark.parametrize("name", [*specimens(), *foreign_specimens()])
+@pytest.mark.parametrize("name", [*specimens(), *foreign_specimens(), *format_2.specimens()])
 def test_a_loaded_object_continues_bit_for_bit(name, steps, path):
-    thing = (specimens() | foreign_specimens())[name]
+    thing = (specimens() | foreign_specimens() | format_2.specimens())[name]
     advance(thing, range(steps))
     nx.save(thing, path)
     loaded = nx.load(path, allow_pickle=name in foreign_specimens())
@@ -77,14 +78,14 @@ def test_a_model_with_no_seed_continues_bit_for_bit():
 
 
 @pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("stem", ["format_1", "format_1_foreign"])
-def test_a_file_of_format_1_still_continues(stem):
-    saved = nx.load(FIXTURE.with_stem(stem), allow_pickle=stem != "format_1")
+@pytest.mark.parametrize("stem", ["format_1", "format_1_foreign", "format_2"])
+def test_a_file_of_each_format_still_continues(stem):
+    saved = nx.load(FIXTURE.with_stem(stem), allow_pickle=stem.endswith("foreign"))
     for name, thing in saved["things"].items():
-        # Another processor or compiler may round differently.
-        assert advance(thing, range(40, 50)) == pytest.approx(saved["answers"][name], rel=1e-7), (
-            name
-        )
+        # Another processor or compiler may round differently. The adaptive method of format 1 goes
+        # on with today's, which gives other numbers.
+        expected = pytest.approx(saved["answers"][name], rel=0.02 if name == "adaptive" else 1e-7)
+        assert advance(thing, range(40, 50)) == expected, name
 
 
 def test_every_class_can_be_saved_and_is_in_a_fixture():
@@ -95,9 +96,7 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
     of_pools = {"Pool", "PooledForecaster", "PooledRegressor"}
     assert learners == classes.HOMES.keys() - {"GivenPrediction"} - of_pools
     frozen = b"".join(file.read_bytes() for file in FIXTURE.parent.iterdir())
-    assert {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)} == {
-        *classes.HOMES
-    } - {"AdaptiveConformalForecaster", "CRPS"} - of_pools
+    assert {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)} == {*classes.HOMES}
 
 
 @pytest.mark.parametrize(
