@@ -52,6 +52,16 @@ class TestSteps:
         assert np.mean(widths[300:]) < 1.25 * whole
         assert np.mean(hits[300:]) > 0.87
 
+    @pytest.mark.slow
+    @pytest.mark.parametrize("ys", [cycle(3000), 3 * np.arange(3000) + noise(3000)])
+    def test_the_first_row_of_each_working_day_is_covered(self, ys):
+        model, hits, times = Adaptive(), [], np.flatnonzero(np.arange(3000) % 24 < 9)
+        for y, steps in zip(ys[times], np.diff(times, prepend=-1), strict=True):
+            if steps > 1:
+                hits.append(y in model.predict_interval({}, steps=steps))
+            model.learn_one({}, y, steps=steps)
+        assert np.mean(hits[10:]) > 0.81  # Three standard errors of 114 days.
+
     def test_a_gap_of_any_length_keeps_the_season(self):
         ys = 5 * np.resize(noise(24, 1), 1200) + noise(1200)
         model = streams.trained(Adaptive(), series(ys[:1000]))

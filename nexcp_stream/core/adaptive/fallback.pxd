@@ -9,7 +9,7 @@ from .history cimport History
 from .recursive_fit cimport RecursiveFit
 
 cdef Py_ssize_t WEIGHT, TARGET, ROW, INPUTS
-cdef double HORIZON, DECAY
+cdef double HORIZON, DECAY, UNLIKE
 
 @cython.final
 cdef class Fallback:
@@ -27,7 +27,7 @@ cdef class Fallback:
     cdef double _growth(self, Py_ssize_t steps, Py_ssize_t late) except? -1
     @cython.locals(lag=Py_ssize_t, fit=RecursiveFit, sizes=Average, squares=Average)
     cdef double _run(self, Py_ssize_t steps) except? -1
-    cdef void _count(self, Average sizes, Average squares, double error, Py_ssize_t lag) noexcept
+    cdef void _count(self, Average sizes, Average squares, double error, double weight, Py_ssize_t lag) noexcept
     @cython.locals(lag=Py_ssize_t, start=Py_ssize_t, column=Py_ssize_t)
     cdef void _tabulate(self, Py_ssize_t steps) noexcept
     @cython.locals(place=Py_ssize_t)

@@ -19,11 +19,13 @@ from .recursive_fit import RecursiveFit
 # A row of the table holds a step's weight, the change to be predicted, and the inputs.
 WEIGHT, TARGET, ROW = range(3)
 # The regression has this many inputs, and two for each known covariate.
-INPUTS = 11
+INPUTS = 12
 # The history tells nothing about steps further ahead than this share of its length.
 HORIZON = 1.0 / 3.0
 # A row's weight in the mean error falls by this at each step.
 DECAY = 0.99
+# The weight of a row that a gap put further from its latest label than the query is.
+UNLIKE = 0.03
 
 
 class Fallback:
@@ -45,7 +47,8 @@ class Fallback:
         past = self.past
         late, period, size = past.lateness(), past.seasons.first, past.rows.size
         for lag in range(size, 0, -1):
-            self._count(self.sizes, self.squares, past.past(history.MISS, lag), lag)
+            miss, trust = past.past(history.MISS, lag), past.past(history.TRUST, lag)
+            self._count(self.sizes, self.squares, miss, trust, lag)
         furthest = max(c.truncate(HORIZON * size) - late, 1)
         near = c.truncate(min(steps, furthest))
         excess, usual = self._growth(near, late), self.squares.value
@@ -57,7 +60,9 @@ class Fallback:
             if 0 < period <= near:  # The forecast is of the furthest step at the same season.
                 near -= c.truncate(math.fmod(period - math.fmod(steps - near, period), period))
         if near + late != self.forecast_steps:
-            self._run(near + late)
+            own = self._run(near + late)
+            if own + usual > 1.5 * (excess + usual):  # This very step is a hard one.
+                excess = own
         # Errors over many steps overlap, so few of them are independent, and their mean is unsure.
         excess *= 1.0 + 1.5 * (min(steps, furthest) - 1.0) / min(size, 100)
         # The fit itself goes out of date, so each further step costs a little, even on noise.
@@ -90,17 +95,19 @@ class Fallback:
             coming = c.at(self.table, max(lag - steps, 0) * self.width)
             if coming[WEIGHT] > 0.0:
                 error = coming[TARGET] - fit.predict(c.at(coming, ROW))
-                self._count(sizes, squares, error, lag - steps)
+                self._count(sizes, squares, error, coming[WEIGHT], lag - steps)
         self.centre = self.past.past(history.LABEL, 1) + fit.predict(c.at(self.table, ROW))
         self.forecast_steps = steps
         # A few wild errors, which both forecasts make, must not hide a loss on all the others.
         typical = 1.25**2 * (sizes.value**2 - self.sizes.value**2)
         return max(squares.value - self.squares.value, typical, 0.0)
 
-    def _count(self, sizes: Average, squares: Average, error: float, lag: int) -> None:
+    def _count(
+        self, sizes: Average, squares: Average, error: float, weight: float, lag: int
+    ) -> None:
         """Add an error to two means. The oldest count least, as the fit had learned little."""
         maturity = 1.0 - (lag - 1.0) / self.past.rows.size
-        weight = self.past.past(history.TRUST, lag) * maturity * maturity
+        weight *= maturity * maturity
         if weight > 0.0:
             sizes.add(math.fabs(error), weight)
             squares.add(error * error, weight)
@@ -114,7 +121,8 @@ class Fallback:
             if past.past(history.TRUST, lag + steps) > 0.0:
                 start = lag + steps
             if start <= size:
-                row[WEIGHT] = past.past(history.TRUST, lag)
+                like = 1.0 if start == lag + steps else UNLIKE
+                row[WEIGHT] = like * past.past(history.TRUST, lag)
                 row[TARGET] = past.past(history.LABEL, lag) - past.past(history.LABEL, start)
                 self._write_inputs(c.at(row, ROW), lag, start)
             else:
@@ -141,6 +149,7 @@ class Fallback:
         self._write_season(c.at(row, 4), history.USUAL_LABEL, past.seasons.first, lag, start)
         self._write_season(c.at(row, 6), history.LABEL, past.seasons.second, lag, start)
         row[8] = row[9] = row[10] = 0.0
+        row[11] = start - lag
         if past.seasons.first:
             row[8] = self._change(history.LABEL, past.seasons.first, lag, start)
         if not math.isnan(self.point):

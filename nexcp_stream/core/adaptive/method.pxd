@@ -55,7 +55,7 @@ cdef class Adaptive(Kernel):
     @cython.locals(new=bint, lag=Py_ssize_t)
     cdef void _believe(self, x, double* notes, double y, double w, int64_t steps)
     cdef void _start(self, x, double point, double y, double w)
-    cdef void _score(self, x, double* notes, double y, double w, double change)
+    cdef void _score(self, x, double* notes, double y, double w, double change, int64_t steps)
     @cython.locals(current=bint)
     cdef void _fit(self, double* notes, double y, double w)
     cdef void _tick(self)

@@ -245,7 +245,7 @@ class Adaptive(Kernel):
         else:
             before = centred[centre.LATEST]
         if notes[basis.ISSUED] > 0.0:
-            self._score(x, notes, y, w, y - before)
+            self._score(x, notes, y, w, y - before, steps)
         else:
             self._start(x, centred[centre.POINT], y, w)
         for seat in range(self.features.size):
@@ -265,7 +265,9 @@ class Adaptive(Kernel):
         self.past.follow(0.0, 0.0)
         self.features.learn(x, y, 0.0, 0.0, w)
 
-    def _score(self, x: Any, notes: c.Doubles, y: float, w: float, change: float) -> None:
+    def _score(
+        self, x: Any, notes: c.Doubles, y: float, w: float, change: float, steps: int
+    ) -> None:
         centred, trust = c.at(notes, basis.CENTRE), notes[basis.TRUST]
         point, unit = centred[centre.POINT], notes[basis.scale_at(_seats(notes)) + scale.UNIT]
         residual, error = y - point, y - centred[centre.CENTRE]
@@ -285,7 +287,8 @@ class Adaptive(Kernel):
         if notes[basis.ISSUED] >= self.freshest:
             self.freshest = min(notes[basis.ISSUED], self.past.count)
             self.centre.follow(y, residual, weight)
-        self.past.add(y, min(trust * w, 1.0), point, error, miss, change)
+        # A row after a gap was hard to predict, but as a record it is as good as any.
+        self.past.add(y, w if steps > 1 else trust * w, point, error, miss, change)
         self.past.follow(surprise, storm)
         self.features.learn(x, y, standard, storm, w)
 
