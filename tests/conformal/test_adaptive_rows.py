@@ -87,11 +87,11 @@ class TestSteps:
 
 @pytest.mark.slow
 @pytest.mark.parametrize("lacking", [[0], [1], [0, 1, 2]])
-@pytest.mark.parametrize("kind", ["independent", "wandering", "curved"])
+@pytest.mark.parametrize("kind", ["independent", "wandering", "curved", "flags"])
 def test_unknown_features_widen_the_interval_as_far_as_is_needed(kind, lacking):
     rng = np.random.default_rng(2)
     X = rng.normal(size=(4000, 3))
-    X = X.cumsum(axis=0) if kind == "wandering" else X
+    X = X.cumsum(axis=0) if kind == "wandering" else 10.0 * (X > 0.8) if kind == "flags" else X
     ys = (3 * X[:, 0] ** 2 if kind == "curved" else X @ [5, 2, 1]) + rng.normal(size=4000)
     holes, rows = (rng.random(4000) < 0.05) & (np.arange(4000) > 200), streams.rows(X, ys)
     blank = dict.fromkeys(lacking, None if len(lacking) == 1 else math.nan)

@@ -12,12 +12,21 @@ cdef Py_ssize_t WEIGHT, TARGET, ROW, INPUTS
 cdef double HORIZON, DECAY, UNLIKE
 
 @cython.final
+cdef class Errors:
+    cdef Average sizes, squares
+    cdef list weighty
+
+    cdef void add(self, double error, double weight)
+    cdef double excess_over(self, Errors other) except? -1
+    cdef double ninth_decile(self) except? -1
+
+@cython.final
 cdef class Fallback:
     cdef History past
     cdef Covariates features
     cdef double point, centre, excess
     cdef Py_ssize_t width, forecast_steps
-    cdef Average sizes, squares
+    cdef Errors usual
     cdef double* table
     cdef object owner
 
@@ -25,9 +34,9 @@ cdef class Fallback:
     cdef void _forecast(self, double steps)
     @cython.locals(low=Py_ssize_t)
     cdef double _growth(self, Py_ssize_t steps, Py_ssize_t late) except? -1
-    @cython.locals(lag=Py_ssize_t, fit=RecursiveFit, sizes=Average, squares=Average)
+    @cython.locals(lag=Py_ssize_t, fit=RecursiveFit, errors=Errors)
     cdef double _run(self, Py_ssize_t steps) except? -1
-    cdef void _count(self, Average sizes, Average squares, double error, double weight, Py_ssize_t lag) noexcept
+    cdef double _maturity(self, Py_ssize_t lag) noexcept
     @cython.locals(lag=Py_ssize_t, start=Py_ssize_t, column=Py_ssize_t)
     cdef void _tabulate(self, Py_ssize_t steps) noexcept
     @cython.locals(place=Py_ssize_t)

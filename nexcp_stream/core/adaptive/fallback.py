@@ -28,6 +28,35 @@ DECAY = 0.99
 UNLIKE = 0.03
 
 
+class Errors:
+    """The recent errors of a forecast, and three measures of their variance."""
+
+    def __init__(self) -> None:
+        self.sizes, self.squares = Average(DECAY), Average(DECAY)
+        self.weighty: list[float] = []
+
+    def add(self, error: float, weight: float) -> None:
+        if weight > 0.0:
+            self.sizes.add(math.fabs(error), weight)
+            self.squares.add(error * error, weight)
+        if weight > 0.2:
+            self.weighty.append(math.fabs(error))
+
+    def excess_over(self, other: Errors) -> float:
+        """Return the variance that these errors have beyond the other's, by the worst measure.
+
+        A few wild errors in both can hide a loss on all the rest from the mean square. An unknown
+        flag gives errors in two clumps, and only a quantile shows how far out the second lies.
+        """
+        typical = 1.25**2 * (self.sizes.value**2 - other.sizes.value**2)
+        tail = (self.ninth_decile() ** 2 - other.ninth_decile() ** 2) / 1.645**2
+        return max(self.squares.value - other.squares.value, typical, tail, 0.0)
+
+    def ninth_decile(self) -> float:
+        self.weighty.sort()
+        return self.weighty[len(self.weighty) * 9 // 10] if self.weighty else 0.0
+
+
 class Fallback:
     """One query's forecast, `centre`, and the variance that it adds to the usual error, `excess`.
 
@@ -40,7 +69,7 @@ class Fallback:
         # The table has a row for the query, and then one for each lag.
         self.owner = c.zeros("d", self.width * (self.past.rows.size + 1))
         self.table = c.doubles(self.owner)
-        self.sizes, self.squares = Average(DECAY), Average(DECAY)  # Of the method's own errors.
+        self.usual = Errors()  # The method's own.
         self._forecast(steps)
 
     def _forecast(self, steps: float) -> None:
@@ -48,10 +77,10 @@ class Fallback:
         late, period, size = past.lateness(), past.seasons.first, past.rows.size
         for lag in range(size, 0, -1):
             miss, trust = past.past(history.MISS, lag), past.past(history.TRUST, lag)
-            self._count(self.sizes, self.squares, miss, trust, lag)
+            self.usual.add(miss, trust * self._maturity(lag))
         furthest = max(c.truncate(HORIZON * size) - late, 1)
         near = c.truncate(min(steps, furthest))
-        excess, usual = self._growth(near, late), self.squares.value
+        excess, usual = self._growth(near, late), self.usual.squares.value
         if steps > furthest:
             # Beyond the horizon, the error is taken to grow as fast as a trend would make it.
             drift = math.fabs(past.past(history.LABEL, 1) - past.past(history.LABEL, size)) / size
@@ -85,9 +114,9 @@ class Fallback:
     def _run(self, steps: int) -> float:
         """Set `centre` for this many steps ahead, and return the excess."""
         self._tabulate(steps)
-        fit, sizes, squares = RecursiveFit(self.width - ROW), Average(DECAY), Average(DECAY)
+        fit, errors = RecursiveFit(self.width - ROW), Errors()
         # With nothing else to go by, each step adds the target's whole variance.
-        squares.add(steps * self.features.target_deviation() ** 2, 1e-9)
+        errors.squares.add(steps * self.features.target_deviation() ** 2, 1e-9)
         for lag in range(self.past.rows.size, 0, -1):
             known = c.at(self.table, lag * self.width)
             if known[WEIGHT] > 0.0:
@@ -95,22 +124,14 @@ class Fallback:
             coming = c.at(self.table, max(lag - steps, 0) * self.width)
             if coming[WEIGHT] > 0.0:
                 error = coming[TARGET] - fit.predict(c.at(coming, ROW))
-                self._count(sizes, squares, error, coming[WEIGHT], lag - steps)
+                errors.add(error, coming[WEIGHT] * self._maturity(lag - steps))
         self.centre = self.past.past(history.LABEL, 1) + fit.predict(c.at(self.table, ROW))
         self.forecast_steps = steps
-        # A few wild errors, which both forecasts make, must not hide a loss on all the others.
-        typical = 1.25**2 * (sizes.value**2 - self.sizes.value**2)
-        return max(squares.value - self.squares.value, typical, 0.0)
+        return errors.excess_over(self.usual)
 
-    def _count(
-        self, sizes: Average, squares: Average, error: float, weight: float, lag: int
-    ) -> None:
-        """Add an error to two means. The oldest count least, as the fit had learned little."""
-        maturity = 1.0 - (lag - 1.0) / self.past.rows.size
-        weight *= maturity * maturity
-        if weight > 0.0:
-            sizes.add(math.fabs(error), weight)
-            squares.add(error * error, weight)
+    def _maturity(self, lag: int) -> float:
+        """Return a weight that discounts the oldest steps, when the fit had learned little."""
+        return (1.0 - (lag - 1.0) / self.past.rows.size) ** 2
 
     def _tabulate(self, steps: int) -> None:
         """Describe the query and each step as seen from `steps` before, in columns of size 1."""

@@ -110,9 +110,10 @@ class Adaptive(Kernel):
             # Without features, a prediction rests on earlier labels, and is no good further ahead.
             sound = doubt < 0.0 and features.size > 0
             other = Fallback(self.past, features, point if sound else covariates.UNKNOWN, steps)
-            if steps > 1.0 or other.excess < excess:
+            # Its error is measured and ours is inferred, so it wins unless it is clearly worse.
+            if steps > 1.0 or other.excess < 1.7 * excess:
                 middle, excess = other.centre, other.excess
-                tolerance = SLIGHT * math.sqrt(other.squares.value)
+                tolerance = SLIGHT * math.sqrt(other.usual.squares.value)
         shift = middle - notes[basis.MIDDLE]
         notes[basis.KIND] = basis.INCOMPLETE if doubt > 0.0 or features.missing else basis.AHEAD
         notes[basis.MIDDLE] = middle
