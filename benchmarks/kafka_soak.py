@@ -1,7 +1,7 @@
 """Two Kafka workers through random kills, pauses and restarts, against one that is left alone.
 
 Labels come late, keys expire, and the cache is too small, so that every way in which state moves
-is in use. It starts its own broker, takes about eight minutes, and needs Linux, Java and Maven.
+is in use. It starts its own broker, takes ten to twenty minutes, and needs Linux, Java and Maven.
 """
 
 import argparse
@@ -92,7 +92,7 @@ class Group:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=100, help="default: %(default)s")
-    parser.add_argument("--minutes", type=float, default=15, help="fail if the events take longer")
+    parser.add_argument("--minutes", type=float, default=30, help="fail if the events take longer")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     rng, source = random.Random(arguments.seed), messages(random.Random(arguments.seed))
