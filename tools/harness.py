@@ -104,6 +104,7 @@ class Client:
 
     def set_offsets(self, group: str, offsets: Mapping[tuple[str, int], int]) -> None:
         """Move the offsets of a group that has no members."""
+        self.offsets(group)  # This waits until the group has a coordinator.
         places = [TopicPartition(*place, offset) for place, offset in offsets.items()]
         request = ConsumerGroupTopicPartitions(group, places)
         answer = self.admin.alter_consumer_group_offsets([request])[group].result()
