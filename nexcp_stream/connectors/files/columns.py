@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import TYPE_CHECKING, Any
 
 from ...stream.times import TimeStyle
 from . import cells
 from .errors import BadRow, Unreadable, quote
+from .lookahead import Columns
 from .times import ISO_DATE, Times
 
 if TYPE_CHECKING:
@@ -50,14 +51,15 @@ class Column:
             return cells.is_missing(cell) or cells.tidy(cell).lower() in self._missing
         return cell is None or cell != cell or str(cell).lower() in self._missing
 
+    def _present(self, batches: Iterator[Columns]) -> Iterator[Any]:
+        column = (cell for batch in batches for cell in batch.get(self.name, ()))
+        return filterfalse(self._is_missing, column)
+
     def _ahead(self) -> Iterator[Any]:
-        for batch in self._context.view.ahead():
-            yield from (cell for cell in batch.get(self.name, ()) if not self._is_missing(cell))
+        return self._present(self._context.view.ahead())
 
     def _sample(self) -> list[Any]:
-        batches = self._context.view.near()
-        column = (cell for batch in batches for cell in batch.get(self.name, ()))
-        return list(islice((cell for cell in column if not self._is_missing(cell)), SAMPLE))
+        return list(islice(self._present(self._context.view.near()), SAMPLE))
 
     def _notice(self, message: str) -> None:
         self._context.notice(f"column {quote(self.name)}: {message}")

@@ -1,21 +1,24 @@
 """What the columns of one file share, and the choice of a kind for each."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from typing import Any
 
-from ...stream.settings import KEPT
-from ...stream.times import TimeStyle
+from ...stream.settings import KEPT, Settings
 from . import cells
 from .columns import CategoryColumn, Column, NameColumn, NumberColumn, OpenColumn, TimeColumn
 from .decimal_marks import DecimalMarks
-from .errors import quote
+from .errors import BadRow, Unreadable, quote
 from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
-from .lookahead import Lookahead
+from .lookahead import Columns, Lookahead
 from .names import Selection, fold
-from .options import Notice, ReadOptions
+from .options import Notice, ReadOptions, Record
+from .peekable import Peekable
 from .times import runs_backwards
+
+# Records with their lines. A faulty row gives its error instead.
+Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
 
 # So many columns, and so many dates in each, are tried for dates that run backwards.
 _DATE_COLUMNS, _DATES = 5, 100
@@ -23,33 +26,34 @@ _LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
 
 
 class Context:
-    """What the columns of one file share."""
+    """What is known of one file. A format calls `select` and `watch`, and then builds columns."""
 
-    def __init__(
-        self,
-        selection: Selection,
-        options: ReadOptions,
-        notice: Notice,
-        view: Lookahead[Any],
-        expects_points: bool,
-    ) -> None:
-        self.selection, self.options, self.notice, self.view = selection, options, notice, view
-        self.settings = settings = selection.settings
-        ignored = settings.id, settings.key, settings.time
-        self.decimal_marks = DecimalMarks(view, ignored, options.habits.decimal, expects_points)
+    def __init__(self, settings: Settings, options: ReadOptions, notice: Notice) -> None:
+        self.settings, self.options, self.notice = settings, options, notice
         self.open_columns: list[OpenColumn] = []
-        self._time: TimeColumn | None = None
+        self.time_column: TimeColumn | None = None
+        self.select(())
 
-    @property
-    def time_style(self) -> TimeStyle:
-        return self._time.style if self._time else TimeStyle()
+    def select(self, names: Sequence[str]) -> Selection:
+        """Settle what the settings mean, given the names of the file's columns."""
+        self.selection = Selection(self.settings, names, wide=self.options.wide)
+        return self.selection
+
+    def watch(
+        self, rows: Peekable[Any], by_column: Callable[[Any], Columns], *, expects_points: bool
+    ) -> None:
+        """Give the columns their `view` of the rows."""
+        self.view = Lookahead(rows, by_column)
+        ignored = self.settings.id, self.settings.key, self.settings.time
+        earlier = self.options.habits.decimal
+        self.decimal_marks = DecimalMarks(self.view, ignored, earlier, expects_points)
 
     def column(self, name: str, is_text: bool) -> Column:
         """Build the column that `name` is in a record."""
         settings, is_group = self.settings, name in self.selection.groups
         if name == settings.time:
-            self._time = (JoinedTimeColumn if is_group else TimeColumn)(name, self)
-            return self._time
+            self.time_column = (JoinedTimeColumn if is_group else TimeColumn)(name, self)
+            return self.time_column
         if is_group:
             return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, self)
         if name in (*self.selection.targets, settings.prediction):

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import orjson
@@ -33,8 +34,7 @@ def from_lines(text: Iterator[str | None]) -> Iterator[Values | None]:
                 values.append((number, _parse(line) if exact else orjson.loads(line)))
             except orjson.JSONDecodeError:
                 values.append((number, _parse(line)))
-        if values := [value for value in values if value[1] is not ...]:
-            yield values
+        yield [value for value in values if value[1] is not ...]
 
 
 def _parse(line: str) -> Any:
@@ -60,54 +60,45 @@ def _invalid(error: ValueError, text: str) -> str:
 
 def from_document(text: Iterator[str | None]) -> Iterator[Values | None]:
     """Yield the items of an array, or objects that span lines, holding only one at a time."""
-    document = _Document()
-    for chunk in text:
-        if chunk is None:
-            yield None
-        else:
-            yield from document.read(chunk)
-    yield from document.read("\n")
-    if document.rest.strip() or document.in_array:
-        raise Unreadable("the JSON is cut short; copy or export the file again", document.line)
+    decoder = json.JSONDecoder()
+    line, rest, in_array = 1, "", False
 
-
-class _Document:
-    def __init__(self) -> None:
-        self.line, self.rest, self.in_array = 1, "", False
-        self._decoder = json.JSONDecoder()
-
-    def read(self, chunk: str) -> Iterator[Values]:
-        values: Values = []
-        try:
-            values.extend(self._values(self.rest + chunk))
-        except Unreadable:
-            yield from filter(None, [values])
-            raise
-        yield from filter(None, [values])
-        if len(self.rest) > MAX_LINE:
-            raise Unreadable(TOO_LONG, self.line)
-
-    def _values(self, text: str) -> Iterator[tuple[int, Any]]:
+    def complete(text: str) -> Iterator[tuple[int, Any]]:
+        """Yield the values that end within the text, and leave what follows them in `rest`."""
+        nonlocal line, rest, in_array
         start = end = 0
         while True:
             between = _BETWEEN.match(text, end)
             end = between.end() if between else end
-            self.line += text.count("\n", start, end)
+            line += text.count("\n", start, end)
             start = end
-            if text.startswith("]" if self.in_array else "[", start):
-                self.in_array = not self.in_array
-                end += 1
+            if text.startswith("]" if in_array else "[", start):
+                in_array, end = not in_array, end + 1
                 continue
             try:
-                value, end = self._decoder.raw_decode(text, start)
+                value, end = decoder.raw_decode(text, start)
             except RecursionError:
-                raise Unreadable(TOO_DEEP, self.line) from None
+                raise Unreadable(TOO_DEEP, line) from None
             except ValueError as error:
                 # More text can mend an error only on the last line.
                 at = getattr(error, "pos", start)
                 if text.find("\n", at, len(text) - 1) >= 0:
-                    line = self.line + text.count("\n", start, at)
+                    line += text.count("\n", start, at)
                     raise Unreadable(_invalid(error, text), line) from None
-                self.rest = text[start:]
+                rest = text[start:]
                 return
-            yield self.line, value
+            yield line, value
+
+    for chunk in chain(text, ["\n"]):
+        if chunk is None:
+            yield None
+            continue
+        values: Values = []
+        try:
+            values.extend(complete(rest + chunk))
+        finally:  # The values before an error come out first.
+            yield values
+        if len(rest) > MAX_LINE:
+            raise Unreadable(TOO_LONG, line)
+    if rest.strip() or in_array:
+        raise Unreadable("the JSON is cut short; copy or export the file again", line)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from .errors import MAX_LINE, TOO_WIDE, Unreadable, WrongCall, quote
 from .fields import NO_DELIMITER
@@ -19,21 +18,36 @@ _SAMPLE_ROWS = 2 * BODY_ROWS
 _MAX_SAMPLE_ROWS = 2000
 
 
-@dataclass
 class Layout:
-    delimiter: str
-    # One name for each field of a row; empty where the file gives none.
-    names: list[str]
-    # The header as it is written, and the other rows that stand above the data.
-    header: list[str] | None
-    preamble: list[list[str]]
-    first_line: int
-    sample: list[list[str]]
+    """Where the table is, as the best split of the first lines shows it."""
+
+    def __init__(self, split: SplitSample, notice: Notice) -> None:
+        if not split.rows:
+            raise Unreadable("there are no rows of data")
+        header, units = split.header, split.units if split.data else []
+        top = (header or split.below[0]).line
+        if above := [row for row in split.rows if row.line < top and not row.is_comment]:
+            notice(
+                f"the table begins on line {top}, so {_describe(above)} above it is left out; "
+                "if that is wrong, pass --header-line"
+            )
+        if not header:
+            notice("there is no header, so columns go by number, from 1; see --header-line")
+        if units:
+            notice(f"{_describe(units)} under the header is taken for units, and left out")
+        self.delimiter = split.delimiter
+        # One name for each field of a row; empty where the file gives none.
+        self.names = header.names if header else [""] * split.width
+        if header and split.has_row_names(header):
+            self.names = ["", *self.names]
+        # The header as it is written, and the other rows that stand above the data.
+        self.header = header.fields if header else None
+        self.preamble = [row.fields for row in above + units]
+        self.first_line = (units[-1] if units else header).line + 1 if header else top
+        self.sample = [row.fields[: row.length] for row in split.data]
 
 
-def find_layout(
-    lines: Peekable[Lines], selection: Selection, options: ReadOptions, notice: Notice
-) -> Layout:
+def find_layout(lines: Peekable[Lines], selection: Selection, options: ReadOptions) -> Layout:
     """Look at the first lines, or on a live pipe at as few as hold a row of data."""
     sample: list[str] = []
     rows = size = 0
@@ -50,14 +64,14 @@ def find_layout(
                 settled = best.named or column_number(selection.targets[0], best.width) is not None
                 at_limit = rows < enough or enough >= _MAX_SAMPLE_ROWS
                 if at_limit or (settled and len(best.data) >= BODY_ROWS):
-                    return _layout(best, notice)
+                    return Layout(best, lines.notice)
                 enough *= 4
     best = _best(sample, selection, options)
     if not best.data:
         lines.check()
     if options.header_line and not best.header:
         raise WrongCall(f"--header-line is {options.header_line}, but that line is empty or absent")
-    return _layout(best, notice)
+    return Layout(best, lines.notice)
 
 
 def _best(sample: list[str], selection: Selection, options: ReadOptions) -> SplitSample:
@@ -74,35 +88,6 @@ def _best(sample: list[str], selection: Selection, options: ReadOptions) -> Spli
     if (too_wide or best.too_wide) and not best.has_numbers:
         raise Unreadable(TOO_WIDE, too_wide or best.too_wide)
     return best
-
-
-def _layout(split: SplitSample, notice: Notice) -> Layout:
-    header, rows = split.header, split.rows
-    if not rows:
-        raise Unreadable("there are no rows of data")
-    names = header.names if header else [""] * split.width
-    top = header or split.below[0]
-    above = [row for row in rows if row.line < top.line]
-    if skipped := [row for row in above if not row.is_comment]:
-        notice(
-            f"the table begins on line {top.line}, so {_describe(skipped)} above it is left out; "
-            "if that is wrong, pass --header-line"
-        )
-    if not header:
-        notice("there is no header, so columns go by number, from 1; see --header-line")
-    elif split.has_row_names(header):
-        names = ["", *names]
-    units = split.units if split.data else []
-    if units:
-        notice(f"{_describe(units)} under the header is taken for units, and left out")
-    return Layout(
-        delimiter=split.delimiter,
-        names=names,
-        header=header.fields if header else None,
-        preamble=[row.fields for row in skipped + units],
-        first_line=(units[-1] if units else header).line + 1 if header else top.line,
-        sample=[row.fields[: row.length] for row in split.data],
-    )
 
 
 def _describe(rows: Sequence[Row]) -> str:

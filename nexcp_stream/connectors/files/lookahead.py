@@ -18,23 +18,15 @@ _FILE_CELLS = 50_000
 class Lookahead(Generic[T]):
     """Iterates over batches. `ahead` shows the current one and all else that can be seen."""
 
-    def __init__(
-        self,
-        batches: Iterator[T | None],
-        again: Callable[[], Iterator[T | None]] | None,
-        by_column: Callable[[T], Columns],
-    ) -> None:
-        self._batches = Peekable(batches)
-        self._again = again
-        self._by_column = by_column
+    def __init__(self, batches: Peekable[T], by_column: Callable[[T], Columns]) -> None:
+        self._batches, self._again, self._by_column = batches, batches.again, by_column
         self._current: T | None = None
         self._columns: Columns | None = None
 
     def __iter__(self) -> Iterator[T]:
-        for batch in self._batches:
-            if batch is not None:
-                self._current, self._columns = batch, None
-                yield batch
+        for batch in filter(None, self._batches):
+            self._current, self._columns = batch, None
+            yield batch
 
     @property
     def saw_all(self) -> bool:
@@ -56,10 +48,6 @@ class Lookahead(Generic[T]):
         if self._again and not self._batches.ended:
             with suppress(Unreadable):  # The main pass reports it, when it gets there.
                 yield from map(self._by_column, filter(None, self._again()))
-
-    def check(self) -> None:
-        """Raise the error that cut the view short, if any."""
-        self._batches.check()
 
     def _held(self, room: int) -> Iterator[Columns]:
         yield self.current()

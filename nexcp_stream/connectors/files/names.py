@@ -22,6 +22,10 @@ class Selection:
         Each column that is a field of the record, after the option that named it.
     groups
         For each field that is made of several cells, its option and their columns.
+    grouped
+        Each column of the groups, after the option that named it.
+    spellings
+        Every name that may stand in the header, whichever way the commas are meant.
     reads_all
         Whether the other columns are read too, as possible features.
     """
@@ -30,7 +34,6 @@ class Selection:
         def parts(name: str) -> tuple[str, ...]:
             return parts_of(name) if parts_of(name) and not matches(name, columns) else ()
 
-        self.settings = settings
         self.targets = (wide and parts(settings.target)) or (settings.target,)
         self.named = [("--target", name) for name in self.targets]
         self.groups: dict[str, tuple[str, Sequence[str]]] = {}
@@ -45,20 +48,13 @@ class Selection:
         if settings.keep:
             self.groups[KEPT] = "--keep", settings.keep
         self.reads_all = settings.features is None and settings.prediction is None and not wide
-        for field, (option, names) in self.groups.items():
-            if field != KEPT and any(matches(name, self.targets) for name in names):
+        self.grouped = [(option, name) for option, names in self.groups.values() for name in names]
+        joined = [field for field in self.groups if field != KEPT]
+        self.spellings = [settings.target, *joined, *(n for _, n in self.named + self.grouped)]
+        for field in joined:
+            option, names = self.groups[field]
+            if any(matches(name, self.targets) for name in names):
                 raise WrongCall(f"the target cannot also be a part of {option} {field!r}")
-
-    @property
-    def grouped(self) -> list[tuple[str, str]]:
-        """Each column of the groups, after the option that named it."""
-        return [(option, name) for option, names in self.groups.values() for name in names]
-
-    @property
-    def spellings(self) -> list[str]:
-        """Every name that may stand in the header, whichever way the commas are meant."""
-        whole = [self.settings.target, *(field for field in self.groups if field != KEPT)]
-        return [*whole, *(name for _, name in self.named + self.grouped)]
 
 
 def fold(name: str) -> str:
@@ -83,6 +79,11 @@ def column_number(name: str, width: int) -> int | None:
 
 def position(option: str, name: str, columns: Sequence[str]) -> int:
     """Return the position of the one column that `name` means, by its name or its number."""
+    if not any(columns) and column_number(name, len(columns)) is None:
+        raise WrongCall(
+            f"{option} {quote(name)} is not a column: no header was found, so columns go by "
+            f"number, from 1 to {len(columns)}. If it has one, pass --header-line or --delimiter"
+        )
     found = matches(name, columns)
     if len(found) > 1:
         raise WrongCall(
@@ -108,10 +109,7 @@ def not_found(option: str, name: str, columns: Collection[str]) -> str:
     """Say that there is no such column, and what there is."""
     near = nearest(name, columns)
     hint = f"; did you mean {quote(near)}?" if near else "."
-    return f"{option} {quote(name)} is not a column{hint} The columns are {listing(columns)}"
-
-
-def listing(names: Collection[str]) -> str:
-    shown = [quote(name) for name in names if name]
+    shown = [quote(column) for column in columns if column]
     more = f" and {len(shown) - 20:,} more" if len(shown) > 20 else ""
-    return ", ".join(shown[:20]) + more or "unnamed"
+    listing = ", ".join(shown[:20]) + more or "unnamed"
+    return f"{option} {quote(name)} is not a column{hint} The columns are {listing}"

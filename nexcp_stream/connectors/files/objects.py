@@ -6,9 +6,8 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
-from ...stream.settings import Settings
 from .columns import Column
-from .context import Context
+from .context import Context, Results
 from .errors import (
     MAX_COLUMNS,
     MAX_NESTING,
@@ -21,74 +20,58 @@ from .errors import (
     quote,
 )
 from .json_text import Values
-from .lookahead import Columns, Lookahead
-from .names import Selection, fold, matches, nearest, not_found
-from .options import Notice, ReadOptions, Record
+from .lookahead import Columns
+from .names import fold, matches, nearest, not_found
+from .options import Record
 from .peekable import Peekable
-from .table import Results
 
 _NESTED = frozenset([dict, list])
 _MAX_SHAPES = 256
 
 
 class Objects:
-    """Iterates over batches of results. `again` gives a file's values once more."""
+    """Iterates over batches of results."""
 
-    def __init__(
-        self,
-        values: Iterator[Values | None],
-        again: Callable[[], Iterator[Values | None]] | None,
-        settings: Settings,
-        options: ReadOptions,
-        notice: Notice,
-    ) -> None:
-        rows = Peekable(_flat(values))
-        # Only a name with commas needs the first fields, which say whether it is one or several.
-        has_commas = "," in f"{settings.key}{settings.time}{options.wide and settings.target}"
-        first = next(filter(None, rows.peek()), []) if has_commas else []
-        fields = list({field for _, row in first if type(row) is dict for field in row})
-        self._selection = selection = Selection(settings, fields, wide=options.wide)
-        self._batches = Lookahead(
-            rows, (lambda: _flat(again())) if again else None, self._by_column
-        )
-        self.context = Context(selection, options, notice, self._batches, expects_points=True)
+    def __init__(self, values: Peekable[Values], context: Context) -> None:
+        self._rows, self._context = values.then(_flat), context
+        first = (row for _, row in self._rows.first() or () if type(row) is dict)
+        self._selection = selection = context.select(list(set().union(*first)))
+        context.watch(self._rows, self._by_column, expects_points=True)
         self._exact = {name for _, name in selection.named}
         self._given = {fold(name): name for _, name in reversed(selection.named)}
         self._unseen = {name: opt for opt, name in reversed(selection.named + selection.grouped)}
-        self._groups = [self.context.column(field, is_text=False) for field in selection.groups]
+        self._groups = [context.column(field, is_text=False) for field in selection.groups]
         self._parts = {fold(name) for option, name in selection.grouped if option != "--keep"}
-        self._grouped_fields = lru_cache(_MAX_SHAPES)(self._find_grouped_fields)
-        self._texts = set(map(fold, options.text))
+        self._texts = set(map(fold, context.options.text))
         self._names: dict[str, str] = {}
         self._columns: dict[str, Column] = {}
-        # For each sequence of fields, the column that reads each field, if any does.
-        self._shapes: dict[tuple[str, ...], list[Column | None]] = {}
+        # Most rows have the same fields as an earlier one.
+        self._shape = lru_cache(_MAX_SHAPES)(self._find_shape)
+        self._grouped_fields = lru_cache(_MAX_SHAPES)(self._find_grouped_fields)
 
     def __iter__(self) -> Iterator[Results]:
-        for count, batch in enumerate(self._batches):
+        for count, batch in enumerate(self._context.view):
             if count == 0:
                 self._look_for_roles()
-                self.context.check_order({})
+                self._context.check_order({})
             yield ((line, self._typed(row)) for line, row in batch)
+        others = [field for field, name in self._names.items() if name not in self._exact]
         for name, option in self._unseen.items():
-            if self._names and nearest(name, self._others()):
+            if nearest(name, others):
                 raise WrongCall(not_found(option, name, self._names))
 
     def _look_for_roles(self) -> None:
-        for _ in self._batches.ahead():
+        for _ in self._context.view.ahead():
             if not self._unseen:
                 return
         for name, option in reversed(self._unseen.items()) if self._names else ():
             message = not_found(option, name, self._names)
             if f"{name}.0" in self._names:
                 message += ". If pandas wrote this file, pass orient='records' to to_json"
-            if self._batches.saw_all:
-                self._batches.check()
+            if self._context.view.saw_all:
+                self._rows.check()
                 raise WrongCall(message)
-            self.context.notice(f"so far, {message}")
-
-    def _others(self) -> list[str]:
-        return [field for field, name in self._names.items() if name not in self._exact]
+            self._context.notice(f"so far, {message}")
 
     def _name(self, field: str, row: Record) -> str:
         """Return a field's name in a record: the user's spelling, if the field has a role."""
@@ -130,13 +113,9 @@ class Objects:
     def _typed(self, row: Record | BadRow) -> Record | BadRow | Unreadable:
         if isinstance(row, BadRow):
             return row
+        record, column = {}, None
         try:
-            shape = self._shapes.get(tuple(row)) or self._shape(row)
-        except (BadRow, Unreadable) as error:
-            return error
-        record = {}
-        try:
-            for column, value in zip(shape, row.values(), strict=True):
+            for column, value in zip(self._shape(tuple(row)), row.values(), strict=True):
                 # `value - value` is 0 unless the value is NaN or infinite, and needs no call.
                 if column and column.takes_as_is and type(value) is float and value - value == 0:
                     record[column.name] = value
@@ -148,18 +127,17 @@ class Objects:
             return column.placed(error) if column else error
         return record
 
-    def _shape(self, row: Record) -> list[Column | None]:
-        names = [self._name(field, row) for field in row]
+    def _find_shape(self, fields: tuple[str, ...]) -> list[Column | None]:
+        """Return the column that reads each of a row's fields, if any does."""
+        row = dict.fromkeys(fields)
+        names = [self._name(field, row) for field in fields]
         if len(self._names) > MAX_COLUMNS:
             raise Unreadable(TOO_WIDE)
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise BadRow(f"column {quote(twice)}: two fields differ only in letter case or spacing")
         check_single_values(row, self._is_single)
-        if len(self._shapes) >= _MAX_SHAPES:
-            self._shapes.clear()
-        shape = self._shapes[tuple(row)] = [self._column(name) for name in names]
-        return shape
+        return [self._column(name) for name in names]
 
     def _is_single(self, field: str) -> bool:
         column = self._columns.get(self._names.get(field, field))
@@ -170,7 +148,7 @@ class Objects:
         if name not in self._exact and not is_default:
             return None
         if name not in self._columns:
-            self._columns[name] = self.context.column(name, fold(name) in self._texts)
+            self._columns[name] = self._context.column(name, fold(name) in self._texts)
         return self._columns[name]
 
 

@@ -11,6 +11,10 @@ Notice = Callable[[str], None]
 Record = dict[str, Any]
 
 
+def ignore(*_: object) -> None:
+    """Stand in for a notice, or another callback, that nobody wants."""
+
+
 @dataclass
 class Habits:
     """What earlier files have settled, for one that leaves it open. Reading adds to it."""

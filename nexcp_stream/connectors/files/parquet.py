@@ -12,10 +12,11 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from .context import Context
 from .errors import MAX_COLUMNS, TOO_WIDE, Unreadable, WrongCall
 from .json_text import Values
-from .names import Selection, fold
-from .options import TIME_UNITS, Notice
+from .names import fold
+from .options import TIME_UNITS
 from .source import Source, open_input
 
 _CELLS_PER_BATCH = 20_000
@@ -84,13 +85,13 @@ def seekable(source: Source, chunks: Iterator[bytes | None]) -> Iterator[IO[byte
 class Table:
     """The rows of some parts, one after the other. Reading fills in `types`."""
 
-    def __init__(self, parts: Sequence[Part], selection: Selection, notice: Notice) -> None:
+    def __init__(self, parts: Sequence[Part], context: Context) -> None:
         self._arrow = import_arrow("reading")
-        self._parts, self._notice, self._told = parts, notice, False
-        self._wanted = set(map(fold, selection.spellings))
-        self._time = selection.settings.time
+        self._parts, self._notice, self._told = parts, context.notice, False
+        self._wanted = set(map(fold, context.selection.spellings))
+        self._time = context.settings.time
         # Only a time or a kept cell needs its zone. As a key or a category it is spelled in UTC.
-        times = (name for option, name in selection.grouped if option != "--key")
+        times = (name for option, name in context.selection.grouped if option != "--key")
         self._zoned = set(map(fold, [self._time or "", *times]))
         self.types: dict[str, type] = {}
 

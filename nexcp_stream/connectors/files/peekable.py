@@ -6,19 +6,29 @@ must decide on what has arrived.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from .errors import Unreadable
+from .options import Notice, ignore
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Peekable(Generic[T]):
-    """An iterator of batches and pauses, with a view of what is coming."""
+    """An iterator of batches and pauses, with a view of what is coming.
 
-    def __init__(self, batches: Iterator[T | None]) -> None:
-        self._batches = batches
+    `again` starts another pass over a file. Only the first pass has a `notice` that is heard.
+    """
+
+    def __init__(
+        self,
+        batches: Iterator[T | None],
+        notice: Notice = ignore,
+        again: "Callable[[], Peekable[T]] | None" = None,
+    ) -> None:
+        self._batches, self.notice, self.again = batches, notice, again
         self._held: deque[T | None] = deque()
         self._error: Unreadable | None = None
         self.ended = False
@@ -31,6 +41,15 @@ class Peekable(Generic[T]):
             return self._held.popleft()
         self.check()
         return next(self._batches)
+
+    def then(self, stage: "Callable[[Peekable[T]], Iterator[U | None]]") -> "Peekable[U]":
+        """Return what `stage` makes of the batches, in this pass and in any other."""
+        again = self.again
+        return Peekable(stage(self), self.notice, (lambda: again().then(stage)) if again else None)
+
+    def first(self) -> T | None:
+        """Wait for the next batch, and keep it. Return None if there is none."""
+        return next(filter(None, self.peek()), None)
 
     def peek(self) -> Iterator[T | None]:
         """Yield what is coming and keep it. An error waits until its turn."""

@@ -2,28 +2,23 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import Self
 
 from ...stream.settings import Settings
 from ...stream.times import TimeStyle
 from . import formats, json_text, parquet
-from .context import Context
+from .context import Context, Results
 from .errors import BadData, BadRow, Unreadable
-from .json_text import Values
-from .names import Selection
 from .objects import Objects
-from .options import Notice, ReadOptions, Record
+from .options import Notice, ReadOptions, Record, ignore
 from .peekable import Peekable
 from .source import Source
-from .table import Results, read_table
-from .text import decode
+from .table import read_table
+from .text import decode, split_lines
 
 _MAX_REPORTED = 10
-
-
-def _ignore(*_: object) -> None:
-    pass
 
 
 class Reader:
@@ -63,22 +58,18 @@ class Reader:
         settings: Settings,
         options: ReadOptions | None = None,
         *,
-        notice: Notice = _ignore,
-        on_wait: Callable[[], object] = _ignore,
+        notice: Notice = ignore,
+        on_wait: Callable[[], object] = ignore,
     ) -> None:
         path = os.fspath(path)
         self.name = "standard input" if path == "-" else path
         self.on_wait = on_wait
-        self.line = self.row = 0
-        self.skipped = 0
+        self.line = self.row = self.skipped = 0
         self.is_table = False
-        self._settings = settings
-        self._options = options or ReadOptions()
+        self.types: dict[str, type] = {}
+        self._context = Context(settings, options or ReadOptions(), notice)
         self._notice = notice
         self._counts = "line"
-        self._context: Context | None = None
-        self.types: dict[str, type] = {}
-        self._selection = Selection(settings, (), wide=self._options.wide)
         self._source: Source | parquet.Folder = (
             parquet.Folder(path)
             if path != "-" and os.path.isdir(path)
@@ -99,16 +90,17 @@ class Reader:
     @property
     def time_style(self) -> TimeStyle:
         """Whether the times so far were dates or bare numbers, and in which zone."""
-        return self._context.time_style if self._context else TimeStyle()
+        column = self._context.time_column
+        return column.style if column else TimeStyle()
 
     @property
     def targets(self) -> tuple[str, ...]:
         """The fields that hold a target: several in a wide table. Known from the first record."""
-        return (self._context.selection if self._context else self._selection).targets
+        return self._context.selection.targets
 
     def lacks_features(self) -> bool:
         """Say whether this is a table with no numbers but in the columns that have a role."""
-        columns = self._context.open_columns if self._context else []
+        columns = self._context.open_columns
         return self.is_table and not any(column.may_hold_numbers() for column in columns)
 
     def __iter__(self) -> Iterator[Record]:
@@ -126,7 +118,7 @@ class Reader:
     def reject(self, problem: str) -> None:
         """Stop at the latest row with `BadData`, or count it as skipped if the options say so."""
         message = self._placed(problem, self.line)
-        if not self._options.skip_bad_rows:
+        if not self._context.options.skip_bad_rows:
             raise BadData(
                 f"{message.rstrip('.')}. To go on without such rows, pass --skip-bad-rows"
             )
@@ -156,49 +148,31 @@ class Reader:
             raise BadData(f"{self.name}: there are no rows of data")
 
     def _batches(self) -> Iterator[Results]:
-        source, told = self._source, (self._settings, self._options, self._notice)
+        source, context = self._source, self._context
         if isinstance(source, parquet.Folder):
             yield from self._from_parquet(source.parts)
             return
-        chunks = Peekable(source.chunks())
-        if formats.is_parquet(next(filter(None, chunks.peek()), b"")):
+        chunks = source.chunks(self._notice)
+        if formats.is_parquet(chunks.first() or b""):
             with parquet.seekable(source, chunks) as file:
                 yield from self._from_parquet([(file, {})])
             return
-
-        def text_again() -> Iterator[str | None]:
-            return self._decode(Peekable(source.again()), _ignore)
-
-        text = Peekable(self._decode(chunks, self._notice))
-        is_file = source.size is not None
+        encoding, names = context.options.encoding, context.selection.spellings
+        text = chunks.then(partial(decode, encoding=encoding, names=names))
         kind = formats.text_format(text)
         self.is_table = kind == "table"
         if self.is_table:
-            self._context, batches = read_table(text, text_again if is_file else None, *told)
-            yield from batches
+            yield from read_table(text.then(split_lines), context)
         else:
             parse = json_text.from_lines if kind == "json lines" else json_text.from_document
-            yield from self._objects(
-                parse(text), (lambda: parse(text_again())) if is_file else None
-            )
+            yield from Objects(text.then(parse), context)
 
     def _from_parquet(self, parts: Sequence[parquet.Part]) -> Objects:
         self._counts, self.is_table = "row", True
-        table = parquet.Table(parts, self._selection, self._notice)
+        table = parquet.Table(parts, self._context)
         self.types = table.types
-        return self._objects(table.rows(self._advance), lambda: table.rows(_ignore))
-
-    def _objects(
-        self,
-        values: Iterator[Values | None],
-        again: Callable[[], Iterator[Values | None]] | None,
-    ) -> Objects:
-        objects = Objects(values, again, self._settings, self._options, self._notice)
-        self._context = objects.context
-        return objects
-
-    def _decode(self, chunks: Peekable[bytes], notice: Notice) -> Iterator[str | None]:
-        return decode(chunks, self._options.encoding, self._selection.spellings, notice)
+        rows = Peekable(table.rows(self._advance), again=lambda: Peekable(table.rows(ignore)))
+        return Objects(rows, self._context)
 
     def _advance(self, share: float) -> None:
         if self.size:

@@ -11,7 +11,7 @@ from .fields import Rows, split_rows
 from .formats import COMMENTS
 from .layout import Layout
 from .names import fold
-from .options import Notice
+from .peekable import Peekable
 from .text import Lines, UnendedLine
 
 _TOTAL = re.compile(
@@ -27,9 +27,11 @@ _AS_EMPTY = "They are read as empty, there and in any other rows like it"
 class RowFilter:
     """Passes on data rows with one field for each name, and a `BadRow` for each that is broken."""
 
-    def __init__(self, layout: Layout, target: int, notice: Notice, *, has_totals: bool) -> None:
-        self._layout, self._target, self._notice = layout, target, notice
-        self._has_totals = has_totals
+    def __init__(
+        self, lines: Peekable[Lines], layout: Layout, target: int, *, has_totals: bool
+    ) -> None:
+        self._lines, self._notice = lines, lines.notice
+        self._layout, self._target, self._has_totals = layout, target, has_totals
         self._width = len(layout.names)
         named = [i + 1 for i, name in enumerate(layout.names) if name]
         self._needed = max([*named, target + 1]) if named else self._width
@@ -51,23 +53,18 @@ class RowFilter:
         self._unended = 0  # The number of the last line, if it has no line end.
         self._short_lengths: set[int] = set()  # Those at which this file's rows may stop.
 
-    def rows(self, lines: Iterator[Lines | None]) -> Iterator[Rows | None]:
+    def rows(self) -> Iterator[Rows | None]:
         """Yield the batches of rows that the lines hold."""
-        for batch in split_rows(map(self._watch_end, lines), self._layout.delimiter):
+        for batch in split_rows(map(self._watch_end, self._lines), self._layout.delimiter):
             if batch is None or self._is_plain(batch):
                 yield batch
                 continue
-            numbers: list[int] = []
-            rows: list[list[str] | BadRow] = []
+            rows: dict[int, list[str] | BadRow] = {}
             try:
-                for number, row in self._filter(self._completed(batch)):
-                    numbers.append(number)
-                    rows.append(row)
-            except Unreadable:
-                yield numbers, rows
-                raise
-            if rows:
-                yield numbers, rows
+                rows.update(self._filter(self._completed(batch)))
+            finally:  # The rows before an error come out first.
+                if rows:
+                    yield list(rows), list(rows.values())
         if self._notes:
             number, note = self._notes[0]
             self._notice(

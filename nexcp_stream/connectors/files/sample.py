@@ -49,7 +49,8 @@ class SplitSample:
     def __init__(
         self, lines: list[str], delimiter: str, selection: Selection, header_line: int | None
     ) -> None:
-        self.delimiter, self._selection = delimiter, selection
+        self.delimiter, self._selection, self._header_line = delimiter, selection, header_line
+        self._target = selection.targets[0]
         if delimiter == " ":
             lines = [re.sub(r"^\s*#\s+", "#", line) for line in lines]
         rows = [
@@ -60,6 +61,7 @@ class SplitSample:
         ]
         self.too_wide = next((row.line for row in rows if len(row.fields) > MAX_COLUMNS), None)
         self.rows = [row for row in rows if len(row.fields) <= MAX_COLUMNS]
+        self._plain = [row for row in self.rows if not row.is_comment]
         self._complete_short_rows()
         tail = self._likely_data()[-BODY_ROWS:]
         self.width = mode(len(row.fields) for row in tail) if tail else 0
@@ -67,25 +69,23 @@ class SplitSample:
         self.has_numbers = any(row.has_number for row in self.body)
         self._regular = self.has_numbers and 2 * len(self.body) > len(tail)
         self.named = self._named_header() if header_line is None else None
-        self._header_line = header_line
 
     def _complete_short_rows(self) -> None:
         """Make the rows as wide as the only row of names, if some are and others stop short."""
-        plain = [row for row in self.rows if not row.is_comment]
-        width, rest = plain[0].filled if plain and not plain[0].has_number else 0, plain[1:]
+        plain, rest = self._plain, self._plain[1:]
+        width = plain[0].filled if plain and not plain[0].has_number else 0
         if any(len(row.fields) == width for row in rest) and all(row.has_number for row in rest):
             for row in rest:
                 row.fields += [""] * (width - len(row.fields))
 
     def _likely_data(self) -> list[Row]:
-        plain = [row for row in self.rows if not row.is_comment]
-        numeric = [row for row in plain if row.has_number]
+        numeric = [row for row in self._plain if row.has_number]
         numeric = numeric or [row for row in self.rows if row.has_number and row.text[1:2] != " "]
         # Metadata may outnumber the rows of a short table, but it stands above the target's name.
-        target = fold(self._selection.targets[0])
-        naming = [row for row in plain if not row.has_number and target in row.folded]
+        target = fold(self._target)
+        naming = [row for row in self._plain if not row.has_number and target in row.folded]
         top = max(naming, key=lambda row: row.filled).line if naming else 0
-        return [row for row in numeric if row.line > top] or numeric or plain or self.rows
+        return [row for row in numeric if row.line > top] or numeric or self._plain or self.rows
 
     def score(self) -> tuple[bool, ...]:
         """Rank this delimiter: by the header that it shows, then by the rows."""
@@ -131,11 +131,10 @@ class SplitSample:
         if all(row.text.startswith('"') for row in rows) and header.text.startswith('"'):
             return True
         firsts = [row.fields[0].strip() for row in rows]
-        if len(header.fields) == 1 or len(rows) < 3 or len(set(firsts)) < len(rows):
+        if len(header.fields) == 1 or len(rows) < 3:
             return False
-        if all(first.isdecimal() and len(first) < 19 for first in firsts):
-            return all(int(a) + 1 == int(b) for a, b in pairwise(firsts))
-        return False
+        are_whole = all(first.isdecimal() and len(first) < 19 for first in firsts)
+        return are_whole and all(int(a) + 1 == int(b) for a, b in pairwise(firsts))
 
     def _fits(self, row: Row) -> bool:
         filled = min((other.filled for other in self.body), default=0)
@@ -170,10 +169,8 @@ class SplitSample:
         words = {i for i, field in enumerate(row.fields) if cells.is_word(field)}
         if self._numeric:
             return bool(words) and words <= set(self._numeric)
-        return len(words) > 1 and self.header is not None and self._target_is_in(words, self.header)
-
-    def _target_is_in(self, positions: set[int], header: Row) -> bool:
-        return not positions.isdisjoint(matches(self._selection.targets[0], header.names))
+        targets = matches(self._target, self.header.names) if self.header else []
+        return len(words) > 1 and not words.isdisjoint(targets)
 
     def _named_header(self) -> Row | None:
         """Return the row that best holds the user's names: of equals, the one nearest the data."""
@@ -206,7 +203,7 @@ class SplitSample:
             and 2 * sum(map(bool, row.names)) > self.width - 1
         ]
         above = [row for row in above if row.filled > 1 or self.width == 1]
-        near = [row for row in above if nearest(self._selection.targets[0], row.names)]
+        near = [row for row in above if nearest(self._target, row.names)]
         return max(reversed(near or above), key=lambda row: sum(map(bool, row.names)), default=None)
 
     def _counts_columns(self, row: Row) -> bool:

@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from .errors import Unreadable, WrongCall
+from .options import Notice
+from .peekable import Peekable
 
 CHUNK = 1 << 15
 
@@ -44,23 +46,11 @@ class Source:
             self._start = self.file.tell()
             self.size = self.file.seek(0, os.SEEK_END) - self._start
 
-    def chunks(self) -> Iterator[bytes | None]:
-        """Yield the content as it arrives, with pauses, and keep `position` up to date."""
+    def chunks(self, notice: Notice) -> Peekable[bytes]:
+        """Return the content as it arrives, with pauses, and keep `position` up to date."""
         if self.size is None:
-            return self._from_pipe()
-        return _decompress(lambda size: self._count(self._read_at(self.position, size)))
-
-    def again(self) -> Iterator[bytes]:
-        """Yield a file's content from its start, without disturbing any other pass."""
-        position = 0
-
-        def read(size: int) -> bytes:
-            nonlocal position
-            data = self._read_at(position, size)
-            position += len(data)
-            return data
-
-        return _decompress(read)
+            return Peekable(self._from_pipe(), notice)
+        return Peekable(self._from_file(first=True), notice, lambda: Peekable(self._from_file()))
 
     def close(self) -> None:
         self._closed = True
@@ -69,13 +59,20 @@ class Source:
         if not self._borrowed:
             self.file.close()
 
-    def _read_at(self, position: int, size: int) -> bytes:
-        self.file.seek(self._start + position)
-        return self.file.read(size)
+    def _from_file(self, *, first: bool = False) -> Iterator[bytes]:
+        """Yield the content from its start, without disturbing any other pass."""
+        position = 0
 
-    def _count(self, data: bytes) -> bytes:
-        self.position += len(data)
-        return data
+        def read(size: int) -> bytes:
+            nonlocal position
+            self.file.seek(self._start + position)
+            data = self.file.read(size)
+            position += len(data)
+            if first:
+                self.position = position
+            return data
+
+        return _decompress(read)
 
     def _from_pipe(self) -> Iterator[bytes | None]:
         # Only a thread can wait with a time limit on every system, and behind a decompressor.
@@ -112,7 +109,8 @@ class Source:
         # A pipe that its other user has made non-blocking answers None while it is empty.
         while (data := self.file.read(size)) is None:
             time.sleep(0.005)
-        return self._count(data)
+        self.position += len(data)
+        return data
 
 
 def open_input(path: str) -> IO[bytes]:

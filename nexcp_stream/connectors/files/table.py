@@ -2,58 +2,46 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from operator import setitem
 from typing import Any
 
-from ...stream.settings import KEPT, Settings
+from ...stream.settings import KEPT
 from .columns import Column
-from .context import Context
+from .context import Context, Results
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .fields import Rows
 from .layout import Layout, find_layout
-from .lookahead import Columns, Lookahead
-from .names import Selection, column_number, matches, position
-from .options import Notice, ReadOptions, Record
+from .lookahead import Columns
+from .names import Selection, matches, position
+from .options import Notice, Record
 from .peekable import Peekable
 from .row_filter import RowFilter
-from .text import split_lines
-
-# Records with their lines. A faulty row gives its error instead.
-Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
+from .text import Lines
 
 _RUN = 32
 
 
-def read_table(
-    text: Iterator[str | None],
-    again: Callable[[], Iterator[str | None]] | None,
-    settings: Settings,
-    options: ReadOptions,
-    notice: Notice,
-) -> tuple[Context, Iterator[Results]]:
-    """Return the context and the batches of results. `again` gives a file's text once more."""
-    lines = Peekable(split_lines(text))
-    layout = find_layout(lines, Selection(settings, (), wide=options.wide), options, notice)
-    selection = Selection(settings, layout.names, wide=options.wide)
+def read_table(lines: Peekable[Lines], context: Context) -> Iterator[Results]:
+    """Yield the batches of results."""
+    layout = find_layout(lines, context.selection, context.options)
+    selection = context.select(layout.names)
     groups = {
-        field: [_position(option, name, layout) for name in names]
+        field: [position(option, name, layout.names) for name in names]
         for field, (option, names) in selection.groups.items()
     }
     parts = {i for field, group in groups.items() if field != KEPT for i in group}
-    places = _places(layout, selection, parts, notice)
-    texts = {position("--text", name, layout.names) for name in options.text}
+    places = _places(layout, selection, parts, context.notice)
+    texts = {position("--text", name, layout.names) for name in context.options.text}
     # Columns that are not read may still show the file's decimal mark, or the order of its rows.
     unread = {f"\0{i}": i for i in sorted(set(range(len(layout.names))) - set(places.values()))}
 
     # A "Total" among keys, or in a column that is declared as text, is a name like any other.
-    key = settings.key or ""
+    key = context.settings.key or ""
     has_totals = 0 not in (*texts, places.get(key), *groups.get(key, ()))
-
-    def rows(source: Iterator[Any], tell: Notice) -> Iterator[Rows | None]:
-        target = places[selection.targets[0]]
-        return RowFilter(layout, target, tell, has_totals=has_totals).rows(source)
+    target = places[selection.targets[0]]
+    rows = lines.then(lambda each: RowFilter(each, layout, target, has_totals=has_totals).rows())
 
     def by_column(batch: Rows) -> Columns:
         # Slices of one long list are quicker than `zip(*rows)`, which makes an iterator a row.
@@ -64,30 +52,12 @@ def read_table(
             columns[field] = list(zip(*(fields[i] for i in group), strict=True))
         return columns
 
-    def results() -> Iterator[Results]:
-        for count, batch in enumerate(batches):
-            if count == 0:
-                context.check_order({n: layout.names[i] or str(i + 1) for n, i in unread.items()})
-            yield _typed(batch, batches.current(), columns)
-
-    batches = Lookahead(
-        rows(lines, notice),
-        (lambda: rows(split_lines(again()), lambda _: None)) if again else None,
-        by_column,
-    )
-    context = Context(selection, options, notice, batches, expects_points=layout.delimiter == ",")
+    context.watch(rows, by_column, expects_points=layout.delimiter == ",")
     columns = [context.column(name, places.get(name) in texts) for name in (*places, *groups)]
-    return context, results()
-
-
-def _position(option: str, name: str, layout: Layout) -> int:
-    names = layout.names
-    if not any(names) and column_number(name, len(names)) is None:
-        raise WrongCall(
-            f"{option} {quote(name)} is not a column: no header was found, so columns go by "
-            f"number, from 1 to {len(names)}. If it has one, pass --header-line or --delimiter"
-        )
-    return position(option, name, names)
+    for count, batch in enumerate(context.view):
+        if count == 0:
+            context.check_order({n: layout.names[i] or str(i + 1) for n, i in unread.items()})
+        yield _typed(batch, context.view.current(), columns)
 
 
 def _places(
@@ -97,7 +67,7 @@ def _places(
     names = layout.names
     taken: dict[int, tuple[str, str]] = {}
     for option, name in selection.named:
-        other_option, other = taken.setdefault(_position(option, name, layout), (option, name))
+        other_option, other = taken.setdefault(position(option, name, names), (option, name))
         if other != name:
             raise WrongCall(f"{other_option} {other!r} and {option} {name!r} are the same column")
     if not selection.reads_all:

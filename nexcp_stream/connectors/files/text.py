@@ -12,12 +12,6 @@ from .peekable import Peekable
 # The number of the first line, and the lines without their ends.
 Lines = tuple[int, list[str]]
 
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-]
 _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5", "euc_jp", "cp1253"),
     *("cp1254", "cp1255", "cp1256", "cp1257", "cp874", "koi8_r", "cp866", "mac_roman", "cp850"),
@@ -34,11 +28,11 @@ class UnendedLine(str):
 
 
 def decode(
-    chunks: Peekable[bytes], encoding: str | None, names: Sequence[str], notice: Notice
+    chunks: Peekable[bytes], encoding: str | None, names: Sequence[str]
 ) -> Iterator[str | None]:
     """Yield text with "\\n" for every line end. The user's `names` help to tell a code page."""
-    encoding = encoding or _wide_encoding(next(filter(None, chunks.peek()), b""))
-    texts = _strictly(chunks, encoding) if encoding else _leniently(chunks, names, notice)
+    encoding = encoding or _wide_encoding(chunks.first() or b"")
+    texts = _strictly(chunks, encoding) if encoding else _leniently(chunks, names)
     after_return = False
     for text in texts:
         if text:
@@ -72,8 +66,8 @@ def split_lines(texts: Iterator[str | None]) -> Iterator[Lines | None]:
 
 def _wide_encoding(head: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 by their mark, or by the zero bytes beside ASCII characters."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if head.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 5 and min(even, odd) <= max(even, odd) / 10:
@@ -98,11 +92,9 @@ def _strictly(chunks: Peekable[bytes], encoding: str) -> Iterator[str | None]:
         ) from None
 
 
-def _leniently(
-    chunks: Peekable[bytes], names: Sequence[str], notice: Notice
-) -> Iterator[str | None]:
+def _leniently(chunks: Peekable[bytes], names: Sequence[str]) -> Iterator[str | None]:
     """Read ASCII for as long as it lasts, and choose the encoding where it first matters."""
-    decoder, encoding, told = None, "ascii", False
+    decoder, encoding, notice, told = None, "ascii", chunks.notice, False
     for chunk in chunks:
         if chunk is None or (decoder is None and chunk.isascii()):
             yield chunk.decode() if chunk else None

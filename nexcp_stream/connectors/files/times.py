@@ -9,7 +9,7 @@ from typing import Any
 
 from ...stream.times import TimeStyle
 from .errors import BadRow, Unreadable, WrongCall, quote
-from .options import TIME_UNITS, Notice, ReadOptions
+from .options import TIME_UNITS, Notice, ReadOptions, ignore
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
@@ -183,7 +183,7 @@ def runs_backwards(cells: Sequence[str]) -> bool:
     """Say whether cells are dates that nearly always go back, however days and months are read."""
     verdicts = []
     for day_first in (True, False):
-        reader = Times(ReadOptions(day_first=day_first), lambda: iter(()), lambda _: None)
+        reader = Times(ReadOptions(day_first=day_first), lambda: iter(()), ignore)
         with suppress(BadRow):
             steps = [b < a for a, b in pairwise(map(reader.from_text, cells)) if a != b]
             verdicts.append(sum(steps) >= max(2, 0.6 * len(steps)))
