@@ -102,11 +102,9 @@ def is_missing(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Say whether a cell holds something other than a number or a missing value."""
-    return not (_BARE.fullmatch(cell) or is_missing(cell) or number(cell) or is_infinity(cell))
-
-
-def is_infinity(cell: str) -> bool:
-    return trim(cell).lower().lstrip("+-") in ("inf", "infinity", "∞")
+    if _BARE.fullmatch(cell) or is_missing(cell) or number(cell):
+        return False
+    return trim(cell).lower().lstrip("+-") not in ("inf", "infinity", "∞")
 
 
 def trim(cell: str) -> str:

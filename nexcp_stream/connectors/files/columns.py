@@ -236,7 +236,6 @@ class OpenColumn(NumberColumn):
 
     def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
-        self._decided = False
         self._text: TextColumn | None = None
 
     def read_plain(self, batch: Sequence[str]) -> Sequence[Any] | None:
@@ -245,10 +244,9 @@ class OpenColumn(NumberColumn):
         return super().read_plain(batch) if self.is_numeric or not any(batch) else None
 
     def read(self, cell: Any) -> Any:
-        if not self._decided:
+        if not (self.is_numeric or self._text):
             if self._is_missing(cell):
                 return None
-            self._decided = True
             self.is_numeric = self._holds_numbers(self._sample() or [cell])
             if not self.is_numeric:
                 self._text = TextColumn(self.name, self._context)
@@ -256,7 +254,7 @@ class OpenColumn(NumberColumn):
 
     def may_hold_numbers(self) -> bool:
         """Say whether the column is numeric, or if it is empty so far, whether it may yet be."""
-        if self._decided:
+        if self.is_numeric or self._text:
             return self.is_numeric
         if (cell := next(self._ahead(), None)) is None:
             return not self._context.view.saw_all

@@ -11,10 +11,9 @@ from .columns import CategoryColumn, Column, NameColumn, NumberColumn, OpenColum
 from .decimal_marks import DecimalMarks
 from .errors import BadRow, Unreadable, quote
 from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
-from .lookahead import Columns, Lookahead
+from .lookahead import Columns, Lookahead, Peekable
 from .names import Selection, fold
 from .options import Notice, ReadOptions, Record
-from .peekable import Peekable
 from .times import runs_backwards
 
 # Records with their lines. A faulty row gives its error instead.

@@ -29,10 +29,8 @@ class DecimalMarks:
         earlier: dict[str, str],
         expects_points: bool,
     ) -> None:
-        self._earlier = earlier
-        self._view = view
-        self._ignored = ignored
-        self._expects_points = expects_points
+        self._view, self._ignored = view, ignored
+        self._earlier, self._expects_points = earlier, expects_points
         self._proven: dict[str, str] = {}
         self._shared: set[str] = set()
         self._searched_all = False
@@ -77,8 +75,7 @@ class DecimalMarks:
                     if other not in self._ignored and not _has_words(column):
                         self._shared.add(mark)
             # Where the other columns agree, this one has a few batches in which to differ.
-            agreed = self._shared == {"."} or (self._shared == {","} and not self._expects_points)
-            if near_only or name in self._proven or (agreed and count >= 3):
+            if near_only or name in self._proven or (count >= 3 and self._of_others(".")):
                 return
         self._searched_all = self._view.saw_all
 

@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from .errors import Unreadable
-from .peekable import Peekable
+from .lookahead import Peekable
 
 _EXPORT = "export the table as CSV"
 _UNPACK = "unpack it first"

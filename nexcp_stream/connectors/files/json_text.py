@@ -21,7 +21,7 @@ _BETWEEN = re.compile(rf"(?:[\s,]+|(?:{'|'.join(COMMENTS)})[^\n]*\n)*+")
 
 
 def from_lines(text: Iterator[str | None]) -> Iterator[Values | None]:
-    """Yield the value of each line that is neither empty nor a comment."""
+    """Yield the value of each line: an empty object for an empty line or a comment."""
     for batch in split_lines(text):
         if batch is None:
             yield None
@@ -34,14 +34,14 @@ def from_lines(text: Iterator[str | None]) -> Iterator[Values | None]:
                 values.append((number, _parse(line) if exact else orjson.loads(line)))
             except orjson.JSONDecodeError:
                 values.append((number, _parse(line)))
-        yield [value for value in values if value[1] is not ...]
+        yield values
 
 
 def _parse(line: str) -> Any:
-    """Parse what strict JSON refuses: NaN, a last comma. Return `...` if there is no value."""
+    """Parse what strict JSON refuses: NaN, a last comma, a line without a value."""
     line = line.strip().removesuffix(",")
     if not line or line.startswith(COMMENTS):
-        return ...
+        return {}
     try:
         return json.loads(re.sub(r",\s*}$", "}", line), strict=False)
     except RecursionError:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from .errors import MAX_LINE, TOO_WIDE, Unreadable, WrongCall, quote
 from .fields import NO_DELIMITER
 from .formats import COMMENTS
+from .lookahead import Peekable
 from .names import Selection, column_number
 from .options import Notice, ReadOptions
-from .peekable import Peekable
 from .sample import BODY_ROWS, Row, SplitSample
 from .text import Lines
 

@@ -20,10 +20,9 @@ from .errors import (
     quote,
 )
 from .json_text import Values
-from .lookahead import Columns
+from .lookahead import Columns, Peekable
 from .names import fold, matches, nearest, not_found
 from .options import Record
-from .peekable import Peekable
 
 _NESTED = frozenset([dict, list])
 _MAX_SHAPES = 256
@@ -40,14 +39,15 @@ class Objects:
         self._exact = {name for _, name in selection.named}
         self._given = {fold(name): name for _, name in reversed(selection.named)}
         self._unseen = {name: opt for opt, name in reversed(selection.named + selection.grouped)}
-        self._groups = [context.column(field, is_text=False) for field in selection.groups]
+        groups = selection.groups.items()
+        self._groups = [(context.column(field, False), names) for field, (_, names) in groups]
         self._parts = {fold(name) for option, name in selection.grouped if option != "--keep"}
         self._texts = set(map(fold, context.options.text))
         self._names: dict[str, str] = {}
         self._columns: dict[str, Column] = {}
         # Most rows have the same fields as an earlier one.
         self._shape = lru_cache(_MAX_SHAPES)(self._find_shape)
-        self._grouped_fields = lru_cache(_MAX_SHAPES)(self._find_grouped_fields)
+        self._group_shape = lru_cache(_MAX_SHAPES)(self._find_group_shape)
 
     def __iter__(self) -> Iterator[Results]:
         for count, batch in enumerate(self._context.view):
@@ -95,19 +95,15 @@ class Objects:
             if isinstance(row, dict):
                 for field, value in row.items():
                     columns[self._name(field, row)].append(value)
-                for column, cells in self._grouped_cells(row) if self._groups else ():
-                    columns[column.name].append(cells)
+                for column, fields in self._group_shape(tuple(row)) if self._groups else ():
+                    columns[column.name].append(tuple(map(row.get, fields)))
         return columns
 
-    def _grouped_cells(self, row: Record) -> Iterator[tuple[Column, tuple[Any, ...]]]:
-        for column, fields in zip(self._groups, self._grouped_fields(tuple(row)), strict=True):
-            yield column, tuple(map(row.get, fields))
-
-    def _find_grouped_fields(self, fields: tuple[str, ...]) -> list[list[str]]:
-        """Return how a row with these fields spells the columns of each group."""
+    def _find_group_shape(self, fields: tuple[str, ...]) -> list[tuple[Column, list[str]]]:
+        """Return the column of each group, and how a row with these fields spells its parts."""
         return [
-            [next((fields[i] for i in matches(name, fields)), name) for name in names]
-            for _, names in self._selection.groups.values()
+            (column, [next((fields[i] for i in matches(name, fields)), name) for name in names])
+            for column, names in self._groups
         ]
 
     def _typed(self, row: Record | BadRow) -> Record | BadRow | Unreadable:
@@ -121,8 +117,8 @@ class Objects:
                     record[column.name] = value
                 elif column:
                     record[column.name] = column.read(value)
-            for column, cells in self._grouped_cells(row) if self._groups else ():
-                record[column.name] = column.read(cells)
+            for column, fields in self._group_shape(tuple(row)) if self._groups else ():
+                record[column.name] = column.read(tuple(map(row.get, fields)))
         except (BadRow, Unreadable) as error:
             return column.placed(error) if column else error
         return record

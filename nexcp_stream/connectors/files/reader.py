@@ -11,9 +11,9 @@ from ...stream.times import TimeStyle
 from . import formats, json_text, parquet
 from .context import Context, Results
 from .errors import BadData, BadRow, Unreadable
+from .lookahead import Peekable
 from .objects import Objects
 from .options import Notice, ReadOptions, Record, ignore
-from .peekable import Peekable
 from .source import Source
 from .table import read_table
 from .text import decode, split_lines

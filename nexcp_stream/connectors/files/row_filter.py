@@ -10,8 +10,8 @@ from .errors import BadRow, Unreadable, quote
 from .fields import Rows, split_rows
 from .formats import COMMENTS
 from .layout import Layout
+from .lookahead import Peekable
 from .names import fold
-from .peekable import Peekable
 from .text import Lines, UnendedLine
 
 _TOTAL = re.compile(
@@ -199,14 +199,12 @@ class RowFilter:
 
     def _is_total(self, first: str, row: list[str]) -> bool:
         match = _TOTAL.fullmatch(first)
-        if not match or first in self._labels or sum(map(cells.is_word, row)) > 1:
+        if not match or first in self._labels:
             return False
-        if not any(map(cells.number, row)):
+        if sum(map(cells.is_word, row)) > 1 or not any(map(cells.number, row)):
             return False
         if not row[0].strip():
-            return not match["statistic"] and bool(
-                self._layout.sample and self._layout.sample[0][0]
-            )
+            return not match["statistic"] and any(top[0] for top in self._layout.sample[:1])
         return not (match["statistic"] and self._begins_with_words)
 
     def _is_note(self, row: list[str]) -> bool:

@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from .errors import Unreadable, WrongCall
+from .lookahead import Peekable
 from .options import Notice
-from .peekable import Peekable
 
 CHUNK = 1 << 15
 

@@ -13,10 +13,9 @@ from .context import Context, Results
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .fields import Rows
 from .layout import Layout, find_layout
-from .lookahead import Columns
+from .lookahead import Columns, Peekable
 from .names import Selection, matches, position
 from .options import Notice, Record
-from .peekable import Peekable
 from .row_filter import RowFilter
 from .text import Lines
 

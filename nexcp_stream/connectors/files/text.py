@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from .errors import MAX_LINE, TOO_LONG, Unreadable, quote
+from .lookahead import Peekable
 from .options import Notice
-from .peekable import Peekable
 
 # The number of the first line, and the lines without their ends.
 Lines = tuple[int, list[str]]
