@@ -31,6 +31,7 @@ class Context:
         self.settings, self.options, self.notice = settings, options, notice
         self.open_columns: list[OpenColumn] = []
         self.time_column: TimeColumn | None = None
+        self.titles: dict[str, str] = {}  # For the columns of a table that go by number.
         self.select(())
 
     def select(self, names: Sequence[str]) -> Selection:

@@ -49,6 +49,10 @@ class JoinedKeyColumn(NameColumn):
 class JoinedTimeColumn(TimeColumn):
     """A time made of several cells. The first may be a date, in any spelling that one cell may."""
 
+    def __init__(self, name: str, context: "Context") -> None:
+        super().__init__(name, context)
+        self._names = [context.titles.get(each, each) for each in context.selection.groups[name][1]]
+
     @property
     def style(self) -> TimeStyle:
         return TimeStyle(True, self._times.style.zone)
@@ -67,9 +71,9 @@ class JoinedTimeColumn(TimeColumn):
             not _SINGLE_PART.fullmatch(str(parts[0]))
             and (date := super().read(parts[0])) is not None
         ):
-            parts[0] = self.style.moment(date)
+            parts[0] = TimeStyle(True, self._times.latest_zone).moment(date)
         try:
-            return from_parts(self._context.selection.groups[self.name][1], parts)
+            return from_parts(self._names, parts)
         except ValueError as error:
             raise BadRow(str(error)) from None
 

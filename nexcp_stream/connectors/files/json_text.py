@@ -16,7 +16,7 @@ from .text import split_lines
 Values = list[tuple[int, Any]]
 
 # orjson would round such an integer, which may be an id.
-_HUGE_INTEGER = re.compile(r": ?-?\d{19}")
+_HUGE_INTEGER = re.compile(r":\s*+-?\d{19}")
 _BETWEEN = re.compile(rf"(?:[\s,]+|(?:{'|'.join(COMMENTS)})[^\n]*\n)*+")
 
 
@@ -96,8 +96,10 @@ def from_document(text: Iterator[str | None]) -> Iterator[Values | None]:
         values: Values = []
         try:
             values.extend(complete(rest + chunk))
-        finally:  # The values before an error come out first.
-            yield values
+        except Unreadable:
+            yield values  # Those before the error come out first.
+            raise
+        yield values
         if len(rest) > MAX_LINE:
             raise Unreadable(TOO_LONG, line)
     if rest.strip() or in_array:

@@ -137,7 +137,8 @@ class Objects:
 
     def _is_single(self, field: str) -> bool:
         column = self._columns.get(self._names.get(field, field))
-        return fold(field) in self._given or (column is not None and column.is_numeric)
+        has_role = fold(field) in self._given or fold(field) in self._parts
+        return has_role or (column is not None and column.is_numeric)
 
     def _column(self, name: str) -> Column | None:
         is_default = self._selection.reads_all and fold(name) not in self._parts

@@ -1,5 +1,6 @@
 """The rows of a Parquet file or folder, as the values that JSON would give."""
 
+import base64
 import os
 import re
 import tempfile
@@ -106,8 +107,12 @@ class Table:
                 )
                 names, start = self._names(table.schema_arrow), done
                 size = max(1, _CELLS_PER_BATCH // max(1, len(names)))
+                maps = self._maps_of_durations(table.metadata.metadata or {})
                 for batch in table.iter_batches(size, use_threads=False):
-                    columns = [self._values(batch.column(old), new) for old, new in names.items()]
+                    columns = [
+                        self._values(batch[old].cast(maps[old]) if old in maps else batch[old], new)
+                        for old, new in names.items()
+                    ]
                     cells = zip(*columns, strict=True)
                     rows = (
                         dict(zip(names.values(), row, strict=True), **constants) for row in cells
@@ -145,6 +150,12 @@ class Table:
             tests = {bool: kinds.is_boolean, int: kinds.is_integer, float: kinds.is_floating}
             self.types |= {fold(name): kind for kind, test in tests.items() if test(field.type)}
         return names
+
+    def _maps_of_durations(self, metadata: dict[bytes, bytes]) -> dict[str, Any]:
+        """Return the types that were written, where pyarrow 17 reads durations as bare counts."""
+        stored = base64.b64decode(metadata.get(b"ARROW:schema", b""))
+        schema = self._arrow.ipc.read_schema(self._arrow.py_buffer(stored)) if stored else ()
+        return {f.name: f.type for f in schema if re.search(r"map<.*duration\[", str(f.type))}
 
     def _values(self, column: Any, name: str) -> list[Any]:
         kind, kinds = column.type, self._arrow.types

@@ -62,9 +62,11 @@ class RowFilter:
             rows: dict[int, list[str] | BadRow] = {}
             try:
                 rows.update(self._filter(self._completed(batch)))
-            finally:  # The rows before an error come out first.
-                if rows:
-                    yield list(rows), list(rows.values())
+            except Unreadable:
+                yield list(rows), list(rows.values())  # Those before the error come out first.
+                raise
+            if rows:
+                yield list(rows), list(rows.values())
         if self._notes:
             number, note = self._notes[0]
             self._notice(

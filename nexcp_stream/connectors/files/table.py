@@ -32,6 +32,8 @@ def read_table(lines: Peekable[Lines], context: Context) -> Iterator[Results]:
     }
     parts = {i for field, group in groups.items() if field != KEPT for i in group}
     places = _places(layout, selection, parts, context.notice)
+    if any(places[target] in parts for target in selection.targets):
+        raise WrongCall("the target cannot also be a part of --key or --time")
     texts = {position("--text", name, layout.names) for name in context.options.text}
     # Columns that are not read may still show the file's decimal mark, or the order of its rows.
     unread = {f"\0{i}": i for i in sorted(set(range(len(layout.names))) - set(places.values()))}
@@ -51,6 +53,8 @@ def read_table(lines: Peekable[Lines], context: Context) -> Iterator[Results]:
             columns[field] = list(zip(*(fields[i] for i in group), strict=True))
         return columns
 
+    # A title such as "Week" says which part of a time a column holds, which its number does not.
+    context.titles = {str(i + 1): layout.names[i] for i in parts if layout.names[i].isalpha()}
     context.watch(rows, by_column, expects_points=layout.delimiter == ",")
     columns = [context.column(name, places.get(name) in texts) for name in (*places, *groups)]
     for count, batch in enumerate(context.view):

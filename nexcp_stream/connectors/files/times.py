@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import islice, pairwise
 from typing import Any
 
@@ -48,6 +48,7 @@ class Times:
         self._notice = notice
         self._offsets: set[timedelta | None] = set()  # Those of the dates so far.
         self._counts_from_1970 = False
+        self.latest_zone: tzinfo | None = None
 
     @property
     def style(self) -> TimeStyle:
@@ -86,13 +87,14 @@ class Times:
 
     def from_iso(self, texts: Sequence[str]) -> list[float] | None:
         """Return many times at once, with the loops in C, or None unless all are ISO 8601."""
-        if not self.has_pattern and all(map(ISO_DATE.match, texts)):
+        if texts and not self.has_pattern and all(map(ISO_DATE.match, texts)):
             with suppress(ValueError):
                 return self._seconds(list(map(datetime.fromisoformat, texts)))
         return None
 
     def _seconds(self, moments: list[datetime]) -> list[float]:
         self._offsets.update(map(datetime.utcoffset, moments))
+        self.latest_zone = moments[-1].tzinfo
         # Subtracting gives what `timestamp` does, without first making a copy that has a zone.
         return [(m - (_EPOCH_IN_UTC if m.tzinfo else _EPOCH)).total_seconds() for m in moments]
 

@@ -52,6 +52,11 @@ def test_absent_fields_stay_absent(read):
     ]
 
 
+@pytest.mark.parametrize("space", ["", " ", "   ", "\t"])
+def test_a_long_id_keeps_its_digits_after_any_spacing(read, space):
+    assert read.column("i", f'{{"i":{space}{7**30}, "y": 1}}', id="i") == [str(7**30)]
+
+
 def test_an_id_that_became_a_float_is_the_same_id(read):
     assert read.column("i", '{"i": 7.0, "y": 1}\n{"i": 7.5}\n', id="i") == ["7", "7.5"]
 

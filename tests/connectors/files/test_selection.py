@@ -62,6 +62,31 @@ def test_a_pattern_describes_the_date_or_all_the_parts(read, pattern):
     assert record["d,hour"] == seconds(2021, 3, 4, 5)
 
 
+def test_each_joined_date_keeps_its_own_offset(read, saved):
+    rows = ["2022-10-29T00:00+02:00", 5, 1], ["2022-10-31T00:00+01:00", 5, 2]
+    times = read.column("d,hour", saved(["d", "hour", "y"], *rows), time="d,hour")
+    assert times == [seconds(2022, 10, 29, 3), seconds(2022, 10, 31, 4)]
+
+
+@pytest.mark.parametrize("title", ["Week", "Quarter", "Month"])
+def test_parts_given_by_number_mean_what_their_titles_say(read, title):
+    content = f"Year,{title},y\n2022,3,1\n"
+    by_name = read.column(f"Year,{title}", content, time=f"Year,{title}")
+    assert read.column("1,2", content, time="1,2") == by_name
+
+
+@pytest.mark.parametrize(("target", "key"), [("y", "1,3"), ("3", "a,y")])
+def test_the_target_is_no_part_of_a_key_under_its_number_either(read, target, key):
+    with pytest.raises(WrongCall, match="the target cannot also be a part"):
+        read("a,b,y\n1,2,3\n", target, key=key)
+
+
+@pytest.mark.parametrize("role", ["key", "time"])
+def test_a_part_cannot_be_a_list(read, role):
+    with pytest.raises(BadData, match="line 2, column 'b': a list or an object"):
+        read(as_json(["a", "b", "y"], [2022, 1, 1], [2022, [2], 2]), **{role: "a,b"})
+
+
 def test_parts_that_make_no_time_are_a_bad_row(read, saved):
     with pytest.raises(BadData, match=r"column 'Year,Month': .*13.* is not a time"):
         read(saved(["Year", "Month", "y"], [2021, 12, 1], [2021, 13, 2]), time="Year,Month")
@@ -78,6 +103,11 @@ def test_a_key_in_several_columns(read, saved):
 def test_a_part_is_a_feature_only_if_it_is_named_as_one(read, saved):
     content = saved(["a", "b", "y"], [1, 2, 3])
     assert read(content, key="a,b", features=("b",)) == [{"b": 2, "y": 3, "a,b": "1/2"}]
+
+
+def test_a_name_without_a_header_gets_the_same_advice_for_any_option(read):
+    with pytest.raises(WrongCall, match="--text 'a' is not a column: no header was found"):
+        read("1,2\n3,4\n", "2", text=("a",))
 
 
 def test_a_column_with_that_very_name_comes_first(read, saved):
