@@ -71,7 +71,8 @@ class JoinedTimeColumn(TimeColumn):
             not _SINGLE_PART.fullmatch(str(parts[0]))
             and (date := super().read(parts[0])) is not None
         ):
-            parts[0] = TimeStyle(True, self._times.latest_zone).moment(date)
+            with suppress(OverflowError):  # Beyond the calendar. `from_parts` then refuses it.
+                parts[0] = TimeStyle(True, self._times.latest_zone).moment(date)
         try:
             return from_parts(self._names, parts)
         except ValueError as error:

@@ -93,6 +93,12 @@ def test_parts_that_make_no_time_are_a_bad_row(read, saved):
     assert len(read.records) == 1
 
 
+@pytest.mark.parametrize("year", [3e25, -3e25, 99_999_999_999_999_999_999_999])
+def test_a_first_part_beyond_the_calendar_is_a_bad_row(read, saved, year):
+    with pytest.raises(BadData, match="is not a time"):
+        read(saved(["Year", "Month", "y"], [year, 5, 1]), time="Year,Month")
+
+
 def test_a_key_in_several_columns(read, saved):
     rows = [["Total", 7, 1], ["Total", "007", 2], ["a/b", "c", 3], ["a", "b/c", 4], ["a", "", 5]]
     records = read(saved(["store", "item", "y"], *rows), key="store,item")
