@@ -43,6 +43,11 @@ def coverage_gap(weights: ArrayLike, distances: ArrayLike) -> float:
         with that point and the test point exchanged, or a bound on it such as `swap_distance`.
         A single number stands for every point.
 
+    Returns
+    -------
+    float
+        The coverage that may be lost, in [0, 1].
+
     Examples
     --------
     >>> coverage_gap([0.5, 0.5, 1.0], [0.75, 0.0, 0.0])
@@ -61,7 +66,19 @@ def lower_coverage(
 ) -> float:
     """Return the coverage that `method` reaches at least, on any data. O(n).
 
-    `weights` and `distances` are those of `coverage_gap`.
+    Parameters
+    ----------
+    weights, distances
+        As for `coverage_gap`.
+    confidence_level
+        The share of targets to cover.
+    method
+        ``"split"``, ``"full"``, ``"jackknife"`` or ``"cross"``.
+
+    Returns
+    -------
+    float
+        The lower bound, in [0, 1].
 
     Examples
     --------
@@ -83,6 +100,18 @@ def upper_coverage(
     It is the level, plus the test point's share of the weight, plus `coverage_gap`. It is about the
     accepted set: where that has holes, the interval around it can cover more.
 
+    Parameters
+    ----------
+    weights, distances
+        As for `coverage_gap`.
+    confidence_level
+        The share of targets to cover.
+
+    Returns
+    -------
+    float
+        The upper bound, in [0, 1].
+
     Examples
     --------
     >>> round(upper_coverage([1] * 99, 0.02), 4)
@@ -99,8 +128,18 @@ def swap_distance(tv: ArrayLike) -> Floats: ...
 def swap_distance(tv: ArrayLike) -> float | Floats:
     """Return ``2 * tv - tv²``, which bounds the distances of `coverage_gap` for independent points.
 
-    `tv` is the total-variation distance between a point's distribution and the test point's: a
-    number, or one for each point. O(n).
+    It costs O(n).
+
+    Parameters
+    ----------
+    tv
+        The total-variation distance between a point's distribution and the test point's: a number,
+        or one for each point.
+
+    Returns
+    -------
+    float or ndarray
+        The bound, in the shape of `tv`.
 
     Examples
     --------
@@ -115,8 +154,19 @@ def swap_distance(tv: ArrayLike) -> float | Floats:
 def drift_gap(decay: float, tv_per_step: float) -> float:
     """Return the gap ``2 * tv_per_step / (1 - decay)`` under steady drift. O(1).
 
-    The points must be independent, and their distribution may move by a total-variation distance
-    of `tv_per_step` at each arrival.
+    The points must be independent.
+
+    Parameters
+    ----------
+    decay
+        The factor by which each new point shrinks the weights of the older ones.
+    tv_per_step
+        The total-variation distance by which the distribution may move at each arrival.
+
+    Returns
+    -------
+    float
+        The coverage that may be lost, in [0, 1].
 
     Examples
     --------
@@ -134,6 +184,18 @@ def changepoint_gap(decay: float, steps_since: int) -> float:
 
     The points must be independent, and the last `steps_since` of them must have the test point's
     distribution.
+
+    Parameters
+    ----------
+    decay
+        The factor by which each new point shrinks the weights of the older ones.
+    steps_since
+        The number of points that have arrived since the change.
+
+    Returns
+    -------
+    float
+        The coverage that may be lost, in [0, 1].
 
     Examples
     --------
@@ -156,6 +218,11 @@ def covariate_series_gap(n: int, n_features: int, condition_number: float) -> fl
     condition_number
         That of the covariance of all the features of all n + 1 points, which must be jointly
         Gaussian with mean 0.
+
+    Returns
+    -------
+    float
+        The coverage that may be lost, in [0, 1].
 
     Examples
     --------
@@ -189,6 +256,15 @@ def huber_coverage(
     contamination
         The chance that a point comes from an arbitrary distribution and not from the test point's:
         a number, or one for each point.
+    confidence_level
+        The share of targets to cover.
+    method
+        ``"split"``, ``"full"``, ``"jackknife"`` or ``"cross"``.
+
+    Returns
+    -------
+    float
+        The lower bound, in [0, 1].
 
     Examples
     --------
@@ -209,7 +285,19 @@ def decay_for_drift(
 ) -> float:
     """Return the largest decay whose `drift_gap` is at most `tolerance`. O(1).
 
-    Given a `confidence_level`, it refuses an answer whose memory is too short to reach that level.
+    Parameters
+    ----------
+    tv_per_step
+        The total-variation distance by which the distribution may move at each arrival.
+    tolerance
+        The coverage that may be lost.
+    confidence_level
+        If given, an answer whose memory is too short to reach this level is refused.
+
+    Returns
+    -------
+    float
+        The decay. A smaller one keeps the tolerance too, but gives wider and noisier intervals.
 
     Examples
     --------
@@ -234,7 +322,19 @@ def decay_for_changepoint(
 ) -> float:
     """Return the largest decay whose `changepoint_gap` is at most `tolerance`. O(1).
 
-    Given a `confidence_level`, it refuses an answer whose memory is too short to reach that level.
+    Parameters
+    ----------
+    steps_since
+        The number of points that have arrived since the change.
+    tolerance
+        The coverage that may be lost.
+    confidence_level
+        If given, an answer whose memory is too short to reach this level is refused.
+
+    Returns
+    -------
+    float
+        The decay. A smaller one keeps the tolerance too, but gives wider and noisier intervals.
 
     Examples
     --------

@@ -27,6 +27,18 @@ __all__ = [
 def geometric(n: int, decay: float) -> Floats:
     """Return the weights of `n` points that shrink by the factor `decay` at each arrival. O(n).
 
+    Parameters
+    ----------
+    n
+        The number of labelled points.
+    decay
+        The factor by which each new point shrinks the weights of the older ones.
+
+    Returns
+    -------
+    ndarray
+        ``decay**n, ..., decay``, oldest first. These are the streaming models' weights.
+
     Examples
     --------
     >>> geometric(3, 0.5)
@@ -48,6 +60,11 @@ def kernel(distances: ArrayLike, *, effective_size: float) -> Floats:
         From each point to the test point, in any unit.
     effective_size
         At most n + 1, and at least 1 plus the number of points at distance 0.
+
+    Returns
+    -------
+    ndarray
+        A weight in [0, 1] for each distance.
 
     Examples
     --------
@@ -80,6 +97,16 @@ def effective_size(w: ArrayLike) -> float:
 
     The test point counts as one of them.
 
+    Parameters
+    ----------
+    w
+        A weight in [0, 1] for each labelled point.
+
+    Returns
+    -------
+    float
+        A number of points, from 1 to n + 1.
+
     Examples
     --------
     >>> effective_size([1, 1, 1, 0])
@@ -90,6 +117,16 @@ def effective_size(w: ArrayLike) -> float:
 
 def effective_size_from_decay(decay: float) -> float:
     """Return the effective size that geometric weights reach on a long stream. O(1).
+
+    Parameters
+    ----------
+    decay
+        The factor by which each new point shrinks the weights of the older ones.
+
+    Returns
+    -------
+    float
+        A number of points. It is infinite for a decay of 1.
 
     Examples
     --------
@@ -102,6 +139,16 @@ def effective_size_from_decay(decay: float) -> float:
 
 def decay_from_effective_size(effective_size: float) -> float:
     """Return the decay whose weights reach this effective size on a long stream. O(1).
+
+    Parameters
+    ----------
+    effective_size
+        How many points of full weight the memory should be worth.
+
+    Returns
+    -------
+    float
+        The factor by which each new point shrinks the weights of the older ones.
 
     Examples
     --------
@@ -117,6 +164,16 @@ def decay_from_effective_size(effective_size: float) -> float:
 def half_life_from_decay(decay: float) -> float:
     """Return the number of arrivals over which a weight halves. O(1).
 
+    Parameters
+    ----------
+    decay
+        The factor by which each new point shrinks the weights of the older ones.
+
+    Returns
+    -------
+    float
+        A number of points. It is infinite for a decay of 1.
+
     Examples
     --------
     >>> round(half_life_from_decay(0.99))
@@ -128,6 +185,16 @@ def half_life_from_decay(decay: float) -> float:
 
 def decay_from_half_life(half_life: float) -> float:
     """Return the decay that halves a weight over `half_life` arrivals. O(1).
+
+    Parameters
+    ----------
+    half_life
+        A number of points, which need not be whole.
+
+    Returns
+    -------
+    float
+        The factor by which each new point shrinks the weights of the older ones.
 
     Examples
     --------

@@ -25,6 +25,20 @@ def least_squares(X: ArrayLike, y: ArrayLike, tags: ArrayLike) -> Predict:
 
     This is the default algorithm. It has no penalty, and adds no column for an intercept.
 
+    Parameters
+    ----------
+    X
+        The features, with a row for each point.
+    y
+        The targets.
+    tags
+        Each row's weight in the fit.
+
+    Returns
+    -------
+    Callable
+        A function from rows of features to their predictions.
+
     Examples
     --------
     >>> predict = least_squares([[1.0], [1.0]], [0.0, 4.0], tags=[1.0, 3.0])
@@ -49,6 +63,11 @@ def quantile_regression(quantile: float | Sequence[float] = 0.5) -> Algorithm:
     quantile
         In (0, 1). With several, the prediction has a column for each; a low and a high one are what
         ``score="quantile"`` needs.
+
+    Returns
+    -------
+    Callable
+        A function to pass as ``algorithm``.
 
     Examples
     --------
@@ -84,6 +103,11 @@ def from_estimator(estimator: Any, *, weight_argument: str = "sample_weight") ->
     weight_argument
         The keyword under which ``fit`` takes the weights. In a scikit-learn pipeline it starts with
         the step's name, as in ``"ridge__sample_weight"``.
+
+    Returns
+    -------
+    Callable
+        A function to pass as ``algorithm``.
 
     Examples
     --------

@@ -35,6 +35,11 @@ def cross_conformal(
     X, y, x, candidates, weights, tags, confidence_level, seed, algorithm, score, swap_lag
         As for `full_conformal_set`.
 
+    Returns
+    -------
+    ndarray
+        The accepted candidates.
+
     Examples
     --------
     >>> rng = np.random.default_rng(0)

@@ -133,6 +133,11 @@ def full_conformal_set(
     X, y, x, weights, tags, confidence_level, seed, algorithm, swap_lag
         As for `full_conformal`.
 
+    Returns
+    -------
+    ndarray
+        The accepted candidates.
+
     Examples
     --------
     >>> from sklearn.naive_bayes import GaussianNB

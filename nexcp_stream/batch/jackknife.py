@@ -37,6 +37,11 @@ def jackknife_plus(
     X, y, x, weights, tags, confidence_level, seed, algorithm, swap_lag
         As for `full_conformal`. The algorithm must predict one number for each row.
 
+    Returns
+    -------
+    Interval
+        It is the whole line if the weights fall short of the level.
+
     Examples
     --------
     >>> rng = np.random.default_rng(0)

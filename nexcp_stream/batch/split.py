@@ -29,6 +29,11 @@ def split_conformal(
     confidence_level
         The share of test points to cover.
 
+    Returns
+    -------
+    Interval
+        It is centred on `point`.
+
     Examples
     --------
     >>> residuals = [9, -8, 7, 1, -2, 1, 2, -1, 3]

@@ -92,7 +92,20 @@ class EWLinearRegression(Stored, MiniBatch):
             self._clock.advance(t)
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
-        """Return the prediction for `x`, as of the latest point. The time `t` does not alter it."""
+        """Return the prediction for `x`, as of the latest point.
+
+        Parameters
+        ----------
+        x
+            The features, by name.
+        t
+            The time of the query. It does not alter the prediction.
+
+        Returns
+        -------
+        float
+            The predicted target.
+        """
         return self._fit.predict(x, 0.0)
 
     def _state(self) -> dict[str, Any]:

@@ -114,7 +114,20 @@ class EWQuantileRegression(Stored, MiniBatch):
             self._clock.advance(t)
 
     def predict_one(self, x: Mapping[Any, Any], *, t: Time | None = None) -> float:
-        """Return the prediction for `x`, as of the latest point. The time `t` does not alter it."""
+        """Return the prediction for `x`, as of the latest point.
+
+        Parameters
+        ----------
+        x
+            The features, by name.
+        t
+            The time of the query. It does not alter the prediction.
+
+        Returns
+        -------
+        float
+            The predicted quantile of the target.
+        """
         centre, scale, offset, unknown = self._parts(x)
         return centre + scale * offset + self._normal_quantile * unknown
 
