@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 KERNELS := $(shell find nexcp_stream/core -name '*.py' -o -name '*.pxd') setup.py pyproject.toml
 
-.PHONY: demo quick test lint floors wheel bench sanitize kafka clean
+.PHONY: demo quick test lint docs floors wheel bench sanitize kafka clean
 
 demo: $(VENV)/.installed  ## Intervals on a real stream, and on the paper's changepoints
 	@$(BIN)/nexcp demo
@@ -11,13 +11,16 @@ demo: $(VENV)/.installed  ## Intervals on a real stream, and on the paper's chan
 quick: lint  ## Lint, check types, and run the tests that need no broker and no long simulation
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m 'not slow' --quiet
 
-test: lint  ## Lint, check types, and run the tests, the doctests and the docs' code
+test: lint docs  ## Lint, check types, build the site, and run the tests, the doctests and the docs' code
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev  ## The site, in build/site. Any warning is an error
+	PATH="$(BIN):$$PATH" mkdocs build
 
 floors:  ## The tests that need no broker, on the oldest versions that the package allows
 	$(PYTHON) -m venv $(VENV)-floors

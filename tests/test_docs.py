@@ -1,4 +1,4 @@
-"""Run the examples, and the code in the README and the docs."""
+"""Run the examples and the code in the README and the docs, and check the site's structure."""
 
 import os
 import re
@@ -7,11 +7,17 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
+
+import nexcp_stream as nx
+from nexcp_stream.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = sorted(ROOT.glob("docs/reference/*.md"))
 # The Kafka tests run the examples that need a broker.
 EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if "kafka" not in path.name]
+# A block that needs a broker is marked `sh` or `python3`, and is not run here.
 BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 # Runs one page's blocks in order, in one namespace.
@@ -66,7 +72,7 @@ def test_each_block_runs(page, tmp_path):
     run(["-c", RUNNER.format(blocks=BLOCK.findall(page.read_text(encoding="utf-8")))], tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", PAGES + REFERENCE, ids=lambda path: path.name)
 def test_each_link_leads_somewhere(page):
     text = page.read_text(encoding="utf-8")
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
@@ -77,9 +83,27 @@ def test_each_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readmes_command_is_one_that_a_page_runs():
-    readme, plots = (
-        path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs" / "plots.md")
-    )
-    (command,) = re.findall(r"^nexcp run .*", readme, re.MULTILINE)
-    assert f"\n$ {command}\n" in plots
+def test_the_readmes_commands_are_ones_that_a_page_runs():
+    readme, *pages = (path.read_text(encoding="utf-8") for path in PAGES)
+    ran = re.sub(r"\\\n *", "", "".join(pages))
+    commands = re.findall(r"^nexcp .*", readme, re.MULTILINE)
+    assert commands
+    for command in commands:
+        assert f"\n$ {command}" in ran
+
+
+def test_the_navigation_lists_each_page_once():
+    def listed(entry):
+        if isinstance(entry, str):
+            return [ROOT / "docs" / entry]
+        parts = entry.values() if isinstance(entry, dict) else entry
+        return [path for part in parts for path in listed(part)]
+
+    navigation = yaml.safe_load((ROOT / "mkdocs.yml").read_text(encoding="utf-8"))["nav"]
+    assert sorted(listed(navigation)) == sorted(ROOT.glob("docs/**/*.md"))
+
+
+def test_the_reference_has_each_public_name_and_command():
+    text = "".join(path.read_text(encoding="utf-8") for path in REFERENCE)
+    assert sorted(re.findall(r"^::: nexcp_stream\.(\w+)", text, re.MULTILINE)) == sorted(nx.__all__)
+    assert sorted(re.findall(r"<!-- nexcp (\w+) --help -->", text)) == sorted(main.commands)
