@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -80,7 +81,30 @@ def test_each_public_name_has_a_docstring_with_an_example(name, value):
     ],
     ids=lambda model: type(model).__name__,
 )
+@pytest.mark.slow
 def test_passes_rivers_checks_with_none_skipped(model):
     assert isinstance(model, base.Estimator)
     assert not model._unit_test_skips()
     checks.check_estimator(model)
+
+
+# The protocol for saving state, River's hooks, and what belongs to named tuples, librdkafka and os.
+SHARED_MEMBERS = {"_state", "_restore", "_get_params", "_last_step", "_transform_one"}
+SHARED_MEMBERS |= {"_replace", "_asdict", "_make", "_fields"}
+SHARED_MEMBERS |= {"_ALL_BROKERS_DOWN", "_AUTHENTICATION", "_SSL", "_exit"}
+
+
+def test_an_underscored_member_is_read_only_in_the_module_that_has_it():
+    strays = []
+    for path in {*PACKAGE.rglob("*.py")} - {PACKAGE / "connectors" / "kafka" / "engine.py"}:
+        own, foreign = set(), set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                own.add(node.name)
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                own.add(node.target.id)
+            elif isinstance(node, ast.Attribute) and re.fullmatch(r"_[^_]\w*", node.attr):
+                is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+                (own if is_own else foreign).add(node.attr)
+        strays += [f"{path.name}: {name}" for name in foreign - own - SHARED_MEMBERS]
+    assert strays == []

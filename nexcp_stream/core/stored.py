@@ -116,7 +116,7 @@ def _our_class(kind: type) -> Any:
 def _pickles_itself(kind: type[Stored]) -> bool:
     """Say whether a user's subclass has taken over, and so expects its plain attributes."""
     return (
-        kind.__getstate__ is not Stored.__getstate__
+        kind.__getstate__ is not _our_class(kind).__getstate__
         or kind.__setstate__ is not Stored.__setstate__
         or inspect.isabstract(_our_class(kind))
     )

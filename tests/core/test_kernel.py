@@ -45,6 +45,7 @@ def test_the_kernels_are_compiled():
     assert kernel.COMPILED
 
 
+@pytest.mark.slow
 def test_without_a_compiler_they_warn_and_give_the_same_results(tmp_path):
     package = Path(nx.__file__).parent
     shutil.copytree(

@@ -62,6 +62,7 @@ def test_marks_exactly_the_misses_and_draws_the_rolling_coverage():
     ],
     ids=["none", "one", "line", "one-sided", "zero", "unlabelled", "flat", "tiny", "exploding"],
 )
+@pytest.mark.slow
 def test_awkward_runs_draw_without_a_warning(data):
     figure = nx.plot(data)
     figure.savefig(io.BytesIO(), format="svg")
@@ -133,6 +134,7 @@ def test_names_the_extra_when_matplotlib_is_absent(monkeypatch):
         nx.plot(pairs(1))
 
 
+@pytest.mark.slow
 def test_leaves_pyplot_and_the_settings_alone(tmp_path):
     script = f"""
 import sys

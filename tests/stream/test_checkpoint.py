@@ -285,6 +285,7 @@ for line in sys.stdin:
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_kill_during_save_leaves_the_old_file_or_the_new_one(path):
     nx.save([b"\xff" * 2_000_000], path)
     rng, seen = random.Random(0), set()

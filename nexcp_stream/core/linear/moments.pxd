@@ -41,4 +41,4 @@ cdef class Moments:
     cdef dict state(self)
     cdef void restore(self, state, Py_ssize_t size)
 
-cdef void _load(double* target, stored, Py_ssize_t size)
+cdef void load(double* target, stored, Py_ssize_t size)

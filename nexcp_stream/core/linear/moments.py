@@ -81,8 +81,8 @@ class Means:
         self.weight = float(state["weight"])
         if not 0.0 <= self.weight < math.inf:
             raise ValueError("the stored weight of the fit is out of range")
-        _load(self.rounded, state["means"], size)
-        _load(self.errors, state["errors"], size)
+        load(self.rounded, state["means"], size)
+        load(self.errors, state["errors"], size)
 
 
 class Moments:
@@ -153,14 +153,14 @@ class Moments:
         """Take on the state of moments of `size` columns. Any further column was always 0."""
         self.means.restore(state["fit"], size)
         self.slow_means.restore(state["spread"], size)
-        _load(self.products, state["fit"]["products"], triangle(size))
-        _load(self.slow_squares, state["spread"]["squares"], size)
+        load(self.products, state["fit"]["products"], triangle(size))
+        load(self.slow_squares, state["spread"]["squares"], size)
         if self.shaped:
-            _load(self.thirds, state["spread"]["thirds"], size)
-            _load(self.fourths, state["spread"]["fourths"], size)
+            load(self.thirds, state["spread"]["thirds"], size)
+            load(self.fourths, state["spread"]["fourths"], size)
 
 
-def _load(target: c.Doubles, stored: Any, size: int) -> None:
+def load(target: c.Doubles, stored: Any, size: int) -> None:
     values = array("d", stored)
     if len(values) != size:
         raise ValueError(f"the stored fit has {len(values)} numbers where it needs {size}")

@@ -179,5 +179,5 @@ class Refinement:
         if count > MOST_ROWS or not FADED <= scale <= 1.0:
             raise ValueError("the stored rows of a wide fit are out of range")
         self.anchor.restore(state["anchor"], self.features + 1)
-        moments._load(self.rows, state["rows"], count * self.features)
+        moments.load(self.rows, state["rows"], count * self.features)
         self.count, self.scale = count, scale
