@@ -26,15 +26,16 @@ markdown_extensions:
 plugins:
   - search
   - mkdocstrings:
+      custom_templates: tools/templates
       handlers:
         python:
           options:
             allow_inspection: false  # Read a kernel's source, not its compiled module.
             docstring_style: numpy
-            docstring_section_style: list
             docstring_options: { warn_missing_types: false }
             filters: ["!^_"]
             inherited_members: true
+            line_length: 96
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
@@ -42,6 +43,7 @@ plugins:
             show_overloads: false
             show_root_full_path: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
 
 nav:

@@ -41,6 +41,10 @@ def full_conformal(
     each is searched for, with a fit for each candidate beyond it and 20 more to refine it; accepted
     values that lie beyond an end and between two candidates are missed.
 
+    Inputs are lists, arrays or data frames of finite numbers, and a flat `X` is one feature. If
+    both `X` and `x` have names, columns are matched by name. Rows go by position, and the algorithm
+    receives plain arrays.
+
     Parameters
     ----------
     X, y

@@ -29,6 +29,18 @@ class Cloned(base.Base):
         """Return a model with the same arguments, or with `new_params`, that has learned nothing.
 
         A frozen model keeps its fit. One from scikit-learn, LightGBM or XGBoost is not copied.
+
+        Parameters
+        ----------
+        new_params
+            Arguments to change, by name.
+        include_attributes
+            As in River: also copy the attributes that are not arguments.
+
+        Returns
+        -------
+        Self
+            The new model.
         """
         if (names := _parameters(type(self).__init__)) is None:
             return super().clone(new_params, include_attributes)

@@ -22,6 +22,11 @@ class EWLinearRegression(Stored, MiniBatch):
     An absent feature counts as 0. One that is None or NaN is unknown: a prediction then comes from
     the fit without it, and learning estimates it from the rest of its row.
 
+    The default penalty is up to ``l2=1`` while there are fewer than 1.5 rows for each feature, 0.1
+    on a flag, and up to 0.5 on a feature whose kurtosis is above 30. It is larger while a value is
+    new, or while one or two rows hold all of a feature's variance. For a nearly exact relation to a
+    heavy-tailed feature, try ``l2=0``.
+
     Parameters
     ----------
     decay

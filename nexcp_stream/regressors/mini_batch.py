@@ -68,7 +68,8 @@ class MiniBatch(Cloned, base.MiniBatchRegressor):
 
         Returns
         -------
-        A series of the same library, with the frame's index if it has one.
+        Series
+            A series of the same library, with the frame's index if it has one.
         """
         frame = checked_frame(X)
         if any(kwargs.get(flag) for flag in ("with_interval", "with_distribution")):
