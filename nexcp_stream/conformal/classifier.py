@@ -11,6 +11,7 @@ from ..core.clock import Duration, Time
 from . import wrapped
 from .base import Extra, Features
 from .calibration import Calibration
+from .class_scores import ClassScores
 from .memory import Calibrated
 from .prediction_set import PredictionSet, probabilities_of
 
@@ -90,7 +91,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self.score = checks.choice("score", score, _SCORES)
         self.half_life = half_life
         self.per_class = checks.flag("per_class", per_class)
-        self._of_class: dict[Any, Calibration] = {}
+        self._of_class: dict[Any, ClassScores] = {}
         self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
 
     @property
@@ -150,8 +151,8 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self._calibration.advance(t)
         if label in scores:  # A class's first label says nothing of its later ones.
             if label not in self._of_class:
-                self._of_class[label] = self._calibration.twin()
-            self._of_class[label].add(scores[label], w, t)
+                self._of_class[label] = ClassScores(self._calibration.twin())
+            self._of_class[label].add(scores[label], self.confidence_level, w, t)
 
     def predict_set(
         self,
@@ -172,7 +173,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         scores = self._scores(basis)
         if self.per_class:
             now, own = self._calibration.now(t), self._of_class
-            kept = (c for c in scores if c not in own or scores[c] <= own[c].upper(level, now))
+            kept = (c for c in scores if c not in own or scores[c] <= own[c].limit(level, now))
             return PredictionSet(kept, basis)
         limit = max(self._calibration.upper(level, t), min(scores.values()))
         return PredictionSet((label for label, score in scores.items() if score <= limit), basis)
@@ -236,7 +237,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self._classes = dict.fromkeys(map(_checked_label, state["classes"]))
         self._of_class = {}
         for label, scores in state["of_class"] if self.per_class else ():
-            own = self._of_class[_checked_label(label)] = self._calibration.twin()
+            own = self._of_class[_checked_label(label)] = ClassScores(self._calibration.twin())
             own._restore(scores)
 
 

@@ -46,7 +46,7 @@ class Block:
         # The index of the row that a model has refused.
         self.refused: int | None = None
 
-    def feed(self, model: Any, learn: Callable[..., None], start: int, stop: int) -> None:
+    def run(self, model: Any, learn: Callable[..., None], start: int, stop: int) -> None:
         """Predict each of these rows, and then learn it if it has a target."""
         plan = self._plan
         is_plain = self._is_direct and not (plan.has_extras or plan.takes_time)
@@ -57,6 +57,14 @@ class Block:
         while (start := sweep(self._table, self.targets, self.ends.ravel(), start, stop)) < stop:
             self._call_for_each(model, learn, start, start + 1)
             start += 1
+
+    def first_blank(self, start: int, stop: int) -> int | None:
+        """Return the number of the first of these rows whose target and features are all NaN."""
+        unlabelled = np.flatnonzero(np.isnan(self.targets[start:stop])) + start
+        for index in unlabelled.tolist() if self.names else ():
+            if all(map(math.isnan, self._table[index].copy().values())):
+                return int(self.rows[index])
+        return None
 
     def _call_for_each(self, model: Any, learn: Callable[..., None], start: int, stop: int) -> None:
         plan, features = self._plan, self._features

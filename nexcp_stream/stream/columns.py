@@ -147,12 +147,18 @@ class Columns:
             self._is_first = False
             self._name_slips(new, record, notify)
 
-    def explained(self, error: ValueError, record: Record) -> ValueError:
-        """Return a model's error, with advice if a text feature has brought it too many."""
-        for name, values in self._values.items():
-            if len(values) > _MANY_VALUES and _one_hot(name, record.get(name)) not in values:
-                return ValueError(f"{error}. {_too_many(name)}")
-        return error
+    def explained(self, error: Exception, record: Record, x: Record) -> Exception | None:
+        """Return a model's error with advice, if the features `x` of a record show its cause."""
+        if isinstance(error, ValueError):
+            for name, values in self._values.items():
+                if len(values) > _MANY_VALUES and _one_hot(name, record.get(name)) not in values:
+                    return ValueError(f"{error}. {_too_many(name)}")
+        elif "NoneType" in str(error) and (names := [n for n, v in x.items() if v is None]):
+            return TypeError(
+                f"the model cannot take the unknown value of {', '.join(map(repr, names))} "
+                f"({error}); fill it in, or put River's StatImputer at the head of a pipeline"
+            )
+        return None
 
     def _count(self, name: str, value: Any, notify: Notify) -> None:
         blank = is_missing(value)

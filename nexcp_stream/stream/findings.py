@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,10 +165,12 @@ class Findings:
         if names := [name for name in self._sample.leaks() if not str(name).startswith(lag)]:
             verb = "all but determines" if len(names) == 1 else "together all but determine"
             option = "--features" if self._as_flags else "features="
+            advice = f"if that is not known before the target is, name the other columns in {option}"
+            if self._plan.settings.prediction is not None:
+                advice = "make sure that the model behind it was not trained on these rows"
             yield Finding(
                 "leak",
-                f"{', '.join(map(repr, names))} {verb} the target, which may be a leak; if that is "
-                f"not known before the target is, name the other columns in {option}",
+                f"{', '.join(map(repr, names))} {verb} the target, which may be a leak; {advice}",
                 {"columns": names},
             )
 
@@ -176,8 +178,7 @@ class Findings:
         if self._plan.method.counts_steps:  # It has already used what the errors can tell.
             return
         # Each key counts by its length, whatever its scale.
-        kept = [np.array(errors) for errors in self._errors.values()]
-        series = [each / size for each in kept if (size := np.sqrt(np.mean(each**2)))]
+        series = _standardised(map(np.array, self._errors.values()))
         power = sum(each @ each for each in series)
         if not power:
             return
@@ -190,7 +191,8 @@ class Findings:
         # Lag 1 is named unless a season is clearly stronger.
         lag = 1 if products[0] >= 0.8 * max(products) else int(np.argmax(products)) + 1
         correlation = float(products[lag - 1] / power)
-        if correlation > max(_STREAKY, _SURE / math.sqrt(sum(map(len, series)))):
+        enough = max(_STREAKY, _SURE / math.sqrt(sum(map(len, series))))
+        if correlation > enough and _correlation_of_most(series, lag) > enough:
             pattern = "run in streaks" if lag == 1 else f"repeat every {lag} rows"
             yield Finding(
                 "streaks",
@@ -269,6 +271,23 @@ def short_forecasts(
         f"less; a season in {option}, or a feature that is known in advance, may help",
         {"coverage": coverage},
     )
+
+
+def _standardised(series: Iterable[Floats]) -> list[Floats]:
+    return [each / size for each in series if (size := np.sqrt(np.mean(each**2)))]
+
+
+def _correlation_of_most(series: Sequence[Floats], lag: int) -> float:
+    """Return the correlation at a lag, once the largest fifth of the errors is cut to size.
+
+    A few large errors side by side, as after one change or in rows that lack a feature, are no
+    reason to change the method.
+    """
+    limits = (np.quantile(np.abs(each), 0.8) for each in series)
+    cut = _standardised(
+        each.clip(-limit, limit) for each, limit in zip(series, limits, strict=True)
+    )
+    return float(sum(each[lag:] @ each[:-lag] for each in cut) / max(sum(map(len, cut)), 1))
 
 
 def _two_lowest(values: Floats) -> list[int]:

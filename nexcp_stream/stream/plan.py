@@ -56,6 +56,8 @@ class Plan:
         self.takes_time = wrapped.needs_time(model)
         self.needs_time = self.takes_time or self.max_age is not None
         self.steps_matter = not labels_apart and (settings.lags > 0 or method.counts_steps)
+        # Whether a row that has no known feature gets the interval of any other such row.
+        self.ignores_order = self.allows_for_unknown and not (self.steps_matter or labels_apart)
         self.follows_grid = current and self.steps_matter and self.reads_time
         # How far the time may go back without a notice.
         self.patience = math.inf if labels_apart or self.takes_time else 0.0

@@ -38,6 +38,15 @@ _FAR_AHEAD = (
     "rows without a target lie several steps after the latest known one, so their intervals are "
     "wide; nexcp forecast, or nx.forecast, is made for that"
 )
+_BLANK = (
+    "a row without a target has no known feature either, so its interval rests on the past targets "
+    "alone, and lags behind a trend; for a time series, use --lags 1 (in Python, lags=1) or the "
+    "adaptive method"
+)
+_ABSENT = (
+    "a record without a target has none of the numeric features, and an absent one counts as 0; "
+    "if they are unknown, give each as null (in Python, None)"
+)
 _STAND_IN = (
     "some steps have no value, and this model cannot take an unknown lag, so the latest value "
     "stands in; the interval just after such a step is the whole line"
@@ -107,14 +116,16 @@ class Series:
     def take(self, block: Block, start: int, stop: int) -> int:
         """Take rows of a block as `step` would, and return the first that is left for `step`.
 
-        Such a row brings a new feature, a gap in time or a notice. The plan must be one that
+        Such a row brings a new feature, a gap or a step back. The plan must be one that
         `takes_blocks`. No outcomes arise, so neither the monitor nor the plan's watch sees any.
         """
         stop = self._end_of_usual(block, start, stop)
         if stop == start:
             return start
-        block.feed(self.model, self._learn, start, stop)
+        block.run(self.model, self._learn, start, stop)
         self._predicted += stop - start
+        if self._plan.ignores_order and (row := block.first_blank(start, stop)):
+            self._plan.notify(_BLANK, f"see row {row}")
         if self._plan.steps_matter:
             self._last_labelled = self._predicted
         if block.times is not None:
@@ -204,8 +215,10 @@ class Series:
                     self._learn(x, y, issued=interval)
             elif y is not None and plan.pooled:
                 self.model.observe(y, interval)
-        except ValueError as error:
-            raise self._columns.explained(error, record) from error.__cause__
+        except (TypeError, ValueError) as error:
+            if (explained := self._columns.explained(error, record, x)) is None:
+                raise
+            raise explained from error
 
         # The model has taken the record, so nothing can fail from here on.
         self._predicted = number = self._predicted + 1
@@ -227,6 +240,11 @@ class Series:
         if y is None:
             if plan.steps_matter and number > self._last_labelled + 1:
                 plan.notify(_ONE_STEP if steps == 1 else _FAR_AHEAD, f"see row {row}")
+            numeric = self._columns.numeric
+            if numeric and numeric.isdisjoint(x):
+                plan.notify(_ABSENT, f"see row {row}")
+            elif plan.ignores_order and x and all(value is None for value in x.values()):
+                plan.notify(_BLANK, f"see row {row}")
             return (prediction,)
         self._last_labelled = number
         if lags is not None:

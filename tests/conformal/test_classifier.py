@@ -234,8 +234,12 @@ def test_per_class_covers_each_class_however_rare(score, shift):
 def test_per_class_equals_the_definition_and_survives_a_checkpoint(half_life, tmp_path):
     rows = list(rare_classes(900, 1))
     model = ConformalClassifier(Echo(), confidence_level=0.7, half_life=half_life, per_class=True)
+    missed = {}  # Beyond each class's share, from its second label on.
     for t, (x, y) in enumerate(rows):
-        model.learn_one(x, y, **({"t": t} if half_life else {}))
+        when = {"t": t} if half_life else {}
+        miss = y not in model.predict_set(x, **when)
+        missed[y] = max(missed[y] + miss - 0.3, -3) if y in missed else 0
+        model.learn_one(x, y, **when)
     nx.save(model, tmp_path / "model")
     loaded, limits = nx.load(tmp_path / "model", allow_pickle=True), {}
     for label in range(3):
@@ -243,10 +247,22 @@ def test_per_class_equals_the_definition_and_survives_a_checkpoint(half_life, tm
         weights = (
             0.5 ** ((899 - times) / 400) if half_life else definitions.geometric(len(times), 0.99)
         )
-        limits[label] = definitions.quantile([-rows[t][0][label] for t in times], weights, 0.7)
+        level = 0.7 + 0.3 * max(missed[label], 0) / 3
+        limits[label] = definitions.quantile([-rows[t][0][label] for t in times], weights, level)
     for x, _ in rows[:200]:
         expected = {label for label in x if -x[label] <= limits[label]}
         assert model.predict_set(x) == loaded.predict_set(x) == expected
+
+
+def test_per_class_covers_a_rare_class_while_the_classifier_is_still_learning():
+    rng, hits = np.random.default_rng(0), [[], []]
+    model = ConformalClassifier(linear_model.LogisticRegression(), per_class=True)
+    for y in (rng.random(4000) < 0.03).tolist():
+        x = {"x": rng.normal(y)}
+        hits[y].append(y in model.predict_set(x))
+        model.learn_one(x, y)
+    # The weighted quantile alone covers the rare class 0.65 of the time.
+    assert all(0.87 <= np.mean(each) <= 0.97 for each in hits)
 
 
 def test_new_classes_lower_the_coverage_by_no_more_than_their_rate():
