@@ -9,7 +9,7 @@ from collections.abc import (
     Mapping,
     Sequence,
 )
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from ..stream import predictor
@@ -18,11 +18,14 @@ from ..stream.findings import Findings
 from ..stream.loop import Loop
 from ..stream.results import Result
 from ..stream.settings import Settings
+from .files.times import LIKE_A_DATE, runs_backwards
 
 OnError = Callable[[Record, Exception], object]
 
 # Advice comes at the end. A stream may have none, so it also comes here, and then ever more rarely.
 _FIRST_ADVICE = 2000
+# So many of the first records are looked at for dates that run backwards.
+_RECORDS_LOOKED_AT = 20
 
 
 def run(
@@ -223,6 +226,9 @@ class _Runner:
         self._findings = Findings(self._loop.plan, as_flags=False)
         self._loop.plan.watch = self._findings.watch
         self._advise_at = _FIRST_ADVICE
+        settings = self._loop.settings
+        self._last_looked_at = _RECORDS_LOOKED_AT if settings.time is settings.id is None else 0
+        self._dates: dict[Any, list[str]] = {}
 
     def step(self, record: Record, row: int) -> Iterable[Result]:
         if row == self._advise_at:
@@ -234,6 +240,8 @@ class _Runner:
                     f"a record must be a mapping, got {record!r}; for River's pairs, pass "
                     "({**x, 'y': y} for x, y in dataset)"
                 )
+            if row <= self._last_looked_at:
+                self._look_for_dates(record, row)
             return self._loop.step(record, row)
         except (TypeError, ValueError) as error:
             if self._on_error is None:
@@ -243,4 +251,22 @@ class _Runner:
             return ()
 
     def advise(self) -> None:
+        self._check_order()
         self._findings.announce(self._loop.notice)
+
+    def _look_for_dates(self, record: Record, row: int) -> None:
+        for name, value in record.items():
+            # pandas' NaT is a date that differs from itself.
+            is_date = isinstance(value, date) and value == value
+            if is_date or (isinstance(value, str) and LIKE_A_DATE.search(value[:100])):
+                self._dates.setdefault(name, []).append(str(value))
+        if row == self._last_looked_at:
+            self._check_order()
+
+    def _check_order(self) -> None:
+        dates, self._dates = self._dates, {}
+        for name in [name for name, cells in dates.items() if runs_backwards(cells)][:1]:
+            self._loop.notice(
+                f"the dates in {name!r} run backwards, so the newest records are learned first; "
+                "sort them, oldest first"
+            )

@@ -1,7 +1,7 @@
 """Many rows of one series as columns, which a model can take without a record for each."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Block:
         self._plan, self._table = plan, table
         # Only our own kernels are known to take a row of a table for a dict.
         self._is_direct = features is None and plan.allows_for_unknown
-        self._features = features or (table.__getitem__ if self._is_direct else self._as_dict)
+        self._features = features or (table.__getitem__ if self._is_direct else self.as_dict)
         settings = plan.settings
         self.ends = np.full((len(targets), 3), np.nan)
         self.extras = np.full(
@@ -58,13 +58,10 @@ class Block:
             self._call_for_each(model, learn, start, start + 1)
             start += 1
 
-    def first_blank(self, start: int, stop: int) -> int | None:
-        """Return the number of the first of these rows whose target and features are all NaN."""
-        unlabelled = np.flatnonzero(np.isnan(self.targets[start:stop])) + start
-        for index in unlabelled.tolist() if self.names else ():
-            if all(map(math.isnan, self._table[index].copy().values())):
-                return int(self.rows[index])
-        return None
+    def unlabelled(self, start: int, stop: int) -> Iterator[tuple[int, Features]]:
+        """Yield the number and the features of each of these rows that has no target."""
+        for index in (np.flatnonzero(np.isnan(self.targets[start:stop])) + start).tolist():
+            yield self.rows.item(index), self.as_dict(index)
 
     def _call_for_each(self, model: Any, learn: Callable[..., None], start: int, stop: int) -> None:
         plan, features = self._plan, self._features
@@ -107,7 +104,8 @@ class Block:
             values += map(predictor.distribution(model, x, **when).sf, settings.above)
         return values
 
-    def _as_dict(self, index: int) -> Features:
+    def as_dict(self, index: int) -> Features:
+        """Return a row's features, with None for an unknown one."""
         x: dict[Any, Any] = self._table[index].copy()
         if math.isnan(sum(x.values())):
             return {name: None if math.isnan(value) else value for name, value in x.items()}

@@ -147,16 +147,28 @@ class Columns:
             self._is_first = False
             self._name_slips(new, record, notify)
 
+    def new_values(self, record: Record) -> dict[str, Any]:
+        """Return the text features of a record whose values `accept` has not yet been given."""
+        return {
+            name: value
+            for name, values in self._values.items()
+            # An empty list is that of a field without text, and a long one may be incomplete.
+            if 0 < len(values) <= _MANY_VALUES
+            and name not in self._numeric
+            and not is_missing(value := record.get(name))
+            and _one_hot(name, value) not in values
+        }
+
     def explained(self, error: Exception, record: Record, x: Record) -> Exception | None:
         """Return a model's error with advice, if the features `x` of a record show its cause."""
         if isinstance(error, ValueError):
             for name, values in self._values.items():
                 if len(values) > _MANY_VALUES and _one_hot(name, record.get(name)) not in values:
                     return ValueError(f"{error}. {_too_many(name)}")
-        elif "NoneType" in str(error) and (names := [n for n, v in x.items() if v is None]):
+        elif not self._allow_unknown and (names := [name for name in x if x[name] is None]):
             return TypeError(
-                f"the model cannot take the unknown value of {', '.join(map(repr, names))} "
-                f"({error}); fill it in, or put River's StatImputer at the head of a pipeline"
+                f"{error}. If the model cannot take the unknown {', '.join(map(repr, names))}, "
+                "fill that in, or put River's StatImputer at the head of a pipeline"
             )
         return None
 

@@ -165,7 +165,9 @@ class Findings:
         if names := [name for name in self._sample.leaks() if not str(name).startswith(lag)]:
             verb = "all but determines" if len(names) == 1 else "together all but determine"
             option = "--features" if self._as_flags else "features="
-            advice = f"if that is not known before the target is, name the other columns in {option}"
+            advice = (
+                f"if that is not known before the target is, name the other columns in {option}"
+            )
             if self._plan.settings.prediction is not None:
                 advice = "make sure that the model behind it was not trained on these rows"
             yield Finding(
@@ -184,7 +186,7 @@ class Findings:
             return
         longest = min(_LONGEST_LAG, max(map(len, series)) // 3)
         products = [
-            sum(each[lag:] @ each[:-lag] for each in series) for lag in range(1, longest + 1)
+            float(sum(each[lag:] @ each[:-lag] for each in series)) for lag in range(1, longest + 1)
         ]
         if not products:
             return

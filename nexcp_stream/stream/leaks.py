@@ -12,7 +12,7 @@ _ROWS, _FEATURES = 200, 100
 # A leak leaves less than this share of the variance of the target's changes unexplained.
 _ALONE, _TOGETHER = 1e-4, 1e-6
 # The codes for a missing value that are looked for among all the features of every row.
-_CODES = frozenset({-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0, -999999.0, -32768.0})
+CODES = frozenset({-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0, -999999.0, -32768.0})
 
 
 class FeatureSample:
@@ -33,19 +33,19 @@ class FeatureSample:
                 self._sum_up()
                 self._rows = None
         try:
-            if _CODES.isdisjoint(x.values()):
+            if CODES.isdisjoint(x.values()):
                 return
         except TypeError:  # A fitted model may take values that cannot be hashed.
             return
         for name, value in x.items():
-            if type(value) is float and value in _CODES and len(self._codes) < _FEATURES:
+            if type(value) is float and value in CODES and len(self._codes) < _FEATURES:
                 self._codes.setdefault(name, (value, row))
 
     def rows_that_matter(self, features: Floats) -> list[int]:
         """Return those of the coming rows, given as a matrix, that `add` would not pass over."""
         first = range(0 if self._rows is None else min(_ROWS - len(self._rows), len(features)))
-        rows, columns = np.nonzero(features <= max(_CODES))
-        coded = np.isin(features[rows, columns], list(_CODES))
+        rows, columns = np.nonzero(features <= max(CODES))
+        coded = np.isin(features[rows, columns], list(CODES))
         earliest = np.unique(columns[coded], return_index=True)[1]
         return sorted({*first, *rows[coded][earliest].tolist()})
 
@@ -73,7 +73,7 @@ class FeatureSample:
         names = list(dict.fromkeys(name for _, x, _ in self._rows for name in x))[:_FEATURES]
         table = np.array([[*(x.get(name, np.nan) for name in names), y] for _, x, y in self._rows])
         for name, column in zip(names, table.T, strict=False):
-            usual = column[~np.isnan(column) & ~np.isin(column, list(_CODES))]
+            usual = column[~np.isnan(column) & ~np.isin(column, list(CODES))]
             if len(usual) >= 10:
                 self._ranges[name] = float(usual.min()), float(usual.max())
         # Changes within a key, since two trends, or two sizes of key, agree without any leak.

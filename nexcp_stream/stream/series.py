@@ -10,7 +10,7 @@ from ..conformal import wrapped
 from ..conformal.interval import Interval
 from ..core import checks
 from ..monitor import CoverageMonitor
-from . import predictor, times
+from . import doubts, predictor, times
 from .block import Block
 from .columns import Columns
 from .entries import Entry
@@ -37,15 +37,6 @@ _ONE_STEP = (
 _FAR_AHEAD = (
     "rows without a target lie several steps after the latest known one, so their intervals are "
     "wide; nexcp forecast, or nx.forecast, is made for that"
-)
-_BLANK = (
-    "a row without a target has no known feature either, so its interval rests on the past targets "
-    "alone, and lags behind a trend; for a time series, use --lags 1 (in Python, lags=1) or the "
-    "adaptive method"
-)
-_ABSENT = (
-    "a record without a target has none of the numeric features, and an absent one counts as 0; "
-    "if they are unknown, give each as null (in Python, None)"
 )
 _STAND_IN = (
     "some steps have no value, and this model cannot take an unknown lag, so the latest value "
@@ -122,10 +113,16 @@ class Series:
         stop = self._end_of_usual(block, start, stop)
         if stop == start:
             return start
-        block.run(self.model, self._learn, start, stop)
+        try:
+            block.run(self.model, self._learn, start, stop)
+        except TypeError as error:
+            x = {} if block.refused is None else block.as_dict(block.refused)
+            if (explained := self._columns.explained(error, x, x)) is None:
+                raise
+            raise explained from error
         self._predicted += stop - start
-        if self._plan.ignores_order and (row := block.first_blank(start, stop)):
-            self._plan.notify(_BLANK, f"see row {row}")
+        for row, x in block.unlabelled(start, stop):
+            doubts.tell_of_numbers(self._plan, x, self._columns.numeric, row)
         if self._plan.steps_matter:
             self._last_labelled = self._predicted
         if block.times is not None:
@@ -223,6 +220,8 @@ class Series:
         # The model has taken the record, so nothing can fail from here on.
         self._predicted = number = self._predicted + 1
         if new is not None or number == 1:
+            if y is None:
+                doubts.tell_of_text(plan, self._columns.new_values(record), number - 1, row)
             self._columns.accept(new, record, plan.notify)
         if t is not None:
             self._watch_time(t, row)
@@ -238,13 +237,9 @@ class Series:
                 self._join.settle_at_once(id, t or 0.0)
                 self._early.discard(id)
         if y is None:
-            if plan.steps_matter and number > self._last_labelled + 1:
+            if plan.steps_matter and (steps > 1 or number > self._last_labelled + 1):
                 plan.notify(_ONE_STEP if steps == 1 else _FAR_AHEAD, f"see row {row}")
-            numeric = self._columns.numeric
-            if numeric and numeric.isdisjoint(x):
-                plan.notify(_ABSENT, f"see row {row}")
-            elif plan.ignores_order and x and all(value is None for value in x.values()):
-                plan.notify(_BLANK, f"see row {row}")
+            doubts.tell_of_numbers(plan, x, self._columns.numeric, row)
             return (prediction,)
         self._last_labelled = number
         if lags is not None:

@@ -131,3 +131,16 @@ def test_labels_as_columns_leave_what_they_leave_one_by_one(size, keys):
         at_once.watch_many(Labels(*columns))
     assert at_once._state() == singly._state()
     assert at_once.found() == singly.found()
+
+
+@pytest.mark.parametrize("model", [nx.FullConformalRegressor(seed=0), nx.ConformalRegressor()])
+def test_a_few_large_errors_side_by_side_are_no_streaks(model):
+    t = np.arange(600.0)
+    y = t + np.random.default_rng(0).normal(size=600)
+    assert found(table(t=np.where(t % 50 > 45, np.nan, t), y=y), model.clone()) == {}
+
+
+def test_the_advice_on_exact_predictions_can_be_followed():
+    y = np.random.default_rng(0).normal(size=100)
+    leak = found(table(p=y, y=y), nx.ConformalRegressor(), prediction="p")["leak"]
+    assert "not trained on these rows" in leak.message

@@ -14,14 +14,13 @@ from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
 from .lookahead import Columns, Lookahead, Peekable
 from .names import Selection, fold
 from .options import Notice, ReadOptions, Record
-from .times import runs_backwards
+from .times import LIKE_A_DATE, runs_backwards
 
 # Records with their lines. A faulty row gives its error instead.
 Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
 
 # So many columns, and so many dates in each, are tried for dates that run backwards.
 _DATE_COLUMNS, _DATES = 5, 100
-_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
 
 
 class Context:
@@ -91,5 +90,5 @@ class Context:
 
 def _may_be_date(cell: Any) -> bool:
     if type(cell) is str and cells.is_word(cell):
-        return _LIKE_A_DATE.search(cell[:100]) is not None
+        return LIKE_A_DATE.search(cell[:100]) is not None
     return re.fullmatch(r"(19|20)\d{6}", str(cell)) is not None

@@ -12,6 +12,7 @@ from .errors import BadRow, Unreadable, WrongCall, quote
 from .options import TIME_UNITS, Notice, ReadOptions, ignore
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
+LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
 _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?|月?$)")
 _MONTH = re.compile(r"(\d\d?)[-/](\d{4})")

@@ -14,7 +14,7 @@ from ...stream.per_key import PerKey
 from ...stream.settings import Settings
 from . import blocks, faults
 from .faults import OnError
-from .feed import Feed, added_columns
+from .frame_run import FrameRun, added_columns
 from .progress import Progress
 from .records import Records
 from .source import Source
@@ -143,16 +143,16 @@ def run_frame(
     findings = Findings(loop.plan, as_flags=False)
     with Progress(source.size, progress) as bar, _answering(loop, records) as answers:
         records.give_notices(loop)
-        feed = Feed(loop, records, answers, bar, on_error)
+        frame_run = FrameRun(loop, records, answers, bar, on_error)
         order = records.order(loop, keys)
-        if blocks.can_run(feed):
-            findings.watch_many(blocks.Blocks(feed, order, keys).run())
+        if blocks.can_run(frame_run):
+            findings.watch_many(blocks.Blocks(frame_run, order, keys).run())
         else:
             loop.plan.watch = findings.watch
             for place in bar.over(order):
-                feed.step(place)
+                frame_run.step(place)
     findings.announce(loop.notice)
-    return cast(Frame, source.extended(feed.columns()))
+    return cast(Frame, source.extended(frame_run.columns()))
 
 
 def _answering(loop: Loop, records: Records) -> contextlib.AbstractContextManager[Any]:

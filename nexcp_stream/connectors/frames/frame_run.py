@@ -1,4 +1,4 @@
-"""Feeds a frame's rows to the record loop, and gathers what comes of them."""
+"""Passes a frame's rows to the record loop, and gathers what comes of them."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def added_columns(settings: Settings) -> list[str]:
 
 
 @dataclasses.dataclass
-class Feed:
+class FrameRun:
     """One run over a frame. `answers` are those of a fitted model, if it has predicted all rows."""
 
     loop: Loop
