@@ -15,6 +15,7 @@ from ..regressors.linear import EWLinearRegression, predict_with_deviations
 from . import wrapped
 from .base import Extra, Features, IntervalRegressor, Sweep
 from .distribution import Distribution, from_law, uninformed
+from .fitted import is_fitted_kind
 from .interval import Interval, basis_of, unpredicted
 from .sides import Side, each_end
 
@@ -45,8 +46,8 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     confidence_level
         The coverage to aim for. The feedback watches this level, whichever one a query asks for.
     frozen
-        Never train the regressor. It can then also be a fitted scikit-learn, LightGBM or XGBoost
-        model. A clone keeps its fit.
+        Never train the regressor. A fitted scikit-learn, LightGBM or XGBoost model is always
+        frozen. A clone keeps its fit.
     side
         ``"upper"`` or ``"lower"`` for a bound on that side alone.
     y_range
@@ -76,7 +77,7 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     ) -> None:
         IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self.regressor = regressor
-        self.frozen = checks.flag("frozen", frozen)
+        self.frozen = checks.flag("frozen", frozen) or is_fitted_kind(regressor)
         if regressor is not None:
             self._model = wrapped.regressor(regressor, trained=not self.frozen)
         elif frozen:

@@ -241,8 +241,7 @@ class TestFrozen:
         model = Adaptive(ridge.fit(X[:300], ys[:300]), frozen=True)
         assert streams.coverage(model, streams.rows(X[300:], ys[300:]), 100) > 0.87
         assert model.predict_one(dict(enumerate(X[0]))) == pytest.approx(ridge.predict(X[:1])[0])
-        with pytest.raises(TypeError, match="pass frozen=True"):
-            Adaptive(ridge)
+        assert Adaptive(ridge).clone().frozen
 
     def test_it_needs_a_regressor(self):
         with pytest.raises(ValueError, match="needs a regressor"):
