@@ -72,6 +72,8 @@ class Series:
             owner = None if plan.method.late_labels else _only_model
             self._join = LabelJoin(settings.max_pending, plan.max_age, owner)
             self._early = EarlyLabels(settings.max_pending)
+        # The latest time of a record that `step` got with its target.
+        self.learned_until = -math.inf
         # These serve only notices, and are not stored.
         self._latest = -math.inf, 0
         self._last_labelled = math.inf
@@ -225,8 +227,11 @@ class Series:
             self._columns.accept(new, record, plan.notify)
         if t is not None:
             self._watch_time(t, row)
-            if timeline is not None and y is not None:
-                timeline.advance(t, grid)
+            if y is not None:
+                if t > self.learned_until:
+                    self.learned_until = t
+                if timeline is not None:
+                    timeline.advance(t, grid)
         if self._join is not None:
             if y is None:
                 entry = Entry(
@@ -350,7 +355,8 @@ class Series:
             self._latest = t, row
         elif latest - t > self._plan.patience:
             message = _BACKWARDS if self._plan.takes_time else _OUT_OF_ORDER
-            self._plan.notify(message, f"compare rows {its_row} and {row}")
+            place = f"compare rows {its_row} and {row}" if its_row else f"see row {row}"
+            self._plan.notify(message, place)
 
     def _state(self) -> dict[str, Any]:
         state = {
@@ -360,6 +366,8 @@ class Series:
             "predicted": self._predicted,
             "history": [] if self._lags is None else self._lags._state(),
         }
+        if self._plan.reads_time:
+            state["learned_until"] = self.learned_until
         if self._timeline is not None:
             state["timeline"] = self._timeline._state()
         if self._join is not None:
@@ -371,12 +379,12 @@ class Series:
         self._columns._restore(state["columns"])
         self._monitor._restore(state["monitor"])
         self._predicted = self._last_labelled = checks.count("predicted", state["predicted"], 0)
+        self.learned_until = float(state.get("learned_until", -math.inf))
+        self._latest = self.learned_until, 0
         if self._lags is not None:
             self._lags._restore(state["history"])
         if self._timeline is not None and "timeline" in state:
             self._timeline._restore(state["timeline"])
-            # A file that is older than all that was learned deserves the notice too.
-            self._latest = max(self._timeline.times, default=-math.inf), 0
         if self._join is not None and "ledger" in state:
             self._join._restore(state["ledger"])
             self._early._restore(state)

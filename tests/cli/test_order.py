@@ -265,3 +265,17 @@ def test_a_folder_of_parquet_files_is_sorted_and_resumed_like_a_file():
         pq.write_table(pa.Table.from_pylist(daily(days, start=start)), f"in/{name}.parquet")
         nexcp(f"{line} --output out.csv --checkpoint state")
     assert content("out.csv") == nexcp(line).stdout
+
+
+@pytest.mark.parametrize("flags", ["", "--lags 1", "--method adaptive", "--half-life 30d"])
+@pytest.mark.parametrize(("start", "notices"), [(3, 1), (60, 0)])
+def test_a_next_file_that_repeats_old_rows_gets_a_notice(flags, start, notices):
+    line = f"run in.csv --target y --time day --key shop --checkpoint state {flags}"
+    rows = daily(40, "ab", 0)
+    # The days without a target at the end of one file are new in the next.
+    write("in.csv", rows[:60] + [row | {"y": ""} for row in rows[60:66]])
+    nexcp(line)
+    write("in.csv", rows[start:])
+    said = nexcp(line).stderr
+    assert said.count("learned twice") == notices
+    assert "goes back" not in said

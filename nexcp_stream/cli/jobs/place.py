@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -78,6 +79,8 @@ class Place:
             known = KnownRows.of_bookmark(saved, self.held, self._order, self._target)
         last_unchanged = saved.go_back(self._request) if known is None else None
         if not self._bookmark.resumes(saved, self._request, is_known=bool(known)):
+            if loop.settings.time is not None and self._has_queries:
+                self.records = self._watched_for_old_rows(self.records, loop)
             return False
         if known is None and self.held is None:
             self._catch_up(saved, last_unchanged)
@@ -122,6 +125,27 @@ class Place:
                 self._notice(message)
 
             self.records = order.watched(self.records, self._reader, notice)
+
+    def _watched_for_old_rows(self, records: Iterator[Record], loop: Loop) -> Iterator[Record]:
+        """Pass on the rows of a new input, and tell of the first that was perhaps learned before."""
+        ends = {key: series.learned_until for key, series in loop.items()}
+        time: Any = loop.settings.time
+        for record in records:
+            t, is_old = record.get(time), False
+            if isinstance(t, int | float) and record.get(self._target) is not None:
+                with suppress(TypeError, ValueError):  # The loop reports a bad key.
+                    is_old = t < ends.get(loop.key_of(record), t)
+            if is_old:
+                loop.plan.patience = math.inf  # The loop would advise sorting, which does not help.
+                self._notice(
+                    f"row {self._reader.row:,} is older than rows that {self._request.checkpoint!r} "
+                    "has learned. If old rows come again, they are learned twice and the intervals "
+                    "are not valid; pass only the new rows, or the whole history in one file"
+                )
+            yield record
+            if is_old:
+                break
+        yield from records
 
     def _catch_up(self, saved: Bookmark, last_unchanged: int | None) -> None:
         self._bookmark.catch_up(saved, self.records, self._reader)
