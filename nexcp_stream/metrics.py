@@ -40,15 +40,37 @@ class _Mean(Stored, Metric):
         self._tally = Tally()
 
     def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
-        """Add a label and the interval or set that was predicted for it, with the weight `w`."""
+        """Add one label and its prediction.
+
+        Parameters
+        ----------
+        y_true
+            The label.
+        y_pred
+            The interval, set or distribution that was predicted for it.
+        w
+            The weight of this pair in the mean.
+        """
         self._add(y_true, y_pred, w, 1)
 
     def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
-        """Undo the update that had these arguments."""
+        """Undo an update.
+
+        Parameters
+        ----------
+        y_true, y_pred, w
+            The arguments of that update.
+        """
         self._add(y_true, y_pred, w, -1)
 
     def get(self) -> float:
-        """Return the current value."""
+        """Return the current value.
+
+        Returns
+        -------
+        float
+            The weighted mean, or NaN before the first update.
+        """
         return self._tally.mean()
 
     @property
@@ -56,9 +78,18 @@ class _Mean(Stored, Metric):
         return False
 
     def works_with(self, model: base.Estimator) -> bool:
-        """Say whether River's `evaluate` could use this metric, which gets ``predict_one(x)``.
+        """Say whether River's `evaluate` could use this metric with a model.
 
-        From River's models and from ours, that is a point. Only a user's own can give more.
+        Parameters
+        ----------
+        model
+            The model to be evaluated.
+
+        Returns
+        -------
+        bool
+            False for River's models and ours, whose ``predict_one(x)`` is only a point. Use this
+            module's `progressive_val_score` for those.
         """
         predict = getattr(wrapped.innermost(model), "predict_one", None)
         library = str(getattr(predict, "__module__", None)).partition(".")[0]
@@ -256,6 +287,11 @@ def progressive_val_score(
     moment, delay
         When each point is predicted, and how much later its label arrives, as in
         ``river.evaluate.progressive_val_score``.
+
+    Returns
+    -------
+    Any
+        The `metrics` that were passed.
 
     Examples
     --------

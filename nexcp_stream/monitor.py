@@ -58,7 +58,13 @@ class CoverageMonitor(Stored, base.BinaryDriftDetector):
         self._evidence = (0.0, 0.0, 0.0)
 
     def update(self, missed: bool) -> None:
-        """Take one outcome, where True means that the interval or set missed its label."""
+        """Take one outcome. Afterwards, `drift_detected` says whether it raised an alarm.
+
+        Parameters
+        ----------
+        missed
+            Whether the interval or set missed its label.
+        """
         if missed is not False and missed is not True:
             missed = checks.flag("missed", missed)
         slight, clear, severe = self._evidence

@@ -82,9 +82,23 @@ class IntervalRegressor(Calibrated, MiniBatch):
         t: Time | None = None,
         **kwargs: Any,
     ) -> Interval:
-        """Return the interval for `x`, at the model's level unless another is given.
+        """Return the prediction interval for `x`. Asking changes nothing.
 
-        It is unbounded while the stored weights fall short of the level. Asking changes nothing.
+        Parameters
+        ----------
+        x
+            The features.
+        confidence_level
+            By default, the model's.
+        t
+            The query's time, for a model with a `half_life`.
+        kwargs
+            Passed on to a wrapped model.
+
+        Returns
+        -------
+        Interval
+            It is unbounded while the stored weights fall short of the level.
         """
         if t is not None:
             kwargs["t"] = t
@@ -108,7 +122,8 @@ class IntervalRegressor(Calibrated, MiniBatch):
 
         Returns
         -------
-        A `Distribution`, which has both tails whatever the model's `side`.
+        Distribution
+            It has both tails, whatever the model's `side`.
         """
         if t is not None:
             kwargs["t"] = t
@@ -140,7 +155,25 @@ class IntervalRegressor(Calibrated, MiniBatch):
         """Return the point prediction, the interval or the distribution.
 
         This call passes through a pipeline, as `predict_interval` and `predict_distribution` do
-        not. The other arguments are theirs.
+        not.
+
+        Parameters
+        ----------
+        x
+            The features.
+        with_interval, with_distribution
+            Pass one of them to get that instead of the point.
+        confidence_level
+            The interval's level. By default, the model's.
+        t
+            The query's time, for a model with a `half_life`.
+        kwargs
+            Passed on to a wrapped model.
+
+        Returns
+        -------
+        float, Interval or Distribution
+            The point, or what was asked for.
         """
         if t is not None:
             kwargs["t"] = t

@@ -162,9 +162,23 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         t: Time | None = None,
         **kwargs: Any,
     ) -> PredictionSet:
-        """Return the set for `x`, at the model's level unless another is given.
+        """Return the set of likely labels for `x`. Asking changes nothing.
 
-        Unless `per_class`, it is never empty once a label is known. Asking changes nothing.
+        Parameters
+        ----------
+        x
+            The features.
+        confidence_level
+            By default, the model's.
+        t
+            The query's time, for a model with a `half_life`.
+        kwargs
+            Passed on to a wrapped model.
+
+        Returns
+        -------
+        PredictionSet
+            Unless `per_class`, it is never empty once a label is known.
         """
         level = self._level(confidence_level)
         basis = self._probabilities(x, self._keywords(t, kwargs))
@@ -193,13 +207,47 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         t: Time | None = None,
         **kwargs: Any,
     ) -> Any:
-        """Return the classifier's label, or the set. A pipeline gives sets only by this call."""
+        """Return the classifier's label, or the set. A pipeline gives sets only by this call.
+
+        Parameters
+        ----------
+        x
+            The features.
+        with_set
+            Whether to return the set instead of the label.
+        confidence_level
+            The set's level. By default, the model's.
+        t
+            The query's time, for a model with a `half_life`.
+        kwargs
+            Passed on to a wrapped model.
+
+        Returns
+        -------
+        Any
+            The label, or a `PredictionSet`.
+        """
         if with_set:
             return self.predict_set(x, confidence_level, t=t, **kwargs)
         return self.classifier.predict_one(x, **self._keywords(t, kwargs))
 
     def predict_proba_one(self, x: Features, *, t: Time | None = None, **kwargs: Any) -> Any:
-        """Return the classifier's own probabilities."""
+        """Return the classifier's own probabilities.
+
+        Parameters
+        ----------
+        x
+            The features.
+        t
+            The query's time, for a model with a `half_life`.
+        kwargs
+            Passed on to a wrapped model.
+
+        Returns
+        -------
+        dict
+            The probability of each label, which is not calibrated.
+        """
         return self.classifier.predict_proba_one(x, **self._keywords(t, kwargs))
 
     def _scores(self, probabilities: dict[Any, float]) -> dict[Any, float]:

@@ -81,10 +81,20 @@ class Distribution:
         self.point = checks.number("point", point)
 
     def quantile(self, q: float) -> float:
-        """Return the value that the target stays under with the probability `q`, in [0, 1].
+        """Return the value that the target stays under with a given probability.
 
         From 0.5 up it is the one-sided conformal upper bound at the level `q`. Below that it is the
-        lower bound at the level ``1 - q``. Beyond the reach of the weights it is infinite.
+        lower bound at the level ``1 - q``.
+
+        Parameters
+        ----------
+        q
+            The probability, in [0, 1].
+
+        Returns
+        -------
+        float
+            The quantile, which is infinite beyond the reach of the weights.
         """
         if type(q) is not float or not 0.0 <= q <= 1.0:
             q = checks.between("q", q, 0, 1)
@@ -94,18 +104,48 @@ class Distribution:
         return min(max(value, self._y_range[0]), self._y_range[1])
 
     def cdf(self, y: float) -> float:
-        """Return the probability that the target is at most `y`."""
+        """Return the probability that the target is at most `y`.
+
+        Parameters
+        ----------
+        y
+            A value of the target.
+
+        Returns
+        -------
+        float
+            The probability. It includes half of the target's own weight.
+        """
         y, (low, high) = _checked_value(y), self._y_range or _WHOLE_LINE
         return 0.0 if y < low or y == -math.inf else 1.0 if y >= high else self._law.cdf(y)
 
     def sf(self, y: float) -> float:
-        """Return the probability that the target is larger than `y`, which is ``1 - cdf(y)``."""
+        """Return the probability that the target is larger than `y`.
+
+        Parameters
+        ----------
+        y
+            A value of the target.
+
+        Returns
+        -------
+        float
+            ``1 - cdf(y)``.
+        """
         return 1.0 - self.cdf(y)
 
     def interval(self, confidence_level: float = 0.9) -> Interval:
         """Return the interval that has half of ``1 - confidence_level`` in each tail.
 
-        It can differ from that of `predict_interval`, and is as fit to be passed as ``issued``.
+        Parameters
+        ----------
+        confidence_level
+            The probability between the two ends, in (0, 1).
+
+        Returns
+        -------
+        Interval
+            It can differ from that of `predict_interval`, and can also be passed as ``issued``.
         """
         level = each_end(checks.level(confidence_level), "both")
         ends = self._law.lower(level), self._law.upper(level)
@@ -114,7 +154,15 @@ class Distribution:
     def p_value(self, y: float) -> float:
         """Return the two-sided p-value of the target `y`, which is small if `y` is a surprise.
 
-        `y` lies in ``interval(level)`` just when this is above ``1 - level``.
+        Parameters
+        ----------
+        y
+            A value of the target.
+
+        Returns
+        -------
+        float
+            The p-value. `y` lies in ``interval(level)`` just when this is above ``1 - level``.
         """
         y, (low, high) = _checked_value(y), self._y_range or _WHOLE_LINE
         if self._y_range is None or low < y < high:

@@ -99,10 +99,22 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
     def forecast(
         self, horizon: int, xs: Sequence[Features] | None = None, **kwargs: Any
     ) -> list[float]:
-        """Return a point forecast for each of the next `horizon` steps, whose features are `xs`.
+        """Return a point forecast for each of the next `horizon` steps.
 
-        With a wrapped forecaster they are its own, and `kwargs` are passed on to it. They are
-        zeros if no forecast can be made yet.
+        Parameters
+        ----------
+        horizon
+            The number of steps.
+        xs
+            The features of each of those steps.
+        kwargs
+            Passed on to a wrapped forecaster.
+
+        Returns
+        -------
+        list of float
+            With a wrapped forecaster, that forecaster's own points. They are zeros if no forecast
+            can be made yet.
         """
         if self.forecaster is None:
             return [each.point for each in self.forecast_intervals(horizon, xs, **kwargs)]
@@ -135,7 +147,8 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
 
         Returns
         -------
-        The intervals, nearest step first. One is unbounded until enough errors are in.
+        list of Interval
+            Nearest step first. One is unbounded until enough errors are in.
         """
         level = self._level(confidence_level)
         steps = checks.count("horizon", horizon)

@@ -61,7 +61,14 @@ class Interval(conf.Interval):
         return middle if math.isfinite(middle) else self.point
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain data that is valid JSON, with None for an unbounded end."""
+        """Return the interval as plain data that is valid JSON.
+
+        Returns
+        -------
+        dict
+            ``point``, ``lower`` and ``upper``, with None for an unbounded end. Some methods add
+            ``basis``, which they need for a late label.
+        """
         data: dict[str, Any] = {
             "point": self.point,
             "lower": None if self.lower == -math.inf else self.lower,
@@ -73,7 +80,18 @@ class Interval(conf.Interval):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Rebuild the interval that `to_dict` described, fit to be passed as ``issued``."""
+        """Rebuild an interval from plain data.
+
+        Parameters
+        ----------
+        data
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Interval
+            An equal interval, which can be passed as ``issued``.
+        """
         try:
             lower, upper, basis = data["lower"], data["upper"], data.get("basis", ())
             return cls(

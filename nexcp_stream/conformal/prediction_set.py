@@ -11,6 +11,11 @@ class PredictionSet(set[Any]):
 
     It equals a plain set of the same labels. Its size in memory is O(k) for k known classes.
 
+    Parameters
+    ----------
+    labels
+        The labels in the set.
+
     Examples
     --------
     >>> labels = PredictionSet.from_dict(
@@ -32,17 +37,41 @@ class PredictionSet(set[Any]):
         return f"{{{', '.join(map(repr, self._in_order()))}}}" if self else "set()"
 
     def copy(self) -> Self:
-        """Return a copy that is still fit to be passed as ``issued``."""
+        """Return a copy that keeps the probabilities.
+
+        Returns
+        -------
+        PredictionSet
+            An equal set, which can be passed as ``issued``.
+        """
         return type(self)(self, self._basis)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain data, with the likeliest label first. It is valid JSON if the labels are."""
+        """Return the set as plain data. It is valid JSON if the labels are.
+
+        Returns
+        -------
+        dict
+            ``labels``, with the likeliest first, and ``basis``, which pairs each known class with
+            its probability.
+        """
         basis = None if self._basis is None else [list(pair) for pair in self._basis.items()]
         return {"labels": self._in_order(), "basis": basis}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Rebuild the set that `to_dict` described, fit to be passed as ``issued``."""
+        """Rebuild a set from plain data.
+
+        Parameters
+        ----------
+        data
+            What `to_dict` returned.
+
+        Returns
+        -------
+        PredictionSet
+            An equal set, which can be passed as ``issued``.
+        """
         try:
             if (basis := data["basis"]) is not None:
                 basis = {label: checks.number("probability", p) for label, p in basis}

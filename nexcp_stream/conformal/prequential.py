@@ -146,6 +146,21 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         **kwargs: Any,
     ) -> None:
         # The usual call is served here, since a second frame would cost as much as the store.
+        """Score the regressor's prediction for a point, and then let it learn unless `frozen`.
+
+        Parameters
+        ----------
+        x, y
+            The features and the target.
+        w
+            A factor in [0, 1] on the point's weight. It must not depend on the point's residual.
+        issued
+            The interval that was given out for `x`. Pass it whenever the label comes late.
+        t
+            The point's time, for a model with a `half_life`.
+        kwargs
+            Passed on to the regressor.
+        """
         if (
             (self._direct and w == 1.0 and t is None and not kwargs)
             and (type(y) is float and _LOWEST <= y <= _HIGHEST)

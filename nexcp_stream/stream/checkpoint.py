@@ -73,6 +73,11 @@ def load(path: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
         Whether to accept a file that holds a foreign model. Reading a pickle can run any code, so
         allow it only for a file that you trust. Without it, no file can run code.
 
+    Returns
+    -------
+    Any
+        The model, or the collection of models and plain data, that was saved.
+
     Raises
     ------
     ValueError

@@ -144,7 +144,8 @@ class Ledger(Stored):
 
         Returns
         -------
-        An `Interval`, or a classifier's set of labels.
+        Interval or PredictionSet
+            A regressor's interval, or a classifier's set of labels.
         """
         checked_hashable("id", id)
         if t is None and (self._timed or self.max_age is not None):
@@ -172,8 +173,9 @@ class Ledger(Stored):
 
         Returns
         -------
-        The interval or set that was issued. If none waits, the label is counted and ignored, and
-        the answer is None.
+        Interval, PredictionSet or None
+            What was issued. If no prediction waits, the label is counted and ignored, and the
+            answer is None.
         """
         with self.lock:
             join = self._join

@@ -121,26 +121,95 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
         table.keep(key, model)
 
     def predict_one(self, x: Features, *args: Any, **kwargs: Any) -> Any:
-        """Return what the model of the point's key predicts."""
+        """Return what the model of the point's key predicts.
+
+        Parameters
+        ----------
+        x
+            The features, with the key.
+        args, kwargs
+            Passed on to the model, such as ``with_interval=True``.
+
+        Returns
+        -------
+        Any
+            The answer of the model's `predict_one`.
+        """
         return self._model_for(x).predict_one(self._table.without_key(x), *args, **kwargs)
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> Any:
-        """Return the class probabilities from the model of the point's key."""
+        """Return the class probabilities from the model of the point's key.
+
+        Parameters
+        ----------
+        x
+            The features, with the key.
+        kwargs
+            Passed on to the model.
+
+        Returns
+        -------
+        dict
+            The probability of each label.
+        """
         return self._model_for(x).predict_proba_one(self._table.without_key(x), **kwargs)
 
     def predict_interval(
         self, x: Features, confidence_level: float | None = None, **kwargs: Any
     ) -> Interval:
-        """Return the interval from the model of the point's key."""
+        """Return the interval from the model of the point's key.
+
+        Parameters
+        ----------
+        x
+            The features, with the key.
+        confidence_level
+            By default, the model's.
+        kwargs
+            Passed on to the model.
+
+        Returns
+        -------
+        Interval
+            For a new key without a pool, that of an untrained model.
+        """
         interval: Interval = self._issue("intervals", x, confidence_level, kwargs)
         return interval
 
     def predict_set(self, x: Features, confidence_level: float | None = None, **kwargs: Any) -> Any:
-        """Return the set of labels from the model of the point's key."""
+        """Return the set of labels from the model of the point's key.
+
+        Parameters
+        ----------
+        x
+            The features, with the key.
+        confidence_level
+            By default, the model's.
+        kwargs
+            Passed on to the model.
+
+        Returns
+        -------
+        PredictionSet
+            For a new key, that of an untrained model.
+        """
         return self._issue("sets", x, confidence_level, kwargs)
 
     def predict_distribution(self, x: Features, **kwargs: Any) -> Distribution:
-        """Return the `Distribution` from the model of the point's key, which gets `kwargs`."""
+        """Return the distribution from the model of the point's key.
+
+        Parameters
+        ----------
+        x
+            The features, with the key.
+        kwargs
+            Passed on to the model.
+
+        Returns
+        -------
+        Distribution
+            For a new key without a pool, that of an untrained model.
+        """
         predictor.method_of(self.model, "intervals")
         rest = self._table.without_key(x)
         return predictor.distribution(self._model_for(x), rest, **kwargs)  # type: ignore[no-any-return]
@@ -148,7 +217,20 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
     def forecast(
         self, horizon: int, xs: Features | Sequence[Features] | None = None, **kwargs: Any
     ) -> list[float]:
-        """Return one key's point forecasts. The arguments are as in `forecast_intervals`."""
+        """Return one key's point forecasts.
+
+        Parameters
+        ----------
+        horizon, xs
+            As in `forecast_intervals`.
+        kwargs
+            Passed on to the model.
+
+        Returns
+        -------
+        list of float
+            Nearest step first.
+        """
         model, coming = self._forecaster_for(horizon, xs)
         return model.forecast(horizon, coming, **kwargs)  # type: ignore[no-any-return]
 
@@ -175,7 +257,8 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
 
         Returns
         -------
-        The intervals, nearest step first.
+        list of Interval
+            Nearest step first.
         """
         predictor.method_of(self.model, "forecasts")
         model, coming = self._forecaster_for(horizon, xs)

@@ -22,7 +22,7 @@ class _Result:
 class Prediction(_Result):
     """An interval that was issued for a record, or for a coming step of a series.
 
-    Attributes
+    Parameters
     ----------
     row
         The number of the record, from 1.
@@ -61,7 +61,13 @@ class Prediction(_Result):
     step: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return a flat record for JSON, with None for an unbounded end."""
+        """Return a flat record for JSON.
+
+        Returns
+        -------
+        dict
+            The fields that are in use, with None for an unbounded end.
+        """
         kind: schema.Kind = "prediction" if self.step is None else "forecast"
         above, kept = self.above, self.kept
         return _as_record(self, kind, tuple(above) if above else (), tuple(kept) if kept else ())
@@ -71,7 +77,7 @@ class Prediction(_Result):
 class Outcome(_Result):
     """A label beside the interval that was issued for it.
 
-    Attributes
+    Parameters
     ----------
     row
         The number of the record that brought the two together: the label's, if that came late.
@@ -104,7 +110,13 @@ class Outcome(_Result):
     step: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return a flat record for JSON, with None for an unbounded end."""
+        """Return a flat record for JSON.
+
+        Returns
+        -------
+        dict
+            The fields that are in use, with None for an unbounded end.
+        """
         return _as_record(self, "outcome", (), ())
 
 

@@ -127,7 +127,7 @@ class Place:
             self.records = order.watched(self.records, self._reader, notice)
 
     def _watched_for_old_rows(self, records: Iterator[Record], loop: Loop) -> Iterator[Record]:
-        """Pass on the rows of a new input, and tell of the first that was perhaps learned before."""
+        """Pass on the rows of a new input, and tell of the first that may have been learned."""
         ends = {key: series.learned_until for key, series in loop.items()}
         time: Any = loop.settings.time
         for record in records:
@@ -138,9 +138,9 @@ class Place:
             if is_old:
                 loop.plan.patience = math.inf  # The loop would advise sorting, which does not help.
                 self._notice(
-                    f"row {self._reader.row:,} is older than rows that {self._request.checkpoint!r} "
-                    "has learned. If old rows come again, they are learned twice and the intervals "
-                    "are not valid; pass only the new rows, or the whole history in one file"
+                    f"row {self._reader.row:,} is older than rows that the checkpoint has learned. "
+                    "If old rows come again, they are learned twice and the intervals are not "
+                    "valid; pass only the new rows, or the whole history in one file"
                 )
             yield record
             if is_old:

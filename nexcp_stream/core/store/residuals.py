@@ -60,21 +60,48 @@ class ResidualStore(Kernel):
     def add(self, score: float, weight: float = 1.0) -> None:
         """Add a score, and evict the oldest if the window is full. O(log n), amortised.
 
-        `weight`, in [0, 1], scales the weight that the score has by its age.
+        Parameters
+        ----------
+        score
+            Any number but NaN, such as an absolute residual.
+        weight
+            A factor in [0, 1] on the weight that the score has by its age.
         """
         if type(weight) is not float or weight != 1.0:
             weight = checks.between("weight", weight, 0, 1)
         self._built().add(_checked_score(score), weight, 1.0)
 
     def quantile(self, level: float) -> float:
-        """Return the smallest score at which the weights reach `level`, or +∞. O(log n)."""
+        """Return the smallest score at which the weights reach `level`. O(log n).
+
+        Parameters
+        ----------
+        level
+            A share, in [0, 1], of the total weight, which includes the test point's.
+
+        Returns
+        -------
+        float
+            The score, or +∞ if the stored weights fall short.
+        """
         share = float(level) if type(level) is float else -1.0
         if not 0.0 <= share <= 1.0:
             share = checks.between("level", level, 0, 1)
         return self._built().upper(share, 1.0)
 
     def p_value(self, score: float) -> float:
-        """Return the share of weight at or above `score`, the test point's included. O(log n)."""
+        """Return the share of weight at or above `score`, the test point's included. O(log n).
+
+        Parameters
+        ----------
+        score
+            The test point's score.
+
+        Returns
+        -------
+        float
+            The conformal p-value, which is never 0.
+        """
         return self._built().p_value(_checked_score(score))
 
     @property
