@@ -76,7 +76,7 @@ def classpath() -> str:
     CACHE.mkdir(exist_ok=True)
     partial = saved.with_suffix(f".{os.getpid()}")
     goal = ["dependency:build-classpath", f"-Dmdep.outputFile={partial.resolve()}"]
-    _call("Maven could not fetch Kafka", ["mvn", "--batch-mode", "--quiet", "-f", str(POM), *goal])
+    call("Maven could not fetch Kafka", ["mvn", "--batch-mode", "--quiet", "-f", str(POM), *goal])
     return partial.replace(saved).read_text()
 
 
@@ -181,11 +181,12 @@ class Broker:
         if not (self.folder / "data" / "meta.properties").exists():
             cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
             command = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c"]
-            _call("Kafka, which needs Java 17, could not set up", [*java, *command, str(path)])
+            call("Kafka, which needs Java 17, could not set up", [*java, *command, str(path)])
         return str(path)
 
 
-def _call(problem: str, command: list[str]) -> None:
+def call(problem: str, command: list[str]) -> None:
+    """Run a command, and raise `problem` with its output if it fails."""
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     if done.returncode:
         raise BrokerError(f"{problem}:\n{done.stdout[-2000:]}")

@@ -1,13 +1,18 @@
-"""Avro and JSON Schema input, written by confluent-kafka's serialisers against a stand-in."""
+"""Avro and JSON Schema input from confluent-kafka's serialisers. A stand-in plays the faults."""
 
 import json
 import threading
 from datetime import UTC, datetime
 from decimal import Decimal
+from types import SimpleNamespace
 
 import orjson
 import pytest
-from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
+from confluent_kafka.schema_registry import (
+    Schema,
+    SchemaRegistryClient,
+    header_schema_id_serializer,
+)
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
@@ -15,6 +20,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from nexcp_stream.connectors.kafka import registry as module
 from nexcp_stream.connectors.kafka.errors import Stopped, WorkerError
 from nexcp_stream.connectors.kafka.registry import Registry
+from tools import registry as apicurio
 
 from .registry import StandIn
 from .support import PASSWORD, assert_same, expected, get, on_broker, stream
@@ -35,8 +41,8 @@ def avro(server, fields=NUMBERS, **settings):
     return writer(AvroSerializer(SchemaRegistryClient({"url": server.url}), schema, conf=settings))
 
 
-def json_schema(server):
-    return writer(JSONSerializer(OBJECT, SchemaRegistryClient({"url": server.url})))
+def json_schema(server, **settings):
+    return writer(JSONSerializer(OBJECT, SchemaRegistryClient({"url": server.url}), conf=settings))
 
 
 def writer(serializer):
@@ -134,3 +140,23 @@ def test_a_worker_waits_for_the_registry_and_is_unhealthy_meanwhile(scene, serve
     worker.until(lambda: get(port, "/healthz")[0] == 200, "a passed check", 0.1)
     assert_same(scene.finish(worker, 300), expected(messages))
     assert scene.values(dead) == []
+
+
+@on_broker
+def test_a_worker_reads_through_a_real_registry(scene, tmp_path_factory):
+    messages, dead, events = stream(300), scene.topic("dead"), scene.topic("in", 1)
+    with apicurio.running(tmp_path_factory.mktemp("apicurio")) as url:
+        server = SimpleNamespace(url=url)
+        writers = [avro(server)] * 100
+        writers += [json_schema(server, **{"subject.name.strategy": lambda *_: "json"})] * 100
+        writers += [avro(server, {**NUMBERS, "note": ["null", "string"]})] * 100
+        framed = [(k, write(value)) for (k, value), write in zip(messages, writers, strict=True)]
+        protobuf = Schema('syntax = "proto3"; message T { double y = 1; }', "PROTOBUF")
+        id = SchemaRegistryClient({"url": url}).register_schema("protobuf", protobuf)
+        bad = [("a", b"\0" + each.to_bytes(4) + b"\0") for each in (id, 999)]
+        scene.client.send(events, bad + framed)
+        worker = scene.worker("--input", events, "--schema-registry", url, "--dead-letter", dead)
+        assert_same(scene.finish(worker, 300), expected(messages))
+    first, second = (letter["reason"] for letter in scene.values(dead))
+    assert "Protobuf; only Avro and JSON Schema" in first
+    assert "does not have its schema" in second
