@@ -1,7 +1,7 @@
 """The public names, their signatures and the command's flags, which programs rely on.
 
-`surface/released.txt` never changes, and every call that it allows must stay allowed. The other
-files there hold the lines that are new or have gained options since, so that none does by accident.
+`surface/released.txt` never changes, and every call that it allows must stay allowed.
+`added.txt` holds the lines that are new or have gained options since, so none does by accident.
 """
 
 import ast
@@ -52,13 +52,12 @@ def surface():
             yield f"nexcp {name} {'/'.join(option.opts + option.secondary_opts)}"
 
 
-def lines(*paths):
-    return {line for path in paths for line in path.read_text().splitlines()}
+def lines(path):
+    return set(path.read_text().splitlines())
 
 
 def test_each_addition_to_the_surface_is_listed():
-    added = lines(*{*FOLDER.glob("*.txt")} - {RELEASED})
-    assert set(surface()) - lines(RELEASED) == added
+    assert set(surface()) - lines(RELEASED) == lines(FOLDER / "added.txt")
 
 
 def test_each_released_call_is_still_allowed():
