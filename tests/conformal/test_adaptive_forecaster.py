@@ -125,6 +125,48 @@ def test_one_stray_value_does_no_harm(stray):
     assert (result[1] - result[0]).max() < 2 * IDEAL
 
 
+def young(signal, periods=None, start=30, stop=60):
+    """Return the rolled forecasts of ten series, with their own noise, as if of one."""
+    series = [(signal + noise(seed))[: stop + 6] for seed in range(10)]
+    return np.hstack([rolled(ys, periods=periods, start=start)[0] for ys in series])
+
+
+@pytest.mark.parametrize(
+    ("signal", "periods"),
+    [
+        *((-9999 * (place == STEPS), None) for place in (0, 1, 8)),
+        (100 * (STEPS > 0), None),
+        (-9999 * ((STEPS == 20) | (STEPS == 21)), None),
+        (100 * np.sin(np.pi * STEPS / 6), [12]),
+        (100 * np.sin(np.pi * STEPS / 6), None),
+        (100 * (STEPS % 7 > 4), [7, 365]),
+    ],
+)
+def test_a_young_series_soon_forgets_a_stray_value_or_its_first_cycle(signal, periods):
+    result = young(signal, periods)
+    assert covered(result).mean() > 0.88
+    assert widths(result).max() < 2.5 * IDEAL  # Remembering them gives 3 to 400 times the ideal.
+
+
+def test_a_peak_among_the_first_values_is_kept_if_it_comes_again():
+    result = young(40 * (STEPS % 12 == 4), start=24)
+    assert covered(result).mean() > 0.88
+    assert widths(result).max() < 5 * IDEAL
+
+
+def test_a_constant_start_does_not_narrow_the_intervals_of_what_follows():
+    series = [np.where(STEPS < 200, 0, noise(seed))[:236] + 50 for seed in range(30)]
+    hits = np.vstack([covered(rolled(ys, start=205)[0]) for ys in series])
+    assert hits[:, 0].mean() > 0.87  # Counting its errors of 0 gives 0.8.
+
+
+def test_a_young_series_is_wider_only_at_far_steps_whose_errors_overlap():
+    flat = widths(young(0 * STEPS))
+    assert flat[-1] < 1.25 * flat[0]
+    walks = [rolled(noise(seed, 60).cumsum(), {"total": True}, start=24)[0] for seed in range(60)]
+    assert covered(np.hstack(walks))[:, -1].mean() > 0.88
+
+
 @pytest.mark.parametrize("jump", [6, -50, 1000])
 def test_it_moves_to_a_new_level_within_a_few_values(jump):
     (result,) = rolled((CYCLE + noise() + jump * (STEPS >= 496))[:600], periods=[24])
@@ -213,6 +255,13 @@ def test_a_series_without_noise_is_covered_closely(ys):
     ):
         assert y in interval
         assert interval.width < 1
+
+
+@pytest.mark.parametrize("value", [14.71, 66.08])
+@pytest.mark.parametrize("periods", [None, [7, 365]])
+def test_rounding_does_not_make_a_constant_miss(value, periods):
+    for result in rolled([value] * 90, *KINDS, start=12, periods=periods):
+        assert covered(result).all()
 
 
 @pytest.mark.parametrize("factor", [2.0**-200, 2.0**300])

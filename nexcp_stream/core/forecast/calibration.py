@@ -18,8 +18,9 @@ from .shapes import Shapes
 SIZE, BELOW, ABOVE, KEPT = range(4)
 # The histograms remember about this many misses at the model's level.
 MISSES = 100.0
-# The arms are longer by this over the number of errors, and by more at each further rung.
-MARGIN, FAR_MARGIN = 0.4, 0.4
+# A size that rests on n independent errors is itself uncertain. Like Student's t, the arms allow
+# for that by a share of 1 / n. What was expected before any error counts as so many.
+PRIOR_ERRORS = 8.0
 TINY = 1e-140
 
 
@@ -103,8 +104,7 @@ class Calibration:
         tail = 1.0 - level if self.sign or paths else 0.5 * (1.0 - level)
         for rung in range(rungs):
             ahead = ladder.step_of(rung, self.horizon)
-            errors = self.shapes.errors() + 8.0
-            margin = 1.0 + (MARGIN + FAR_MARGIN * rung) / errors
+            margin = 1.0 + 1.0 / (self.shapes.errors() / self.growth.overlap(ahead) + PRIOR_ERRORS)
             above = margin * self.shapes.reach(rung, ahead, tail, True)
             below = above if paths else margin * self.shapes.reach(rung, ahead, tail, False)
             self.reaches[2 * rung], self.reaches[2 * rung + 1] = below, above

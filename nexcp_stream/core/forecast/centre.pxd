@@ -1,14 +1,14 @@
 cimport cython
 from libc cimport math
 
-from . cimport profile
+from . cimport profile, rows
 from .. cimport c
 from ..adaptive cimport average
 from ..adaptive.tracking_fit cimport TrackingFit
 from .mixture cimport Mixture
 from .rows cimport Rows
 
-cdef Py_ssize_t VALUE, KNOWN, ISSUED, ERROR, ERRORS, LEVEL, RISE, FORECASTS
+cdef Py_ssize_t ISSUED, ERROR, ERRORS, LEVEL, RISE, FORECASTS
 cdef Py_ssize_t ADULT, INPUTS, SEASONAL_INPUTS
 cdef double ERRORS_RATE, LEVEL_RATE, RISE_RATE, FIT_DECAY, RIDGE, YOUNG_RIDGE, HUBER
 cdef double TRUST_RATE, TRUST_DOUBT, SIZE_RATE, PRIOR, MOST, TINY

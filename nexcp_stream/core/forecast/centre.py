@@ -9,12 +9,10 @@ from typing import Any
 from .. import c
 from ..adaptive import average
 from ..adaptive.tracking_fit import TrackingFit
-from . import profile
+from . import profile, rows
 from .mixture import Mixture
 from .rows import Rows
 
-# What is kept of each step.
-VALUE, KNOWN = range(2)
 # What is kept of each origin, before its forecasts: whether they were made, the mixture's latest
 # error, a running mean of those and of the values, and one of the change over each of two periods.
 ISSUED, ERROR, ERRORS, LEVEL, RISE, FORECASTS = 0, 1, 2, 3, 4, 6
@@ -81,20 +79,20 @@ class Centre:
         elif self.mixture.count >= ADULT:
             self._fit(value)
         row = self.values.push()
-        row[VALUE], row[KNOWN] = value, known
+        row[rows.VALUE], row[rows.KNOWN] = value, known
         self.mixture.learn(known)
         latest = self.latest
         latest[ERROR] = value - expected
         latest[ERRORS] += ERRORS_RATE * (latest[ERROR] - latest[ERRORS])
         latest[LEVEL] += LEVEL_RATE * (value - latest[LEVEL])
         for season in range(self.seasons):
-            rise = value - self.values.back(self.longer if season else self.shorter)[VALUE]
+            rise = value - self.values.back(self.longer if season else self.shorter)[rows.VALUE]
             latest[RISE + season] += RISE_RATE * (rise - latest[RISE + season])
 
     def shift(self, jump: float) -> None:
         """Raise the past by `jump`, as if it had always been so."""
         for lag in range(self.values.size):
-            self.values.back(lag)[VALUE] += jump
+            self.values.back(lag)[rows.VALUE] += jump
         self.mixture.shift(jump)
         self.latest[LEVEL] += jump
         for lag in range(self.origins.size):
@@ -103,12 +101,13 @@ class Centre:
     def again(self, periods: Sequence[int], keep: int) -> Centre:
         """Return a centre with other periods that has learned the values that this one keeps."""
         centre = Centre(self.horizon, periods, keep)
+        centre.mixture.unscored = self.mixture.unscored if centre.shorter == self.shorter else 0
         unused = c.zeros("d", self.horizon)
         for lag in range(self.values.size - 1, -1, -1):
             row = self.values.back(lag)
-            known = row[KNOWN] != 0.0 or not centre.values.size
+            known = row[rows.KNOWN] != 0.0 or not centre.values.size
             centre.issue(known, c.doubles(unused))
-            centre.learn(row[VALUE], known)
+            centre.learn(row[rows.VALUE], known)
         return centre
 
     def _trust(self) -> float:
@@ -159,7 +158,7 @@ class Centre:
     def _read_inputs(self, origin: c.Doubles, lag: int, ahead: int, point: float) -> None:
         """Write the inputs of the forecast `ahead` steps after an origin `lag` values ago."""
         values, inputs = self.values, self.inputs
-        last = values.back(lag)[VALUE]
+        last = values.back(lag)[rows.VALUE]
         inputs[0], inputs[1] = last - point, origin[LEVEL] - point
         inputs[2], inputs[3] = origin[ERROR], origin[ERRORS]
         for season in range(self.seasons):
@@ -168,12 +167,12 @@ class Centre:
             inputs[0] = inputs[1] = inputs[2] = inputs[3] = 0.0
             if lag + period < values.size:
                 same = lag + profile.to_same_phase(ahead, period)
-                before = values.back(same)[VALUE] - point
+                before = values.back(same)[rows.VALUE] - point
                 inputs[0] = before
-                inputs[1] = before + last - values.back(lag + period)[VALUE]
+                inputs[1] = before + last - values.back(lag + period)[rows.VALUE]
                 inputs[2] = before + origin[RISE + season]
                 if same + period < values.size:
-                    inputs[3] = values.back(same + period)[VALUE] - point
+                    inputs[3] = values.back(same + period)[rows.VALUE] - point
 
     def state(self) -> dict[str, Any]:
         fits = []

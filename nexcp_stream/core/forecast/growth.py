@@ -15,6 +15,8 @@ FIRST_DOUBT, DOUBT = 50.0, 6.5
 # The growth so far is expected to go on. Against it, the usual power counts as much as a growth
 # that was measured over this many e-fold steps.
 USUAL_WEIGHT = 1.0
+# Errors are taken to overlap at least as much as if they grew by this share of the usual power.
+LEAST_POWER = 0.2
 
 
 class Growth:
@@ -56,11 +58,29 @@ class Growth:
             else:
                 power = (size - first + USUAL_WEIGHT * self.power) / (span + USUAL_WEIGHT)
                 expected = power * (math.log(ahead) - span)
-                trust = errors / (errors + DOUBT * ahead) if self.counts[post - 1] else 0.0
+                overlap = ahead * self._lasting(size - first, span)
+                trust = errors / (errors + DOUBT * overlap) if self.counts[post - 1] else 0.0
                 size += expected + trust * (mean - before - expected)
                 span = math.log(ahead)
             before = mean
             self.sizes[post] = math.exp(size)
+
+    def overlap(self, ahead: int) -> float:
+        """Return how many errors in a row, `ahead` steps ahead, tell as much as a single one."""
+        if not self.every_step:
+            return ahead
+        growth = math.log(self.sizes[ahead - 1] / self.sizes[0])
+        return max(ahead * self._lasting(growth, math.log(ahead)), 1.0)
+
+    def _lasting(self, growth: float, span: float) -> float:
+        """Return how much far errors overlap, from 1 for a random walk's down to nearly 0.
+
+        Errors that have not grown with the step have little in common, so each of them counts.
+        """
+        if not (span and self.every_step):
+            return 1.0
+        share = min(max(growth / (span * self.power), LEAST_POWER), 1.0)
+        return share * share
 
     def widening(self, step: int, gap: float) -> float:
         """Return the factor on a step's size when the latest `gap` steps had no value."""

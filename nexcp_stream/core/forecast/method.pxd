@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-from . cimport calibration, centre, ladder
+from . cimport calibration, ladder, outliers, rows
 from .. cimport c
 from ..adaptive cimport average
 from ..kernel cimport Kernel
@@ -17,8 +17,8 @@ from .scale cimport Scale
 from .wholes cimport Wholes
 
 cdef Py_ssize_t ISSUED, TYPICAL, WIDENING, POINTS, CALIBRATED, BOUNDED, KEPT, SEARCHED
-cdef Py_ssize_t FIRST_REVIEW, SOONEST, LATEST, NEVER_NEGATIVE
-cdef double INF, POWER
+cdef Py_ssize_t FIRST_REVIEW, SOONEST, LATEST, NEVER_NEGATIVE, PROOF, UNREPEATED
+cdef double INF, POWER, PROVEN, ROUNDING
 
 cdef class Method(Kernel):
     cdef Py_ssize_t horizon, sign, keep
@@ -42,6 +42,7 @@ cdef class Method(Kernel):
     @cython.locals(floored=bint, bounded=Py_ssize_t)
     cdef void _ends(self, Py_ssize_t steps, double level, bint total, bint joint, double* points, double* units, double* lower, double* upper)
     cdef void _units(self, Py_ssize_t steps, double* points, double* out) noexcept
+    cdef void _step(self, double value, bint known, double slack, int64_t first)
     cdef void _issue(self, bint wanted)
     cdef void _finish(self, double value, bint known)
     cdef void _start_calibrations(self)
@@ -50,5 +51,9 @@ cdef class Method(Kernel):
     cdef double _measure(self, double value, double near) noexcept
     @cython.locals(search=Search)
     cdef void _review(self)
+    @cython.locals(lag=Py_ssize_t, mended=bint)
+    cdef void _look_back(self)
+    @cython.locals(known=bint)
+    cdef void _start_again(self, int64_t unscored)
 
 cdef object _bounded(points)

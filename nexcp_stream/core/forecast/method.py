@@ -14,7 +14,7 @@ from typing import Any
 from .. import c, checks
 from ..adaptive import average
 from ..kernel import Kernel
-from . import calibration, centre, ladder
+from . import calibration, ladder, outliers, rows
 from .blend import Blend
 from .calibration import Calibration
 from .centre import Centre
@@ -36,6 +36,12 @@ POWER = 0.5  # Errors are first expected to grow as those of a random walk do.
 KEPT, SEARCHED = 512, 2048
 # The periods are reviewed when the series has grown by a sixth, within these bounds.
 FIRST_REVIEW, SOONEST, LATEST = 12, 4, 512
+# A season has proved itself when it leaves this share of the loss, on at least so many values.
+PROVEN, PROOF = 0.8, 10
+# A first value is stray only if nothing like it has come again in so many, as a yearly peak would.
+UNREPEATED = 24
+# An error or an arm of this share of the value may be due to rounding alone.
+ROUNDING = 1e-14
 # The lower end stops at 0 after this many values, if none was negative.
 NEVER_NEGATIVE = 20
 
@@ -85,21 +91,11 @@ class Method(Kernel):
                 self.least_positive = (
                     min(self.least_positive, y) if y > 0.0 else self.least_positive
                 )
-            if self.count:
-                self._issue(known or not self.gap)
-                if known:
-                    self._calibrate(y - effect, self._near_zero() if y == 0.0 else 0.0)
-                self._finish(y - effect, known)
-            elif known:
-                self.centre.issue(False, self.centre.inputs)
-                self.centre.learn(y - effect, True)
-            else:
-                return
-            self.count += 1
-            self.gap = 0 if known else self.gap + 1
+            if known or self.count:
+                self._step(y - effect, known, self._near_zero() if y == 0.0 else 0.0, 1)
             if self.wraps:
                 self.given = c.zeros("d", 0)
-            if known and self.count >= self.review and self.given_periods is None:
+            if known and self.count >= self.review:
                 self._review()
         finally:
             self._idle = True
@@ -114,7 +110,7 @@ class Method(Kernel):
         self._enter()
         try:
             for lag in range(min(len(owner), self.centre.values.size)):
-                self.centre.values.back(lag)[centre.VALUE] += c.doubles(owner)[lag]
+                self.centre.values.back(lag)[rows.VALUE] += c.doubles(owner)[lag]
             self.centre = self.centre.again(self.centre.periods, self.keep)
         finally:
             self._idle = True
@@ -184,8 +180,9 @@ class Method(Kernel):
         for step in range(steps):
             if step < bounded:
                 row = c.at(arms, step * calibration.KEPT)
-                lower[step] = points[step] - row[calibration.BELOW]
-                upper[step] = points[step] + row[calibration.ABOVE]
+                rounding = ROUNDING * math.fabs(points[step])
+                lower[step] = points[step] - row[calibration.BELOW] - rounding
+                upper[step] = points[step] + row[calibration.ABOVE] + rounding
             if floored:
                 points[step], upper[step] = max(points[step], 0.0), max(upper[step], 0.0)
                 if step < bounded and lower[step] < self._near_zero():
@@ -199,6 +196,19 @@ class Method(Kernel):
         self.scale.units(steps, points, out)
         for step in range(steps if self.gap else 0):
             out[step] *= self.growth.widening(step, self.gap)
+
+    def _step(self, value: float, known: bool, slack: float, first: int) -> None:
+        """Take a step. Only the centre learns from the `first` ones, which have no forecast."""
+        if self.count < first:
+            self.centre.issue(False, self.centre.inputs)
+            self.centre.learn(value, known)
+        else:
+            self._issue(known or not self.gap)
+            if known:
+                self._calibrate(value, slack)
+            self._finish(value, known)
+        self.count += 1
+        self.gap = 0 if known else self.gap + 1
 
     def _issue(self, wanted: bool) -> None:
         """Start the next step, and keep the forecast that was in force before it, if `wanted`."""
@@ -222,7 +232,7 @@ class Method(Kernel):
             self.scale.skip()
             self.centre.learn(0.0, False)
             return
-        row, outliers = self.origins.back(0), self.outliers
+        row, judged = self.origins.back(0), self.outliers
         point, widening = row[POINTS], row[WIDENING]
         nearest = point
         if self.blend is not None and math.fabs(value - self.blend.own()) < math.fabs(
@@ -230,17 +240,20 @@ class Method(Kernel):
         ):
             nearest = self.blend.own()
         usual = max(row[POINTS + self.horizon], self.scale.usual() * widening)
-        outliers.judge(value - nearest, usual if self.errors >= BOUNDED else 0.0)
-        if outliers.jump:
-            self.centre.shift(outliers.jump)
-            self.scale.shift(outliers.jump if point >= 0.0 else -outliers.jump)
+        judged.judge(value - nearest, usual if self.errors >= BOUNDED else 0.0)
+        if judged.jump:
+            self.centre.shift(judged.jump)
+            self.scale.shift(judged.jump if point >= 0.0 else -judged.jump)
             for lag in range(self.origins.size):
                 self.origins.back(lag)[TYPICAL] = 0.0
-        rest = value - nearest - outliers.jump
-        if math.fabs(rest) > outliers.limit:
-            value = nearest + outliers.jump + average.clip(rest, outliers.limit)
-        near = min(math.fabs(value - point), outliers.limit) / widening
-        self.scale.learn(near, self._measure(value, near), point)
+        rest = value - nearest - judged.jump
+        if math.fabs(rest) > judged.limit:
+            value = nearest + judged.jump + average.clip(rest, judged.limit)
+        near = min(math.fabs(value - point), judged.limit) / widening
+        if usual == 0.0 and near <= ROUNDING * math.fabs(point):
+            self.scale.skip()  # A constant start says nothing about the size of what follows.
+        else:
+            self.scale.learn(near, self._measure(value, near), point)
         self.centre.learn(value, True)
         self.errors += 1
         if self.errors == CALIBRATED:
@@ -287,11 +300,47 @@ class Method(Kernel):
 
     def _review(self) -> None:
         self.review = self.count + min(max(self.count // 6, SOONEST), LATEST)
-        search = Search(self.centre.values)
-        periods = search.periods(self.periods)
-        if periods != self.periods:
-            self.centre = self.centre.again(periods, self.keep)
-            self.scale.follow(self.centre.shorter, self.centre.longer)
+        if self.given_periods is None:
+            search = Search(self.centre.values)
+            periods = search.periods(self.periods)
+            if periods != self.periods:
+                self.centre = self.centre.again(periods, self.keep)
+                self.scale.follow(self.centre.shorter, self.centre.longer)
+        if self.count <= KEPT and not self.wraps:  # A wrapped one's forecasts are not kept.
+            self._look_back()
+
+    def _look_back(self) -> None:
+        """Start again, if a stray first value or a season that was not yet known spoiled the start.
+
+        Either makes the first errors far larger than the later ones. So the intervals would be too
+        wide for long, and then too narrow, having learned that errors stay below their scale.
+        """
+        values, period = self.centre.values, self.centre.shorter
+        before = unscored = self.centre.mixture.unscored
+        known = 0.0
+        for lag in range(self.count - period - 1):
+            known += values.back(lag)[rows.KNOWN]
+        if known < PROOF:
+            return
+        if self.centre.mixture.seasonal_loss() < PROVEN:
+            unscored = period - 1
+        mended = self.count >= UNREPEATED and outliers.mend_start(values, BOUNDED + 1)
+        if mended or unscored != before:
+            self._start_again(unscored)
+
+    def _start_again(self, unscored: int) -> None:
+        """Learn the values again, but not the errors that follow the first `unscored` of them."""
+        values, errors, review = self.centre.values, self.errors, self.review
+        least, least_positive = self.least, self.least_positive
+        self._clear(self.periods)
+        self.least, self.least_positive, self.review = least, least_positive, review
+        self.centre.mixture.unscored = unscored
+        for lag in range(values.size - 1, -1, -1):
+            value, known = values.back(lag)[rows.VALUE], values.back(lag)[rows.KNOWN] != 0.0
+            slack = self._near_zero() if value == 0.0 else 0.0
+            # The smoothers of a season have their first loss one value after its first cycle.
+            self._step(value, known, slack, unscored + 2 if unscored else 1)
+        self.errors = errors  # An interval that was bounded stays so.
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.horizon, self.level, self.sign, self.given_periods, self.wraps

@@ -19,7 +19,7 @@ cdef class Mixture:
     cdef object periods, owner
     cdef Rows values
     cdef list layers
-    cdef int64_t count
+    cdef int64_t count, unscored
     cdef double change, zeros
     cdef double* scored
     cdef double* totals
@@ -31,6 +31,8 @@ cdef class Mixture:
     cdef void learn(self, bint known)
     @cython.locals(layer=Layer)
     cdef void shift(self, double jump)
+    @cython.locals(plain=Layer, seasonal=Layer)
+    cdef double seasonal_loss(self) except? -1
     @cython.locals(layer=Layer)
     cdef Layer _add_layer(self)
     cdef void _start_layer(self, double value)

@@ -6,6 +6,8 @@ import math
 from typing import Any
 
 from ..adaptive import average
+from . import rows
+from .rows import Rows
 
 # An error is stray if it is this many times the usual one, and well over the largest of late.
 STRAY, OVER_PEAK = 8.0, 1.5
@@ -13,13 +15,16 @@ STRAY, OVER_PEAK = 8.0, 1.5
 RUN, LARGE = 3.0, 3.5
 # The peak fades by this factor at each value. A lone stray error raises it to `RAISE` limits.
 PEAK_DECAY, RAISE = 0.995, 3.0
+# An error undoes a shift if it comes back to within this share of it.
+RETURNED = 0.25
 
 
 class Outliers:
     """One stray error is cut to the limit. Two in a row, on one side, are a shift of the level.
 
-    From the third on nothing is cut, since the noise itself has grown. Stray errors that keep
-    coming, as in intermittent demand, raise the limit until they pass.
+    If the third undoes that shift, the level moves back. Otherwise nothing is cut from there on,
+    since the noise itself has grown. Stray errors that keep coming, as in intermittent demand,
+    raise the limit until they pass.
     """
 
     def __init__(self) -> None:
@@ -33,6 +38,10 @@ class Outliers:
         """Set `jump` and `limit`. With a `usual` error of 0, nothing is stray."""
         size, limit = math.fabs(error), max(STRAY * usual, OVER_PEAK * self.peak)
         self.jump, self.limit = self._lasting(error, usual), limit
+        if self.streak == 2.0 and size > limit and math.fabs(error + self.last) < RETURNED * size:
+            self.jump, self.peak = -self.last, min(size, RAISE * limit)
+            self.streak = self.run = 0.0
+            return
         if size <= limit or usual == 0.0 or self.streak >= 2.0:
             if self.streak == 1.0:
                 self.peak = min(math.fabs(self.last), RAISE * limit)
@@ -42,7 +51,7 @@ class Outliers:
         if self.streak == 1.0 and (error > 0.0) == (self.last > 0.0):
             self.jump = error if size < math.fabs(self.last) else self.last
             self.run = 0.0
-        self.last = error
+        self.last = self.jump if self.streak else error
         self.streak += 1.0
 
     def _lasting(self, error: float, usual: float) -> float:
@@ -69,3 +78,28 @@ class Outliers:
         self.peak = average.stored(peak, 0.0, 1e300)
         self.last = average.stored(last, -1e300, 1e300)
         self.streak = average.stored(streak, 0.0, 2.0)
+
+
+def mend_start(values: Rows, first: int) -> bool:
+    """Replace a stray one among the `first` values, which came before any error could be judged.
+
+    It lies far from its neighbours, against every other change. Say whether there was one.
+    """
+    oldest = values.size - 1
+    for stray in range(max(values.size - first, 1), values.size):
+        before, after = min(stray + 1, oldest), stray - 1
+        size = _apart(values, stray, after)
+        peak = 0.0
+        if stray < oldest:
+            size, peak = min(size, _apart(values, stray, before)), _apart(values, before, after)
+        for lag in range(oldest):
+            if lag != stray and lag != after:
+                peak = max(peak, _apart(values, lag, lag + 1))
+        if size > RAISE * peak > 0.0:
+            values.back(stray)[rows.VALUE] = values.back(after)[rows.VALUE]
+            return True
+    return False
+
+
+def _apart(values: Rows, one: int, other: int) -> float:
+    return math.fabs(values.back(one)[rows.VALUE] - values.back(other)[rows.VALUE])

@@ -7,7 +7,7 @@ import math
 from .. import c
 from ..adaptive import average
 from ..adaptive.seasons import Seasons
-from . import centre
+from . import rows
 from .rows import Rows
 
 LONGEST = 700
@@ -65,8 +65,8 @@ class Search:
         size = count = 0.0
         for index in range(1, self.size):
             row = self.values.back(self.size - 1 - index)
-            change = row[centre.VALUE] - self.values.back(self.size - index)[centre.VALUE]
-            self.known[index] = row[centre.KNOWN] != 0.0
+            change = row[rows.VALUE] - self.values.back(self.size - index)[rows.VALUE]
+            self.known[index] = row[rows.KNOWN] != 0.0
             if self.known[index]:
                 count += 1.0
                 size += max(SIZE_RATE, 1.0 / count) * (math.fabs(change) - size)

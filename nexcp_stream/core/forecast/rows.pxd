@@ -3,6 +3,8 @@ cimport cython
 from .. cimport c
 from ..adaptive cimport average
 
+cdef Py_ssize_t VALUE, KNOWN
+
 @cython.final
 cdef class Rows:
     cdef Py_ssize_t width, length, size, capacity, newest

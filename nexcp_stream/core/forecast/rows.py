@@ -7,6 +7,9 @@ from typing import Any
 from .. import c
 from ..adaptive import average
 
+# A row of a series' own values.
+VALUE, KNOWN = range(2)
+
 
 class Rows:
     """A ring of the last `length` rows, each of `width` numbers."""
