@@ -12,6 +12,7 @@ from typing import Any
 
 from ..conformal.interval import Interval
 from ..core import checks
+from . import forecast_week as week
 from . import grid, times
 from .columns import Columns
 from .fields import Record, is_missing, parts_of
@@ -54,8 +55,9 @@ class ForecastSeries:
         self.recent: deque[tuple[float, float]] = deque(maxlen=min(max(4 * model.horizon, 60), 600))
         self._started = False
         self.values = self._learned = 0
-        # Records that wait for the grid, as (time, y, x), and then steps that wait, as (y, x).
-        self._first: list[tuple[float, float, Features | None]] = []
+        # The records to start from, as (time, y, x): the first, and later a daily series' latest.
+        self._kept: deque[tuple[float, float, Features | None]] = deque(maxlen=week.KEPT)
+        # Steps that wait, as (y, x).
         self._queue: deque[tuple[float | None, Features | None]] = deque()
         # The features of rows without a target after the latest value, by time or else by number.
         self._coming: dict[float, Features | None] = {}
@@ -110,13 +112,23 @@ class ForecastSeries:
             if self.values and (x is not None or not self._plan.reads_time):
                 self._coming[t] = x
             return ()
+        if not self._started:
+            self._kept.append((t, y, x))
+        elif found is None or not week.is_daily(found):
+            self._kept.clear()
+        else:
+            found = self._follow_week(found, steps, (t, y, x))
+            if self._started and week.is_closed(found, t):
+                return ()
         self.values += 1
         if self._plan.checks_forecasts:
             self.recent.append((t, y))
         if not self._started:
             self._timeline.advance(t, found)
-            self._first.append((t, y, x))
-            return self._start(row) if len(self._first) == _FIRST_VALUES else ()
+            count = len(self._kept)
+            is_ready = count >= _FIRST_VALUES and week.is_known(found, self._kept[0][0], t, count)
+            # Values that are learned a second time check no forecasts.
+            return self._start(None if self._learned else row) if is_ready else ()
         if steps != 1:
             self._queue += ((None, each) for each in self._coming_features(steps - 1, found))
         self._timeline.advance(t, found)
@@ -179,6 +191,9 @@ class ForecastSeries:
                 "sort the rows, oldest first"
             )
         steps, found = self._timeline.locate(t)
+        held = self._timeline.grid
+        if held and found is not held and self._started and week.holds(held, found, self.latest, t):
+            steps, found = held.between(self.latest, t)[0], held
         if steps > _LONGEST_GAP:
             raise BadSeries(
                 f"the time {style.text(t)} is {steps:,} steps after {style.text(self.latest)}; "
@@ -187,19 +202,54 @@ class ForecastSeries:
         self.style = style
         return steps, found
 
+    def _follow_week(
+        self, held: grid.Grid, steps: int, record: tuple[float, float, Features | None]
+    ) -> grid.Grid:
+        """Keep a daily value, and return the grid. If that is a new one, prepare to start again."""
+        t, kept = record[0], self._kept
+        while kept and kept[-1][0] >= t:  # One that was left out comes again after a checkpoint.
+            kept.pop()
+        kept.append(record)
+        is_closed = week.is_closed(held, t)
+        if steps == 1 and not is_closed:
+            return held
+        name = "the series" if self._key is None else f"the series {self._key!r}"
+        found = week.changed(held, [each[0] for each in kept])
+        if found is None:
+            if is_closed:
+                self._plan.notify(
+                    f"{name} has a value on a day of the week that usually has none, and it is "
+                    "left out; to use it, give every such day a value"
+                )
+            return held
+        self._plan.notify(
+            f"the days of the week on which {name} has values have changed by "
+            f"{self.style.text(t)}, so it starts again from its last {len(kept)} values"
+        )
+        is_dated = getattr(self.model, "periods", None) == held.periods()
+        self.model = self.model.clone({"periods": found.periods()} if is_dated else None)
+        self._started = False
+        self._queue.clear()
+        self._open.clear()
+        return found
+
     def _start(self, row: int | None) -> tuple[Outcome, ...]:
         """Queue the first values on the grid that they show, with its seasons for the model."""
         found, previous = self._timeline.grid, None
         periods = found.periods() if found and self.style.dates else []
         if periods and getattr(self.model, "periods", ()) is None:
             self.model = self.model.clone({"periods": periods})
-        for t, y, x in self._first:
+        for t, y, x in self._kept:
+            if week.is_closed(found, t):
+                continue
             if found is not None and previous is not None:
                 self._queue += [(None, None)] * min(found.between(previous, t)[0] - 1, _LONGEST_GAP)
             self._queue.append((y, x))
             previous = t
         self._coming = {when: each for when, each in self._coming.items() if when > self.latest}
-        self._first, self._started = [], True
+        self._started = True
+        if not week.is_daily(found):
+            self._kept.clear()
         return self._learn_queue(row)
 
     def _learn_queue(self, row: int | None) -> tuple[Outcome, ...]:
@@ -243,8 +293,11 @@ class ForecastSeries:
     def _coming_features(self, count: int, found: grid.Grid | None) -> list[Features | None]:
         """Return the features that rows without a target gave for the next steps, or None."""
         features: list[Features | None] = [None] * count
-        for t, x in self._coming.items() if found is not None else ():
-            if 0 < (step := found.between(self.latest, t)[0]) <= count:  # type: ignore[union-attr]
+        if found is None:
+            return features
+        for t, x in self._coming.items():
+            step = found.between(self.latest, t)[0]
+            if 0 < step <= count and not week.is_closed(found, t):
                 features[step - 1] = x
         return features
 
@@ -293,7 +346,7 @@ class ForecastSeries:
             "started": self._started,
             "values": self.values,
             "learned": self._learned,
-            "first": list(self._first),
+            "kept": list(self._kept),
             "queue": list(self._queue),
             "coming": dict(self._coming),
             "recent": array("d", chain.from_iterable(self.recent)),
@@ -313,7 +366,7 @@ class ForecastSeries:
         self._started = checks.flag("started", state["started"])
         self.values = checks.count("values", state["values"], 0)
         self._learned = checks.count("learned", state["learned"], 0)
-        self._first = [(float(t), checks.target(y), x) for t, y, x in state["first"]]
+        self._kept.extend((float(t), checks.target(y), x) for t, y, x in state["kept"])
         self._queue = deque((y, x) for y, x in state["queue"])
         self._coming = dict(state["coming"])
         self.recent.extend(zip(state["recent"][::2], state["recent"][1::2], strict=True))

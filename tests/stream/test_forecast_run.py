@@ -86,6 +86,58 @@ def test_a_stored_run_learns_only_the_new_rows(features, cut):
     assert list(second.forecasts()) == forecasts(until(80), time="day", features=features)
 
 
+def open_on(is_open, count=200):
+    """Return the rows of the days that `is_open` accepts by their number. Day 0 is a Monday."""
+    return [
+        row | {"y": row["y"] - 20 * row["sale"]} for n, row in enumerate(days(count)) if is_open(n)
+    ]
+
+
+def assert_follows_the_week(result, weekdays):
+    assert [each.time.weekday() for each in result] == weekdays
+    for each in result:
+        assert 50 + 9 * each.time.weekday() in each.interval
+        assert each.interval.width < 7
+
+
+@pytest.mark.parametrize("extra", [{180}, {187, 188}, {194}])
+def test_a_rare_value_on_a_closed_day_is_left_out(extra):
+    notices, rows = [], open_on(lambda n: n % 7 < 5 or n in extra)
+    expected = forecasts(open_on(lambda n: n % 7 < 5), time="day")
+    assert forecasts(rows, notices, time="day") == expected
+    (notice,) = notices
+    assert "left out" in notice
+
+
+@pytest.mark.parametrize(("closed", "weekdays"), [(6, [4, 5, 0, 1]), (0, [4, 5, 6, 1])])
+def test_one_closed_weekday_gives_a_week_of_six_steps(closed, weekdays):
+    (result,) = forecasts(open_on(lambda n: n % 7 != closed), time="day")
+    assert_follows_the_week(result, weekdays)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "weekdays"),
+    [(5, 6, [4, 5, 0, 1]), (5, 7, [4, 5, 6, 0]), (7, 5, [4, 0, 1, 2]), (6, 5, [4, 0, 1, 2])],
+)
+def test_it_starts_again_when_the_week_has_changed_for_good(before, after, weekdays):
+    notices, rows = [], open_on(lambda n: n % 7 < (before if n < 70 else after))
+    outcomes = fed(run := new_run(notices, time="day"), rows)
+    assert_follows_the_week(*run.forecasts(), weekdays)
+    assert "starts again" in notices[-1]
+    assert sum(each.step == 1 for each in outcomes) < len(rows)
+
+
+def test_a_change_of_the_week_does_not_depend_on_where_a_run_was_stored():
+    rows, saved = open_on(lambda n: n % 7 < 5 + (n > 40), 70), None
+    for count in range(1, len(rows) + 1):
+        run = new_run(time="day")
+        if saved:
+            run._restore(checkpoint.loads(saved))
+        fed(run, rows[:count])
+        saved = checkpoint.dumps(run._state())
+    assert list(run.forecasts()) == forecasts(rows, time="day")
+
+
 def test_matured_forecasts_are_the_ones_that_were_given():
     rows = days(60)
     outcomes = [each for each in fed(new_run(time="day"), rows) if each.row - each.step == 50]
