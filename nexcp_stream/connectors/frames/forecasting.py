@@ -208,15 +208,18 @@ def _times(moments: Sequence[Any], records: Records) -> nw.Series[Any]:
         return source.series("time", [each.isoformat() for each in moments])
     if column.kind == "duration":
         return column.like("time", [timedelta(seconds=each) for each in moments])
+    if isinstance(moments[0], date) and records.times is not None:
+        moments = records.times.as_numbers(list(map(_as_datetime, moments))) or moments
     if isinstance(moments[0], date):
         if type(sample) is not date:
             moments = [_as_datetime(each) for each in moments]
         typed = column.kind == "date"
     else:
         # Whole numbers may outgrow a small type.
+        limit = 2**31 if column.series.dtype == nw.Int32 else 2**63
         typed = column.series.dtype == nw.Float64 or (
             column.series.dtype in (nw.Int32, nw.Int64)
-            and all(isinstance(each, int) and abs(each) < 2**31 for each in moments)
+            and all(isinstance(each, int) and abs(each) < limit for each in moments)
         )
     return column.like("time", moments) if typed else source.series("time", list(moments))
 

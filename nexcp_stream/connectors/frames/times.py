@@ -1,13 +1,18 @@
 """The times of a frame's rows in seconds, from one column or from several."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from ...core import clock
 from ...core.array_checks import Floats
 from ...stream import times
+from ...stream.columns import is_number
+from ...stream.fields import canonical
 from ...stream.times import TimeStyle
 from ..files import times as written
 from ..files.errors import BadRow, Unreadable
@@ -18,24 +23,60 @@ from .source import Source
 _FIX = "convert the column to dates first"
 # So many of the first rows are looked at for dates that run backwards.
 _ROWS_LOOKED_AT = 200
+# So many first numbers tell whether they stand for dates, as in a file.
+_NUMBERS_LOOKED_AT = 1000
 
 
 class RowTimes:
-    """`seconds` has NaN for a row without a time. Text is read as a file's would be."""
+    """`seconds` has NaN for a row without a time. Text and numbers are read as in a file."""
 
     def __init__(self, parts: Sequence[Column]) -> None:
         self.parts = parts
         self.notices: list[str] = []
         # Why a row's time cannot be read, by its place.
         self.faults: dict[int, Exception] = {}
-        self._text = written.Times(ReadOptions(), lambda: iter(parts[0].values), self._notice)
-        is_plain = len(parts) == 1 and parts[0].is_measured
-        self.seconds = parts[0].numbers if is_plain else self._read()
+        self._text = written.Times(
+            ReadOptions(), lambda: map(canonical, self._first_cells()), self._notice
+        )
+        self._first = self._first_number() if len(parts) == 1 else None
+        if len(parts) > 1 or not parts[0].is_measured or self._text.has_pattern:
+            self.seconds = self._read()
+        elif self._first is not None and self._text.from_number(self._first) != self._first:
+            self.seconds = np.array(self._text.from_counts(parts[0].numbers.tolist()))
+        else:
+            self.seconds = parts[0].numbers
 
     def style(self) -> TimeStyle:
         """Return how the frame writes its times."""
         style = self._text.style if self._text.style.dates else self.parts[0].style()
         return style if len(self.parts) == 1 else TimeStyle(True, style.zone)
+
+    def as_numbers(self, moments: Sequence[datetime]) -> Sequence[float] | None:
+        """Return dates in the column's way, such as 20240131, or None if it has no numbers."""
+        if self._first is None:
+            return None
+        if self._text.has_pattern:
+            return [int(f"{each:%Y%m%d%H%M%S}"[: len(f"{self._first:.0f}")]) for each in moments]
+        per_second = round(self._first / self._text.from_number(self._first))
+        millionths = (round(1e6 * clock.seconds("the time", each)) * per_second for each in moments)
+        return [each / 10**6 if each % 10**6 else each // 10**6 for each in millionths]
+
+    def _first_cells(self) -> Iterator[Any]:
+        """Yield the cells that tell how the times are written. A few numbers are enough."""
+        column = self.parts[0]
+        if column.kind == "number":
+            column = Column(column.name, column.series.drop_nulls().head(_NUMBERS_LOOKED_AT))
+        return (each for each in column.values if each is not None)
+
+    def _first_number(self) -> float | None:
+        """Return the first time if it is a number that stands for a date, and learn in what way."""
+        if self.parts[0].kind in ("date", "duration"):
+            return None
+        if not is_number(first := next(self._first_cells(), "")):
+            return None
+        with suppress(Unreadable, OverflowError):  # No frame holds a spreadsheet's dates.
+            self._text.from_number(float(first))
+        return float(first) if self._text.style.dates else None
 
     def _read(self) -> Floats:
         seconds = np.empty(len(self.parts[0].values))
@@ -63,10 +104,12 @@ class RowTimes:
             names = [str(each.name) for each in self.parts]
             return times.from_parts(names, [first, *rest]) or 0.0
         name = f"the time {self.parts[0].name!r}"
-        if not isinstance(first, str):
-            return times.instant(name, first)
         try:
-            return self._text.from_text(first.strip())
+            if isinstance(first, str):
+                return self._text.from_text(first.strip())
+            if self._first is not None and is_number(first):
+                return self._text.from_number(float(first))
+            return times.instant(name, first)
         except BadRow:
             raise ValueError(f"{name} must be a date or a number, got {first!r}; {_FIX}") from None
 

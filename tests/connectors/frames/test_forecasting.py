@@ -58,6 +58,15 @@ def test_the_numbers_are_the_forecasters(make, spans, shape):
         lambda n: (datetime(2024, 3, 29, 8, tzinfo=UTC) + timedelta(hours=n)).astimezone(PARIS),
         lambda n: date(2020 + (n + 1) // 12, (n + 1) % 12 + 1, 1) - timedelta(days=1),
         lambda n: (date(2024, 1, 1) + timedelta(days=n)).isoformat(),
+        lambda n: int(f"{date(2024, 1, 20) + timedelta(days=n):%Y%m%d}"),
+        lambda n: float(f"{date(2024, 1, 20) + timedelta(days=n):%Y%m%d}"),
+        lambda n: int(f"{datetime(2024, 1, 30, 7) + timedelta(hours=n):%Y%m%d%H}"),
+        lambda n: 100 * (2020 + (n + 7) // 12) + (n + 7) % 12 + 1,
+        lambda n: int(datetime(2020 + n // 12, n % 12 + 1, 1, tzinfo=UTC).timestamp()),
+        lambda n: 86_400_000 * (19_723 + n + 2 * (n // 5)),  # Working days, in milliseconds.
+        lambda n: 10**9 * (1_700_000_000 + 60 * n),
+        lambda n: 1_700_000_000 + n / 4,
+        lambda n: 30_000 + n,
         lambda n: 1980 + n,
         lambda n: n / 2,
         lambda n: timedelta(hours=n),
@@ -69,6 +78,27 @@ def test_the_coming_times_continue_the_column_in_its_own_type(make, time):
     assert column(result, "time") == column(whole[40:], "t")
     kind = "type" if isinstance(whole, pa.Table) else "dtype"
     assert getattr(result["time"], kind) == getattr(whole["t"], kind)
+
+
+@pytest.mark.parametrize("dtype", ["int64", "Int32", "category", object])
+def test_dates_written_as_numbers_give_what_dates_give(dtype, caplog):
+    dated = shops()
+    coded = dated.assign(day=dated["day"].dt.strftime("%Y%m%d").astype(int).astype(dtype))
+    options = {"target": "y", "time": "day", "key": "shop"}
+    for run in (
+        lambda frame: nx.forecast(frame, horizon=3, **options),
+        lambda frame: nx.run_frame(nx.AdaptiveConformalRegressor(), frame, **options),
+    ):
+        np.testing.assert_array_equal(numbers(run(coded)), numbers(run(dated)))
+    assert "20240101 are read as a date" in caplog.text
+
+
+def test_a_number_that_is_no_date_among_dates_is_refused():
+    days = pd.date_range("2020-01-01", periods=1100).strftime("%Y%m%d").astype(int).tolist()
+    with pytest.raises(ValueError, match="20231399"):
+        nx.forecast(
+            pl.DataFrame({"t": [*days, 20231399], "y": 1.0}), target="y", time="t", horizon=1
+        )
 
 
 @pytest.mark.parametrize(
