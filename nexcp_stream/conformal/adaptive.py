@@ -183,7 +183,7 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             x = self._kernel.screened(x) if self._own_fit else x
             point, deviations = predict_with_deviations(self._model, x)
             if deviations is not None:
-                doubt = max(deviations[0] ** 2 - deviations[1] ** 2, 0.0)
+                doubt = deviations.added
         elif (point := wrapped.predict(self._model, x, extra)) is None:
             return 0.0, None
         return point, self._kernel.issue(x, point, steps, doubt)

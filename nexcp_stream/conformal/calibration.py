@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.clock import Clock, Duration, Time, untimed
-from ..core.store import Sample, Scores
+from ..core.store import Sample, Scores, outward
 from . import wrapped
 from .base import Extra
 from .memory import Memory
+from .sides import Side, each_end
 
 
 class Calibration:
@@ -29,12 +30,26 @@ class Calibration:
         self.memory = Memory.of(level, decay, window, tails=tails, timed=timed)
         self.store = Scores(self.memory.decay, self.memory.window, timed, folded)
 
-    def twin(self, folded: bool = False) -> "Calibration":
+    def twin(self, folded: bool = False, tails: int | None = None) -> "Calibration":
         """Return an empty one with the same memory, for a group of points that is kept apart."""
         twin, memory = copy.copy(self), self.memory
+        twin.memory = memory if tails is None else memory._replace(tails=tails)
         twin._clock = self._clock and Clock(self._clock.half_life)
         twin.store = Scores(memory.decay, memory.window, memory.timed, folded)
         return twin
+
+    def ends(
+        self, point: float, scale: float, level: float, side: Side, t: Time | None
+    ) -> tuple[float, float]:
+        """Return the ends around a point, for scores that are errors in units of `scale`."""
+        if self.store.folded:
+            below = above = self.upper(level, t)
+        else:
+            each = each_end(level, side)
+            below, above = -self.lower(each, t), self.upper(each, t)
+        if scale != 1.0:
+            below, above = (end if end == math.inf else scale * end for end in (below, above))
+        return point - outward(point, below), point + outward(point, above)
 
     def keywords(self, model: Any, extra: Extra) -> Extra:
         """Return the keywords for a wrapped model, with `t` only if it has a use for that."""

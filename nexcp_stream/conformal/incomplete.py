@@ -15,19 +15,21 @@ from river import compose
 from scipy import special
 
 from ..core.clock import Time
+from ..core.linear.deviations import Deviations
 from ..core.store import Scores
 from ..regressors.linear import EWLinearRegression, predict_with_deviations
 from .base import Extra, Features
 from .calibration import Calibration
 
-# The deviation of the fit's residuals without a row's unknown features, and with them.
-Deviations = tuple[float, float]
 Predict = Callable[..., tuple[float, Deviations | None]]
 
-# Until there are so many of these errors, a fixed shape stands in for them.
-_ENOUGH = 20
+# Until there are so many of these errors for each tail, a shape stands in for them. With fewer,
+# one or two wild errors would set the width.
+_ENOUGH = 40
 # That shape is Student's, which allows for tails and for doubt about the deviation.
 _FREEDOM, _STAND_INS = 15, 1000
+# A flag splits it in two if it holds this share of the variance. Each part keeps at least the next.
+_SPLITS, _WITHIN = 0.2, 0.02
 # An error where none at all was expected counts as so many deviations.
 _FARTHEST = 1e6
 _NORMAL_90 = NormalDist().inv_cdf(0.95)
@@ -51,22 +53,35 @@ def _through_pipeline(
 
 def expected_deviation(errors: Scores | None, deviations: Deviations) -> float:
     """Return the deviation to expect of a row's error, given the errors of the complete rows."""
-    reduced, full = deviations
     if errors is None:
         reach = math.inf
     elif errors.folded:
         reach = errors.upper(0.9, 0.0)
     else:
         reach = (errors.upper(0.95, 0.0) - errors.lower(0.95, 0.0)) / 2
-    usual = reach / _NORMAL_90 if reach < math.inf else full
-    return math.sqrt(usual * usual + (reduced - full) * (reduced + full))
+    usual = reach / _NORMAL_90 if reach < math.inf else deviations.full
+    return math.sqrt(usual * usual + deviations.added)
 
 
-def serves(own: Calibration | None, complete: Calibration, level: float, t: Time | None) -> bool:
-    """Say whether the incomplete rows' own scores are enough for the model's level, or the best."""
-    if own is None or not own.reaches(level, t):
-        return False
-    return len(own.store) >= _ENOUGH or not complete.reaches(level, t)
+def errors_for(
+    deviations: Deviations,
+    scale: float,
+    own: Calibration,
+    complete: Calibration,
+    level: float,
+    t: Time | None,
+) -> Calibration:
+    """Return the standardised errors that serve a row in a model of this level.
+
+    They are the incomplete rows' `own`, once those are enough.
+    """
+    enough = len(own.store) >= _ENOUGH * own.memory.tails and own.reaches(level, t)
+    if enough or not complete.reaches(level, t):
+        return own
+    jump, share = deviations.jump / scale if scale else 0.0, deviations.share
+    if jump * jump * share * (1 - share) < _SPLITS:
+        jump = share = 0.0
+    return _stand_in(own.store.folded, jump, share)
 
 
 def standardised(error: float, deviation: float) -> float:
@@ -76,11 +91,18 @@ def standardised(error: float, deviation: float) -> float:
     return math.copysign(_FARTHEST, error) if error else 0.0
 
 
-@functools.cache
-def stand_in(folded: bool) -> Calibration:
-    """Return the errors to assume while too few are known. Nothing may be added to them."""
+@functools.lru_cache(maxsize=8)
+def _stand_in(folded: bool, jump: float, share: float) -> Calibration:
+    """Return errors of which a `share` lies `jump` above the rest. Nothing may be added to them."""
     calibration = Calibration(0.5, 1.0, None, None, folded=folded)
-    for index in range(_STAND_INS):
-        score = float(special.stdtrit(_FREEDOM, (index + 0.5) / _STAND_INS))
-        calibration.add(score, 1.0, None)
+    within = math.sqrt(max(1 - jump * jump * share * (1 - share), _WITHIN))
+    for index, noise in enumerate(_student()):
+        above = int((index + 1) * share) - int(index * share)
+        calibration.store.add(within * noise + jump * (above - share))
     return calibration
+
+
+@functools.cache
+def _student() -> list[float]:
+    shares = ((index + 0.5) / _STAND_INS for index in range(_STAND_INS))
+    return [float(special.stdtrit(_FREEDOM, share)) for share in shares]

@@ -9,6 +9,7 @@ from river import base
 
 from ..core import checks, sweep
 from ..core.clock import Duration, Time
+from ..core.linear.deviations import Deviations
 from ..core.store import outward
 from ..regressors.linear import EWLinearRegression, kernel_of
 from . import incomplete, wrapped
@@ -211,18 +212,17 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
                     above = store.radius(each, point)
                 interval.lower, interval.upper, interval.point = point - below, point + above, point
                 return interval
-            point, scale = wrapped.checked_prediction(model, point), self._scale(deviations)
+            point = wrapped.checked_prediction(model, point)
         else:
-            point, scale = self._predict(x, extra)
+            point, deviations = self._predict(x, extra)
         if point is None:
             return unpredicted()
         t = extra.get("t")
-        if scale is not None:
-            return Interval(
-                *self._ends(self._for_incomplete(t), point, scale, level, t), point, (scale,)
-            )
+        if deviations is not None:
+            errors, scale = self._for_incomplete(deviations, t)
+            return Interval(*errors.ends(point, scale, level, self.side, t), point, (scale,))
         if isinstance(self.score, str):
-            return Interval(*self._ends(self._calibration, point, 1.0, level, t), point)
+            return Interval(*self._calibration.ends(point, 1.0, level, self.side, t), point)
         limit = self._calibration.upper(level, t)
         if limit == math.inf:
             return Interval(-math.inf, math.inf, point)
@@ -231,37 +231,30 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")
         return Interval(lower, upper, point)
 
-    def _ends(
-        self, errors: Calibration, point: float, scale: float, level: float, t: Time | None
-    ) -> tuple[float, float]:
-        if errors.store.folded:
-            below = above = errors.upper(level, t)
-        else:
-            each = each_end(level, self.side)
-            below, above = -errors.lower(each, t), errors.upper(each, t)
-        if scale != 1.0:
-            below, above = (end if end == math.inf else scale * end for end in (below, above))
-        return point - outward(point, below), point + outward(point, above)
-
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
         if not isinstance(self.score, str):
             raise TypeError(
                 f"a model with a score of your own ({type(self.score).__name__}) has no "
                 "distribution, which needs signed errors; use score='absolute' or 'signed'"
             )
-        (point, scale), t = self._predict(x, extra), extra.get("t")
+        (point, deviations), t = self._predict(x, extra), extra.get("t")
         if point is None:
             return uninformed()
-        if scale is None:
+        if deviations is None:
             return from_law(self._calibration.sample(point, 1.0, t), point)
-        return from_law(self._for_incomplete(t).sample(point, scale, t), point, (scale,))
+        errors, scale = self._for_incomplete(deviations, t)
+        return from_law(errors.sample(point, scale, t), point, (scale,))
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
         t, keywords = extra.get("t"), self._calibration.keywords(self._model, extra)
         self._calibration.elapsed(t)
-        point, scale = self._predict(x, extra) if issued is None else self._issued(issued)
+        if issued is None:
+            point, deviations = self._predict(x, extra)
+            scale = None if deviations is None else self._scale(deviations)
+        else:
+            point, scale = self._issued(issued)
         score = None if point is None else self._score(x, y, point, scale)
         if not self.frozen:
             wrapped.learn(self._model, x, y, w, keywords)
@@ -278,8 +271,8 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             return y - point
         return checks.number("the result of score.score", self.score.score(x, y, point))
 
-    def _predict(self, x: Features, extra: Extra) -> tuple[float | None, float | None]:
-        """Return the prediction, and the deviation of its error if a feature is unknown."""
+    def _predict(self, x: Features, extra: Extra) -> tuple[float | None, Deviations | None]:
+        """Return the prediction, and what any unknown features do to its error."""
         model = self._model
         extra = self._calibration.keywords(model, extra)
         if self._measure is None:
@@ -292,11 +285,9 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             point, deviations = self._measure(model, x, extra)
         if deviations is None and point - point == 0.0:
             return point, None
-        return wrapped.checked_prediction(model, point), self._scale(deviations)
+        return wrapped.checked_prediction(model, point), deviations
 
-    def _scale(self, deviations: incomplete.Deviations | None) -> float | None:
-        if deviations is None:
-            return None
+    def _scale(self, deviations: Deviations) -> float:
         errors = self._store if isinstance(self.score, str) else None
         return incomplete.expected_deviation(errors, deviations)
 
@@ -306,12 +297,11 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
             return point_of(issued), None
         return point_of(issued), checks.between("the basis of issued", basis[0], 0, math.inf)
 
-    def _for_incomplete(self, t: Time | None) -> Calibration:
-        """Return the standardised errors that serve a row with an unknown feature."""
-        own, level = self._incomplete or self._new_incomplete(), self.confidence_level
-        if incomplete.serves(own, self._calibration, level, t):
-            return own
-        return incomplete.stand_in(own.store.folded) if self._calibration.reaches(level, t) else own
+    def _for_incomplete(self, deviations: Deviations, t: Time | None) -> tuple[Calibration, float]:
+        """Return the standardised errors that serve a row with unknown features, and its scale."""
+        own, scale = self._incomplete or self._new_incomplete(), self._scale(deviations)
+        level = self.confidence_level
+        return incomplete.errors_for(deviations, scale, own, self._calibration, level, t), scale
 
     def _new_incomplete(self) -> Calibration:
         return self._calibration.twin(folded=self.score != "signed" and self.side == "both")

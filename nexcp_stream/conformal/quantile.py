@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 from river import base
 
-from ..core.clock import Duration, Time
+from ..core.clock import Duration
+from ..core.linear.deviations import Deviations
 from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression, deviations, has_learned
 from . import incomplete, wrapped
 from .base import Extra, Features, IntervalRegressor
 from .calibration import Calibration
-from .interval import Interval, basis_of, unpredicted
-from .sides import Side, confined, excess, tails
+from .interval import Basis, Interval, basis_of, unpredicted
+from .sides import Side, confined, each_end, excess, tails
 from .usual_value import UsualValue
 
 
@@ -105,11 +107,8 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         untimed = {name: value for name, value in extra.items() if name != "t"}
         return (extra, untimed) if self._low_keeps_time else (untimed, extra)
 
-    def _quantiles(self, x: Features, extra: Extra) -> tuple[float, ...] | None:
-        """Return the two predictions in order, or None if a model cannot predict yet.
-
-        If our own fit lacks a feature, the deviation of its error comes third.
-        """
+    def _quantiles(self, x: Features, extra: Extra) -> tuple[float, float] | None:
+        """Return the two predictions in order, or None if a model cannot predict yet."""
         for_low, for_high = self._keywords(extra)
         low = wrapped.predict(self._low, x, for_low)
         high = wrapped.predict(self._high, x, for_high)
@@ -118,29 +117,52 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         # An untrained default predicts 0, and that one error would set the first widths.
         if self.lower is None and self.upper is None and not has_learned(self._low):
             return None
-        ends = (low, high) if low <= high else (high, low)
-        lacking = type(self._low) is EWQuantileRegression and deviations(self._low, x)
-        return (*ends, lacking[0]) if lacking else ends
+        return (low, high) if low <= high else (high, low)
 
-    def _margin(self, level: float, scale: list[float], t: Time | None) -> float:
-        if not scale or self._incomplete is None:
-            return self._calibration.upper(level, t)
-        if not incomplete.serves(self._incomplete, self._calibration, self.confidence_level, t):
-            return self._calibration.upper(level, t)  # The fits have widened by themselves.
-        margin = self._incomplete.upper(level, t)
-        return margin if margin == math.inf else scale[0] * margin
+    def _basis(self, x: Features, extra: Extra) -> tuple[Basis, Deviations | None]:
+        """Return the quantiles, and what any unknown features do to the error of our own fit.
+
+        With such features, the deviation to expect of the error comes after the quantiles.
+        """
+        quantiles = self._quantiles(x, extra)
+        if quantiles is None or type(self._low) is not EWQuantileRegression:
+            return quantiles, None
+        if (lacking := deviations(self._low, x)) is None:
+            return quantiles, None
+        # The fits have widened as if the noise were normal, and they still follow the features.
+        level, (low, high) = self.confidence_level, quantiles
+        margin = self._calibration.upper(level, extra.get("t"))
+        normal = NormalDist().inv_cdf(each_end(level, self.side))
+        scale = ((high - low) / 2 + margin) / max(normal, 0.1)
+        usable = math.sqrt(lacking.added) < scale < math.inf
+        return (low, high, scale if usable else lacking.reduced), lacking
+
+    def _new_incomplete(self) -> Calibration:
+        """Return a store for signed errors, or for their sizes if its memory is too short."""
+        signed = self._calibration.twin(tails=tails(self.side))
+        if signed.memory.shortfall(self._built_with()["confidence_level"]):
+            return self._calibration.twin(folded=True)
+        return signed
 
     def _point(self, x: Features, extra: Extra) -> float:
         quantiles = self._quantiles(x, extra)
         return 0.0 if quantiles is None else (quantiles[0] + quantiles[1]) / 2
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        if (quantiles := self._quantiles(x, extra)) is None:
+        quantiles, lacking = self._basis(x, extra)
+        if quantiles is None:
             return unpredicted()
-        low, high, *scale = quantiles
-        point, margin = (low + high) / 2, self._margin(level, scale, extra.get("t"))
-        lower = low - outward(low, margin)
-        upper = high + outward(high, margin)
+        low, high, t = quantiles[0], quantiles[1], extra.get("t")
+        point = (low + high) / 2
+        if lacking is None:
+            margin = self._calibration.upper(level, t)
+            lower, upper = low - outward(low, margin), high + outward(high, margin)
+        else:
+            own, scale = self._incomplete or self._new_incomplete(), quantiles[2]
+            errors = incomplete.errors_for(
+                lacking, scale, own, self._calibration, self.confidence_level, t
+            )
+            lower, upper = errors.ends(point, scale, level, self.side, t)
         if lower > upper and self.side == "both":
             lower = upper = point
         interval = confined(Interval(lower, upper, point, quantiles), self.side, None)
@@ -151,7 +173,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
     ) -> None:
         calibration, t = self._calibration, extra.get("t")
         calibration.elapsed(t)
-        quantiles = self._quantiles(x, extra) if issued is None else _quantiles_of(issued)
+        quantiles = self._basis(x, extra)[0] if issued is None else _quantiles_of(issued)
         for_low, for_high = self._keywords(extra)
         ends = [(self._low, for_low)]
         if self._high is not self._low:
@@ -163,12 +185,11 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         if quantiles is None:
             return
         low, high, *scale = quantiles
-        score = excess(y, low, high, self.side)
         if scale:
-            self._incomplete = self._incomplete or calibration.twin()
-            self._incomplete.add(incomplete.standardised(score, scale[0]), w, t)
+            self._incomplete = self._incomplete or self._new_incomplete()
+            self._incomplete.add(incomplete.standardised(y - (low + high) / 2, scale[0]), w, t)
         else:
-            calibration.add(score, w, t)
+            calibration.add(excess(y, low, high, self.side), w, t)
         self._usual.learn(y, (low + high) / 2, w)
 
     def _own_models(self) -> dict[str, Any]:
@@ -186,7 +207,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         self._usual = UsualValue()
         self._incomplete = None
         if "incomplete" in state:
-            self._incomplete = self._calibration.twin()
+            self._incomplete = self._new_incomplete()
             self._incomplete._restore(state["incomplete"])
         if "usual" in state:  # Version 0.1 kept none.
             self._usual._restore(state["usual"])

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.clock import Clock, Duration, Time
+from ..core.linear.deviations import Deviations
 from ..core.linear.least_squares import LeastSquares
 from ..core.stored import Stored
 from .mini_batch import MiniBatch
@@ -129,11 +130,9 @@ def kernel_of(model: EWLinearRegression) -> LeastSquares:
 
 def predict_with_deviations(
     model: EWLinearRegression, x: Mapping[Any, Any]
-) -> tuple[float, tuple[float, float] | None]:
+) -> tuple[float, Deviations | None]:
     """Return ``model.predict_one(x)``, and what the unknown features of `x` do to its error.
 
-    That is None if all are known, which costs nothing. Otherwise it is the root mean square of the
-    learned residuals without those features and with them. The first is never the smaller, and
-    either can be 0.
+    That is None if all are known, which costs nothing.
     """
     return model._fit.predict_with_deviations(x)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.clock import HORIZON, Clock, Duration, Time
+from ..core.linear.deviations import Deviations
 from ..core.linear.least_squares import LeastSquares
 from ..core.stored import Stored
 from .linear import DEFAULT_DECAY
@@ -140,7 +141,7 @@ class EWQuantileRegression(Stored, MiniBatch):
         if not -self._reach < offset < self._reach:
             offset = _clipped(offset, -self._reach, self._reach)
         centre, spread = self._centre.predict_with_deviations(x)
-        unknown = spread[0] - spread[1] if spread else 0.0
+        unknown = spread.reduced - spread.full if spread else 0.0
         return centre, self._scale.predict({}, 0.0), offset, unknown
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
@@ -206,7 +207,7 @@ def has_learned(model: EWQuantileRegression) -> bool:
     return model._seen > 0
 
 
-def deviations(model: EWQuantileRegression, x: Mapping[Any, Any]) -> tuple[float, float] | None:
+def deviations(model: EWQuantileRegression, x: Mapping[Any, Any]) -> Deviations | None:
     """Return those of `predict_with_deviations`, for the model's centre."""
     return model._centre.predict_with_deviations(x)[1]
 

@@ -102,6 +102,32 @@ def test_unknown_features_widen_the_interval_as_far_as_is_needed(kind, lacking):
     assert np.diff(ends[holes]).mean() < 1.5 * np.diff(without[holes]).mean()
 
 
+@pytest.mark.parametrize(("kind", "steps"), [("bent", 1), ("noisy", 1), ("bent", 2)])
+def test_a_feature_that_no_straight_line_shows_is_allowed_for(kind, steps):
+    a, e = noise(3000, 1), noise(3000, 2)
+    ys = 8 * np.abs(a) + e if kind == "bent" else np.exp(a) * e
+    model, hits = Adaptive(), []
+    for n, (x, y) in enumerate(streams.rows(a[:, None], ys)):
+        if n > 1000 and n % 4 == 0 and steps > 1:
+            hits.append(y in model.predict_interval(x, steps=steps))
+        elif n > 1000 and n % 10 == 0 and steps == 1:
+            interval = model.predict_interval({0: None})
+            hits.append(np.mean((interval.lower <= ys) & (ys <= interval.upper)))
+        model.learn_one(x, y)
+    assert np.mean(hits) > 0.85  # The regressions' scale at the latest value gives under 0.8.
+
+
+def test_an_unknown_feature_that_follows_the_calendar_is_replaced_by_its_season():
+    weekend = 1.0 * (np.arange(900) % 7 > 4)
+    stream = streams.rows(weekend[:, None], 20 * weekend + noise(900))
+    model, intervals = streams.trained(Adaptive(), stream[:800]), []
+    for x, y in stream[800:]:
+        intervals.append(model.predict_interval({0: None}))
+        model.learn_one(x, y)
+    assert np.mean([y in each for (_, y), each in zip(stream[800:], intervals, strict=True)]) > 0.8
+    assert np.mean([each.width for each in intervals]) < 10  # Without the season it is over 20.
+
+
 @pytest.mark.parametrize("rate", [0.05, 1.5])
 def test_counts_are_covered_after_gaps(rate):
     model, hits = Adaptive(), []

@@ -81,6 +81,50 @@ class TestEveryWrapper:
                 handed = pickle.loads(pickle.dumps(handed))
 
 
+@pytest.mark.parametrize("share", [0.2, 0.5])
+@pytest.mark.parametrize("both_flags", [False, True])
+@pytest.mark.parametrize(
+    "model",
+    [MODELS["default"], MODELS["signed"], MODELS["quantile"], nx.AdaptiveConformalRegressor()],
+)
+def test_an_unknown_flag_is_allowed_for_whichever_value_it_has(model, both_flags, share):
+    flag = 1.0 * (np.random.default_rng(5).random(1500) < share)
+    ys = 20 * flag + X[:1500, 0]
+    columns = np.column_stack([flag, 1 - flag][: 1 + both_flags])
+    model, hits, widths = model.clone(), [], []
+    for n, (x, y) in enumerate(streams.rows(columns, ys)):
+        if n > 300 and n % 20 == 0:
+            interval = model.predict_interval(dict.fromkeys(x))
+            hits.append(np.mean((interval.lower <= ys) & (ys <= interval.upper)))
+            widths.append(interval.width)
+        model.learn_one(x, y)
+    bare = streams.ends(model.clone(), streams.rows(columns[:, :0], ys))[300:]
+    # A normal shape covers 0.83 at a share of 0.2, and is 1.4 to 1.7 times too wide at 0.5.
+    assert np.mean(hits) > 0.87
+    assert np.mean(widths) < 1.3 * np.diff(bare).mean()
+
+
+def test_a_few_wild_errors_do_not_set_the_width():
+    stream = blanked(np.arange(700) % 20 == 7)
+    for n in (207, 307, 407):
+        stream[n] = stream[n][0], stream[n][1] + 60
+    model = streams.trained(nx.ConformalRegressor(), stream[:600])
+    assert model.predict_interval({0: None, 1: 0.0}).width < 60
+
+
+def test_the_quantile_method_follows_the_level_that_is_asked_for():
+    model = streams.trained(nx.ConformalQuantileRegressor(), STREAM[:800])
+    for level in (0.5, 0.98):
+        interval = model.predict_interval({0: None, 1: None}, level)
+        assert np.mean([y in interval for y in Y]) == pytest.approx(level, abs=0.12 * (1.3 - level))
+
+
+def test_the_quantile_method_with_a_memory_too_short_for_two_tails():
+    stream = blanked(np.arange(600) >= 3)
+    ends = streams.ends(nx.ConformalQuantileRegressor(decay=0.93), stream)
+    assert np.isfinite(ends[100:]).all()
+
+
 def test_an_exact_fit_still_allows_for_its_missing_feature():
     model = streams.trained(
         nx.ConformalRegressor(nx.EWLinearRegression(l2=0)), streams.rows(X[:600, :1], X[:600, 0])

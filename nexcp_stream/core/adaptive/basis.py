@@ -11,9 +11,10 @@ from . import blend, centre, scale, shape
 # The first number is -1 less the number of covariates. Then come the number of labels so far;
 # whether the interval was bounded; and its ends at the model's level, as trimmed and as given out.
 SEATS, ISSUED, BOUNDED, TRIMMED, GIVEN = 0, 1, 2, 3, 5
-# Then the forecast, and how it was made. For a fallback: the standard deviation that it added, the
-# row's weight against an ordinary one, and how far it moved each end. The parts' notes follow.
-MIDDLE, KIND, ADDED, TRUST, SHIFTS, BLEND = 7, 8, 9, 10, 11, 13
+# Then the forecast, and how it was made. For a fallback: the row's weight against an ordinary one,
+# and at each end the standard deviation that it added and how far it moved the end.
+MIDDLE, KIND, TRUST, ADDED, SHIFTS = 7, 8, 9, 10, 12
+BLEND = 14  # The parts' notes follow.
 ORDINARY, AHEAD, INCOMPLETE = range(3)
 CENTRE = BLEND + blend.NOTE_SIZE
 

@@ -122,7 +122,7 @@ class Ends:
     def _blended(self, notes: c.Doubles, side: int, share: float) -> float:
         experts, note = self.experts, c.at(notes, basis.BLEND)
         if notes[basis.KIND] != basis.ORDINARY:
-            added: float = NORMAL.inv_cdf(min(share, 1.0 - 1e-16)) * notes[basis.ADDED]
+            added: float = NORMAL.inv_cdf(min(share, 1.0 - 1e-16)) * notes[basis.ADDED + side]
             end = experts.end(note, side, share) + notes[basis.SHIFTS + side]
             return end + added if side == blend.UPPER else end - added
         if share >= experts.share:

@@ -7,9 +7,10 @@ from .average cimport Average
 from .covariates cimport Covariates
 from .history cimport History
 from .recursive_fit cimport RecursiveFit
+from .seasons cimport Seasons
 
 cdef Py_ssize_t WEIGHT, TARGET, ROW, INPUTS
-cdef double HORIZON, DECAY, UNLIKE
+cdef double HORIZON, DECAY, UNLIKE, LEAST
 
 @cython.final
 cdef class Errors:
@@ -18,18 +19,23 @@ cdef class Errors:
 
     cdef void add(self, double error, double weight)
     cdef double excess_over(self, Errors other) except? -1
+    cdef double variance_over(self, Errors other) noexcept
     cdef double ninth_decile(self) except? -1
+    cdef double reach(self, double sign, double share) except? -1
 
 @cython.final
 cdef class Fallback:
     cdef History past
     cdef Covariates features
     cdef double point, centre, excess
-    cdef Py_ssize_t width, forecast_steps
-    cdef Errors usual
+    cdef Py_ssize_t width, second, forecast_steps
+    cdef Errors usual, errors
     cdef double* table
     cdef object owner
 
+    cdef tuple excesses(self, double share)
+    @cython.locals(seasons=Seasons, lag=Py_ssize_t)
+    cdef Py_ssize_t _find_period(self) except -1
     @cython.locals(furthest=Py_ssize_t, near=Py_ssize_t, lag=Py_ssize_t)
     cdef void _forecast(self, double steps)
     @cython.locals(low=Py_ssize_t)

@@ -8,6 +8,7 @@ its errors show honestly how much is lost. It costs O(1) in the steps, and keeps
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 
 from .. import c
 from . import average, covariates, history
@@ -15,6 +16,7 @@ from .average import Average
 from .covariates import Covariates
 from .history import History
 from .recursive_fit import RecursiveFit
+from .seasons import Seasons
 
 # A row of the table holds a step's weight, the change to be predicted, and the inputs.
 WEIGHT, TARGET, ROW = range(3)
@@ -26,6 +28,9 @@ HORIZON = 1.0 / 3.0
 DECAY = 0.99
 # The weight of a row that a gap put further from its latest label than the query is.
 UNLIKE = 0.03
+# A tail is measured on few errors, so each end gets at least this share of the excess.
+LEAST = 0.3
+NORMAL = NormalDist()
 
 
 class Errors:
@@ -40,7 +45,7 @@ class Errors:
             self.sizes.add(math.fabs(error), weight)
             self.squares.add(error * error, weight)
         if weight > 0.2:
-            self.weighty.append(math.fabs(error))
+            self.weighty.append(error)
 
     def excess_over(self, other: Errors) -> float:
         """Return the variance that these errors have beyond the other's, by the worst measure.
@@ -52,9 +57,18 @@ class Errors:
         tail = (self.ninth_decile() ** 2 - other.ninth_decile() ** 2) / 1.645**2
         return max(self.squares.value - other.squares.value, typical, tail, 0.0)
 
+    def variance_over(self, other: Errors) -> float:
+        return self.squares.value - other.squares.value
+
     def ninth_decile(self) -> float:
-        self.weighty.sort()
-        return self.weighty[len(self.weighty) * 9 // 10] if self.weighty else 0.0
+        sizes = sorted(map(abs, self.weighty))
+        return sizes[len(sizes) * 9 // 10] if sizes else 0.0
+
+    def reach(self, sign: float, share: float) -> float:
+        """Return how far out on one side the errors lie, at the conformal rank for `share`."""
+        errors = sorted(self.weighty, reverse=sign < 0.0)
+        rank = min(c.truncate(share * (len(errors) + 1.0)) + 1, len(errors))
+        return max(sign * errors[rank - 1], 0.0) if errors else 0.0
 
 
 class Fallback:
@@ -70,7 +84,31 @@ class Fallback:
         self.owner = c.zeros("d", self.width * (self.past.rows.size + 1))
         self.table = c.doubles(self.owner)
         self.usual = Errors()  # The method's own.
+        self.second = self._find_period() if self.features.missing else self.past.seasons.second
         self._forecast(steps)
+
+    def excesses(self, share: float) -> tuple[float, float]:
+        """Return the variance to add below and above, for ends that each hold `share` alone.
+
+        What an unknown feature adds is often lopsided, or ends sooner than a normal error would.
+        """
+        share = min(max(share, 0.9), 0.97)
+        normal, found = NORMAL.inv_cdf(share), []
+        for sign in -1.0, 1.0:
+            tail = self.errors.reach(sign, share) ** 2 - self.usual.reach(sign, share) ** 2
+            found.append(max(tail / normal**2, LEAST * self.excess))
+        return found[0], found[1]
+
+    def _find_period(self) -> int:
+        """Return a period of the labels. While a feature explains it, the errors do not show it."""
+        past, seasons = self.past, Seasons(history.LONGEST, 1.0)
+        size, limit = past.rows.size, 2.0 * past.usual_move(history.LABEL)
+        trend = (past.past(history.LABEL, 1) - past.past(history.LABEL, size)) / size
+        for lag in range(size - 1 if limit > average.TINY else 0, 0, -1):
+            change = past.past(history.LABEL, lag) - past.past(history.LABEL, lag + 1)
+            seasons.learn(average.clip((change - trend) / limit, 1.0))
+        seasons.review(history.SHORTEST + past.lateness())
+        return seasons.second if seasons.first == past.seasons.first else seasons.first
 
     def _forecast(self, steps: float) -> None:
         past = self.past
@@ -126,7 +164,7 @@ class Fallback:
                 error = coming[TARGET] - fit.predict(c.at(coming, ROW))
                 errors.add(error, coming[WEIGHT] * self._maturity(lag - steps))
         self.centre = self.past.past(history.LABEL, 1) + fit.predict(c.at(self.table, ROW))
-        self.forecast_steps = steps
+        self.forecast_steps, self.errors = steps, errors
         return errors.excess_over(self.usual)
 
     def _maturity(self, lag: int) -> float:
@@ -168,7 +206,7 @@ class Fallback:
         row[2] = self._label(start + 1, latest) - latest
         row[3] = (self._label(start + 2, latest) + self._label(start + 3, latest)) / 2.0 - latest
         self._write_season(c.at(row, 4), history.USUAL_LABEL, past.seasons.first, lag, start)
-        self._write_season(c.at(row, 6), history.LABEL, past.seasons.second, lag, start)
+        self._write_season(c.at(row, 6), history.LABEL, self.second, lag, start)
         row[8] = row[9] = row[10] = 0.0
         row[11] = start - lag
         if past.seasons.first:

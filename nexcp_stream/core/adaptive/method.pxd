@@ -40,9 +40,11 @@ cdef class Adaptive(Kernel):
     @cython.locals(same=bint)
     cpdef issue(self, x, double point, double steps, double doubt)
     cdef void _write_notes(self, double* notes, double point)
-    @cython.locals(sound=bint, other=Fallback)
+    @cython.locals(sound=bint, other=Fallback, move=double, growth=double, below=double, above=double)
     cdef double _fall_back(self, double* notes, double point, double steps, double doubt) except? -1
-    cdef double _sensitivity(self, double point, double middle) except? -1
+    cdef double _spread(self, double* notes) except? -1
+    @cython.locals(quarter=double)
+    cdef tuple _sensitivity(self, double* notes, double point)
     cpdef tuple interval(self, owner, double level)
     cpdef Sample sample(self, owner)
     @cython.locals(usable=bint)
@@ -65,3 +67,4 @@ cdef class Adaptive(Kernel):
     cdef double _patience(self) noexcept
 
 cdef Py_ssize_t _seats(double* notes) noexcept
+cdef double _size_of_error(double* notes) noexcept

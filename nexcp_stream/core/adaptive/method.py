@@ -31,6 +31,8 @@ YOUNG = 3
 REVIEW = 32
 # This share of the usual error is too slight to seek another forecast for, or to move the ends by.
 SLIGHT = 0.4
+# A value for each quarter of the normal law. Their variance is 1.
+QUARTERS = (-1.37, -0.35, 0.35, 1.37)
 LARGEST = checks.LARGEST
 ZERO = array("d", [0.0])
 
@@ -103,39 +105,69 @@ class Adaptive(Kernel):
         Return the least move of the ends that is worth making.
         """
         features, middle, tolerance = self.features, notes[basis.MIDDLE], math.inf
-        excess = (math.sqrt(max(doubt, 0.0)) + self._sensitivity(point, middle)) ** 2
+        scaled = c.at(notes, basis.scale_at(features.size))
         # A normal error's standard deviation is 1.25 times its mean size.
-        usual = 1.25 * notes[basis.scale_at(features.size) + scale.SCALE]
-        if steps > 1.0 or excess > (SLIGHT * usual) ** 2:
+        usual, typical = 1.25 * scaled[scale.SCALE], 1.25 * scaled[scale.UNIT]
+        # Those are the regressions' errors. The network may have explained much of them.
+        spread = self._spread(notes) if notes[basis.BOUNDED] else usual
+        move, growth = self._sensitivity(notes, point)
+        below = above = excess = (math.sqrt(max(doubt, 0.0)) + move) ** 2
+        louder = min(growth * spread * spread, typical * typical)
+        if steps > 1.0 or excess + louder > (SLIGHT * spread) ** 2:
             # Without features, a prediction rests on earlier labels, and is no good further ahead.
             sound = doubt < 0.0 and features.size > 0
             other = Fallback(self.past, features, point if sound else covariates.UNKNOWN, steps)
             # Its error is measured and ours is inferred, so it wins unless it is clearly worse.
-            if steps > 1.0 or other.excess < 1.7 * excess:
-                middle, excess = other.centre, other.excess
+            if steps > 1.0 or other.errors.variance_over(other.usual) < 1.7 * (excess + louder):
+                middle = other.centre
+                below = above = excess = other.excess
+                if steps == 1.0:
+                    below, above = other.excesses(self.experts.share)
+                # Its excess is over the typical error, so there is no need to begin above that.
+                typical = other.usual.ninth_decile() / 1.645
+                louder = min(louder, max(typical * typical - spread * spread, 0.0))
                 tolerance = SLIGHT * math.sqrt(other.usual.squares.value)
         shift = middle - notes[basis.MIDDLE]
         notes[basis.KIND] = basis.INCOMPLETE if doubt > 0.0 or features.missing else basis.AHEAD
         notes[basis.MIDDLE] = middle
-        notes[basis.ADDED] = math.sqrt(usual * usual + excess) - usual
+        notes[basis.ADDED + blend.LOWER] = math.sqrt(spread * spread + louder + below) - spread
+        notes[basis.ADDED + blend.UPPER] = math.sqrt(spread * spread + louder + above) - spread
         if usual > average.TINY:
             notes[basis.TRUST] = max(1.0 / (1.0 + (excess + shift * shift) / usual / usual), 1e-6)
         return tolerance
 
-    def _sensitivity(self, point: float, middle: float) -> float:
-        """Return how far the forecast would move if each unknown covariate made its usual move."""
-        features, total = self.features, 0.0
-        scratch = ZERO * basis.size(features.size)
+    def _spread(self, notes: c.Doubles) -> float:
+        """Return the standard deviation of a normal error that has the experts' 90% interval."""
+        note = c.at(notes, basis.BLEND)
+        for side in range(2):
+            self.experts.write(note, side)
+        lower = self.experts.end(note, blend.LOWER, 0.95)
+        return max(self.experts.end(note, blend.UPPER, 0.95) - lower, 0.0) / (2.0 * 1.645)
+
+    def _sensitivity(self, notes: c.Doubles, point: float) -> tuple[float, float]:
+        """Try likely values of each unknown covariate.
+
+        Return how far they move the forecast, and by what share they raise its error's variance.
+        """
+        features, moves, growth = self.features, 0.0, 0.0
+        owner, size = ZERO * basis.size(features.size), _size_of_error(notes)
+        tried = c.doubles(owner)
         for seat in range(features.size):
             if features.reading(seat)[covariates.MISSING]:
-                value = features.reading(seat)[covariates.VALUE]
+                value, entry = features.reading(seat)[covariates.VALUE], features.entry(seat)
+                # As in an autoregression, the more it moves, the nearer to its mean it comes.
                 move = self.past.usual_move(history.FEATURES + seat)
-                for sign in range(-1, 2, 2):
-                    features.suppose(seat, value + sign * move)
-                    self._write_notes(c.doubles(scratch), point)
-                    total += (c.doubles(scratch)[basis.MIDDLE] - middle) ** 2 / 2.0
+                variance = entry[covariates.VARIANCE]
+                pull = move * move / (2.0 * variance) if move * move < 2.0 * variance else 1.0
+                likely = value + pull * (entry[covariates.MEAN] - value)
+                for quarter in QUARTERS:
+                    features.suppose(seat, likely + quarter * move * math.sqrt(1.0 - pull / 2.0))
+                    self._write_notes(tried, point)
+                    moves += (tried[basis.MIDDLE] - notes[basis.MIDDLE]) ** 2 / 4.0
+                    if size > average.TINY:
+                        growth += (min(_size_of_error(tried) / size, 100.0) ** 2 - 1.0) / 4.0
                 features.suppose(seat, value)
-        return math.sqrt(total)
+        return math.sqrt(moves), max(growth, 0.0)
 
     def interval(self, owner: array[float], level: float) -> tuple[float, float, float]:
         """Return the ends at `level` and the forecast, from the basis that `issue` just gave."""
@@ -197,7 +229,7 @@ class Adaptive(Kernel):
     def _is_wild(self, y: float, notes: c.Doubles) -> bool:
         spread = self.features.target_deviation()
         if spread > 0.0:
-            spread = max(spread, notes[basis.ADDED])
+            spread = max(spread, notes[basis.ADDED], notes[basis.ADDED + 1])
         # A label that the model foresaw is no sentinel, however far out it lies.
         error = min(
             math.fabs(y - notes[basis.MIDDLE]), math.fabs(y - notes[basis.CENTRE + centre.POINT])
@@ -379,3 +411,8 @@ class Adaptive(Kernel):
 
 def _seats(notes: c.Doubles) -> int:
     return c.truncate(-1.0 - notes[basis.SEATS])
+
+
+def _size_of_error(notes: c.Doubles) -> float:
+    scales = c.at(notes, basis.BLEND + blend.SCALES)
+    return scales[blend.LOWER] + scales[blend.UPPER]

@@ -22,7 +22,7 @@ def basis(old: array[float]) -> array[float]:
         return array("d")
     issued, bounded, ends = old[0], old[1], old[4:8]
     origins, scale, experts_ends, regressions = old[8:12], old[12], old[13:21], old[21:]
-    header = [-1 - seats, issued, bounded, *ends, origins[0], 0, 0, 1, 0, 0]
+    header = [-1 - seats, issued, bounded, *ends, origins[0], 0, 1, 0, 0, 0, 0]
     new = array("d", [*header, *origins, scale, scale, *experts_ends, *regressions])
     return new + array("d", [0]) * (layout.size(seats) - len(new))
 

@@ -22,6 +22,8 @@ cdef class Fit:
     cdef void solve(self, Moments moments, double keep, double left_out)
     cdef void _write(self, Moments moments, double keep) noexcept
     cdef double deviation(self, Moments moments) noexcept
+    @cython.locals(i=Py_ssize_t, j=Py_ssize_t, most=double, jump=double, share=double)
+    cdef tuple clumps(self, Moments moments)
     cdef double predict(self, double* x) noexcept
     cdef double along(self, double* x, double* direction) noexcept
     cdef void influence(self, double* x, double* out) noexcept

@@ -73,6 +73,29 @@ class Fit:
         bias, weight = means[0] - self.predict(c.at(means, 1)), moments.means.weight
         return math.sqrt(max(squares, 0.0) / weight + bias * bias) if weight > 0.0 else 0.0
 
+    def clumps(self, moments: Moments) -> tuple[float, float]:
+        """Describe the two clumps into which the strongest omitted flag splits the residuals.
+
+        That is how far the flag's higher value moves a residual, and the share of rows that have
+        that value. Both are 0 without such a flag. O(d²).
+        """
+        most = jump = share = 0.0
+        for i in range(self.features):
+            products = c.at(moments.products, (i + 1) * (i + 2) >> 1)
+            if not (self.omitted[i] and products[i + 1] > 0.0 and penalty.is_flag(moments, i + 1)):
+                continue
+            shared = products[0] - factor.dot(c.at(products, 1), self.coefficients, i)
+            for j in range(i + 1, self.features):
+                shared -= self.coefficients[j] * moments.products[((j + 1) * (j + 2) >> 1) + i + 1]
+            slope, third = shared / products[i + 1], moments.thirds[i + 1]
+            if slope * shared > most:
+                # The variance and the third moment fix the two values.
+                distance = math.sqrt(third * third + 4.0 * moments.variance(i + 1))
+                lower = moments.slow_means.rounded[i + 1] + (third - distance) / 2.0
+                most, jump = slope * shared, slope * distance
+                share = min(max((moments.means.rounded[i + 1] - lower) / distance, 0.0), 1.0)
+        return jump, share
+
     def predict(self, x: c.Doubles) -> float:
         return self.centre[0] + self.along(x, self.coefficients)
 

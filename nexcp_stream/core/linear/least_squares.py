@@ -10,6 +10,7 @@ from .. import c
 from ..kernel import Kernel
 from ..store import window
 from . import moments, penalty
+from .deviations import Deviations
 from .features import Features
 from .fit import Fit
 from .gaps import Gaps
@@ -47,13 +48,8 @@ class LeastSquares(Kernel):
         finally:
             self._idle = True
 
-    def predict_with_deviations(
-        self, x: Mapping[Any, Any]
-    ) -> tuple[float, tuple[float, float] | None]:
-        """Predict as of the latest point, and say what the unknown features of `x` cost.
-
-        That is the residuals' deviation without those features and with them, or None.
-        """
+    def predict_with_deviations(self, x: Mapping[Any, Any]) -> tuple[float, Deviations | None]:
+        """Predict as of the latest point, and say what any unknown features of `x` cost."""
         self._enter()
         try:
             self._query(x)
@@ -61,10 +57,11 @@ class LeastSquares(Kernel):
             if not self.lacking:
                 return point, None
             reduced = self.fit.deviation(self.moments)
+            jump, share = self.fit.clumps(self.moments)
             self._omit_nothing()
             self._predict(0.0)
             full = self.fit.deviation(self.moments)
-            return point, (max(reduced, full), full)
+            return point, Deviations(max(reduced, full), full, jump, share)
         finally:
             self._idle = True
 

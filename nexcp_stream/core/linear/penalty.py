@@ -56,6 +56,12 @@ def for_few_rows(features: int, weight: float) -> float:
     return max(3.0 * features / weight - 2.0, LEAST) if weight > features else 1.0
 
 
+def is_flag(moments: Moments, column: int) -> bool:
+    """Say whether a feature takes two values, apart from any that were filled in."""
+    variance = moments.variance(column)
+    return moments.shaped and _beyond_two_values(moments, column, variance) < NEARLY * variance
+
+
 def _for_spikes(moments: Moments, column: int) -> float:
     squares, weight = moments.slow_squares[column], moments.slow_means.weight
     # Among few rows the kurtosis cannot be high, so less of it counts as ordinary.
@@ -72,8 +78,7 @@ def _for_spikes(moments: Moments, column: int) -> float:
 
 def _novelty(moments: Moments, column: int) -> float:
     """Return 1 for a flag that one recent row has set, and less as that row ages or others join."""
-    variance = moments.variance(column)
-    if not _beyond_two_values(moments, column, variance) < NEARLY * variance:
+    if not is_flag(moments, column):
         return 0.0
     rows = _rows(moments, column)
     # A lone row counts as its slow weight, whose tenth power is its tag.
