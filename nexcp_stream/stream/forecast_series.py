@@ -24,8 +24,8 @@ Features = dict[str, Any]
 
 # The model starts to learn after so many values, whose times tell the step and the likely seasons.
 _FIRST_VALUES = 12
-# A longer run of steps without a value is taken for a wrong time.
-_LONGEST_GAP = 100_000
+# A longer run of steps without a value may be due to a wrong time, and is taken for one.
+_LONG_GAP, _LONGEST_GAP = 100, 100_000
 # Forecasts are checked after every value at first, and then after every so many, since a check
 # costs more than learning does. No usual season has this length or a multiple of it.
 _ALL_CHECKED, _CHECK_EVERY = 100, 11
@@ -46,6 +46,7 @@ class ForecastSeries:
     def __init__(self, model: Any, key: Hashable, plan: Plan) -> None:
         self.model = model
         self._key = key
+        self._name = "the series" if key is None else f"the series {key!r}"
         self._plan = plan
         self._settings = settings = plan.settings
         self._columns = Columns(settings, allow_unknown=False) if settings.features else None
@@ -192,12 +193,20 @@ class ForecastSeries:
             )
         steps, found = self._timeline.locate(t)
         held = self._timeline.grid
-        if held and found is not held and self._started and week.holds(held, found, self.latest, t):
+        if not self._started:
+            if week.is_daily(found):  # The timeline looks for closed days only after a gap.
+                found = grid.infer([*self._timeline.times, t])
+        elif held and found is not held and week.holds(held, found, self.latest, t):
             steps, found = held.between(self.latest, t)[0], held
         if steps > _LONGEST_GAP:
             raise BadSeries(
                 f"the time {style.text(t)} is {steps:,} steps after {style.text(self.latest)}; "
                 "correct it, or leave out the rows before it"
+            )
+        if self._started and steps > max(_LONG_GAP, 2 * self._learned):
+            self._plan.notify(
+                f"{self._name} jumps from {style.text(self.latest)} to {style.text(t)}, which is "
+                "far longer than its history; if that time is wrong, correct it"
             )
         self.style = style
         return steps, found
@@ -213,17 +222,16 @@ class ForecastSeries:
         is_closed = week.is_closed(held, t)
         if steps == 1 and not is_closed:
             return held
-        name = "the series" if self._key is None else f"the series {self._key!r}"
         found = week.changed(held, [each[0] for each in kept])
         if found is None:
             if is_closed:
                 self._plan.notify(
-                    f"{name} has a value on a day of the week that usually has none, and it is "
-                    "left out; to use it, give every such day a value"
+                    f"{self._name} has a value on a day of the week that usually has none, and it "
+                    "is left out; to use it, give every such day a value"
                 )
             return held
         self._plan.notify(
-            f"the days of the week on which {name} has values have changed by "
+            f"the days of the week on which {self._name} has values have changed by "
             f"{self.style.text(t)}, so it starts again from its last {len(kept)} values"
         )
         is_dated = getattr(self.model, "periods", None) == held.periods()

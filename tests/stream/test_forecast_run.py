@@ -110,9 +110,17 @@ def test_a_rare_value_on_a_closed_day_is_left_out(extra):
 
 
 @pytest.mark.parametrize(("closed", "weekdays"), [(6, [4, 5, 0, 1]), (0, [4, 5, 6, 1])])
-def test_one_closed_weekday_gives_a_week_of_six_steps(closed, weekdays):
-    (result,) = forecasts(open_on(lambda n: n % 7 != closed), time="day")
+@pytest.mark.parametrize("first", range(140, 147))
+def test_one_closed_weekday_gives_a_week_of_six_steps(closed, weekdays, first):
+    (result,) = forecasts(open_on(lambda n: n >= first and n % 7 != closed), time="day")
     assert_follows_the_week(result, weekdays)
+
+
+def test_a_time_far_beyond_the_history_gets_a_notice():
+    notices, rows = [], days(60)
+    forecasts([*rows, rows[0] | {"day": "2042-03-01"}], notices, time="day")
+    (notice,) = notices
+    assert "from 2024-02-29 to 2042-03-01" in notice
 
 
 @pytest.mark.parametrize(
