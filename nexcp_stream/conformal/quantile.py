@@ -7,7 +7,7 @@ from typing import Any
 
 from river import base
 
-from ..core.clock import Duration
+from ..core.clock import Duration, Time
 from ..core.linear.deviations import Deviations
 from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
@@ -19,14 +19,18 @@ from .interval import Basis, Interval, basis_of, unpredicted
 from .sides import Side, confined, each_end, excess, tails
 from .usual_value import UsualValue
 
+# Our own fits settle on their quantiles. While they are too far apart they are closing in, so the
+# past margins are too large for today. The ends move inwards by at most this share of the way.
+_INWARDS = 0.1
+
 
 class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
     """Intervals whose width follows the features, from a low and a high quantile regressor.
 
     The score is ``max(low - y, y - high)``, and both ends move outwards by its weighted quantile,
-    or inwards if that is negative. Crossed predictions are put in order first. `point` is their
-    middle, to which an interval shrinks rather than be empty. It costs O(log n) on top of the two
-    models.
+    or inwards if that is negative; the default models' by a tenth at most. Crossed predictions are
+    put in order first. `point` is their middle, to which an interval shrinks rather than be empty.
+    It costs O(log n) on top of the two models.
 
     Coverage is at least ``confidence_level - gap`` over the stream as a whole, where the gap is
     small once the models have settled, but never 0. How even it is across the features depends on
@@ -131,11 +135,20 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
             return quantiles, None
         # The fits have widened as if the noise were normal, and they still follow the features.
         level, (low, high) = self.confidence_level, quantiles
-        margin = self._calibration.upper(level, extra.get("t"))
+        margin = self._margin(level, low, high, extra.get("t"))
         normal = NormalDist().inv_cdf(each_end(level, self.side))
         scale = ((high - low) / 2 + margin) / max(normal, 0.1)
         usable = math.sqrt(lacking.added) < scale < math.inf
         return (low, high, scale if usable else lacking.reduced), lacking
+
+    def _margin(self, level: float, low: float, high: float, t: Time | None) -> float:
+        margin = own = self._calibration.upper(level, t)
+        if self.lower is not None or self.upper is not None:
+            return margin
+        if level != self.confidence_level:
+            own = self._calibration.upper(self.confidence_level, t)
+        least = _INWARDS * (low - high) / 2
+        return margin if own >= least else margin + (least - own)
 
     def _new_incomplete(self) -> Calibration:
         """Return a store for signed errors, or for their sizes if its memory is too short."""
@@ -155,7 +168,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         low, high, t = quantiles[0], quantiles[1], extra.get("t")
         point = (low + high) / 2
         if lacking is None:
-            margin = self._calibration.upper(level, t)
+            margin = self._margin(level, low, high, t)
             lower, upper = low - outward(low, margin), high + outward(high, margin)
         else:
             own, scale = self._incomplete or self._new_incomplete(), quantiles[2]

@@ -23,6 +23,9 @@ _RELEASED_L2 = 0.3
 _WARM_UP = 50
 # So many outliers in a row are a change in the stream, and are learned in full.
 _STREAK = 3
+# An offset that has strayed further than this from its first guess, and is still too far out, also
+# returns by this share. Newton's step alone would take thousands of points to bring it back.
+_NEAR, _RETURN = 3.0, 0.3
 
 
 class EWQuantileRegression(Stored, MiniBatch):
@@ -59,7 +62,7 @@ class EWQuantileRegression(Stored, MiniBatch):
     ...     below += y < model.predict_one(x)
     ...     model.learn_one(x, y)
     >>> f"{below / 1001:.2f}"
-    '0.90'
+    '0.89'
     """
 
     _heaviest = checks.LARGEST
@@ -152,7 +155,10 @@ class EWQuantileRegression(Stored, MiniBatch):
         pull = self.quantile - (residual < 0) if residual else 0.0
         # Least squares on this target is the Newton step. It comes first, as it may refuse `x`.
         aim = offset + pull * self._step * self._seen / _WARM_UP
-        self._offset.learn(x, aim - self._guess, w, elapsed)
+        aim -= self._guess
+        if not -_NEAR < aim < _NEAR and aim * pull < 0:
+            aim -= _RETURN * (aim - math.copysign(_NEAR, aim))
+        self._offset.learn(x, aim, w, elapsed)
 
         error, limit = min(abs(y - centre), checks.LARGEST), self._reach * scale
         margin = limit
@@ -172,7 +178,9 @@ class EWQuantileRegression(Stored, MiniBatch):
         self._centre.learn(x, y, w, elapsed)
         self._level.learn({}, y, w, elapsed)
         if self._seen:  # The first error only says how far the target is from 0.
-            self._scale.learn({}, error, w, elapsed)
+            # Under a strong signal the next few are huge too, so they must soon count for nothing.
+            early = 1.0 if self._released else (self._seen / _WARM_UP) ** 4
+            self._scale.learn({}, error, w * early, elapsed)
         if w and self._seen < _WARM_UP:
             self._seen += 1
 

@@ -89,6 +89,20 @@ def test_covers_the_noisiest_quarter_where_one_width_does_not():
     assert noisiest > 0.86 > coverages(nx.ConformalRegressor())[1]
 
 
+@pytest.mark.parametrize(("signal", "first_noise"), [(300, 1), (1, 30)])
+def test_covers_while_the_fits_close_in(signal, first_noise):
+    hits = []
+    for rng in map(np.random.default_rng, range(4)):
+        X, noise = rng.normal(size=(400, 3)), rng.normal(size=400)
+        noise[:100] *= first_noise
+        y = signal * X.sum(axis=1) + noise
+        lower, upper = streams.ends(nx.ConformalQuantileRegressor(), streams.rows(X, y)).T
+        hits += list(((lower <= y) & (y <= upper))[50:])
+    assert np.mean(hits) > 0.86  # With the margin alone it is 0.5 and 0.75.
+    if first_noise == 1:
+        assert (upper - lower)[200:].mean() < 5
+
+
 def test_the_origin_of_the_target_never_shows_in_the_width():
     near, far = ConformalQuantileRegressor(), ConformalQuantileRegressor()
     for x, y in fan(100):

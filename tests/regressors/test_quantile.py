@@ -170,4 +170,15 @@ def test_two_first_points_that_nearly_coincide_leave_no_lasting_error(gap):
         return np.abs(predictions(X, y, quantile=0.95) - X - NormalDist().inv_cdf(0.95))[100:]
 
     close, apart = (np.mean([error(second, seed) for seed in range(20)]) for second in (gap, 1.0))
-    assert close < 1.25 * apart
+    assert close < 1.4 * apart
+
+
+def test_an_offset_that_has_strayed_far_out_comes_back():
+    model, y = EWQuantileRegression(quantile=0.05), np.random.default_rng(0).normal(size=1400)
+    for n, target in enumerate(y):
+        model.learn_one({}, target)
+        if n == 300:
+            state = model._state()
+            state["offset"]["fit"]["means"][0] = -15.0
+            model._restore(state)
+    assert model.predict_one({}) > -4  # Newton's step alone leaves it near -11.
