@@ -120,6 +120,9 @@ class Adaptive(Kernel):
             # Its error is measured and ours is inferred, so it wins unless it is clearly worse.
             if steps > 1.0 or other.errors.variance_over(other.usual) < 1.7 * (excess + louder):
                 middle = other.centre
+                if doubt > spread * spread:  # A prediction that is far off would inflate the scale.
+                    self._write_notes(notes, middle - self.centre.bias.value)
+                    spread = self._spread(notes) if notes[basis.BOUNDED] else spread
                 below = above = excess = other.excess
                 if steps == 1.0:
                     below, above = other.excesses(self.experts.share)
