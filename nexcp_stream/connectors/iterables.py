@@ -18,6 +18,7 @@ from ..stream.findings import Findings
 from ..stream.loop import Loop
 from ..stream.results import Result
 from ..stream.settings import Settings
+from ..stream.spellings import first_clash
 from .files.times import LIKE_A_DATE, runs_backwards
 
 OnError = Callable[[Record, Exception], object]
@@ -252,6 +253,8 @@ class _Runner:
 
     def advise(self) -> None:
         self._check_order()
+        if clash := first_clash(key for key, _ in self._loop.items()):
+            self._loop.notice(f"the keys {clash}")
         self._findings.announce(self._loop.notice)
 
     def _look_for_dates(self, record: Record, row: int) -> None:

@@ -33,7 +33,10 @@ def target(value: Any) -> float:
     try:
         result = number("the target y", value)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{error}; do not learn from a row that has no usable target") from None
+        advice = "do not learn from a row that has no usable target"
+        if isinstance(value, str | bytes):
+            advice = f"convert it to a number, or {advice}"
+        raise type(error)(f"{error}; {advice}") from None
     if abs(result) > LARGEST:
         raise ValueError(f"the target y must be within ±{LARGEST:g}, got {value!r}; rescale it")
     return result

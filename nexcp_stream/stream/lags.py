@@ -33,6 +33,10 @@ class Lags:
             x[name] = history[place][1]
         return True
 
+    def skipped_before(self, number: int) -> bool:
+        """Say whether a row without a target lies between the latest target and this row."""
+        return bool(self._history) and number > self._history[-1][0] + 1
+
     def remember(self, number: int, y: float, steps: int) -> None:
         """Take the target of the prediction with this number."""
         if steps != 1:

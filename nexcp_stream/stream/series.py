@@ -36,7 +36,7 @@ _ONE_STEP = (
 )
 _FAR_AHEAD = (
     "rows without a target lie several steps after the latest known one, so their intervals are "
-    "wide; nexcp forecast, or nx.forecast, is made for that"
+    "wide or unbounded; nexcp forecast, or nx.forecast, is made for that"
 )
 _STAND_IN = (
     "some steps have no value, and this model cannot take an unknown lag, so the latest value "
@@ -72,7 +72,7 @@ class Series:
             owner = None if plan.method.late_labels else _only_model
             self._join = LabelJoin(settings.max_pending, plan.max_age, owner)
             self._early = EarlyLabels(settings.max_pending)
-        # The latest time of a record that `step` got with its target.
+        # The latest time of a record that came with its target.
         self.learned_until = -math.inf
         # These serve only notices, and are not stored.
         self._latest = -math.inf, 0
@@ -130,6 +130,8 @@ class Series:
         if block.times is not None:
             latest = start + int(block.times[start:stop].argmax())
             self._watch_time(block.times.item(latest), block.rows.item(latest))
+            learned = block.times[start:stop][~np.isnan(block.targets[start:stop])]
+            self.learned_until = float(np.fmax.reduce(learned, initial=self.learned_until))
             if self._timeline is not None:
                 for t in block.times[max(start, stop - WINDOW) : stop].tolist():
                     self._timeline.advance(t, self._timeline.grid)
@@ -205,8 +207,12 @@ class Series:
             prediction = Prediction(row, y, interval, id, self._key, t)
             if plan.has_extras:
                 self._add_extras(prediction, x, record, keywords)
-            if steps != 1 and lags is not None and not plan.allows_for_unknown:
-                interval, learnable = self._unbounded(prediction), False
+            if steps != 1 and lags is not None:
+                if not plan.allows_for_unknown:
+                    plan.notify(_STAND_IN, f"see row {row}")
+                    interval, learnable = self._unbounded(prediction), False
+                elif y is None and self._is_beyond(lags):
+                    interval = self._unbounded(prediction)
             if y is not None and learnable:
                 if keywords:
                     self._learn(x, y, issued=interval, **keywords)
@@ -269,9 +275,15 @@ class Series:
             values = record.get(KEPT) or map(record.get, settings.keep)
             prediction.kept = dict(zip(settings.keep, values, strict=True))
 
+    def _is_beyond(self, lags: Lags) -> bool:
+        """Say whether the next row asks a one-step method for a second step or a later one.
+
+        The fit without the latest lags would answer, but it falls behind any trend.
+        """
+        return not self._plan.method.counts_steps and lags.skipped_before(self._predicted + 1)
+
     def _unbounded(self, prediction: Prediction) -> Interval:
-        """Withdraw a prediction that was made from a stand-in for the latest value."""
-        self._plan.notify(_STAND_IN, f"see row {prediction.row}")
+        """Withdraw a prediction that was made without the latest value."""
         low, high = self._plan.y_range
         prediction.interval = whole = Interval(low, high, prediction.interval.point)
         prediction.levels = prediction.levels and dict.fromkeys(prediction.levels, whole)

@@ -69,3 +69,25 @@ def test_a_lone_query_far_ahead_is_told_of_forecasts(t, told, caplog):
     rows = [{"t": n, "y": row["y"]} for n, row in enumerate(ROWS)]
     as_records(nx.FullConformalRegressor(seed=0), [*rows, {"t": t}], time="t", lags=1)
     assert ("nx.forecast" in caplog.text) is told
+
+
+@pytest.mark.parametrize("model", [nx.FullConformalRegressor(seed=0), nx.ConformalRegressor()])
+def test_lags_bound_only_the_first_of_the_coming_rows(model):
+    rows = [{"t": n, "y": 10 * n + row["y"]} for n, row in enumerate(ROWS)]
+    frame = pd.DataFrame([*rows, {"t": 40}, {"t": 41}, {"t": 42}, {"t": 43, "y": 433}])
+    result = nx.run_frame(model.clone(), frame, target="y", time="t", lags=1, levels=[0.8])
+    for upper in result["upper"], result["upper_80"]:
+        assert list(upper[40:] == float("inf")) == [False, True, True, False]
+
+
+@pytest.mark.parametrize("run", [as_records, as_frame])
+@pytest.mark.parametrize(("twin", "told"), [("A\xa0B", True), ("A B ", True), ("A C", False)])
+def test_a_key_that_only_looks_like_a_known_one_is_named(run, twin, told, caplog):
+    rows = [row | {"shop": "A B"} for row in ROWS]
+    run(nx.ConformalRegressor(), [*rows, {"a": 1.0, "b": 1.0, "shop": twin}], key="shop")
+    assert ("look the same" in caplog.text and f"{twin!a}" in caplog.text) is told
+
+
+def test_a_target_that_is_text_gets_the_advice_to_convert_it():
+    with pytest.raises(TypeError, match="got '1'; convert it to a number"):
+        as_records(nx.ConformalRegressor(), [{"y": "1"}])

@@ -118,11 +118,3 @@ def tidy(cell: str) -> str:
     if cell.isascii():
         return cell
     return unicodedata.normalize("NFC", cell.encode(errors="replace").decode())
-
-
-def look(text: str) -> str:
-    """Return what a text looks like: without invisible characters, and with plain spaces."""
-    if not text.isascii():
-        letters = unicodedata.normalize("NFKC", text)
-        text = "".join(letter for letter in letters if unicodedata.category(letter) != "Cf")
-    return " ".join(text.split())

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import filterfalse, islice
 from typing import TYPE_CHECKING, Any
 
+from ...stream.spellings import Spellings
 from ...stream.times import TimeStyle
 from . import cells
 from .errors import BadRow, Unreadable, quote
@@ -17,9 +18,6 @@ if TYPE_CHECKING:
 
 # Cells that decide whether a column holds numbers.
 SAMPLE = 1000
-
-# So many keys or categories are compared for spellings that look the same.
-_MOST_LOOKS = 100_000
 
 
 class Column:
@@ -70,9 +68,8 @@ class NameColumn(Column):
 
     def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
-        # The first spelling of each look, for as long as look-alikes are watched for.
-        self._spellings: dict[str, str] = {}
-        self._watches = name in (context.settings.key, *(context.settings.features or ()))
+        named = context.settings.key, *(context.settings.features or ())
+        self._spellings = Spellings(watching=name in named)
 
     def read_plain(self, batch: Sequence[str]) -> Sequence[str | None]:
         # Names repeat, so each different cell is read once.
@@ -82,21 +79,12 @@ class NameColumn(Column):
     def read(self, cell: Any) -> str | None:
         if isinstance(cell, str):
             name = cells.tidy(cell)
-            if self._watches:
-                self._compare(name)
+            if self._spellings.watching and (clash := self._spellings.clash(name)):
+                self._notice(clash)
             return name or None
         if type(cell) is float and cell.is_integer():  # As pandas makes of integers with a gap.
             return str(int(cell))
         return None if cell is None or cell != cell else str(cell).lower()
-
-    def _compare(self, name: str) -> None:
-        first = self._spellings.setdefault(cells.look(name), name)
-        self._watches = first == name and len(self._spellings) < _MOST_LOOKS
-        if first != name:
-            self._notice(
-                f"{first[:80]!a} and {name[:80]!a} look the same, but are two different values; "
-                "if they are one, spell them one way"
-            )
 
 
 class CategoryColumn(NameColumn):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import Any
 
 from .columns import Column
@@ -38,7 +38,8 @@ class Objects:
         context.watch(self._rows, self._by_column, expects_points=True)
         self._exact = {name for _, name in selection.named}
         self._given = {fold(name): name for _, name in reversed(selection.named)}
-        self._unseen = {name: opt for opt, name in reversed(selection.named + selection.grouped)}
+        asked = [*selection.named, *selection.grouped, *product(["--text"], context.options.text)]
+        self._unseen = {name: option for option, name in reversed(asked)}
         groups = selection.groups.items()
         self._groups = [(context.column(field, False), names) for field, (_, names) in groups]
         self._parts = {fold(name) for option, name in selection.grouped if option != "--keep"}
@@ -80,10 +81,7 @@ class Objects:
             name = field if name in row else name
             if name not in self._exact:  # JSON can spell a lone surrogate, which UTF-8 cannot.
                 name = name.encode(errors="backslashreplace").decode()
-            self._unseen.pop(name, None)
-            for _, grouped in self._selection.grouped:
-                if matches(grouped, [field]):
-                    self._unseen.pop(grouped, None)
+            self._unseen = {n: opt for n, opt in self._unseen.items() if not matches(n, [field])}
             if len(self._names) > MAX_COLUMNS:
                 return name
             self._names[field] = name

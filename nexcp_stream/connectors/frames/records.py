@@ -12,6 +12,7 @@ from ...stream import columns
 from ...stream.fields import joined_key, parts_of
 from ...stream.loop import Loop
 from ...stream.settings import Settings
+from ...stream.spellings import first_clash
 from .. import time_order
 from .column import Cells, Column, cells_of
 from .source import Source
@@ -104,6 +105,8 @@ class Records:
             raise TypeError(
                 f"the key {name!r} must hold text or numbers, not lists; name another column"
             ) from None
+        if clash := first_clash(sorted(key for key in distinct if type(key) is str)):
+            loop.notice(f"the keys {clash}")
         if None in distinct and loop.settings.key == name:
             with suppress(ValueError):  # A `PerKey` may have a key for such rows.
                 default = loop.key_of({str(name): None})

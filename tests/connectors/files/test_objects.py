@@ -115,6 +115,12 @@ def test_a_mistyped_name_is_refused_before_any_record(read, pipe):
     assert read.records == []
 
 
+def test_so_is_a_mistyped_text_column(read):
+    with pytest.raises(WrongCall, match="--text 'shops' is not a column; did you mean 'shop'"):
+        read(LINES, text=["shops"])
+    assert len(read(LINES, text=["SHOP"])) == len(RECORDS)
+
+
 @pytest.mark.slow
 def test_the_first_label_may_come_late(read):
     assert read('{"x": 1}\n' * 80_000 + '{"y": 2}\n')[-1] == {"y": 2}
