@@ -9,10 +9,11 @@ demo: $(VENV)/.installed  ## Intervals on a real stream, and on the paper's chan
 	@$(BIN)/nexcp demo
 
 quick: lint  ## Lint, check types, and run the tests that need no broker and no long simulation
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m 'not slow' --quiet
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m 'not slow' --quiet
 
+# The Kafka tests mostly wait, so four processes pay even on two cores. Each starts its own broker.
 test: lint docs  ## Lint, check types, build the site, and run the tests, the doctests and the docs' code
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest --numprocesses 4 --maxschedchunk 1
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
@@ -27,7 +28,7 @@ floors:  ## The tests that need no broker, on the oldest versions that the packa
 	$(PYTHON) tools/floors.py > $(VENV)-floors/floors.txt
 	$(VENV)-floors/bin/pip install --quiet --disable-pip-version-check \
 	    --constraint $(VENV)-floors/floors.txt --editable ".[dev]"
-	$(VENV)-floors/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup --quiet \
+	$(VENV)-floors/bin/pytest --numprocesses auto --maxprocesses 4 --quiet \
 	    --ignore tests/connectors/kafka
 
 wheel: $(VENV)/.installed-wheel  ## A manylinux wheel in dist/, which installs with no compiler

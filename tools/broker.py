@@ -3,6 +3,7 @@
 import argparse
 import base64
 import contextlib
+import fcntl
 import hashlib
 import os
 import shutil
@@ -71,13 +72,14 @@ def free_ports(count: int) -> list[int]:
 def classpath() -> str:
     """Return Kafka's jars. The first call has Maven fetch them into its local repository."""
     saved = CACHE / f"classpath-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
-    if saved.exists() and all(map(os.path.exists, saved.read_text().split(os.pathsep))):
-        return saved.read_text()
     CACHE.mkdir(exist_ok=True)
-    partial = saved.with_suffix(f".{os.getpid()}")
-    goal = ["dependency:build-classpath", f"-Dmdep.outputFile={partial.resolve()}"]
-    call("Maven could not fetch Kafka", ["mvn", "--batch-mode", "--quiet", "-f", str(POM), *goal])
-    return partial.replace(saved).read_text()
+    with saved.open("a+") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # Two Mavens at once can spoil their repository.
+        file.seek(0)
+        if not all(map(os.path.exists, file.read().split(os.pathsep))):
+            goal = ["dependency:build-classpath", f"-Dmdep.outputFile={saved.resolve()}"]
+            call("Maven could not fetch Kafka", ["mvn", "--batch-mode", "-f", str(POM), *goal])
+        return saved.read_text()
 
 
 class Broker:

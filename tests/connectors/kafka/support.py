@@ -14,12 +14,7 @@ from tools.harness import Client, Process
 
 PASSWORD = secrets.token_hex(12)
 PATIENCE = 60
-# The marks of a test that needs the broker.
-ON_BROKER = [pytest.mark.slow, pytest.mark.xdist_group("kafka")]
-
-
-def on_broker(test):
-    return ON_BROKER[0](ON_BROKER[1](test))
+on_broker = pytest.mark.slow
 
 
 def run_until(app, done):

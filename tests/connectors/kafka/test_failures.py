@@ -9,9 +9,9 @@ import pytest
 
 from tools.harness import wait_for
 
-from .support import ON_BROKER, assert_same, expected, stream
+from .support import assert_same, expected, on_broker, stream
 
-pytestmark = ON_BROKER
+pytestmark = on_broker
 
 COUNT = 50_000
 SLICE = COUNT // 10

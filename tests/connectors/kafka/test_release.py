@@ -10,9 +10,9 @@ import pytest
 
 from nexcp_stream.connectors.kafka import topics
 
-from .support import ON_BROKER, by_key
+from .support import by_key, on_broker
 
-pytestmark = ON_BROKER
+pytestmark = on_broker
 
 FOLDER = Path(__file__).with_name("release")
 

@@ -9,9 +9,9 @@ from nexcp_stream.connectors.kafka.engine import PartitionsLostError
 from nexcp_stream.connectors.kafka.errors import WorkerError
 from nexcp_stream.stream import checkpoint
 
-from .support import ON_BROKER, PATIENCE, assert_same, expected, late, run_until, split, stream
+from .support import PATIENCE, assert_same, expected, late, on_broker, run_until, split, stream
 
-pytestmark = ON_BROKER
+pytestmark = on_broker
 
 MODEL = nx.FullConformalRegressor(seed=0)
 

@@ -15,9 +15,9 @@ from confluent_kafka.admin import (
 from nexcp_stream.connectors.kafka import topics
 from tools.harness import wait_for
 
-from .support import ON_BROKER, PASSWORD, split, stream
+from .support import PASSWORD, on_broker, split, stream
 
-pytestmark = ON_BROKER
+pytestmark = on_broker
 
 HOUR = 3_600_000
 LENIENT = {

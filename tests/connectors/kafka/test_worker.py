@@ -14,9 +14,9 @@ import pytest
 from nexcp_stream.connectors.kafka import store
 from tools.harness import ROOT
 
-from .support import ON_BROKER, PASSWORD, assert_same, by_key, expected, late, split, stream
+from .support import PASSWORD, assert_same, by_key, expected, late, on_broker, split, stream
 
-pytestmark = ON_BROKER
+pytestmark = on_broker
 
 
 @pytest.mark.parametrize(
