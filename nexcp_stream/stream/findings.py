@@ -305,4 +305,6 @@ def is_sentinel(value: float, low: float, high: float) -> bool:
     distance, spread = max(low - value, value - high), high - low
     if _NINES.fullmatch(repr(value)) or value in _MACHINE_LIMITS:
         return distance > spread / 2
+    if distance > (20 if value == 0 else 1000) * spread:  # Such as NetCDF's 9.97e36.
+        return True
     return value < 0 <= low and value.is_integer() and distance > 2 * spread

@@ -85,6 +85,13 @@ def test_a_sentinel_is_named_with_its_row(column, code, row):
     assert f"--missing {code}" in sentinel.message
 
 
+@pytest.mark.parametrize(("code", "told"), [(9.96921e36, True), (0.0, True), (1050.0, False)])
+def test_so_is_any_value_that_is_absurdly_far_out(code, told):
+    rows = table(y=np.random.default_rng(0).normal(1000, 2, 300))
+    rows[100]["y"] = code
+    assert ("sentinel" in found(rows)) is told
+
+
 def test_nines_among_their_like_are_no_sentinel():
     values = np.random.default_rng(0).integers(-90, 990, 300).tolist()
     assert "sentinel" not in found(table(x=[*values, -99, 0], y=[999, *values, -99]))
