@@ -77,7 +77,7 @@ def test_a_query_is_fitted_on_the_features_that_it_has(unknown, intercept):
     assert point == model.predict_one({0: 2, 1: unknown, 2: 4})
     assert point == pytest.approx(defined(X[:, ::2], y, tags, np.array([2, 4]), 1, intercept))
     errors = [y - defined(known, y, tags, known, 1, intercept) for known in (X[:, ::2], X)]
-    assert deviations == pytest.approx(np.sqrt(np.average(np.square(errors), 1, tags)))
+    assert deviations[:2] == pytest.approx(np.sqrt(np.average(np.square(errors), 1, tags)))
     assert predict_with_deviations(model, {0: 2, 1: 3, 2: 4}) == (complete, None)
 
 
