@@ -15,6 +15,7 @@ from ..core.pool import Guess, History, Pool
 from ..core.store import outward
 from ..core.stored import Stored
 from . import predictor
+from .fields import is_missing
 
 # The basis of a young key's interval is the model's own basis and point, any guess, and one of
 # these. They tell a late label what its interval holds, and are beyond any number in a model.
@@ -93,12 +94,16 @@ class PooledRegressor(Pooled):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self._issue = predictor.issuer(model, "intervals")
+        self._own_fit = predictor.allows_for_unknown(model)
 
     def predict_interval(
         self, x: Features, confidence_level: float | None = None, **kwargs: Any
     ) -> Interval:
         if self._history is None:
             return self._issue(x, confidence_level=confidence_level, **kwargs)  # type: ignore[no-any-return]
+        if self._lacks(x):
+            alone: Interval = self._issue(x, confidence_level=confidence_level, **kwargs)
+            return Interval(alone.lower, alone.upper, alone.point, _extended(alone, None))
         own: Interval = self._issue(x, **kwargs)
         if (borrowed := self._borrowed(own, confidence_level, kwargs)) is not None:
             return borrowed
@@ -107,7 +112,7 @@ class PooledRegressor(Pooled):
         return Interval(own.lower, own.upper, own.point, _extended(own, self._guess(own, kwargs)))
 
     def predict_distribution(self, x: Features, **kwargs: Any) -> Distribution:
-        if self._history is not None and (pool := self._lender()) is not None:
+        if self._history is not None and (pool := self._lender()) and not self._lacks(x):
             own = self._issue(x, **kwargs)
             if (guess := self._guess(own, kwargs)) is not None:
                 law, point = pool.sample(guess), self._point(own, guess, pool)
@@ -140,7 +145,9 @@ class PooledRegressor(Pooled):
     ) -> None:
         own, guess = self._parts(issued, kwargs) if isinstance(issued, Interval) else (issued, None)
         pool, history, leaves = self._pool, self._history, False
-        if history is not None and pool is not None:
+        if history is not None and self._lacks(x):
+            guess = None
+        elif history is not None and pool is not None:
             if issued is None:
                 guess = self._guess(self._issue(x, **kwargs), kwargs)
             if pool.may_leave(history) and self._is_bounded(alone := self._issue(x, **kwargs)):
@@ -155,6 +162,10 @@ class PooledRegressor(Pooled):
     def observe(self, y: float, issued: Interval) -> None:
         """Take a label that the model itself cannot learn, since its lags are not complete."""
         self._take(y, self._parts(issued, {})[1], 1.0, 1)
+
+    def _lacks(self, x: Features) -> bool:
+        """Say whether our own fit lacks a feature. The pool's scores are of complete rows."""
+        return self._own_fit and any(map(is_missing, x.values()))
 
     def _take(self, y: float, guess: Guess | None, w: float, steps: float) -> None:
         if self._history is not None and self._pool is not None:

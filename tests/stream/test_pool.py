@@ -435,3 +435,13 @@ class OwnScore:
 def test_a_model_that_cannot_pool_is_refused(model, message):
     with pytest.raises(ValueError, match=message):
         nx.PerKey(model, by="key", pool=True)
+
+
+@pytest.mark.parametrize("model", [nx.ConformalRegressor(), nx.AdaptiveConformalRegressor()])
+def test_a_young_key_allows_for_an_unknown_feature(model):
+    rng, pooled = np.random.default_rng(0), nx.PerKey(model, by="k", pool=True)
+    for n, x in enumerate(rng.normal(size=750)):
+        pooled.learn_one({"k": n % 30, "x": x}, 20 + 5 * x + rng.normal())
+    ys = 20 + 5.1 * rng.normal(size=200)
+    intervals = [pooled.predict_interval({"k": key, "x": None}) for key in range(30)]
+    assert np.mean([[y in each for y in ys] for each in intervals]) > 0.8  # The pool gives 0.3.
