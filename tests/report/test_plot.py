@@ -13,7 +13,12 @@ from nexcp_stream.stream.results import Outcome, Prediction
 
 from ..conftest import ROOT
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The oldest matplotlib calls pyparsing by names that are deprecated.
+pytestmark = pytest.mark.filterwarnings(
+    "error",
+    "ignore::DeprecationWarning:matplotlib._mathtext",
+    "ignore::DeprecationWarning:pyparsing",
+)
 
 BAND = nx.Interval(-1.5, 1.5)
 

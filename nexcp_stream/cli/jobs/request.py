@@ -76,7 +76,7 @@ class Request:
         for option, path in paths.items():
             if option != "--checkpoint" and option != "--plot" and path.lower().endswith(_NOT_TEXT):
                 raise WrongCall(
-                    f"{option} {path!r} would get plain text, which its name denies; "
+                    f"{option} {path!r} is not the name of a plain text file; "
                     "end it in .csv, .jsonl or .parquet, and convert it afterwards"
                 )
             if path != "-":
