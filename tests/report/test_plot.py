@@ -14,11 +14,10 @@ from nexcp_stream.stream.results import Outcome, Prediction
 from ..conftest import ROOT
 
 # The oldest matplotlib calls pyparsing by names that are deprecated.
-pytestmark = pytest.mark.filterwarnings(
-    "error",
-    "ignore::DeprecationWarning:matplotlib._mathtext",
-    "ignore::DeprecationWarning:pyparsing",
-)
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.filterwarnings("ignore:'[a-zA-Z]+' (argument is )?deprecated"),
+]
 
 BAND = nx.Interval(-1.5, 1.5)
 
