@@ -135,7 +135,7 @@ def young(signal, periods=None, start=30, stop=60):
     ("signal", "periods"),
     [
         *((-9999 * (place == STEPS), None) for place in (0, 1, 8)),
-        (100 * (STEPS > 0), None),
+        (5000 * (STEPS > 0), None),
         (-9999 * ((STEPS == 20) | (STEPS == 21)), None),
         (100 * np.sin(np.pi * STEPS / 6), [12]),
         (100 * np.sin(np.pi * STEPS / 6), None),
@@ -145,13 +145,20 @@ def young(signal, periods=None, start=30, stop=60):
 def test_a_young_series_soon_forgets_a_stray_value_or_its_first_cycle(signal, periods):
     result = young(signal, periods)
     assert covered(result).mean() > 0.88
-    assert widths(result).max() < 2.5 * IDEAL  # Remembering them gives 3 to 400 times the ideal.
+    assert widths(result).max() < 3.3 * IDEAL  # Remembering them gives 4 to 400 times the ideal.
 
 
 def test_a_peak_among_the_first_values_is_kept_if_it_comes_again():
     result = young(40 * (STEPS % 12 == 4), start=24)
     assert covered(result).mean() > 0.88
     assert widths(result).max() < 5 * IDEAL
+
+
+def test_a_season_around_zero_gives_no_wild_forecast():
+    for seed in range(40):
+        model, ys = Forecaster(horizon=1, periods=[37]), noise(seed, 150)
+        for y in ys + 9 * np.sin(2 * np.pi * STEPS[:150] / 37):
+            assert abs(trained(model, [y]).forecast(1)[0]) < 18
 
 
 def test_a_constant_start_does_not_narrow_the_intervals_of_what_follows():

@@ -9,7 +9,7 @@ from .rows cimport Rows
 from .shapes cimport Shapes
 
 cdef Py_ssize_t SIZE, BELOW, ABOVE, KEPT
-cdef double MISSES, PRIOR_ERRORS, TINY
+cdef double MISSES, PRIOR_ERRORS, SETTLED, TINY
 
 @cython.final
 cdef class Calibration:

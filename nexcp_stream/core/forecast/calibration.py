@@ -21,6 +21,8 @@ MISSES = 100.0
 # A size that rests on n independent errors is itself uncertain. Like Student's t, the arms allow
 # for that by a share of 1 / n. What was expected before any error counts as so many.
 PRIOR_ERRORS = 8.0
+# That share is halved at so many errors, since the feedback has then had time to act.
+SETTLED = 200.0
 TINY = 1e-140
 
 
@@ -102,9 +104,11 @@ class Calibration:
         """Write each rung's quantiles, below and above, wider while they rest on few errors."""
         paths = self.shapes.paths
         tail = 1.0 - level if self.sign or paths else 0.5 * (1.0 - level)
+        errors = self.shapes.errors()
+        youth = 1.0 / (1.0 + errors * errors / (SETTLED * SETTLED))
         for rung in range(rungs):
             ahead = ladder.step_of(rung, self.horizon)
-            margin = 1.0 + 1.0 / (self.shapes.errors() / self.growth.overlap(ahead) + PRIOR_ERRORS)
+            margin = 1.0 + youth / (errors / self.growth.overlap(ahead) + PRIOR_ERRORS)
             above = margin * self.shapes.reach(rung, ahead, tail, True)
             below = above if paths else margin * self.shapes.reach(rung, ahead, tail, False)
             self.reaches[2 * rung], self.reaches[2 * rung + 1] = below, above

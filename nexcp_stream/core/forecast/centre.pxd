@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from . cimport profile, rows
+from . cimport rows
 from .. cimport c
 from ..adaptive cimport average
 from ..adaptive.tracking_fit cimport TrackingFit

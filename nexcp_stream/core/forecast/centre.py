@@ -9,7 +9,7 @@ from typing import Any
 from .. import c
 from ..adaptive import average
 from ..adaptive.tracking_fit import TrackingFit
-from . import profile, rows
+from . import rows
 from .mixture import Mixture
 from .rows import Rows
 
@@ -20,10 +20,10 @@ ERRORS_RATE, LEVEL_RATE, RISE_RATE = 0.2, 0.05, 0.15
 # The regressions begin after this many values. They use this many inputs, and more for a period.
 ADULT, INPUTS, SEASONAL_INPUTS = 48, 4, 4
 # The ridge is larger while a regression is young, and at far steps, whose errors overlap.
-FIT_DECAY, RIDGE, YOUNG_RIDGE, PRIOR = 0.999, 0.01, 6.0, 15.0
+FIT_DECAY, RIDGE, YOUNG_RIDGE, PRIOR = 0.999, 0.01, 3.0, 15.0
 # In units of the usual error: where an error stops counting by its square, and the most correction.
 HUBER, MOST = 1.5, 4.0
-TRUST_RATE, TRUST_DOUBT, SIZE_RATE = 0.003, 0.07, 0.02
+TRUST_RATE, TRUST_DOUBT, SIZE_RATE = 0.003, 0.03, 0.02
 TINY = 1e-100
 
 
@@ -101,7 +101,6 @@ class Centre:
     def again(self, periods: Sequence[int], keep: int) -> Centre:
         """Return a centre with other periods that has learned the values that this one keeps."""
         centre = Centre(self.horizon, periods, keep)
-        centre.mixture.unscored = self.mixture.unscored if centre.shorter == self.shorter else 0
         unused = c.zeros("d", self.horizon)
         for lag in range(self.values.size - 1, -1, -1):
             row = self.values.back(lag)
@@ -166,7 +165,7 @@ class Centre:
             inputs = c.at(self.inputs, INPUTS + season * SEASONAL_INPUTS)
             inputs[0] = inputs[1] = inputs[2] = inputs[3] = 0.0
             if lag + period < values.size:
-                same = lag + profile.to_same_phase(ahead, period)
+                same = lag + rows.to_same_phase(ahead, period)
                 before = values.back(same)[rows.VALUE] - point
                 inputs[0] = before
                 inputs[1] = before + last - values.back(lag + period)[rows.VALUE]

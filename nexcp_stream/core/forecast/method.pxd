@@ -25,7 +25,7 @@ cdef class Method(Kernel):
     cdef double level, least, least_positive
     cdef object given_periods, given
     cdef bint wraps
-    cdef int64_t count, errors, gap, review
+    cdef int64_t count, errors, gap, review, unscored
     cdef Centre centre
     cdef Scale scale
     cdef Growth growth
@@ -42,7 +42,7 @@ cdef class Method(Kernel):
     @cython.locals(floored=bint, bounded=Py_ssize_t)
     cdef void _ends(self, Py_ssize_t steps, double level, bint total, bint joint, double* points, double* units, double* lower, double* upper)
     cdef void _units(self, Py_ssize_t steps, double* points, double* out) noexcept
-    cdef void _step(self, double value, bint known, double slack, int64_t first)
+    cdef void _step(self, double value, bint known, double slack)
     cdef void _issue(self, bint wanted)
     cdef void _finish(self, double value, bint known)
     cdef void _start_calibrations(self)

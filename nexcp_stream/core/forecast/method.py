@@ -73,6 +73,7 @@ class Method(Kernel):
         self.given = c.zeros("d", 0)
         self.count = self.errors = self.gap = 0
         self.review = FIRST_REVIEW
+        self.unscored = 1  # So many first steps have no forecast. Only the centre learns from them.
         # The least value so far, and the least that was positive.
         self.least = self.least_positive = 1e300
 
@@ -92,7 +93,7 @@ class Method(Kernel):
                     min(self.least_positive, y) if y > 0.0 else self.least_positive
                 )
             if known or self.count:
-                self._step(y - effect, known, self._near_zero() if y == 0.0 else 0.0, 1)
+                self._step(y - effect, known, self._near_zero() if y == 0.0 else 0.0)
             if self.wraps:
                 self.given = c.zeros("d", 0)
             if known and self.count >= self.review:
@@ -197,9 +198,8 @@ class Method(Kernel):
         for step in range(steps if self.gap else 0):
             out[step] *= self.growth.widening(step, self.gap)
 
-    def _step(self, value: float, known: bool, slack: float, first: int) -> None:
-        """Take a step. Only the centre learns from the `first` ones, which have no forecast."""
-        if self.count < first:
+    def _step(self, value: float, known: bool, slack: float) -> None:
+        if self.count < self.unscored:
             self.centre.issue(False, self.centre.inputs)
             self.centre.learn(value, known)
         else:
@@ -316,30 +316,28 @@ class Method(Kernel):
         wide for long, and then too narrow, having learned that errors stay below their scale.
         """
         values, period = self.centre.values, self.centre.shorter
-        before = unscored = self.centre.mixture.unscored
+        unscored = self.unscored
         known = 0.0
         for lag in range(self.count - period - 1):
             known += values.back(lag)[rows.KNOWN]
         if known < PROOF:
             return
         if self.centre.mixture.seasonal_loss() < PROVEN:
-            unscored = period - 1
+            unscored = period + 1  # The first cycle, and a value by which to weigh its smoothers.
         mended = self.count >= UNREPEATED and outliers.mend_start(values, BOUNDED + 1)
-        if mended or unscored != before:
+        if mended or unscored != self.unscored:
             self._start_again(unscored)
 
     def _start_again(self, unscored: int) -> None:
-        """Learn the values again, but not the errors that follow the first `unscored` of them."""
+        """Learn the values again, with no errors from the first `unscored` of them."""
         values, errors, review = self.centre.values, self.errors, self.review
         least, least_positive = self.least, self.least_positive
         self._clear(self.periods)
         self.least, self.least_positive, self.review = least, least_positive, review
-        self.centre.mixture.unscored = unscored
+        self.unscored = unscored
         for lag in range(values.size - 1, -1, -1):
             value, known = values.back(lag)[rows.VALUE], values.back(lag)[rows.KNOWN] != 0.0
-            slack = self._near_zero() if value == 0.0 else 0.0
-            # The smoothers of a season have their first loss one value after its first cycle.
-            self._step(value, known, slack, unscored + 2 if unscored else 1)
+            self._step(value, known, self._near_zero() if value == 0.0 else 0.0)
         self.errors = errors  # An interval that was bounded stays so.
 
     def _arguments(self) -> tuple[Any, ...]:
@@ -349,7 +347,7 @@ class Method(Kernel):
         self._enter()
         try:
             return {
-                "counts": [self.count, self.errors, self.gap, self.review],
+                "counts": [self.count, self.errors, self.gap, self.review, self.unscored],
                 "least": [self.least, self.least_positive],
                 "periods": list(self.periods),
                 "given": self.given[:],
@@ -382,7 +380,8 @@ class Method(Kernel):
             periods = tuple([checks.count("period", each, 2) for each in state["periods"][:2]])
         self._clear(periods)
         counts = [c.truncate(average.stored(each, 0.0, 2.0**53)) for each in state["counts"]]
-        self.count, self.errors, self.gap, self.review = counts
+        self.count, self.errors, self.gap, self.review, unscored = counts
+        self.unscored = max(unscored, 1)
         self.least, self.least_positive = [
             average.stored(each, -1e300, 1e300) for each in state["least"]
         ]

@@ -19,7 +19,7 @@ cdef class Mixture:
     cdef object periods, owner
     cdef Rows values
     cdef list layers
-    cdef int64_t count, unscored
+    cdef int64_t count
     cdef double change, zeros
     cdef double* scored
     cdef double* totals

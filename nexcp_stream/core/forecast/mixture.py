@@ -35,7 +35,6 @@ class Mixture:
         self.rungs = ladder.rungs(horizon)
         self.layers: list[Layer] = []
         self.count = 0
-        self.unscored = 0  # The forecasts that follow so many first values count for nothing.
         self.change = 0.0  # The usual size of a change, which is the unit of the losses.
         # The share of zeros. Absolute errors would favour a forecast of 0 for intermittent demand,
         # so that share of the loss is the squared error, which favours the mean.
@@ -120,7 +119,7 @@ class Mixture:
             return
         for rung in range(self.rungs):
             ahead = ladder.step_of(rung, self.horizon)
-            if ahead >= self.count - self.unscored:
+            if ahead >= self.count:
                 break
             self.scored[rung] += 1.0
             rate = ladder.rate(LOSS_RATE, self.scored[rung], LOSS_RECENCY)
@@ -159,7 +158,6 @@ class Mixture:
             layers.append(layer.state())
         return {
             "count": self.count,
-            "unscored": self.unscored,
             "change": self.change,
             "zeros": self.zeros,
             "rungs": self.owner[: 2 * self.rungs],
@@ -168,7 +166,6 @@ class Mixture:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.count = c.truncate(average.stored(state["count"], 0.0, 2.0**53))
-        self.unscored = c.truncate(average.stored(state["unscored"], 0.0, 2.0**53))
         self.change = average.stored(state["change"], 0.0, INF)
         self.zeros = average.stored(state["zeros"], 0.0, 1.0)
         average.load(self.scored, state["rungs"], 2 * self.rungs)

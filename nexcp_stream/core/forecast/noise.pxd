@@ -1,6 +1,6 @@
 cimport cython
 
-from . cimport profile
+from . cimport rows
 from ..adaptive cimport average
 from .rows cimport Rows
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..adaptive import average
-from . import profile
+from . import rows
 from .rows import Rows
 
 # The two columns: of the one-step errors, and of the errors at all steps ahead.
@@ -47,13 +47,13 @@ class Noise:
         """Return the ratio `ahead` steps after an origin `lag` ago, as it was known then."""
         if not self.period:
             return 1.0
-        rows, same = self.rows, lag + profile.to_same_phase(ahead, self.period)
-        if same + 1 >= rows.size:
+        same = lag + rows.to_same_phase(ahead, self.period)
+        if same + 1 >= self.rows.size:
             return 1.0
         after = same - 1 if same > lag else lag + self.period - 1
-        beside = rows.back(same + 1)[column] + rows.back(after)[column]
+        beside = self.rows.back(same + 1)[column] + self.rows.back(after)[column]
         share = max(NEIGHBOURS, self.period / (4.0 * self.period + self.age))
-        return share * beside + (1.0 - 2.0 * share) * rows.back(same)[column]
+        return share * beside + (1.0 - 2.0 * share) * self.rows.back(same)[column]
 
     def state(self) -> dict[str, Any]:
         return {"age": self.age, "ratios": self.rows.state()}

@@ -1,5 +1,7 @@
 cimport cython
+from libc cimport math
 
+from . cimport rows
 from .. cimport c
 from ..adaptive cimport average
 from .rows cimport Rows
@@ -12,7 +14,7 @@ cdef class Profile:
     cdef Py_ssize_t period
     cdef Profile inner
     cdef Rows values, rows
-    cdef double age, mean, first_mean
+    cdef double age, mean, first_mean, size
 
     cdef void start(self)
     cdef double season(self, Py_ssize_t version, Py_ssize_t lag, Py_ssize_t ahead) noexcept
@@ -22,9 +24,8 @@ cdef class Profile:
     cdef void shift(self, double jump) noexcept
     cdef double _seen(self, Py_ssize_t version, Py_ssize_t lag) noexcept
     cdef void _remove_trend(self, double* row) noexcept
-    cdef double _exact_mean(self) noexcept
+    cdef void _add_up(self) noexcept
     cdef dict state(self)
     cdef void restore(self, state)
 
-cdef Py_ssize_t to_same_phase(Py_ssize_t ahead, Py_ssize_t period) noexcept
 cdef double _factor(double value, double usual) noexcept

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from .. import c
 from ..adaptive import average
+from . import rows
 from .rows import Rows
 
 # The versions. The odd ones are factors. `LATEST` simply repeats the last cycle.
@@ -28,10 +30,12 @@ class Profile:
         self.values = values
         self.rows = Rows(VERSIONS, period + horizon + 1)
         self.age = self.mean = self.first_mean = 0.0
+        self.size = 0.0  # The mean absolute value. A factor over a mean near 0 would be wild.
 
     def start(self) -> None:
         """Take the first profile from the latest cycle of values."""
-        self.mean = self.first_mean = self._exact_mean()
+        self._add_up()
+        self.first_mean = self.mean
         for lag in range(self.period - 1, -1, -1):
             row = self.rows.push()
             for version in range(VERSIONS):
@@ -56,15 +60,17 @@ class Profile:
             out[version] = row[version] * factor if version & 1 else row[version] + term
 
     def row(self, lag: int, ahead: int) -> c.Doubles:
-        return self.rows.back(lag + to_same_phase(ahead, self.period))
+        return self.rows.back(lag + rows.to_same_phase(ahead, self.period))
 
     def learn(self, known: bool) -> None:
         """Take in the newest of the values. If it is not `known`, the profile stays as it is."""
         period = self.period
         self.age += 1.0
-        self.mean += (self.values.back(0)[0] - self.values.back(period)[0]) / period
+        new, old = self.values.back(0)[0], self.values.back(period)[0]
+        self.mean += (new - old) / period
+        self.size += (math.fabs(new) - math.fabs(old)) / period
         if self.age % period == 0.0:  # Rounding errors would otherwise stay for ever.
-            self.mean = self._exact_mean()
+            self._add_up()
         row = self.rows.push()
         c.move(row, self.rows.back(period), VERSIONS)
         if self.age < period:
@@ -76,7 +82,8 @@ class Profile:
             row[version] += rate * (self._seen(version, 0) - row[version])
 
     def shift(self, jump: float) -> None:
-        self.mean += jump
+        """Follow the values, which have been raised by `jump`."""
+        self._add_up()
         self.first_mean += jump
 
     def _seen(self, version: int, lag: int) -> float:
@@ -87,7 +94,7 @@ class Profile:
             inner = self.inner.season(version & 1, lag % self.inner.period, 0)
         if not version & 1:
             return value - inner - self.mean
-        return _factor(value, self.mean * inner)
+        return _factor(value, self.size * inner if self.mean > 0.0 else 0.0)
 
     def _remove_trend(self, row: c.Doubles) -> None:
         """The first cycle could not tell a trend from the season. The second one can."""
@@ -97,28 +104,24 @@ class Profile:
         for version in range(VERSIONS):
             row[version] = row[version] * factor if version & 1 else row[version] + rise
 
-    def _exact_mean(self) -> float:
-        total = 0.0
+    def _add_up(self) -> None:
+        total = size = 0.0
         for lag in range(self.period):
             total += self.values.back(lag)[0]
-        return total / self.period
+            size += math.fabs(self.values.back(lag)[0])
+        self.mean, self.size = total / self.period, size / self.period
 
     def state(self) -> dict[str, Any]:
-        return {"age": self.age, "means": [self.mean, self.first_mean], "rows": self.rows.state()}
+        means = [self.mean, self.first_mean, self.size]
+        return {"age": self.age, "means": means, "rows": self.rows.state()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        mean, first_mean = state["means"]
+        mean, first_mean, size = state["means"]
         self.age = average.stored(state["age"], 0.0, 2.0**53)
         self.mean = average.stored(mean, -1e300, 1e300)
         self.first_mean = average.stored(first_mean, -1e300, 1e300)
+        self.size = average.stored(size, -1e300, 1e300)
         self.rows.restore(state["rows"], self.period)
-
-
-def to_same_phase(ahead: int, period: int) -> int:
-    """Return how far before an origin lies the latest step of the same phase as one `ahead`."""
-    if ahead <= period:  # Spares the slow division in the usual case.
-        return period - ahead if ahead else 0
-    return period - 1 - (ahead - 1) % period
 
 
 def _factor(value: float, usual: float) -> float:

@@ -17,3 +17,5 @@ cdef class Rows:
     cdef object state(self)
     @cython.locals(size=Py_ssize_t)
     cdef void restore(self, values, Py_ssize_t least)
+
+cdef Py_ssize_t to_same_phase(Py_ssize_t ahead, Py_ssize_t period) noexcept

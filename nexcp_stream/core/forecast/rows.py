@@ -61,3 +61,10 @@ class Rows:
             self._reserve(size)
             average.load(self.cells, values, size * self.width)
             self.size, self.newest = size, size - 1
+
+
+def to_same_phase(ahead: int, period: int) -> int:
+    """Return how far before an origin lies the latest step of the same phase as one `ahead`."""
+    if ahead <= period:  # Spares the slow division in the usual case.
+        return period - ahead if ahead else 0
+    return period - 1 - (ahead - 1) % period

@@ -18,11 +18,11 @@ from .rows import Rows
 FAST, MEDIUM, SLOW, ALL, MEDIUM_SHARE, SLOW_SHARE, NEAR_SEASON, SEASON, LONG_SEASON = range(9)
 GUESSES = 9
 # The guesses' first weights. The table is read through a pointer, as compiled code needs.
-TABLE = array("d", [0.07, 0.1, 0.13, 0.03, 0.16, 0.43, 0.03, 0.03, 0.02])
+TABLE = array("d", [0.07, 0.08, 0.1, 0.03, 0.12, 0.36, 0.08, 0.1, 0.06])
 PRIORS = c.doubles(TABLE)
 FAST_RATE, MEDIUM_RATE, SLOW_RATE = 0.3, 0.035, 0.005
 # How far one error moves the weights, and how fast they return to where they began.
-LEARNING, RETURN = 0.06, 0.0002
+LEARNING, RETURN = 0.1, 0.0002
 MOST_SURPRISE, MOST_RATIO, FLOOR = 6.0, 8.0, 0.6
 TINY = 1e-140
 
