@@ -48,7 +48,8 @@ sanitize: $(VENV)/.installed-dev  ## The kernels' tests, with bounds checks and 
 	&& LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	   ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 	   $(BIN)/python -m pytest --capture=sys tests/core tests/regressors/test_linear.py \
-	   $(addprefix tests/conformal/test_,adaptive.py full.py jackknife.py) tests/batch/test_streaming.py
+	   tests/conformal/test_adaptive*.py $(addprefix tests/conformal/test_,full.py jackknife.py) \
+	   $(addprefix tests/stream/test_,block.py pool.py) tests/batch/test_streaming.py
 
 kafka:  ## Apache Kafka on 127.0.0.1:9092, until Ctrl-C. It needs Java 17 and Maven
 	$(PYTHON) -m tools.broker

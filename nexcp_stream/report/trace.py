@@ -194,7 +194,7 @@ class Lane:
         while True:
             used = np.flatnonzero(self.bins["row_count"] + self.bins["label_row_count"])
             shift = max(math.ceil((first - low) / self._rows_per_bin), 0)
-            if shift + max((high - first) // self._rows_per_bin, used.max(initial=0)) < BINS:
+            if shift + max((high - first) // self._rows_per_bin, int(used.max(initial=0))) < BINS:
                 break
             self._merge_pairs()
         if shift:  # The bins that come round from the end are empty.
