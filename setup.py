@@ -21,6 +21,13 @@ if sanitize:
 if sys.platform == "win32":
     flags = []
 
+declarations = sorted(Path("nexcp_stream/core").rglob("*.pxd"))
+# Cython overlooks `from . cimport module`, so any changed declaration renews every kernel.
+changed = max(path.stat().st_mtime for path in declarations)
+for generated in Path("build/c").rglob("*.c"):
+    if generated.stat().st_mtime < changed:
+        generated.unlink()
+
 kernels = cythonize(
     [
         Extension(
@@ -29,7 +36,7 @@ kernels = cythonize(
             extra_compile_args=flags,
             extra_link_args=flags,
         )
-        for types in sorted(Path("nexcp_stream/core").rglob("*.pxd"))
+        for types in declarations
         if types.stem != "c"
     ],
     build_dir="build/c",
