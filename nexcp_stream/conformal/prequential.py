@@ -146,7 +146,6 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         t: Time | None = None,
         **kwargs: Any,
     ) -> None:
-        # The usual call is served here, since a second frame would cost as much as the store.
         """Score the regressor's prediction for a point, and then let it learn unless `frozen`.
 
         Parameters
@@ -162,6 +161,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         kwargs
             Passed on to the regressor.
         """
+        # The usual call is served here, since a second frame would cost as much as the store.
         if (
             (self._direct and w == 1.0 and t is None and not kwargs)
             and (type(y) is float and _LOWEST <= y <= _HIGHEST)
