@@ -282,7 +282,15 @@ class JackknifeEnds(Ends):
             out, row, mean = c.at(self.whitened, i * BLOCK), fit.factor.row(i), fit.centre[i + 1]
             for index in range(count):
                 out[index] = column[index] - mean
-            for j in range(i):
+            # Four earlier columns at once, which spares three in four of the writes.
+            for quad in range(i >> 2):
+                j = 4 * quad
+                f0, f1, f2, f3 = row[j], row[j + 1], row[j + 2], row[j + 3]
+                e0, e1 = c.at(self.whitened, j * BLOCK), c.at(self.whitened, (j + 1) * BLOCK)
+                e2, e3 = c.at(e1, BLOCK), c.at(e1, 2 * BLOCK)
+                for k in range(count):
+                    out[k] = out[k] - f0 * e0[k] - f1 * e1[k] - f2 * e2[k] - f3 * e3[k]
+            for j in range(i & ~3, i):
                 earlier, factor = c.at(self.whitened, j * BLOCK), row[j]
                 for index in range(count):
                     out[index] -= factor * earlier[index]
