@@ -1,6 +1,6 @@
 """A Kafka worker against a trivial stateful Quix Streams step, on a broker that this starts.
 
-It takes under three minutes, and needs Linux, Java and Maven. `--only latency` adds a table.
+It takes about five minutes, and needs Linux, Java and Maven. `--only latency` adds a table.
 """
 
 import argparse
@@ -30,6 +30,7 @@ Record = dict[str, float]
 
 PARTITIONS = 4
 MB = 2**20
+TURNS = 3
 WINDOW = 1400  # Records after which a model at the default decay has its full size.
 
 # It counts each key's records, and writes a result of the same shape as ours.
@@ -122,6 +123,12 @@ class Bench:
         worker.stop()
         return speed
 
+    def afresh(self, contender: str, source: str, count: int) -> Speed:
+        """Measure a new group on a topic."""
+        target = self.topic()
+        with self.start(contender, source, target) as worker:
+            return self.speed(worker, target, count)
+
     def _is_committed(self, group: str) -> bool:
         offsets = self.client.offsets(group)
         return any(sum(offsets.values()) == self.written(topic) for topic, _ in list(offsets)[:1])
@@ -142,16 +149,20 @@ def heading(first: str) -> str:
 
 
 def throughput(bench: Bench, scale: float) -> None:
-    """Measure new keys. The default cache holds the 10,000, and a fifth of the 100,000."""
+    """Measure new keys, and print the turn with the median ratio.
+
+    The default cache holds the 10,000, and a fifth of the 100,000.
+    """
     print(heading("Keys and records"))
     for keys, count in (10, 150_000), (10_000, 100_000), (100_000, 200_000):
         count = int(count * scale)
-        source, speeds = bench.topic(in_turn(count, keys)), []
-        for contender in "trivial", "nexcp":
-            target = bench.topic()
-            with bench.start(contender, source, target) as worker:
-                speeds.append(bench.speed(worker, target, count))
-        print(compared(f"{keys:,} keys, {count:,} records", *speeds), flush=True)
+        source = bench.topic(in_turn(count, keys))
+        turns = [
+            (bench.afresh("trivial", source, count), bench.afresh("nexcp", source, count))
+            for _ in range(TURNS)
+        ]
+        turns.sort(key=lambda pair: pair[1].rate / pair[0].rate)
+        print(compared(f"{keys:,} keys, {count:,} records", *turns[TURNS // 2]), flush=True)
 
 
 def delays(bench: Bench, contender: str, interval: float, count: int) -> list[float]:
@@ -194,9 +205,7 @@ def full_grown(bench: Bench, scale: float) -> None:
     """Measure keys whose models have their full size: in the cache, outside it, and restarting."""
     keys = int(200 * scale)
     source, target = bench.topic(in_turn(keys * WINDOW, keys)), bench.topic()
-    other = bench.topic()
-    with bench.start("trivial", bench.topic(in_turn(500 * keys, keys)), other) as worker:
-        trivial = bench.speed(worker, other, 500 * keys)
+    trivial = bench.afresh("trivial", bench.topic(in_turn(500 * keys, keys)), 500 * keys)
     print(heading(f"{keys} full-grown keys"))
     with bench.start("nexcp", source, target) as worker:
         print(compared("All in the cache", trivial, bench.speed(worker, target, keys * WINDOW)))
