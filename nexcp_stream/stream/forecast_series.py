@@ -29,6 +29,13 @@ _LONG_GAP, _LONGEST_GAP = 100, 100_000
 # Forecasts are checked after every value at first, and then after every so many, since a check
 # costs more than learning does. No usual season has this length or a multiple of it.
 _ALL_CHECKED, _CHECK_EVERY = 100, 11
+# If under this share of the steps within days have a value, some hours may never have one.
+_FEW_FILLED = 0.85
+_CLOSED_HOURS = (
+    "many steps have no value, but every coming step gets a forecast. For hours that never have a "
+    "value, such as closed ones, it is not valid, and neither is a total over them; give those "
+    "hours a row with 0, or leave out the time to count rows as steps"
+)
 
 
 class BadSeries(ValueError):
@@ -145,6 +152,9 @@ class ForecastSeries:
             raise BadSeries("it has no values; give it some, or leave it out")
         if timeline.grid is None and self._plan.reads_time:
             raise BadSeries(self._why_no_grid())
+        is_within_days = self.style.dates and timeline.grid and timeline.grid.step < grid.DAY
+        if is_within_days and self.values < _FEW_FILLED * self._learned:
+            self._plan.notify(_CLOSED_HOURS, f"see {self._name}")
         xs = self._future_features(horizon)
         model = self.model
         if self._queue or not self._started:

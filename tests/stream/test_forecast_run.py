@@ -116,6 +116,13 @@ def test_one_closed_weekday_gives_a_week_of_six_steps(closed, weekdays, first):
     assert_follows_the_week(result, weekdays)
 
 
+@pytest.mark.parametrize(("hours", "count"), [(range(9, 18), 1), (range(5, 24), 1), (range(24), 0)])
+def test_hours_that_never_have_a_value_get_a_notice(hours, count):
+    rows = [{"t": f"2024-01-{d:02} {h:02}:00", "y": 1.0 * h} for d in range(1, 9) for h in hours]
+    forecasts(rows, notices := [], time="t")
+    assert ["closed ones" in each for each in notices] == [True] * count
+
+
 def test_a_time_far_beyond_the_history_gets_a_notice():
     notices, rows = [], days(60)
     forecasts([*rows, rows[0] | {"day": "2042-03-01"}], notices, time="day")

@@ -17,6 +17,7 @@ _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?
 _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?|月?$)")
 _MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
+_YEAR_WEEK = re.compile(r"(19|20)\d\d([0-4]\d|5[0-3])")
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ZONES = {
     "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
@@ -125,6 +126,11 @@ class Times:
                 "pass --time-format spreadsheet or --time-format s"
             )
         elif abs(first) < 1e11:
+            if all(map(_YEAR_WEEK.fullmatch, [digits, *filter(None, sample)])):
+                self._notice(
+                    f"times such as {digits} are read as plain numbers, not as a year and a week; "
+                    f"if they are weeks, write them as {digits[:4]}-W{digits[4:]}"
+                )
             return "s"
         else:
             unit = "ms" if abs(first) < 1e14 else "us" if abs(first) < 1e17 else "ns"

@@ -163,3 +163,9 @@ def test_many_epoch_numbers_among_gaps(read):
     expected = [cell / 1000 for cell in cells]
     cells[700], cells[4000], expected[700], expected[4000] = "", -1, None, None
     assert times(read, cells, missing=("-1",)) == expected
+
+
+@pytest.mark.parametrize(("cells", "count"), [([202352, 202401], 1), ([202352, 202399], 0)])
+def test_numbers_that_look_like_years_and_weeks_get_a_notice(read, cells, count):
+    assert times(read, cells) == cells
+    assert sum("2023-W52" in each for each in read.notices) == count
