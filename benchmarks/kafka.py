@@ -212,9 +212,12 @@ def full_grown(bench: Bench, scale: float) -> None:
 
     # The cache holds fewer keys than a partition has, so each record reads its model. Each key
     # gets enough records to go through a whole journal and a new snapshot.
-    bench.client.send(source, in_turn(50 * keys, keys))
-    with bench.start("nexcp", source, target, "--cache-mb", 2 * scale) as worker:
-        print(compared("None in the cache", trivial, bench.speed(worker, target, 50 * keys)))
+    turns = []
+    for _ in range(TURNS):
+        bench.client.send(source, in_turn(50 * keys, keys))
+        with bench.start("nexcp", source, target, "--cache-mb", 2 * scale) as worker:
+            turns.append(bench.speed(worker, target, 50 * keys))
+    print(compared("None in the cache", trivial, sorted(turns)[TURNS // 2]))
 
     print("\n| From start to a committed result | |\n|---|--:|")
     for event, state in ("a restart", "state"), ("a move to an empty state folder", "empty"):
