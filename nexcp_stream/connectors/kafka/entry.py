@@ -59,11 +59,12 @@ class Entry:
     def load(cls, transaction: Transaction, key: bytes, head: Head | None, recipe: Recipe) -> Self:
         """Return a key's entry as the store has it, or a new one."""
         name = key.decode(errors="backslashreplace")
+        anew = recipe.first_size(key) > 0 and store.is_forgotten(transaction, key)
         try:
             if head is None:
-                return cls(recipe.series(name), None, recipe.era)
+                return cls(recipe.series(name, anew=anew), None, recipe.era)
             snapshot, journal = store.read_body(transaction, key, head)
-            series, seconds = recipe.restored(name, snapshot, journal, head.era)
+            series, seconds = recipe.restored(name, snapshot, journal, head.era, anew=anew)
         except (TypeError, ValueError) as error:
             raise unreadable(key, error) from error
         sizes = len(snapshot), len(journal)

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 from ...stream import checkpoint
 from ...stream.codec import PickleRefused
 from ...stream.fields import canonical
+from ...stream.forecast_series import ForecastSeries
 from ...stream.loop import Loop
+from ...stream.series import Series
 from ...stream.settings import CHANGEABLE, Settings, differences
+from .records import is_in_seconds
 
 _HOW = "make the checkpoint with nexcp run or nexcp forecast"
 
@@ -20,6 +23,8 @@ class History(NamedTuple):
     digest: str
     settings: dict[str, Any]
     snapshots: dict[str, bytes]
+    # Whether its times are seconds since 1970, which a file's dates and milliseconds become.
+    in_seconds: bool
 
 
 def start_from(path: Path, model: Any, settings: Settings) -> tuple[Loop, History]:
@@ -37,12 +42,20 @@ def start_from(path: Path, model: Any, settings: Settings) -> tuple[Loop, Histor
         stored._restore(state)
     except (AttributeError, LookupError, TypeError) as error:
         raise ValueError(f"{path} cannot be restored: {error!r}") from None
+    if settings.features is None:
+        _refuse_lost_features(path, stored.numeric() & {settings.id, settings.key})
     snapshots = {
         str(canonical(key)): checkpoint.dumps(series._state()) for key, series in stored.items()
     }
     pool = stored.frozen_pool()
     loop = Loop(model, settings, pool=False if pool is None else pool)
-    return loop, History(digest, saved, snapshots)
+    latest = max((_latest(series) for _, series in stored.items()), default=0.0)
+    in_seconds = settings.time is not None and is_in_seconds(latest)
+    return loop, History(digest, saved, snapshots, in_seconds)
+
+
+def _latest(series: Series | ForecastSeries) -> float:
+    return series.latest if isinstance(series, ForecastSeries) else series.learned_until
 
 
 def _read(path: Path) -> tuple[str, dict[str, Any], Any]:
@@ -61,7 +74,20 @@ def _read(path: Path) -> tuple[str, dict[str, Any], Any]:
             f"{path} was made without --key, so its model belongs to no message key; "
             "make it again, with --key naming the column that holds the message key"
         )
+    if str(saved.get("target")).startswith("\0"):
+        raise ValueError(
+            f"{path} was made with several targets, and a worker has one; "
+            "make it again with one --target, and with --key naming the series"
+        )
     return hashlib.sha256(data).hexdigest(), saved, state
+
+
+def _refuse_lost_features(path: Path, names: set[str]) -> None:
+    if names:
+        raise ValueError(
+            f"the models in {path} have {min(names)!r} as a feature, which the worker would leave "
+            "out as its --id or --key; make the checkpoint again with that option too"
+        )
 
 
 def _refuse_changes(path: Path, saved: dict[str, Any], now: dict[str, Any]) -> None:

@@ -26,7 +26,7 @@ from .history import History
 from .keeper import Keeper
 from .messages import DeadLetters, Origin, check_value, checked_key
 from .recipe import Recipes
-from .records import RecordReader
+from .records import RecordReader, check_time
 from .regroup import regroup
 
 if TYPE_CHECKING:
@@ -86,6 +86,11 @@ class Pipeline:
         self._figures = figures = figures or Figures()
         self._registry = options.registry
         self._records = RecordReader(loop.settings, options.missing)
+        self._plan = plan = loop.plan
+        # The field of the time, where the results depend on its unit.
+        matters = plan.needs_time or plan.follows_grid or self._forecasts
+        self._time = loop.settings.time if matters else None
+        self._in_seconds = options.history is not None and options.history.in_seconds
         self._dead_letters = DeadLetters(engine, dead_letter, figures)
         sender = engine.sender if output is None else engine.json_sender
         self._send_prediction = None if output is None else sender(output)
@@ -162,21 +167,27 @@ class Pipeline:
             raw_key = checked_key(key)
             data = value if self._registry is None else self._decoded(value, headers, origin)
             shelf = cache.shelves[message_context().partition]
-            now = shelf.observe(timestamp)
+            if origin is None:
+                now = shelf.observe(timestamp)
+            else:
+                now = shelf.observe_merged(timestamp, None if label else origin.partition)
             record = self._records.read(
                 data, lambda: cache.entry(shelf, raw_key, now).series.numeric, headers
             )
+            if self._time is not None and record is not None:
+                check_time(record.get(self._time), self._plan, in_seconds=self._in_seconds)
         except (TypeError, ValueError) as error:
             return self._refuse(key, value, headers, origin, error)
         if record is None:
             self._figures.counts.records += 1
             return []
         entry = cache.entry(shelf, raw_key, now)
-        entry.seen = now
+        # A merged partition's clock can be far behind a key's own messages.
+        entry.seen = seen = now if origin is None else max(now, timestamp, entry.seen)
         if type(data) is not bytes:
             entry.from_json = False
         ttl = self._label_ttl
-        step: Step = (label, record) if ttl is None else (label, record, now, ttl)
+        step: Step = (label, record) if ttl is None else (label, record, seen, ttl + seen - now)
         try:
             results = entry.step(step)
         except MemoryError:

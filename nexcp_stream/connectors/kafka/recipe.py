@@ -52,11 +52,13 @@ class Recipe:
         self._loops = {self.era: _checking(loop)}
         self._plan, loop.plan.watch = loop.plan, watch
 
-    def restored(self, key: str, snapshot: bytes, journal: bytes, era: int) -> tuple[Any, float]:
+    def restored(
+        self, key: str, snapshot: bytes, journal: bytes, era: int, *, anew: bool = False
+    ) -> tuple[Any, float]:
         """Return a stored series, and the seconds that its journal took to play."""
         if not journal:
-            return self.series(key, snapshot), 0.0
-        series = self._series(self._loops.get(era) or self._loop_of(era), key, snapshot)
+            return self.series(key, snapshot, anew=anew), 0.0
+        series = self._series(self._loops.get(era) or self._loop_of(era), key, snapshot, anew)
         # These outcomes were watched when they first arose.
         watch, self._plan.watch = self._plan.watch, None
         began = time.perf_counter()
@@ -69,9 +71,9 @@ class Recipe:
             series = self.series(key, checkpoint.dumps(series._state()))
         return series, seconds
 
-    def series(self, key: str, snapshot: bytes = b"") -> Any:
-        """Return a key's series as in a snapshot, or else as it starts."""
-        return self._series(self._loops[self.era], key, snapshot)
+    def series(self, key: str, snapshot: bytes = b"", *, anew: bool = False) -> Any:
+        """Return a key's series as in a snapshot, or else as it starts: `anew`, or from history."""
+        return self._series(self._loops[self.era], key, snapshot, anew)
 
     def first_size(self, key: bytes) -> int:
         """Return the size of the snapshot from which a key starts, or 0 if it has none."""
@@ -79,10 +81,10 @@ class Recipe:
             return 0
         return len(self._history.snapshots.get(key.decode(errors="backslashreplace"), b""))
 
-    def _series(self, loop: Loop, key: str, snapshot: bytes) -> Any:
+    def _series(self, loop: Loop, key: str, snapshot: bytes, anew: bool) -> Any:
         if snapshot:
             return loop.series(key, checkpoint.loads(snapshot, allow_pickle=self._allow_pickle))
-        if self._history is None or key not in self._history.snapshots:
+        if anew or self._history is None or key not in self._history.snapshots:
             return loop.series(key)
         series = loop.series(key, checkpoint.loads(self._history.snapshots[key]))
         if isinstance(series, ForecastSeries) and loop.settings.time is None:
@@ -93,8 +95,9 @@ class Recipe:
         if era >= len(self._eras):
             raise ValueError("the options that it was written under are missing")
         saved, loop = self._eras[era], copy.copy(self._loops[self.era])
-        # A waiting prediction keeps its levels for its outcome.
-        loop.settings = dataclasses.replace(loop.settings, levels=saved.get("levels", ()))
+        # A waiting prediction keeps its levels for its outcome, and a record has its kept fields.
+        extras = {name: saved.get(name, ()) for name in ("levels", "above", "keep")}
+        loop.settings = dataclasses.replace(loop.settings, **extras)
         self._loops[era] = _checking(loop.under(saved))
         return self._loops[era]
 

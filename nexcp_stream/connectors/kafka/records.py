@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 
 from ...stream.fields import is_missing, parts_of
+from ...stream.plan import Plan
 from ...stream.settings import KEPT, Settings
 from ..files.errors import BadRow
 from ..files.objects import check_single_values, flatten
@@ -15,6 +16,8 @@ from .limits import MAX_MESSAGE
 
 # A schema's id is in this header, or else at the start of the value.
 SCHEMA_HEADER = "__value_schema_id"
+# Seconds since 1970 lie between these, from 1973 on. Milliseconds are more, and 20240131 is less.
+_FEWEST_SECONDS, _MOST_SECONDS = 1e8, 1e11
 
 
 class RecordReader:
@@ -77,6 +80,28 @@ class RecordReader:
         if len(orjson.dumps(kept + twice, default=str)) > MAX_MESSAGE:
             raise ValueError(f"the kept fields would take over {MAX_MESSAGE:,} bytes; keep fewer")
         return kept
+
+
+def is_in_seconds(time: float) -> bool:
+    """Say whether a number has the size of seconds since 1970."""
+    return _FEWEST_SECONDS <= time < _MOST_SECONDS
+
+
+def check_time(time: Any, plan: Plan, *, in_seconds: bool) -> None:
+    """Refuse a number in another unit than a history `in_seconds`. Else warn of milliseconds.
+
+    The reader of files turns such numbers into seconds, but a message's number is taken as it is.
+    """
+    if type(time) not in (int, float) or is_in_seconds(time):
+        return
+    fix = "send seconds since 1970, or ISO 8601 text"
+    if in_seconds:
+        raise ValueError(f"the time {time} is not in seconds, as those of --start-from are; {fix}")
+    if plan.needs_time and time >= _MOST_SECONDS:
+        plan.notify(
+            "the times look like milliseconds or less, but a duration such as 7d counts seconds; "
+            f"give the half-life and the longest age as numbers in the times' unit, or {fix}"
+        )
 
 
 def _is_deletion(event: Any) -> bool:

@@ -1,11 +1,13 @@
 """One partition's keys in the store: how they are made, how many there are, and when they expire.
 
 Keys expire by the partition's own clock, which follows the timestamps of its messages and never
-the worker's. So a replay expires the same keys at the same records.
+the worker's. So a replay expires the same keys at the same records. A partition that is merged from
+several has no fixed order, and follows the slowest of them.
 """
 
 import itertools
 import math
+import time
 from collections.abc import Container
 
 from . import store
@@ -17,6 +19,8 @@ from .store import Head, Summary
 
 # The most heads that one `sweep` reads.
 SWEEP = 500
+# Seconds for which a merged partition's clock waits for an input partition that sends nothing.
+PATIENCE = 900.0
 
 
 class Shelf:
@@ -39,6 +43,8 @@ class Shelf:
         # A sweep goes on from `_cursor`, and finds nothing until the cutoff has passed `_oldest`.
         self._cursor: bytes | None = None
         self._oldest: float = 0
+        # The input partition that holds the clock back, and since when it has sent nothing.
+        self._awaited, self._awaited_since = "", 0.0
 
     def transaction(self) -> Transaction:
         """Return the partition's share of the running commit."""
@@ -56,11 +62,28 @@ class Shelf:
         agreed = timestamp if timestamp < summary.previous else summary.previous
         summary.previous = timestamp
         if agreed > summary.clock:
-            summary.clock = agreed
-            summary.began = summary.began or agreed
-            if self._ttl is not None:
-                summary.cutoff = max(summary.cutoff, agreed - self._ttl)
+            self._advance(agreed)
         return timestamp if timestamp > summary.clock else summary.clock
+
+    def observe_merged(self, timestamp: int, source: int | None) -> int:
+        """Take a record from a partition of the input, or else a label, and return the clock.
+
+        A backlog is read unevenly. If the clock followed the partition that is ahead, the busy keys
+        of the others would look idle.
+        """
+        if source is None:
+            return self.summary.clock
+        sources, name = self.summary.sources, str(source)
+        clock, previous = sources.get(name, (0, 0))
+        sources[name] = [max(clock, min(previous, timestamp)), timestamp]
+        slowest = min(sources, key=sources.__getitem__)
+        if (agreed := sources[slowest][0]) > self.summary.clock:
+            self._advance(agreed)
+        if slowest == name or slowest != self._awaited:
+            self._awaited, self._awaited_since = slowest, time.monotonic()
+        elif time.monotonic() - self._awaited_since > PATIENCE:
+            del sources[slowest]
+        return self.summary.clock
 
     def has_expired(self, seen: int, now: int) -> bool:
         """Say whether a key that was last seen then has expired, at a record of its own."""
@@ -90,6 +113,8 @@ class Shelf:
     def remove(self, key: bytes, head: Head | None) -> None:
         """Delete an expired key, whose head in the store is given."""
         self._figures.counts.expired_keys += 1
+        if self.recipe.first_size(key):  # That model is even older than the one which has expired.
+            store.forget_history(self.transaction(), key)
         if head is not None:
             store.delete(self.transaction(), key, head)
             # A local copy that has missed a deletion sweeps that key a second time.
@@ -130,6 +155,13 @@ class Shelf:
     def settle(self) -> None:
         """Take note that the commit is over."""
         self._transaction = None
+
+    def _advance(self, clock: int) -> None:
+        summary = self.summary
+        summary.clock = clock
+        summary.began = summary.began or clock
+        if self._ttl is not None:
+            summary.cutoff = max(summary.cutoff, clock - self._ttl)
 
     def _head(self, key: bytes) -> Head | None:
         try:

@@ -9,6 +9,7 @@ This is a format for good. A partition holds these entries:
 ``h:KEY``        a key's `Head`: `COUNTS`, then `FACTS`, then the tail of its journal
 ``s0:KEY``, ...  the pieces of its snapshot, which is a checkpoint of its series
 ``j0:KEY``, ...  the earlier pieces of its journal
+``x:KEY``        a mark on a key of ``--start-from`` that has expired, and so starts from nothing
 ===============  =========================================================================
 
 A journal is lines of JSON, each a list of steps: [is label, record], followed by the time and the
@@ -102,6 +103,8 @@ class Summary:
     previous: int = 0
     # A key that was last seen before this has expired, whether or not it is still stored.
     cutoff: int = 0
+    # In a merged partition: the clock and the last timestamp of each input partition that feeds it.
+    sources: dict[str, list[int]] = dataclasses.field(default_factory=dict)
 
 
 def read_summary(transaction: Transaction) -> Summary | None:
@@ -162,6 +165,15 @@ def delete(transaction: Transaction, key: bytes, head: Head) -> None:
     """Remove all that a key has."""
     _delete_pieces(transaction, key, head, 0)
     transaction.delete(b"h:" + key, b"")
+
+
+def forget_history(transaction: Transaction, key: bytes) -> None:
+    """Note that a key must not start from the group's checkpoint again."""
+    transaction.set_bytes(b"x:" + key, b"1", b"")
+
+
+def is_forgotten(transaction: Transaction, key: bytes) -> bool:
+    return transaction.get_bytes(b"x:" + key, b"") is not None
 
 
 def _delete_pieces(transaction: Transaction, key: bytes, head: Head, kept: int) -> None:

@@ -16,7 +16,7 @@ from nexcp_stream.connectors.kafka.entry import (
 from nexcp_stream.connectors.kafka.errors import WorkerError
 from nexcp_stream.connectors.kafka.recipe import Recipes
 from nexcp_stream.stream.loop import Loop
-from nexcp_stream.stream.settings import Settings
+from nexcp_stream.stream.settings import KEPT, Settings
 
 from .support import split, stream
 
@@ -120,6 +120,17 @@ def test_a_journal_is_played_under_the_options_that_it_was_written_under(transac
     assert (outcome.interval.upper, list(outcome.levels)) == (1, [0.5])
     assert entry.step((True, {"id": 3, "y": 0.0}))[0].interval.upper == 2
     assert bounded(1, second, max_pending=1, levels=[0.5]).era == first.era != second.era
+
+
+def test_a_journal_is_learned_whole_after_a_change_of_the_kept_fields(transaction):
+    first, unbroken = recipe_of(keep=["x0", "x1"]), loop_of().series("k")
+    entry, (*records, last) = load(transaction, first), (record for _, record in stream(4))
+    for record in records:
+        entry.step((False, {**record, KEPT: [record["x0"], record["x1"]]}))
+        unbroken.step(record, 0)
+    entry.save(transaction, b"k", hurry=True)
+    entry = load(transaction, recipe_of(after=first, keep=["x0"]))
+    assert entry.step((False, last))[0].interval == unbroken.step(last, 0)[0].interval
 
 
 def test_other_settings_are_refused():

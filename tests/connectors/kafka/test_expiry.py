@@ -1,7 +1,9 @@
 """Idle keys leave by the messages' own timestamps, so that a replay gives the same results."""
 
+import math
 import random
 
+import orjson
 import pytest
 from quixstreams.state.rocksdb import RocksDBStorePartition
 
@@ -9,12 +11,14 @@ import nexcp_stream as nx
 from nexcp_stream.connectors.kafka import shelf as shelf_module
 from nexcp_stream.connectors.kafka.cache import Cache
 from nexcp_stream.connectors.kafka.figures import Figures
+from nexcp_stream.connectors.kafka.history import History
 from nexcp_stream.connectors.kafka.recipe import Recipes
 from nexcp_stream.connectors.kafka.shelf import Shelf
+from nexcp_stream.stream import checkpoint
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
-from .support import by_key, on_broker, stream
+from .support import by_key, on_broker, split, stream
 
 RECIPE = Recipes(Loop(nx.ConformalRegressor(), Settings(target="y")), None, False).under(None)
 
@@ -22,7 +26,8 @@ RECIPE = Recipes(Loop(nx.ConformalRegressor(), Settings(target="y")), None, Fals
 class Partition:
     """One partition of a store on disk, with a cache in front of it."""
 
-    def __init__(self, rocksdb, budget, ttl):
+    def __init__(self, rocksdb, budget, ttl, recipe=RECIPE):
+        self._recipe = recipe
         self._rocksdb, self._open, self._ttl = rocksdb, rocksdb.begin(), ttl
         self.figures = Figures()
         self.cache = Cache(budget, self.figures)
@@ -35,15 +40,18 @@ class Partition:
         return self._rocksdb.iter_items(start, stop)
 
     def restart(self):
-        self.shelf = Shelf(self, 0, RECIPE, self._ttl, self.figures)
+        self.shelf = Shelf(self, 0, self._recipe, self._ttl, self.figures)
         self.cache.open({0: self.shelf})
 
     def take(self, key, timestamp):
         """Return the record's number within its key."""
+        return self.predict(key, timestamp).row
+
+    def predict(self, key, timestamp):
         now = self.shelf.observe(timestamp)
         entry = self.cache.entry(self.shelf, key, now)
         entry.seen = now
-        return entry.step((False, {"x": 1.0}))[0].row
+        return entry.step((False, {"x": 1.0}))[0]
 
     def commit(self):
         self.cache.flush()
@@ -96,6 +104,69 @@ def test_one_wrong_timestamp_expires_no_other_key(rocksdb):
     assert [partition.take(*each) for each in messages] == [1, 1, 2, 2, 3, 4]
     partition.take(b"a", 2000)
     assert partition.take(b"b", 2000) == 1
+
+
+@pytest.mark.parametrize("swept", [False, True])
+def test_an_expired_key_does_not_go_back_to_its_history(rocksdb, swept):
+    loop = Loop(nx.ConformalRegressor(), Settings(target="y"))
+    series = loop.series("a")
+    for row in range(50):
+        series.step({"x": 1.0, "y": float(row % 3)}, row)
+    snapshots = dict.fromkeys("ab", checkpoint.dumps(series._state()))
+    recipe = Recipes(loop, History("", loop.describe(), snapshots, False), False).under(None)
+    partition = Partition(rocksdb, 10**8, 100, recipe)
+    assert partition.predict(b"a", 1000).interval.width < 10
+    for timestamp in 1001, 2000, 2000:
+        partition.take(b"other", timestamp)
+    if swept:
+        partition.commit()
+        partition.cache.sweep()
+    for _ in range(2):  # The second time, the key has a journal and no snapshot.
+        assert partition.predict(b"a", 2000).interval.width == math.inf
+        partition.commit()
+        partition.restart()
+    assert partition.predict(b"b", 2000).interval.width < 10
+
+
+def test_a_merged_clock_follows_the_slowest_source_until_that_stays_silent(rocksdb, monkeypatch):
+    partition = Partition(rocksdb, 10**8, ttl=100)
+    messages = [(1000, 0), (1000, 1), (1001, 0), (1001, 1), (9000, 0), (9000, None), (9000, 0)]
+    assert [partition.shelf.observe_merged(*each) for each in messages] == [0] * 3 + [1000] * 4
+    partition.commit()
+    partition.restart()
+    assert [partition.shelf.observe_merged(9000, 0) for _ in range(3)] == [1000] * 3
+    monkeypatch.setattr(shelf_module, "PATIENCE", -1)
+    assert [partition.shelf.observe_merged(9000, 0) for _ in range(2)] == [1000, 9000]
+
+
+@on_broker
+def test_a_partition_that_is_read_ahead_expires_no_busy_key_or_early_label(scene):
+    events, labels, outcomes = scene.topic("in", 2), scene.topic("labels", 2), scene.topic("seen")
+    producer, (features, targets) = scene.client.producer(), split(stream(8))
+
+    def send(topic, partition, key, record, minute):
+        when = scene.started + 60_000 * (minute - 100)
+        producer.produce(topic, orjson.dumps(record), key, partition, timestamp=when)
+        producer.flush()
+
+    # The keys "a" and "b" come from different partitions, and are merged into the same one.
+    options = "--input", events, "--labels", labels, "--outcomes", outcomes, "--key-ttl", "10m"
+    worker, reader = scene.worker(*options), scene.reader()
+    turns = [("a", 0, 0), ("b", 1, 0), ("a", 0, 9), ("a", 0, 18), ("a", 0, 27), ("b", 1, 1)]
+    for count, (key, partition, minute) in enumerate(turns):
+        send(events, partition, key, features[count][1], minute)
+        if count == 1:  # The labels of "b" are ahead of its records.
+            send(labels, 0, "b", targets[5][1], 2)
+            send(labels, 0, "b", targets[6][1], 20)
+        worker.fill(reader, count + 1)
+    last = by_key(scene.finish(worker, len(turns)))["b"][-1]
+    assert last["y"] == targets[5][1]["y"]
+    changelog = next(each for each in scene.client.topics() if is_models(each, scene.group))
+    assert len({m.partition() for m in scene.client.read(changelog) if m.key()[:2] == b"h:"}) == 1
+
+
+def is_models(topic, group):
+    return topic.startswith(f"changelog__{group}--") and topic.endswith("--nexcp")
 
 
 @on_broker

@@ -11,6 +11,7 @@ from river import linear_model
 
 import nexcp_stream as nx
 from nexcp_stream.connectors.kafka.history import start_from
+from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
 from .support import assert_same, by_key, expected, late, on_broker, stream
@@ -106,12 +107,36 @@ def test_a_new_key_borrows_from_the_historys_pool_and_never_adds_to_it(scene):
         (nx.ConformalRegressor(), "saved from Python"),
         ({"run": nx.ConformalRegressor(linear_model.LinearRegression())}, "never reads"),
         ({"run": {"settings": {"key": None}, "loop": {"series": {}}}}, "without --key"),
+        ({"run": {"settings": {"key": "\0series", "target": "\0value"}, "loop": {}}}, "several"),
     ],
 )
 def test_checkpoints_that_will_not_do(tmp_path, content, problem):
     nx.save(content, tmp_path / "file")
     with pytest.raises(ValueError, match=problem):
         start_from(tmp_path / "file", nx.ConformalRegressor(), Settings(target="y"))
+
+
+def history_of(folder, records, **settings):
+    """Save a run of the key `shop`, and return a function that starts from it."""
+    loop = Loop(nx.FullConformalRegressor(), Settings(target="y", key="shop", **settings))
+    for row, record in enumerate(records):
+        loop.step({"shop": "a", "y": 1.0, **record}, row)
+    nx.save({"run": {"settings": loop.describe(), "loop": loop._state()}}, folder / "file")
+    model = nx.FullConformalRegressor()
+    return lambda **live: start_from(folder / "file", model, Settings(target="y", **live))
+
+
+def test_a_feature_of_the_history_cannot_become_the_id(tmp_path):
+    start = history_of(tmp_path, [{"trip": 1.0, "x": 2.0}])
+    start(id="order")
+    with pytest.raises(ValueError, match="'trip' as a feature"):
+        start(id="trip")
+
+
+@pytest.mark.parametrize(("latest", "in_seconds"), [(1.7e9, True), (2020.0, False), (2e12, False)])
+def test_a_history_knows_whether_its_times_are_seconds(tmp_path, latest, in_seconds):
+    _, history = history_of(tmp_path, [{"at": latest}], time="at")(time="at")
+    assert history.in_seconds == in_seconds
 
 
 @on_broker
@@ -128,7 +153,8 @@ def test_each_value_brings_the_forecast_of_nexcp_forecast(scene):
     rows = nexcp(scene, "forecast", messages, *options)
 
     new = [("new", {"at": "2024-01-01", "y": 1}), ("new", {"at": "2024-01-01", "y": 2})]
-    scene.client.send(scene.events, [*new, *messages[300:]])
+    in_ms = "a", {"at": 1000 * (start + timedelta(hours=150)).timestamp(), "y": 1}
+    scene.client.send(scene.events, [*new, in_ms, *messages[300:]])
     own = "--start-from", checkpoint, "--dead-letter", dead, "--cache-mb", 0.001
     results = by_key(scene.finish(scene.worker(*options, *own, id=None), 99))
     assert [len(results[key]) for key in ("a", "b", "new")] == [49, 49, 1]
@@ -137,7 +163,9 @@ def test_each_value_brings_the_forecast_of_nexcp_forecast(scene):
     assert [{name: str(value) for name, value in each.items()} for each in found] == rows
     assert results["new"][0]["forecast"] == []
     assert "one value" in results["new"][0]["reason"]
-    assert ["comes twice" in each["reason"] for each in scene.values(dead)] == [True]
+    first, second = sorted(each["reason"] for each in scene.values(dead))
+    assert "is not in seconds" in first
+    assert "comes twice" in second
 
 
 @on_broker
