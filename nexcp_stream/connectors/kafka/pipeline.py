@@ -102,6 +102,11 @@ class Pipeline:
         self._findings, self._notify = Findings(loop.plan, as_flags=output is not None), loop.notice
         self._on_tick, self._advice_due = on_tick, time.monotonic() + ADVICE
 
+        self._inputs = [
+            f"{topic.name}[{partition}]"
+            for topic in (() if labels is None else sdf.topics)
+            for partition in range(topic.broker_config.num_partitions or 0)
+        ]
         sources = [sdf] if labels is None else [sdf, labels]
         sdf, stores = self._add_stores(sources, options.name)
         self.changelogs = [each.changelog for each in stores if each.changelog]
@@ -170,7 +175,8 @@ class Pipeline:
             if origin is None:
                 now = shelf.observe(timestamp)
             else:
-                now = shelf.observe_merged(timestamp, None if label else origin.partition)
+                source = None if label else f"{origin.topic}[{origin.partition}]"
+                now = shelf.observe_merged(timestamp, source, self._inputs)
             record = self._records.read(
                 data, lambda: cache.entry(shelf, raw_key, now).series.numeric, headers
             )

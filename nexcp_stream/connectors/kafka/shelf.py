@@ -8,7 +8,7 @@ several has no fixed order, and follows the slowest of them.
 import itertools
 import math
 import time
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 from . import store
 from .engine import Store, Transaction
@@ -21,6 +21,8 @@ from .store import Head, Summary
 SWEEP = 500
 # Seconds for which a merged partition's clock waits for an input partition that sends nothing.
 PATIENCE = 900.0
+# A time in which none of them sends anything counts as this many seconds at most.
+LULL = 60.0
 
 
 class Shelf:
@@ -43,8 +45,9 @@ class Shelf:
         # A sweep goes on from `_cursor`, and finds nothing until the cutoff has passed `_oldest`.
         self._cursor: bytes | None = None
         self._oldest: float = 0
-        # The input partition that holds the clock back, and since when it has sent nothing.
-        self._awaited, self._awaited_since = "", 0.0
+        # If it is merged: the seconds for which records have come, and when each source last sent.
+        self._waited, self._last_record = 0.0, time.monotonic()
+        self._heard: dict[str, float] = {}
 
     def transaction(self) -> Transaction:
         """Return the partition's share of the running commit."""
@@ -65,24 +68,29 @@ class Shelf:
             self._advance(agreed)
         return timestamp if timestamp > summary.clock else summary.clock
 
-    def observe_merged(self, timestamp: int, source: int | None) -> int:
-        """Take a record from a partition of the input, or else a label, and return the clock.
+    def observe_merged(self, timestamp: int, source: str | None, inputs: Iterable[str]) -> int:
+        """Take a record from one of the input's partitions, or else a label, and return the clock.
 
         A backlog is read unevenly. If the clock followed the partition that is ahead, the busy keys
-        of the others would look idle.
+        of the others would look idle, and their early labels old.
         """
         if source is None:
             return self.summary.clock
-        sources, name = self.summary.sources, str(source)
-        clock, previous = sources.get(name, (0, 0))
-        sources[name] = [max(clock, min(previous, timestamp)), timestamp]
-        slowest = min(sources, key=sources.__getitem__)
+        sources = self.summary.sources
+        if not sources:
+            sources.update((each, [0, 0]) for each in inputs)
+        clock, previous = sources.get(source, (0, 0))
+        sources[source] = [max(clock, min(previous, timestamp)), timestamp]
+        now = time.monotonic()
+        self._waited += min(now - self._last_record, LULL)
+        self._last_record, self._heard[source] = now, self._waited
+        while True:
+            slowest = min(sources, key=lambda each: sources[each][0])
+            if self._waited - self._heard.get(slowest, 0.0) <= PATIENCE:
+                break
+            del sources[slowest]
         if (agreed := sources[slowest][0]) > self.summary.clock:
             self._advance(agreed)
-        if slowest == name or slowest != self._awaited:
-            self._awaited, self._awaited_since = slowest, time.monotonic()
-        elif time.monotonic() - self._awaited_since > PATIENCE:
-            del sources[slowest]
         return self.summary.clock
 
     def has_expired(self, seen: int, now: int) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import random
+from types import SimpleNamespace
 
 import orjson
 import pytest
@@ -129,14 +130,24 @@ def test_an_expired_key_does_not_go_back_to_its_history(rocksdb, swept):
 
 
 def test_a_merged_clock_follows_the_slowest_source_until_that_stays_silent(rocksdb, monkeypatch):
+    monkeypatch.setattr(shelf_module, "time", SimpleNamespace(monotonic=lambda: seconds))
+    seconds = 0
     partition = Partition(rocksdb, 10**8, ttl=100)
-    messages = [(1000, 0), (1000, 1), (1001, 0), (1001, 1), (9000, 0), (9000, None), (9000, 0)]
-    assert [partition.shelf.observe_merged(*each) for each in messages] == [0] * 3 + [1000] * 4
+
+    def clocks(source, *timestamps):
+        return [partition.shelf.observe_merged(each, source, "abc") for each in timestamps]
+
+    assert clocks("a", 1000, 9000, 9000) + clocks("b", 1000, 1001) == [0] * 5
+    assert clocks("c", 1500, 1500) + clocks(None, 9000, 9000) == [0, 1000, 1000, 1000]
     partition.commit()
     partition.restart()
-    assert [partition.shelf.observe_merged(9000, 0) for _ in range(3)] == [1000] * 3
-    monkeypatch.setattr(shelf_module, "PATIENCE", -1)
-    assert [partition.shelf.observe_merged(9000, 0) for _ in range(2)] == [1000, 9000]
+    seconds += 10**6  # While all are silent, none is given up.
+    assert clocks("a", 9000) == [1000]
+    for _ in range(15):
+        assert partition.shelf.summary.clock == 1000
+        seconds += 60
+        clocks("a", 9000)
+    assert partition.shelf.summary.clock == 9000
 
 
 @on_broker
