@@ -53,17 +53,18 @@ def find_layout(lines: Peekable[Lines], selection: Selection, options: ReadOptio
     rows = size = 0
     enough = _SAMPLE_ROWS + (options.header_line or 0)
     for batch in lines.peek():
-        if batch is None and rows and _best(sample, selection, options).data:
-            break
+        if batch is None and rows:
+            best = _best(sample, selection, options)
+            if best.data and (best.has_numbers or _has_target(best, selection)):
+                break  # Otherwise the lines so far may be a title.
         for line in batch[1] if batch else ():
             sample.append(line)
             size += len(line) + 1
             rows += bool(line.strip(",;\t ")) and not line.startswith(COMMENTS)
             if rows >= enough or (size > MAX_LINE / 10 and rows > 3) or size > 2 * MAX_LINE:
                 best = _best(sample, selection, options)
-                settled = best.named or column_number(selection.targets[0], best.width) is not None
                 at_limit = rows < enough or enough >= _MAX_SAMPLE_ROWS
-                if at_limit or (settled and len(best.data) >= BODY_ROWS):
+                if at_limit or (_has_target(best, selection) and len(best.data) >= BODY_ROWS):
                     return Layout(best, lines.notice)
                 enough *= 4
     best = _best(sample, selection, options)
@@ -72,6 +73,10 @@ def find_layout(lines: Peekable[Lines], selection: Selection, options: ReadOptio
     if options.header_line and not best.header:
         raise WrongCall(f"--header-line is {options.header_line}, but that line is empty or absent")
     return Layout(best, lines.notice)
+
+
+def _has_target(split: SplitSample, selection: Selection) -> bool:
+    return bool(split.named) or column_number(selection.targets[0], split.width) is not None
 
 
 def _best(sample: list[str], selection: Selection, options: ReadOptions) -> SplitSample:

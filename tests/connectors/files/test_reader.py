@@ -57,19 +57,11 @@ def test_a_live_pipe_gets_each_answer_before_the_next_row(read, monkeypatch, mes
 
 
 def test_a_header_may_come_long_before_its_rows(read, monkeypatch):
-    monkeypatch.setattr(source, "PATIENCE", 0.001)
-    pipe = read.pipe()
     pieces = [b"# made today\n", b"Sales\n", b"x;", b"y\n", b"1,5;", b"2\n"]
-
-    def send_next():
-        if pieces:
-            threading.Timer(0.02, pipe.write, [pieces.pop(0)]).run()
-
-    with pipe:
-        assert next(iter(Reader("-", Settings(target="y"), on_wait=send_next))) == {
-            "x": 1.5,
-            "y": 2,
-        }
+    with_pauses = [each for piece in pieces for each in (piece, None)]
+    monkeypatch.setattr(source.Source, "_from_pipe", lambda _: iter(with_pauses))
+    with read.pipe():
+        assert next(iter(Reader("-", Settings(target="y")))) == {"x": 1.5, "y": 2}
 
 
 @pytest.mark.parametrize(
