@@ -14,7 +14,7 @@ from .. import c
 COLLINEAR = 1e-11
 # Or if its sum of squares is under this, which is none at all.
 EMPTY = 1e-250
-# From this size on, LAPACK repays its calls. Its last digits depend on the processor.
+# From this size on, LAPACK repays its calls. Its last digits depend on the machine.
 WIDE = 64
 
 
