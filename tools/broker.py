@@ -139,12 +139,8 @@ class Broker:
             self._process = subprocess.Popen(
                 [*java, "kafka.Kafka", settings], stdout=file, stderr=subprocess.STDOUT
             )
-        deadline = time.monotonic() + timeout
         try:
-            while READY not in (text := log.read_text(errors="replace")):
-                if self._process.poll() is not None or time.monotonic() > deadline:
-                    raise BrokerError(f"Kafka did not start; {log} ends with:\n{text[-2000:]}")
-                time.sleep(0.1)
+            await_start("Kafka", self._process, log, READY, timeout)
         except BaseException:
             self.kill()
             raise
@@ -185,6 +181,17 @@ class Broker:
             command = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c"]
             call("Kafka, which needs Java 17, could not set up", [*java, *command, str(path)])
         return str(path)
+
+
+def await_start(
+    name: str, process: subprocess.Popen[bytes], log: Path, ready: str, timeout: float
+) -> None:
+    """Return once a server's log holds the text `ready`."""
+    deadline = time.monotonic() + timeout
+    while ready not in (text := log.read_text(errors="replace")):
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise BrokerError(f"{name} did not start; {log} ends with:\n{text[-2000:]}")
+        time.sleep(0.1)
 
 
 def call(problem: str, command: list[str]) -> None:

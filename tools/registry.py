@@ -3,11 +3,10 @@
 import contextlib
 import subprocess
 import tarfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from .broker import HOST, JAVA_OPTIONS, POM, BrokerError, call, free_ports
+from .broker import HOST, JAVA_OPTIONS, POM, await_start, call, free_ports
 
 VERSION = "2.3.1.Final"
 READY = "Using In Memory (H2) SQL storage"
@@ -30,11 +29,7 @@ def running(folder: Path, timeout: float = 180) -> Iterator[str]:
         subprocess.Popen(command, cwd=folder, stdout=file, stderr=subprocess.STDOUT) as process,
     ):
         try:
-            deadline = time.monotonic() + timeout
-            while READY not in (text := log.read_text(errors="replace")):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    raise BrokerError(f"Apicurio did not start; {log} ends with:\n{text[-2000:]}")
-                time.sleep(0.1)
+            await_start("Apicurio", process, log, READY, timeout)
             yield f"http://{HOST}:{port}/apis/ccompat/v6"
         finally:
             process.kill()
