@@ -14,7 +14,7 @@ from ..conformal.interval import Interval
 from ..core import checks
 from ..stream.forecast_run import ForecastRun
 from ..stream.results import Outcome, Prediction
-from ..stream.times import TimeStyle
+from ..stream.times import FEWEST_SECONDS, TimeStyle
 from .trace import Trace
 
 if TYPE_CHECKING:
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from .frame_results import Rows
 
 FORMATS = (".png", ".svg", ".pdf")
-# A result's time is a number. From this size on it is taken for seconds since 1970.
-_FIRST_DATE = 1e8
 # A forecast is drawn after so many values, or four horizons if that is more.
 _HISTORY = 60
 
@@ -97,7 +95,7 @@ def plot(
     results = iter(results)
     first = list(islice(results, 1))
     if style is None and (t := getattr(first[0], "time", None) if first else None) is not None:
-        style = TimeStyle(dates=abs(t) >= _FIRST_DATE)
+        style = TimeStyle(dates=abs(t) >= FEWEST_SECONDS)
     trace = Trace(level, list(getattr(first[0], "levels", None) or ()) if first else (), style)
     for row, result in enumerate(chain(first, results), 1):
         if isinstance(result, Prediction | Outcome):

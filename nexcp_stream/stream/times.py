@@ -27,6 +27,8 @@ _UNITS = {
 _TERM = r"(\d+(?:\.\d+)?|\.\d+)\s*([a-z]+)\s*"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Seconds since 1970 lie between these, from 1973 on. Milliseconds are more, and 20240131 is less.
+FEWEST_SECONDS, MOST_SECONDS = 1e8, 1e11
 # The parts of a time, from the largest, and the other names that people give to their columns.
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _ALIASES = {"yr": "year", "mon": "month", "mo": "month", "mnth": "month", "qtr": "quarter"}
@@ -171,3 +173,8 @@ def parse_span(name: str, text: str) -> float:
             f"{name} must be a number or a duration such as 90s, 15m, 1h30m, 7d or 2w, got {text!r}"
         ) from None
     return clock.duration(name, number)
+
+
+def is_in_seconds(number: float) -> bool:
+    """Say whether a number has the size of seconds since 1970."""
+    return FEWEST_SECONDS <= number < MOST_SECONDS

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import islice, pairwise
 from typing import Any
 
-from ...stream.times import TimeStyle
+from ...stream.times import FEWEST_SECONDS, MOST_SECONDS, TimeStyle, is_in_seconds
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .options import TIME_UNITS, Notice, ReadOptions, ignore
 
@@ -29,8 +29,8 @@ _NAMED_OFFSET = re.compile(
     re.IGNORECASE,
 )
 _EPOCH, _EPOCH_IN_UTC = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
-# A smaller number is a count. As seconds since 1970, it would be a time before 1974.
-_LEAST_EPOCH = 1e8
+# So many first numbers tell what a column's numbers stand for.
+NUMBERS_LOOKED_AT = 1000
 _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_2050 = 54_789
 
@@ -65,7 +65,7 @@ class Times:
 
     def from_number(self, value: float) -> float:
         if self._format is None:
-            if self._offsets and abs(value) < _LEAST_EPOCH:
+            if self._offsets and abs(value) < FEWEST_SECONDS:
                 raise BadRow(f"{value:g} is a plain number, but the times before it are dates")
             self._format = self._unit(value)
         if self.has_pattern:
@@ -84,7 +84,7 @@ class Times:
         """Return the seconds for many numbers at once, in a column that `counts`."""
         per_second = TIME_UNITS[str(self._format)]
         seconds = [value / per_second for value in values]
-        self._counts_from_1970 |= _LEAST_EPOCH <= seconds[0] < 1e11
+        self._counts_from_1970 |= is_in_seconds(seconds[0])
         return seconds
 
     def from_iso(self, texts: Sequence[str]) -> list[float] | None:
@@ -117,7 +117,7 @@ class Times:
     def _unit(self, first: float) -> str:
         """Choose what the column's numbers count, from their size."""
         digits = f"{first:.0f}"
-        sample = [str(cell).strip() for cell in islice(self._ahead(), 1000)]
+        sample = [str(cell).strip() for cell in islice(self._ahead(), NUMBERS_LOOKED_AT)]
         if _is_compact_date(digits) and all(map(_is_compact_date, filter(str.isdigit, sample))):
             unit, meaning = _COMPACT[len(digits)], "a date without separators"
         elif _SPREADSHEET_1970 <= first < _SPREADSHEET_2050:
@@ -125,7 +125,7 @@ class Times:
                 f"{first:.12g} may be a spreadsheet's date, which counts days, or a plain number; "
                 "pass --time-format spreadsheet or --time-format s"
             )
-        elif abs(first) < 1e11:
+        elif abs(first) < MOST_SECONDS:
             if all(map(_YEAR_WEEK.fullmatch, [digits, *filter(None, sample)])):
                 self._notice(
                     f"times such as {digits} are read as plain numbers, not as a year and a week; "

@@ -23,8 +23,6 @@ from .source import Source
 _FIX = "convert the column to dates first"
 # So many of the first rows are looked at for dates that run backwards.
 _ROWS_LOOKED_AT = 200
-# So many first numbers tell whether they stand for dates, as in a file.
-_NUMBERS_LOOKED_AT = 1000
 
 
 class RowTimes:
@@ -65,7 +63,7 @@ class RowTimes:
         """Yield the cells that tell how the times are written. A few numbers are enough."""
         column = self.parts[0]
         if column.kind == "number":
-            column = Column(column.name, column.series.drop_nulls().head(_NUMBERS_LOOKED_AT))
+            column = Column(column.name, column.series.drop_nulls().head(written.NUMBERS_LOOKED_AT))
         return (each for each in column.values if each is not None)
 
     def _first_number(self) -> float | None:

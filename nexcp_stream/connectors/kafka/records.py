@@ -10,14 +10,13 @@ import orjson
 from ...stream.fields import is_missing, parts_of
 from ...stream.plan import Plan
 from ...stream.settings import KEPT, Settings
+from ...stream.times import MOST_SECONDS, is_in_seconds
 from ..files.errors import BadRow
 from ..files.objects import check_single_values, flatten
 from .limits import MAX_MESSAGE
 
 # A schema's id is in this header, or else at the start of the value.
 SCHEMA_HEADER = "__value_schema_id"
-# Seconds since 1970 lie between these, from 1973 on. Milliseconds are more, and 20240131 is less.
-_FEWEST_SECONDS, _MOST_SECONDS = 1e8, 1e11
 
 
 class RecordReader:
@@ -82,11 +81,6 @@ class RecordReader:
         return kept
 
 
-def is_in_seconds(time: float) -> bool:
-    """Say whether a number has the size of seconds since 1970."""
-    return _FEWEST_SECONDS <= time < _MOST_SECONDS
-
-
 def check_time(time: Any, plan: Plan, *, in_seconds: bool) -> None:
     """Refuse a number in another unit than a history `in_seconds`. Else warn of milliseconds.
 
@@ -97,7 +91,7 @@ def check_time(time: Any, plan: Plan, *, in_seconds: bool) -> None:
     fix = "send seconds since 1970, or ISO 8601 text"
     if in_seconds:
         raise ValueError(f"the time {time} is not in seconds, as those of --start-from are; {fix}")
-    if plan.needs_time and time >= _MOST_SECONDS:
+    if plan.needs_time and time >= MOST_SECONDS:
         plan.notify(
             "the times look like milliseconds or less, but a duration such as 7d counts seconds; "
             f"give the half-life and the longest age as numbers in the times' unit, or {fix}"
