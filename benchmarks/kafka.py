@@ -18,7 +18,7 @@ from typing import NamedTuple
 import orjson
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 from tools.broker import Broker
@@ -253,11 +253,11 @@ def key_sizes(bench: Bench, scale: float) -> None:
             series.step(record, 1)
         started = time.process_time()
         for _ in range(20):
-            state = checkpoint.dumps(series._state())
-            loop.series("k", checkpoint.loads(state))
+            state = storage.dumps(series._state())
+            loop.series("k", storage.loads(state))
         cost = (time.process_time() - started) / 20
         tracemalloc.start()
-        copies = [loop.series("k", checkpoint.loads(state)) for _ in range(10)]
+        copies = [loop.series("k", storage.loads(state)) for _ in range(10)]
         for copy in copies:
             copy.step(rows[-1], 1)
         live = tracemalloc.get_traced_memory()[0] / len(copies)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
@@ -56,7 +56,7 @@ def moves(method: str) -> list[str]:
     series = loop.series("shop")
     for row, (x, y) in enumerate(itertools.islice(stream(4), 3000)):
         series.step(x | {"y": y}, row)
-    stored = checkpoint.dumps(series._state())
+    stored = storage.dumps(series._state())
 
     def repeating(call: Any) -> Contender:
         def work() -> None:
@@ -67,8 +67,8 @@ def moves(method: str) -> list[str]:
 
     calls = {
         "new": lambda: loop.series("other"),
-        "store": lambda: checkpoint.dumps(series._state()),
-        "load": lambda: loop.series("shop", checkpoint.loads(stored)),
+        "store": lambda: storage.dumps(series._state()),
+        "load": lambda: loop.series("shop", storage.loads(stored)),
     }
     times = race({name: repeating(call) for name, call in calls.items()}, 15)
     return [f"{np.median(each):.0f}" for each in times.values()] + [f"{len(stored):,}"]

@@ -6,10 +6,12 @@ The public interface is the names in ``__all__``, here and in the submodules tha
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .checkpoint.releases.modules import take_the_old_names
 from .methods import METHODS
 
 if TYPE_CHECKING:
     from . import batch, bounds, metrics, weights
+    from .checkpoint.storage import load, save
     from .conformal.adaptive import AdaptiveConformalRegressor as AdaptiveConformalRegressor
     from .conformal.adaptive_forecaster import (
         AdaptiveConformalForecaster as AdaptiveConformalForecaster,
@@ -31,12 +33,13 @@ if TYPE_CHECKING:
     from .regressors.linear import EWLinearRegression
     from .regressors.quantile import EWQuantileRegression
     from .report.plot import plot
-    from .stream.checkpoint import load, save
-    from .stream.ledger import Ledger
-    from .stream.per_key import PerKey
+    from .stream.keys.per_key import PerKey
+    from .stream.labels.ledger import Ledger
     from .stream.results import Outcome, Prediction
 
 __version__ = "0.2.0"
+
+take_the_old_names()
 
 __all__ = [
     "CoverageMonitor",
@@ -74,20 +77,20 @@ _HOMES = {
     "EWLinearRegression": "regressors.linear",
     "EWQuantileRegression": "regressors.quantile",
     "Interval": "conformal.interval",
-    "Ledger": "stream.ledger",
+    "Ledger": "stream.labels.ledger",
     "Outcome": "stream.results",
-    "PerKey": "stream.per_key",
+    "PerKey": "stream.keys.per_key",
     "Prediction": "stream.results",
     "PredictionSet": "conformal.prediction_set",
     "ResidualStore": "core.store",
     "arun": "connectors.iterables",
     "forecast": "connectors.frames",
     "kafka_step": "connectors.kafka.step",
-    "load": "stream.checkpoint",
+    "load": "checkpoint.storage",
     "plot": "report.plot",
     "run": "connectors.iterables",
     "run_frame": "connectors.frames",
-    "save": "stream.checkpoint",
+    "save": "checkpoint.storage",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw these would accept any misspelt name.

@@ -16,10 +16,10 @@ from typing import Any, ClassVar, TypeVar, cast
 from river import base, stream, utils
 from river.metrics.base import Metric, Metrics
 
-from .conformal import wrapped
 from .conformal.distribution import Distribution, crps
 from .conformal.interval import Interval
 from .conformal.prediction_set import PredictionSet
+from .conformal.shared import wrapped
 from .core import checks, clock
 from .core.stored import Stored
 from .core.tally import Tally, interval_score

@@ -20,6 +20,8 @@ LAYERS = [
     ["conformal"],
     ["batch"],
     ["metrics", "monitor"],
+    ["checkpoint"],
+    ["times"],
     ["stream"],
     ["connectors"],
     ["report"],

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from .. import methods
-from ..conformal import memory
+from ..conformal.shared import memory
 from ..regressors.linear import EWLinearRegression
 from ..stream import schema
 from ..stream.conflicts import refuse_conflicts

@@ -12,12 +12,12 @@ from ..core.adaptive.blend import window_for
 from ..core.adaptive.method import Adaptive
 from ..core.linear.features import Table
 from ..regressors.linear import EWLinearRegression, predict_with_deviations
-from . import wrapped
-from .base import Extra, Features, IntervalRegressor, Sweep
 from .distribution import Distribution, from_law, uninformed
-from .fitted import is_fitted_kind
 from .interval import Interval, basis_of, unpredicted
-from .sides import Side, each_end
+from .shared import wrapped
+from .shared.base import Extra, Features, IntervalRegressor, Sweep
+from .shared.fitted import is_fitted_kind
+from .shared.sides import Side, each_end
 
 # Steps further apart than this are as good as infinitely far, and would overflow the kernel.
 _FURTHEST = 2**40

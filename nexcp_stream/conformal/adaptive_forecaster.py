@@ -8,10 +8,10 @@ from river import time_series
 
 from ..core import checks
 from ..core.forecast import Effects, Method, numeric
-from . import wrapped
-from .base import Features
-from .forecaster_base import SIGNS, Ends, IntervalForecaster
-from .sides import Side
+from .shared import wrapped
+from .shared.base import Features
+from .shared.forecaster_base import SIGNS, Ends, IntervalForecaster
+from .shared.sides import Side
 
 
 class AdaptiveConformalForecaster(IntervalForecaster):

@@ -8,12 +8,12 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Duration, Time
-from . import wrapped
-from .base import Extra, Features
-from .calibration import Calibration
-from .class_scores import ClassScores
-from .memory import Calibrated
 from .prediction_set import PredictionSet, probabilities_of
+from .shared import wrapped
+from .shared.base import Extra, Features
+from .shared.calibration import Calibration
+from .shared.class_scores import ClassScores
+from .shared.memory import Calibrated
 
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
 # probabilities under 1e-16 to a tie, and a confident classifier gives many of those.

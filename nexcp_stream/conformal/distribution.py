@@ -8,7 +8,7 @@ from typing import Protocol
 from ..core import checks
 from ..core.store import Sample
 from .interval import Basis, Interval
-from .sides import Range, confined, each_end
+from .shared.sides import Range, confined, each_end
 
 _WHOLE_LINE = (-math.inf, math.inf)
 

@@ -8,11 +8,11 @@ from river import base, time_series
 
 from ..core.forecast import PathScores
 from ..core.store import outward
-from . import wrapped
-from .base import Features
-from .forecaster_base import SIGNS, Ends, IntervalForecaster
-from .memory import Memory
-from .sides import Side
+from .shared import wrapped
+from .shared.base import Features
+from .shared.forecaster_base import SIGNS, Ends, IntervalForecaster
+from .shared.memory import Memory
+from .shared.sides import Side
 
 
 class ConformalForecaster(IntervalForecaster, base.Wrapper[Any]):

@@ -1,6 +1,6 @@
 """Full conformal prediction with the swap."""
 
-from .refitted import RefittedRegressor
+from .shared.refitted import RefittedRegressor
 
 
 class FullConformalRegressor(RefittedRegressor):

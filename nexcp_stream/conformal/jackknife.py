@@ -1,6 +1,6 @@
 """Jackknife+ with the swap."""
 
-from .refitted import RefittedRegressor
+from .shared.refitted import RefittedRegressor
 
 
 class JackknifePlusRegressor(RefittedRegressor):

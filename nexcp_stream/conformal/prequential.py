@@ -12,12 +12,12 @@ from ..core.clock import Duration, Time
 from ..core.linear.deviations import Deviations
 from ..core.store import outward
 from ..regressors.linear import EWLinearRegression, kernel_of
-from . import incomplete, wrapped
-from .base import Extra, Features, IntervalRegressor, Sweep
-from .calibration import Calibration
 from .distribution import Distribution, from_law, uninformed
 from .interval import Interval, basis_of, point_of, unpredicted
-from .sides import Side, each_end, tails
+from .shared import incomplete, wrapped
+from .shared.base import Extra, Features, IntervalRegressor, Sweep
+from .shared.calibration import Calibration
+from .shared.sides import Side, each_end, tails
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
 _blank = object.__new__  # It spares the frame of __init__.

@@ -12,12 +12,12 @@ from ..core.linear.deviations import Deviations
 from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression, deviations, has_learned
-from . import incomplete, wrapped
-from .base import Extra, Features, IntervalRegressor
-from .calibration import Calibration
 from .interval import Basis, Interval, basis_of, unpredicted
-from .sides import Side, confined, each_end, excess, tails
-from .usual_value import UsualValue
+from .shared import incomplete, wrapped
+from .shared.base import Extra, Features, IntervalRegressor
+from .shared.calibration import Calibration
+from .shared.sides import Side, confined, each_end, excess, tails
+from .shared.usual_value import UsualValue
 
 # Our own fits settle on their quantiles. While they are too far apart they are closing in, so the
 # past margins are too large for today. The ends move inwards by at most this share of the way.

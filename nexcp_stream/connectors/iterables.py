@@ -13,12 +13,12 @@ from datetime import date, timedelta
 from typing import Any
 
 from ..stream import predictor
+from ..stream.advice.findings import Findings
+from ..stream.advice.spellings import first_clash
 from ..stream.fields import Record
-from ..stream.findings import Findings
 from ..stream.loop import Loop
 from ..stream.results import Result
 from ..stream.settings import Settings
-from ..stream.spellings import first_clash
 from .files.times import LIKE_A_DATE, runs_backwards
 
 OnError = Callable[[Record, Exception], object]

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from itertools import repeat
 from typing import Any
 
-from ..conformal import wrapped
+from ..conformal.shared import wrapped
 from ..core import clock
 from ..stream.settings import Settings
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.tally import Tally
-from ..stream.findings import short_forecasts
+from ..stream.advice.findings import short_forecasts
 from ..stream.results import Outcome
 from .summary import amount, dropped, finite, table
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..conformal.interval import Interval, basis_of
 from ..core import checks
 from ..core.tally import Tally, interval_score
-from ..stream.findings import Finding
+from ..stream.advice.findings import Finding
 from ..stream.results import Outcome
 from ..stream.schema import percent
 from ..stream.times import TimeStyle

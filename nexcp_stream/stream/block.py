@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..conformal import base
+from ..conformal.shared import base
 from ..core.array_checks import Floats
 from ..core.linear.features import Table
 from . import predictor

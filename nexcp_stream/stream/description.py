@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..checkpoint import classes
 from ..regressors.linear import EWLinearRegression
-from . import classes
 from .settings import Settings
 
 

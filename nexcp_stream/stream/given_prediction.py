@@ -5,7 +5,7 @@ from typing import Any
 
 from river import base
 
-from ..conformal.base import Features
+from ..conformal.shared.base import Features
 from ..core.stored import Stored
 
 

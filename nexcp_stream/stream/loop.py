@@ -8,16 +8,17 @@ from array import array
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, cast
 
-from ..conformal import memory, wrapped
+from ..conformal.shared import memory, wrapped
 from ..core import checks
 from ..core.pool import Pool
-from . import description, pooling, predictor, schema
+from . import description, predictor, schema
 from .conflicts import refuse_conflicts
 from .fields import Record
 from .forecast_series import ForecastSeries
 from .given_prediction import GivenPrediction
-from .keyed_models import KeyedModels, clone_for, restored, seeds_of
-from .per_key import PerKey, table_of
+from .keys import pooling
+from .keys.keyed_models import KeyedModels, clone_for, restored, seeds_of
+from .keys.per_key import PerKey, table_of
 from .plan import Plan
 from .results import Result
 from .series import Series

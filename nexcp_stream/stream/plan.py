@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, cast
 
-from ..conformal import wrapped
+from ..conformal.shared import wrapped
 from ..core import clock
 from ..methods import Method
 from . import predictor

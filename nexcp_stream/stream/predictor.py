@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import methods
-from ..conformal import wrapped
-from ..conformal.base import Features
+from ..conformal.shared import wrapped
+from ..conformal.shared.base import Features
 from ..regressors.linear import EWLinearRegression
 from ..regressors.quantile import EWQuantileRegression
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..conformal import wrapped
 from ..conformal.interval import Interval
+from ..conformal.shared import wrapped
 from ..core import checks
 from ..monitor import CoverageMonitor
-from . import doubts, predictor, times
+from . import predictor, times
+from .advice import doubts
 from .block import Block
 from .columns import Columns
-from .entries import Entry
 from .fields import Record, checked_hashable, is_missing
 from .grid import WINDOW, Timeline
-from .label_join import LATE_WARNING, EarlyLabels, LabelJoin
+from .labels.entries import Entry
+from .labels.label_join import LATE_WARNING, EarlyLabels, LabelJoin
 from .lags import Lags
 from .plan import Plan
 from .results import Outcome, Prediction, Result

@@ -12,7 +12,7 @@ import pytest
 from river import preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from tests import streams
 
 LEAST_SQUARES = [nx.FullConformalRegressor, nx.JackknifePlusRegressor, nx.ConformalRegressor]
@@ -190,7 +190,7 @@ class TestWeights:
                 fresh.learn_one(x, y, t=t)
         got, expected = (each.predict_interval({}, t=t) for each in (model, fresh))
         assert got.width == pytest.approx(expected.width, rel=0.2)
-        assert len(checkpoint.dumps(model)) < 1.05 * len(checkpoint.dumps(fresh))
+        assert len(storage.dumps(model)) < 1.05 * len(storage.dumps(fresh))
 
     @pytest.mark.parametrize("since_silence", [15, 300])
     def test_a_backlog_of_old_points_leaves_a_settled_model_alone(self, kind, since_silence):

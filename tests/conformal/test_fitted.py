@@ -20,7 +20,7 @@ from sklearn import (
 )
 
 import nexcp_stream as nx
-from nexcp_stream.conformal import wrapped
+from nexcp_stream.conformal.shared import wrapped
 
 NUMBERS = ["unit price", "age"]
 SMALL = {"n_estimators": 8, "n_jobs": 1}

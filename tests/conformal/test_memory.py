@@ -9,7 +9,7 @@ import pytest
 from river import naive_bayes
 
 import nexcp_stream as nx
-from nexcp_stream.conformal.memory import out_of_reach
+from nexcp_stream.conformal.shared.memory import out_of_reach
 from tests import streams
 
 STREAM = streams.rows(*streams.linear(500, 1))

@@ -7,7 +7,7 @@ import pytest
 from river import base, compose, feature_extraction, linear_model, preprocessing, stats, utils
 
 from nexcp_stream import ConformalRegressor, EWLinearRegression, Interval
-from nexcp_stream.conformal.base import sweeper
+from nexcp_stream.conformal.shared.base import sweeper
 from nexcp_stream.core.linear.features import Table
 from tests import definitions, streams
 

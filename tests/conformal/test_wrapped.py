@@ -4,7 +4,7 @@ import pytest
 from river import anomaly, compose, ensemble, forest, linear_model, neighbors, preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.conformal import wrapped
+from nexcp_stream.conformal.shared import wrapped
 from tests import streams
 
 STREAM = streams.rows(*streams.linear(60))

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import nexcp_stream as nx
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.report import plot
 from nexcp_stream.report.forecast_summary import ForecastSummary
 from nexcp_stream.report.summary import Summary
 from nexcp_stream.report.trace import Trace
-from nexcp_stream.stream import checkpoint
 from nexcp_stream.stream.times import TimeStyle
 
 from ..stream.test_forecast_run import days, fed, new_run
@@ -35,7 +35,7 @@ def test_the_summary_names_times_and_gives_each_levels_coverage():
     outcomes = [each for each in results(levels=[0.5]) if isinstance(each, nx.Outcome)]
     first, summary = Summary(0.9, levels=[0.5]), Summary(0.9, levels=[0.5])
     first.add(outcomes[:270])
-    summary._restore(checkpoint.loads(checkpoint.dumps(first._state())))
+    summary._restore(storage.loads(storage.dumps(first._state())))
     summary.add(outcomes[270:])
     summary.style = TimeStyle(dates=True)
     figures = summary.to_dict(rows=300, predictions=300)

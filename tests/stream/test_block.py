@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.conformal import base
+from nexcp_stream.checkpoint import storage
+from nexcp_stream.conformal.shared import base
 from nexcp_stream.core.linear.features import Table
-from nexcp_stream.stream import checkpoint
 from nexcp_stream.stream.block import Block
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
@@ -43,7 +43,7 @@ def test_the_intervals_the_alarms_and_the_state_are_those_of_records(model):
     assert np.isnan(block.ends[:, 0]).sum() < 30
     assert any(alarms)
     assert alarms == [each.alarm for each in outcomes]
-    assert checkpoint.dumps(by_block._state()) == checkpoint.dumps(by_record._state())
+    assert storage.dumps(by_block._state()) == storage.dumps(by_record._state())
 
 
 @each_model

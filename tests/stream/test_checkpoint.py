@@ -23,7 +23,7 @@ import river
 from river import compose, linear_model, preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint, classes
+from nexcp_stream.checkpoint import classes, storage
 
 from . import format_2
 from .format_1 import FIXTURE, advance, foreign_specimens, specimens
@@ -65,7 +65,7 @@ def test_waiting_predictions_of_any_shape_come_back(model):
         ledger.predict(id, x)
         ledger.predict(str(id), x)
         ledger.learn(id, id)
-    loaded = checkpoint.loads(checkpoint.dumps(ledger))
+    loaded = storage.loads(storage.dumps(ledger))
     assert repr(list(loaded._join._pending.items())) == repr(list(ledger._join._pending.items()))
     assert [loaded.learn(id, 1.0) for id in "01234"] == [ledger.learn(id, 1.0) for id in "01234"]
 
@@ -73,7 +73,7 @@ def test_waiting_predictions_of_any_shape_come_back(model):
 def test_a_model_with_no_seed_continues_bit_for_bit():
     model = nx.FullConformalRegressor()
     advance(model, range(50))
-    loaded = checkpoint.loads(checkpoint.dumps(model))
+    loaded = storage.loads(storage.dumps(model))
     assert advance(loaded, range(50, 150)) == advance(model, range(50, 150))
 
 
@@ -112,7 +112,7 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
     ids=ascii,
 )
 def test_plain_data_comes_back_as_it_was(value):
-    assert repr(checkpoint.loads(checkpoint.dumps(value))) == repr(value)
+    assert repr(storage.loads(storage.dumps(value))) == repr(value)
 
 
 @pytest.mark.parametrize(
@@ -124,14 +124,14 @@ def test_plain_data_comes_back_as_it_was(value):
     ids=repr,
 )
 def test_times_of_numpy_and_pandas_keep_their_meaning_without_pickle(value):
-    back = checkpoint.loads(checkpoint.dumps(value))
+    back = storage.loads(storage.dumps(value))
     assert isinstance(value, type(back))
     assert back in {value}
 
 
 def test_numpy_scalars_need_no_pickle():
     values = [np.int64(3), np.float64(0.1), np.float32(0.5), np.True_, np.str_("a")]
-    assert checkpoint.loads(checkpoint.dumps(values)) == values
+    assert storage.loads(storage.dumps(values)) == values
 
 
 def test_a_foreign_model_is_loaded_only_on_request(path):
@@ -147,9 +147,9 @@ def test_a_foreign_model_is_loaded_only_on_request(path):
 def test_our_model_stays_plain_data_inside_a_pipeline():
     model = preprocessing.StandardScaler() | nx.FullConformalRegressor()
     advance(model, range(50))
-    data = checkpoint.dumps(model)
+    data = storage.dumps(model)
     assert b"nexcp_stream" not in data
-    loaded = checkpoint.loads(data, allow_pickle=True)
+    loaded = storage.loads(data, allow_pickle=True)
     assert loaded.predict_one({"a": 1}, with_interval=True) == model.predict_one(
         {"a": 1}, with_interval=True
     )
@@ -161,7 +161,7 @@ class Subclass(nx.CoverageMonitor):
 
 def test_a_subclass_is_foreign():
     with pytest.raises(ValueError, match="Subclass"):
-        checkpoint.loads(checkpoint.dumps(Subclass()))
+        storage.loads(storage.dumps(Subclass()))
 
 
 def test_a_file_that_hides_its_pickle_runs_no_code(tmp_path):
@@ -174,14 +174,14 @@ def test_a_file_that_hides_its_pickle_runs_no_code(tmp_path):
     named = sealed({"value": ["object", "os.mkdir", {"path": str(tmp_path / "ran")}, {}]})
     for data in (blob, hidden, named):
         with pytest.raises(ValueError, match="the state"):
-            checkpoint.loads(data)
+            storage.loads(data)
     assert not (tmp_path / "ran").exists()
-    checkpoint.loads(hidden, allow_pickle=True)
+    storage.loads(hidden, allow_pickle=True)
     assert (tmp_path / "ran").exists()
 
 
 def test_any_damage_is_reported_with_the_name_of_the_file(path):
-    data = checkpoint.dumps(nx.CoverageMonitor())
+    data = storage.dumps(nx.CoverageMonitor())
     flipped = (data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :] for at in range(len(data)))
     for damaged in [*flipped, *(data[:end] for end in range(len(data))), data + b"\n"]:
         path.write_bytes(damaged)
@@ -198,7 +198,7 @@ def test_a_newer_format_is_refused(path):
 def test_deep_nesting_is_an_error():
     tree = b'{"value":' + b'["tuple",' * 1000 + b"1" + b"]" * 1000 + b"}"
     with pytest.raises(ValueError, match="cannot be restored"):
-        checkpoint.loads(sealed(orjson.Fragment(tree)))
+        storage.loads(sealed(orjson.Fragment(tree)))
 
 
 def _tampered(tree, rng):
@@ -217,7 +217,7 @@ def _tampered(tree, rng):
 def test_a_tampered_file_with_a_good_checksum_never_crashes(name):
     rng, thing = random.Random(name), specimens()[name]
     advance(thing, range(40))
-    header, blobs = parts(checkpoint.dumps(thing))
+    header, blobs = parts(storage.dumps(thing))
     refused = 0
     for _ in range(150):
         value, vectors = header["value"], bytearray(blobs)
@@ -227,7 +227,7 @@ def test_a_tampered_file_with_a_good_checksum_never_crashes(name):
         else:
             value = _tampered(value, rng)
         try:
-            loaded = checkpoint.loads(sealed({"value": value}, bytes(vectors)))
+            loaded = storage.loads(sealed({"value": value}, bytes(vectors)))
         except ValueError:
             refused += 1
             continue
@@ -315,6 +315,6 @@ def test_a_fitted_model_that_many_keys_share_is_stored_once():
     fitted = nx.ConformalRegressor(Ridge().fit(frame, [0, 1, 2]), frozen=True)
     model = nx.PerKey(fitted, by="k")
     list(nx.run(model, [{"k": k, "a": 1.0, "note": "x", "y": 1.0} for k in "pqr"], target="y"))
-    loaded = checkpoint.loads(checkpoint.dumps(model), allow_pickle=True)
+    loaded = storage.loads(storage.dumps(model), allow_pickle=True)
     assert len({id(each.regressor) for each in [loaded.model, *loaded.models.values()]}) == 1
     assert loaded.predict_one({"k": "q", "a": 3.0}) == model.predict_one({"k": "q", "a": 3.0})

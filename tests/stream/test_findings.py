@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
-from nexcp_stream.stream.findings import Findings, Labels
+from nexcp_stream.checkpoint import storage
+from nexcp_stream.stream.advice.findings import Findings, Labels
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
@@ -21,7 +21,7 @@ def found(rows, model=None, *, cut=None, **options):
     findings = Findings(loop.plan, as_flags=True)
     for row, record in enumerate(rows, 1):
         if row == cut:
-            state = checkpoint.loads(checkpoint.dumps(findings._state()))
+            state = storage.loads(storage.dumps(findings._state()))
             findings = Findings(loop.plan, as_flags=True)
             findings._restore(state)
         loop.plan.watch = findings.watch

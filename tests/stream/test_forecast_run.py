@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.stream.forecast_run import ForecastRun
 from nexcp_stream.stream.settings import Settings
 
@@ -81,7 +81,7 @@ def test_a_stored_run_learns_only_the_new_rows(features, cut):
     first, second = (new_run(time="day", features=features) for _ in "12")
     fed(first, until(cut))
     list(first.forecasts())
-    second._restore(checkpoint.loads(checkpoint.dumps(first._state())))
+    second._restore(storage.loads(storage.dumps(first._state())))
     fed(second, until(80))
     assert list(second.forecasts()) == forecasts(until(80), time="day", features=features)
 
@@ -147,9 +147,9 @@ def test_a_change_of_the_week_does_not_depend_on_where_a_run_was_stored():
     for count in range(1, len(rows) + 1):
         run = new_run(time="day")
         if saved:
-            run._restore(checkpoint.loads(saved))
+            run._restore(storage.loads(saved))
         fed(run, rows[:count])
-        saved = checkpoint.dumps(run._state())
+        saved = storage.dumps(run._state())
     assert list(run.forecasts()) == forecasts(rows, time="day")
 
 
@@ -203,6 +203,6 @@ def test_a_doubled_time_still_stops_its_series_after_a_restart():
     rows = [*days(30), *days(40)[29:]]
     first, second = new_run(time="day"), new_run(time="day")
     fed(first, rows)
-    second._restore(checkpoint.loads(checkpoint.dumps(first._state())))
+    second._restore(storage.loads(storage.dumps(first._state())))
     fed(second, rows)
     assert second.problems == first.problems != {}

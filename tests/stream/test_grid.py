@@ -7,7 +7,7 @@ from datetime import UTC
 import pandas as pd
 import pytest
 
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.stream.grid import WINDOW, Timeline
 from nexcp_stream.stream.times import TimeStyle, from_parts
 
@@ -100,7 +100,7 @@ def test_a_stored_timeline_goes_on_alike():
     for cut in 0, 1, 5, WINDOW + 3, 200:
         first, before = walk(times[:cut])
         second = Timeline()
-        second._restore(checkpoint.loads(checkpoint.dumps(first._state())))
+        second._restore(storage.loads(storage.dumps(first._state())))
         assert before + walk(times[cut:], second)[1] == whole
 
 

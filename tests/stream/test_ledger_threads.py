@@ -11,10 +11,10 @@ import pytest
 from river import base
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 
 COPIES = {
-    "checkpoint": lambda it: checkpoint.loads(checkpoint.dumps(it), allow_pickle=True),
+    "checkpoint": lambda it: storage.loads(storage.dumps(it), allow_pickle=True),
     "pickle": lambda it: pickle.loads(pickle.dumps(it)),
     "deepcopy": copy.deepcopy,
 }

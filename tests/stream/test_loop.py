@@ -9,7 +9,7 @@ import pytest
 from river import naive_bayes, preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.results import Outcome, Prediction
 from nexcp_stream.stream.settings import Settings, differences
@@ -102,7 +102,7 @@ def test_a_stream_that_invents_text_fields_fills_neither_the_state_nor_the_log(c
     loop, sizes = Loop(nx.ConformalRegressor(), Settings(target="y")), []
     for row in range(900):
         loop.step({f"note {row}": "text"}, row)
-        sizes.append(len(checkpoint.dumps(loop._state())))
+        sizes.append(len(storage.dumps(loop._state())))
     assert sizes[-1] == sizes[200]
     assert len(caplog.messages) == 100
 
@@ -199,9 +199,9 @@ def test_series_that_are_stored_after_every_record_equal_the_loop():
     whole, parts, stored = Loop(model, settings), Loop(model, settings), {}
     for row, record in enumerate(late_records(200), 1):
         key = record["shop"]
-        series = parts.series(key, checkpoint.loads(stored[key]) if key in stored else None)
+        series = parts.series(key, storage.loads(stored[key]) if key in stored else None)
         assert series.step(record, row) == whole.step(record, row)
-        stored[key] = checkpoint.dumps(series._state())
+        stored[key] = storage.dumps(series._state())
 
 
 def test_a_per_key_model_is_trained_in_place_as_by_hand():
@@ -262,10 +262,10 @@ def test_a_bad_record_is_refused_and_changes_nothing(change, message):
     loop = Loop(nx.FullConformalRegressor(half_life=6000), settings)
     for row, record in enumerate(late_records(60), 1):
         loop.step(record, row)
-    before = checkpoint.dumps(loop._state())
+    before = storage.dumps(loop._state())
     with pytest.raises((TypeError, ValueError), match=message):
         loop.step({"id": "x", "shop": "p", "t": 9e3, "a": 1, "new": 1, "y": 1} | change, 1)
-    assert checkpoint.dumps(loop._state()) == before
+    assert storage.dumps(loop._state()) == before
 
 
 def test_an_error_says_which_record_it_was():
@@ -299,7 +299,7 @@ def test_differences_name_the_setting_and_both_values():
         model = nx.ConformalRegressor(nx.EWLinearRegression(l2=l2))
         return Loop(model, Settings(target="y", lags=lags, features=["a"])).describe()
 
-    saved = checkpoint.loads(checkpoint.dumps(described(1.0, 0)))
+    saved = storage.loads(storage.dumps(described(1.0, 0)))
     assert differences(saved, described(1.0, 0)) == []
     assert differences(saved, described(2.0, 3)) == [
         "lags was 0 and is now 3",
@@ -321,7 +321,7 @@ def test_what_waits_under_a_dropped_key_is_counted():
     for n in range(30):
         loop.step({"k": n % 3, "id": n, "a": 1}, 1)
         loop.step({"k": n % 3, "id": -1, "y": 1}, 1)
-    restored._restore(checkpoint.loads(checkpoint.dumps(loop._state())))
+    restored._restore(storage.loads(storage.dumps(loop._state())))
     counts = {cause: count for cause, count in restored.counts().items() if count}
     assert counts == {"pending": 2, "expired": 28, "early_labels": 2, "unknown_labels": 28}
 
@@ -345,8 +345,8 @@ def test_a_likely_slip_gets_one_notice(rows, options, words, caplog):
 
 def test_either_end_of_a_quantile_pair_gets_the_time_that_it_needs():
     model = nx.ConformalQuantileRegressor(upper=nx.EWQuantileRegression(half_life=9))
-    before = checkpoint.dumps(model)
+    before = storage.dumps(model)
     with pytest.raises(ValueError, match="pass t="):
         model.learn_one({}, 1.0)
-    assert checkpoint.dumps(model) == before
+    assert storage.dumps(model) == before
     assert len(list(nx.run(model, [{"y": 1, "t": 0}], target="y", time="t"))) == 2

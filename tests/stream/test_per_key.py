@@ -7,8 +7,8 @@ import pytest
 from river import base, checks, evaluate, forest, metrics, naive_bayes, preprocessing, time_series
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint
-from nexcp_stream.stream.keyed_models import clone_for
+from nexcp_stream.checkpoint import storage
+from nexcp_stream.stream.keys.keyed_models import clone_for
 
 from .streams import points
 
@@ -162,7 +162,7 @@ def test_each_key_has_its_own_forecaster_also_after_saving(forecaster, featured)
         model.learn_one({**x, "shop": "b"}, -noise, xs=coming)
         alone["a"].learn_one(y, x, xs=coming)
         alone["b"].learn_one(-noise, x, xs=coming)
-    stored = checkpoint.loads(checkpoint.dumps(model), allow_pickle=True)
+    stored = storage.loads(storage.dumps(model), allow_pickle=True)
     for each in model, stored, pickle.loads(pickle.dumps(model)):
         for shop, own in alone.items():
             keyed_xs = [{**x, "shop": shop} for x in coming] if featured else {"shop": shop}

@@ -8,7 +8,7 @@ from river import linear_model, preprocessing, time_series
 
 import nexcp_stream as nx
 from benchmarks import pool as bench
-from nexcp_stream.stream import checkpoint
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.stream.forecast_run import ForecastRun
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
@@ -18,7 +18,7 @@ from .streams import LastLabel
 REGRESSORS = {"prequential": nx.ConformalRegressor, "adaptive": nx.AdaptiveConformalRegressor}
 each_regressor = pytest.mark.parametrize("kind", REGRESSORS.values(), ids=REGRESSORS)
 COPIES = {
-    "checkpoint": lambda it: checkpoint.loads(checkpoint.dumps(it, allow_pickle=False)),
+    "checkpoint": lambda it: storage.loads(storage.dumps(it, allow_pickle=False)),
     "pickle": lambda it: pickle.loads(pickle.dumps(it)),
     "deepcopy": copy.deepcopy,
 }
@@ -141,7 +141,7 @@ def test_with_late_labels_a_keys_own_model_learns_just_what_it_would_alone(kind)
             if id >= 13:
                 ledger.learn(id - 13, records[id - 13]["y"])
     for key, model in alone.model.models.items():
-        assert checkpoint.dumps(pooled.model.models[key].model) == checkpoint.dumps(model)
+        assert storage.dumps(pooled.model.models[key].model) == storage.dumps(model)
 
 
 @pytest.mark.slow
@@ -190,7 +190,7 @@ def test_levels_nest_within_the_range_on_the_sides_asked_for(kind, side):
 @each_regressor
 def test_the_distribution_agrees_with_the_interval_and_asking_changes_nothing(kind):
     model = trained(kind(), bench.records_of(-walks(50, 3)))
-    before = checkpoint.dumps(model)
+    before = storage.dumps(model)
     for key in range(10):
         interval = model.predict_distribution({"key": key}).interval(0.8)
         assert interval == model.predict_interval({"key": key}, 0.8)
@@ -198,7 +198,7 @@ def test_the_distribution_agrees_with_the_interval_and_asking_changes_nothing(ki
     assert model.predict_distribution({"key": "new"}).quantile(0.9) == math.inf
     with pytest.raises(ValueError, match="target"):
         model.learn_one({"key": 1}, math.nan)
-    assert checkpoint.dumps(model) == before
+    assert storage.dumps(model) == before
     model.learn_one({"key": 0}, 1e9, w=0.0)
     assert model.predict_interval({"key": 9}, 0.8) == interval
 
@@ -287,7 +287,7 @@ def test_a_copy_of_forecasters_continues_bit_for_bit(copied):
         )
         for each in model, twin:
             each.learn_one(record["y"], x)
-    assert checkpoint.dumps(twin) == checkpoint.dumps(model)
+    assert storage.dumps(twin) == storage.dumps(model)
 
 
 @pytest.mark.slow
@@ -389,19 +389,19 @@ def test_a_frozen_pool_never_changes_and_is_in_no_keys_state(model):
     first = Loop(model, Settings(target="y", key="key"), pool=True)
     for row, record in enumerate(panel(30, 4)):
         first.step(record, row)
-    stored = checkpoint.dumps(first.frozen_pool(), allow_pickle=False)
-    loop = Loop(model, Settings(target="y"), pool=checkpoint.loads(stored))
+    stored = storage.dumps(first.frozen_pool(), allow_pickle=False)
+    loop = Loop(model, Settings(target="y"), pool=storage.loads(stored))
     kept, moved = loop.series("a"), loop.series("a")
     for row, y in enumerate(walks(1, 16)[0]):
         assert moved.step({"y": y}, row) == (results := kept.step({"y": y}, row))
-        state = checkpoint.dumps(moved._state())
+        state = storage.dumps(moved._state())
         assert b'"Pool"' not in state
-        moved = loop.series("a", checkpoint.loads(state))
+        moved = loop.series("a", storage.loads(state))
         if row:
             assert (results or moved.forecast())[0].interval.width < math.inf
-    assert checkpoint.dumps(loop.pool) == stored
+    assert storage.dumps(loop.pool) == stored
     with pytest.raises(ValueError, match="makes no sense"):
-        Loop(model, Settings(target="y")).series("a", checkpoint.loads(state))
+        Loop(model, Settings(target="y")).series("a", storage.loads(state))
     with pytest.raises(ValueError, match="cannot serve given predictions"):
         Loop(nx.ConformalRegressor(), Settings(target="y", prediction="p"), pool=loop.pool)
 

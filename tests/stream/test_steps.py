@@ -9,7 +9,8 @@ import pytest
 from river import linear_model
 
 import nexcp_stream as nx
-from nexcp_stream.stream import checkpoint, schema
+from nexcp_stream.checkpoint import storage
+from nexcp_stream.stream import schema
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import CHANGEABLE, Settings, differences
 
@@ -137,7 +138,7 @@ def test_a_late_label_meets_the_levels_that_were_issued_even_after_a_restart():
         for result in series.step(record, row):
             ends = {level: (it.lower, it.upper) for level, it in result.levels.items()}
             assert issued.setdefault(result.id, ends) == ends
-        state = checkpoint.loads(checkpoint.dumps(series._state()))
+        state = storage.loads(storage.dumps(series._state()))
     assert math.isfinite(ends[0.8][1])
 
 
@@ -168,7 +169,7 @@ def test_early_labels_expire_by_the_callers_clock():
         series = loop.series(None, state)
         series.expire_early_labels(now, 3)
         series.step({"id": now, "y": 1.0}, 1, label=True)
-        state = checkpoint.loads(checkpoint.dumps(series._state()))
+        state = storage.loads(storage.dumps(series._state()))
     assert (series.counts()["early_labels"], series.counts()["unknown_labels"]) == (4, 6)
 
 

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from nexcp_stream.stream.waiting import Waiting
+from nexcp_stream.stream.labels.waiting import Waiting
 
 
 @pytest.mark.parametrize("max_age", [None, 12.0])

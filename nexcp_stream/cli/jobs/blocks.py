@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...conformal import base
 from ...conformal.interval import Interval
+from ...conformal.shared import base
 from ...connectors.files import Reader
 from ...core import checks
 from ...core.array_checks import Floats
 from ...core.linear.features import Table
+from ...stream.advice.findings import Labels
 from ...stream.block import Block
 from ...stream.fields import Record
-from ...stream.findings import Labels
 from ...stream.loop import Loop
 from ...stream.results import Outcome, Prediction, Result
 from .row_order import HeldRows

@@ -5,11 +5,12 @@ from datetime import datetime
 from itertools import chain, islice
 from typing import Any
 
+from ...checkpoint import storage
 from ...connectors.files import BadData, Reader, WrongCall
 from ...report import plot
 from ...report.forecast_summary import ForecastSummary
 from ...report.style import PANELS
-from ...stream import checkpoint, schema
+from ...stream import schema
 from ...stream.fields import Record
 from ...stream.forecast_run import ForecastRun
 from ...stream.results import Prediction
@@ -114,7 +115,7 @@ class ForecastJob:
         self._interrupts.idle = False
         series = self._write(chain(shown, forecasts), reader)
         if request.checkpoint is not None:
-            checkpoint.save({"run": self._state()}, request.checkpoint)
+            storage.save({"run": self._state()}, request.checkpoint)
         counts: dict[str, Any] = {
             "rows": self._accepted + reader.skipped,
             "skipped": reader.skipped,

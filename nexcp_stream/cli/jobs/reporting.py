@@ -10,7 +10,7 @@ from ...connectors.files.merge import NewRow
 from ...report import plot
 from ...report.summary import Summary, table
 from ...report.trace import Trace
-from ...stream.findings import Findings
+from ...stream.advice.findings import Findings
 from ...stream.loop import Loop
 from ...stream.results import Outcome, Result
 from .request import Request

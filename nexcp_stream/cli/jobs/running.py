@@ -7,12 +7,12 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+from ...checkpoint import storage
 from ...connectors.files import BadData
 from ...core import checks
-from ...stream import checkpoint
 from ...stream.fields import Record
+from ...stream.keys.per_key import PerKey
 from ...stream.loop import Loop
-from ...stream.per_key import PerKey
 from ...stream.results import Result
 from ..interrupts import Interrupted, Interrupts
 from ..progress import Progress
@@ -211,6 +211,6 @@ class RunJob:
             "habits": request.reading.habits._state(),
             "outputs": outputs | self._report._state(),
         }
-        checkpoint.save({"run": state}, request.checkpoint)
+        storage.save({"run": state}, request.checkpoint)
         now = time.monotonic()
         self._save_at = now + max(request.checkpoint_every, _WORK_PER_SAVE * (now - began))

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import Any
 
+from ...checkpoint import storage
+from ...checkpoint.codec import PickleRefused
 from ...connectors.files import BadData, WrongCall, fold
-from ...stream import checkpoint
-from ...stream.codec import PickleRefused
 from ...stream.fields import Record
 from ...stream.settings import differences
 from .request import Request
@@ -22,7 +22,7 @@ def load(request: Request) -> Any:
     if path is None or not os.path.exists(path) or not os.path.getsize(path):
         return None
     try:
-        saved = checkpoint.load(path)
+        saved = storage.load(path)
     except OSError as error:
         raise WrongCall(f"cannot read {path!r}: {error.strerror}") from None
     except PickleRefused:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import filterfalse, islice
 from typing import TYPE_CHECKING, Any
 
-from ...stream.spellings import Spellings
+from ...stream.advice.spellings import Spellings
 from ...stream.times import TimeStyle
 from . import cells
 from .errors import BadRow, Unreadable, quote

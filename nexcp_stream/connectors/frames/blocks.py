@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.array_checks import Floats
 from ...core.linear.features import Table
+from ...stream.advice.findings import Labels
 from ...stream.block import Block
-from ...stream.findings import Labels
 from ...stream.series import Series
 from . import faults
 from .frame_run import FrameRun

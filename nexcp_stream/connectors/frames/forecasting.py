@@ -9,10 +9,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ...conformal.adaptive_forecaster import AdaptiveConformalForecaster
-from ...conformal.sides import Side
+from ...conformal.shared.sides import Side
 from ...core import checks
 from ...stream import schema
-from ...stream.findings import short_forecasts
+from ...stream.advice.findings import short_forecasts
 from ...stream.forecast_run import ForecastRun
 from ...stream.results import Prediction
 from ...stream.settings import Settings

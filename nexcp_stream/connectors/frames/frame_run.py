@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...conformal.fitted import Answers
+from ...conformal.shared.fitted import Answers
 from ...core.array_checks import Floats
 from ...stream import schema
 from ...stream.loop import Loop

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream import columns
+from ...stream.advice.spellings import first_clash
 from ...stream.fields import joined_key, parts_of
 from ...stream.loop import Loop
 from ...stream.settings import Settings
-from ...stream.spellings import first_clash
 from .. import time_order
 from .column import Cells, Column, cells_of
 from .source import Source

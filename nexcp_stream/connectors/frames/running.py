@@ -6,11 +6,11 @@ from collections.abc import Hashable, Sequence
 from datetime import timedelta
 from typing import Any, TypeVar, cast
 
-from ...conformal import wrapped
+from ...conformal.shared import wrapped
 from ...stream import predictor
-from ...stream.findings import Findings
+from ...stream.advice.findings import Findings
+from ...stream.keys.per_key import PerKey
 from ...stream.loop import Loop
-from ...stream.per_key import PerKey
 from ...stream.settings import Settings
 from . import blocks, faults
 from .faults import OnError

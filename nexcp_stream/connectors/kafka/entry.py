@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import orjson
 
-from ...stream import checkpoint
+from ...checkpoint import storage
 from ...stream.results import Result
 from . import store
 from .engine import Transaction
@@ -89,7 +89,7 @@ class Entry:
         return results
 
     def snapshot(self) -> bytes:
-        return checkpoint.dumps(self.series._state())
+        return storage.dumps(self.series._state())
 
     def save(self, transaction: Transaction, key: bytes, *, hurry: bool) -> int:
         """Write what is new, and return its size. In a `hurry`, put off a snapshot that is due."""

@@ -5,8 +5,8 @@ import hashlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...stream import checkpoint
-from ...stream.codec import PickleRefused
+from ...checkpoint import storage
+from ...checkpoint.codec import PickleRefused
 from ...stream.fields import canonical
 from ...stream.forecast_series import ForecastSeries
 from ...stream.loop import Loop
@@ -45,7 +45,7 @@ def start_from(path: Path, model: Any, settings: Settings) -> tuple[Loop, Histor
     if settings.features is None:
         _refuse_lost_features(path, stored.numeric() & {settings.id, settings.key})
     snapshots = {
-        str(canonical(key)): checkpoint.dumps(series._state()) for key, series in stored.items()
+        str(canonical(key)): storage.dumps(series._state()) for key, series in stored.items()
     }
     pool = stored.frozen_pool()
     loop = Loop(model, settings, pool=False if pool is None else pool)
@@ -61,7 +61,7 @@ def _latest(series: Series | ForecastSeries) -> float:
 def _read(path: Path) -> tuple[str, dict[str, Any], Any]:
     try:
         data = path.read_bytes()
-        run = checkpoint.loads(data, name=str(path))["run"]
+        run = storage.loads(data, name=str(path))["run"]
         saved, state = dict(run["settings"]), run["loop"]
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None

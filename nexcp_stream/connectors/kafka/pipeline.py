@@ -10,10 +10,10 @@ from quixstreams import message_context
 from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.models import Topic
 
+from ...checkpoint import storage
+from ...checkpoint.codec import PickleRefused
 from ...core import checks
-from ...stream import checkpoint
-from ...stream.codec import PickleRefused
-from ...stream.findings import Findings
+from ...stream.advice.findings import Findings
 from ...stream.forecast_series import BadSeries
 from ...stream.loop import Loop
 from ...stream.results import Outcome, Prediction
@@ -256,7 +256,7 @@ def _forecast(entry: Entry, key: bytes) -> dict[str, Any]:
 def _check_plain(loop: Loop) -> None:
     """Refuse now a model whose state could be written but never read back."""
     try:
-        checkpoint.dumps(loop.series("")._state(), allow_pickle=False)
+        storage.dumps(loop.series("")._state(), allow_pickle=False)
     except PickleRefused:
         raise ValueError(
             "this model's state needs pickle, and reading that from a topic runs whatever its "

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from ...stream import checkpoint
+from ...checkpoint import storage
 from ...stream.forecast_series import ForecastSeries
 from ...stream.loop import Loop
 from ...stream.plan import Watch
@@ -68,7 +68,7 @@ class Recipe:
             self._plan.watch = watch
         seconds = time.perf_counter() - began
         if era != self.era:
-            series = self.series(key, checkpoint.dumps(series._state()))
+            series = self.series(key, storage.dumps(series._state()))
         return series, seconds
 
     def series(self, key: str, snapshot: bytes = b"", *, anew: bool = False) -> Any:
@@ -83,10 +83,10 @@ class Recipe:
 
     def _series(self, loop: Loop, key: str, snapshot: bytes, anew: bool) -> Any:
         if snapshot:
-            return loop.series(key, checkpoint.loads(snapshot, allow_pickle=self._allow_pickle))
+            return loop.series(key, storage.loads(snapshot, allow_pickle=self._allow_pickle))
         if anew or self._history is None or key not in self._history.snapshots:
             return loop.series(key)
-        series = loop.series(key, checkpoint.loads(self._history.snapshots[key]))
+        series = loop.series(key, storage.loads(self._history.snapshots[key]))
         if isinstance(series, ForecastSeries) and loop.settings.time is None:
             series.forget_coming()  # Or the next value would come after that many empty steps.
         return series

@@ -9,13 +9,13 @@ import pytest
 from quixstreams.state.rocksdb import RocksDBStorePartition
 
 import nexcp_stream as nx
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.connectors.kafka import shelf as shelf_module
 from nexcp_stream.connectors.kafka.cache import Cache
 from nexcp_stream.connectors.kafka.figures import Figures
 from nexcp_stream.connectors.kafka.history import History
 from nexcp_stream.connectors.kafka.recipe import Recipes
 from nexcp_stream.connectors.kafka.shelf import Shelf
-from nexcp_stream.stream import checkpoint
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
@@ -113,7 +113,7 @@ def test_an_expired_key_does_not_go_back_to_its_history(rocksdb, swept):
     series = loop.series("a")
     for row in range(50):
         series.step({"x": 1.0, "y": float(row % 3)}, row)
-    snapshots = dict.fromkeys("ab", checkpoint.dumps(series._state()))
+    snapshots = dict.fromkeys("ab", storage.dumps(series._state()))
     recipe = Recipes(loop, History("", loop.describe(), snapshots, False), False).under(None)
     partition = Partition(rocksdb, 10**8, 100, recipe)
     assert partition.predict(b"a", 1000).interval.width < 10

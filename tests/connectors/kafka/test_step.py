@@ -5,9 +5,9 @@ from quixstreams.sinks import BatchingSink, SinkBackpressureError
 from river import base, linear_model
 
 import nexcp_stream as nx
+from nexcp_stream.checkpoint import storage
 from nexcp_stream.connectors.kafka.engine import PartitionsLostError
 from nexcp_stream.connectors.kafka.errors import WorkerError
-from nexcp_stream.stream import checkpoint
 
 from .support import PATIENCE, assert_same, expected, late, on_broker, run_until, split, stream
 
@@ -137,7 +137,7 @@ def test_pickle_planted_in_the_changelog_is_refused(scene, application):
     scene.client.send(scene.events, stream(50, keys=1))
     start().run(count=50, timeout=PATIENCE)
     [entry] = [each for each in scene.client.read(scene.changelog) if each.key() == b"s0:k0"]
-    planted = checkpoint.dumps({"model": Fragile()})
+    planted = storage.dumps({"model": Fragile()})
     producer = scene.client.producer()
     for _ in range(2):
         producer.produce(

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from ..conformal.base import Features
-from ..conformal.interval import Interval, basis_of
-from ..conformal.prediction_set import PredictionSet
+from ...conformal.interval import Interval, basis_of
+from ...conformal.prediction_set import PredictionSet
+from ...conformal.shared.base import Features
 
 
 class Entry(NamedTuple):

@@ -7,8 +7,8 @@ opens the end that is not wanted, and clips both.
 import math
 from typing import Any, Literal
 
-from ..core import checks
-from .interval import Interval
+from ...core import checks
+from ..interval import Interval
 
 Side = Literal["both", "upper", "lower"]
 Range = tuple[float, float]

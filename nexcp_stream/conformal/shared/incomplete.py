@@ -14,10 +14,10 @@ from typing import Any
 from river import compose
 from scipy import special
 
-from ..core.clock import Time
-from ..core.linear.deviations import Deviations
-from ..core.store import Scores
-from ..regressors.linear import EWLinearRegression, predict_with_deviations
+from ...core.clock import Time
+from ...core.linear.deviations import Deviations
+from ...core.store import Scores
+from ...regressors.linear import EWLinearRegression, predict_with_deviations
 from .base import Extra, Features
 from .calibration import Calibration
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..core import checks
-from ..core.clock import Time
+from ...core import checks
+from ...core.clock import Time
 from .calibration import Calibration
 
 # With so many misses beyond its share a class is in every set. As many can be saved up.

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .. import methods
-from ..conformal import wrapped
-from ..conformal.sides import tails
-from ..core.pool import Pool
-from .given_prediction import GivenPrediction
+from ... import methods
+from ...conformal.shared import wrapped
+from ...conformal.shared.sides import tails
+from ...core.pool import Pool
+from ..given_prediction import GivenPrediction
 from .pooled import Pooled, PooledRegressor
 from .pooled_forecaster import PooledForecaster
 

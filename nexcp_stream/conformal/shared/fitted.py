@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from river import base
 
-from ..core.linear.features import is_unknown
-from ..regressors.cloning import is_fitted_kind as is_fitted_kind
-from ..regressors.mini_batch import checked_frame
+from ...core.linear.features import is_unknown
+from ...regressors.cloning import is_fitted_kind as is_fitted_kind
+from ...regressors.mini_batch import checked_frame
 from .tables import Table, table_for
 
 

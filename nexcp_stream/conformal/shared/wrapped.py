@@ -9,7 +9,7 @@ from typing import Any
 
 from river import base, compose
 
-from ..core import checks
+from ...core import checks
 from .base import Extra, Features
 from .fitted import Fitted, is_fitted_kind
 

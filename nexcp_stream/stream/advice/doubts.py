@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Set
 from typing import Any
 
+from ..plan import Plan
 from .leaks import CODES
-from .plan import Plan
 
 _ABSENT = (
     "a record without a target has none of the numeric features, and an absent one counts as 0; "

@@ -17,13 +17,13 @@ HOMES = {
     "EWQuantileRegression": "regressors.quantile",
     "GivenPrediction": "stream.given_prediction",
     "IntervalScore": "metrics",
-    "Ledger": "stream.ledger",
+    "Ledger": "stream.labels.ledger",
     "MeanSetSize": "metrics",
     "MeanWidth": "metrics",
-    "PerKey": "stream.per_key",
+    "PerKey": "stream.keys.per_key",
     "Pool": "core.pool",
-    "PooledForecaster": "stream.pooled_forecaster",
-    "PooledRegressor": "stream.pooled",
+    "PooledForecaster": "stream.keys.pooled_forecaster",
+    "PooledRegressor": "stream.keys.pooled",
     "ResidualStore": "core.store",
 }
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
-from ..conformal.base import Features
-from ..conformal.interval import Interval
-from ..conformal.sides import each_end, excess
-from ..core import checks
-from ..core.pool import Guess, Pool
-from ..core.store import outward
-from .fields import is_missing
+from ...conformal.interval import Interval
+from ...conformal.shared.base import Features
+from ...conformal.shared.sides import each_end, excess
+from ...core import checks
+from ...core.pool import Guess, Pool
+from ...core.store import outward
+from ..fields import is_missing
 from .pooled import Pooled
 
 # The pool's name for each kind of interval, by `total` and `joint`.

@@ -4,13 +4,13 @@ import abc
 from collections.abc import Callable, Generator, Mapping
 from typing import Any, Literal, overload
 
-from ..core import checks
-from ..core.clock import Time
-from ..core.linear.features import Table
-from ..regressors.mini_batch import MiniBatch
-from .distribution import Distribution, clipped
+from ...core import checks
+from ...core.clock import Time
+from ...core.linear.features import Table
+from ...regressors.mini_batch import MiniBatch
+from ..distribution import Distribution, clipped
+from ..interval import Interval
 from .fitted import Fitted
-from .interval import Interval
 from .memory import Calibrated
 from .sides import Range, Side, checked_range, checked_side, confined
 
@@ -232,8 +232,6 @@ class IntervalRegressor(Calibrated, MiniBatch):
 
 def sweeper(model: Any) -> Sweep | None:
     """Return the model's compiled loop, or None if each row must go through its usual calls."""
-    if not isinstance(model, IntervalRegressor) or not model.__module__.startswith(
-        f"{__package__}."
-    ):
+    if not isinstance(model, IntervalRegressor) or not model.__module__.startswith("nexcp_stream."):
         return None
     return model._sweeper() if model.side == "both" and model.y_range is None else None

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from sortedcontainers import SortedList
 
-from ..core.clock import Latest
+from ...core.clock import Latest
 
 T = TypeVar("T")
 

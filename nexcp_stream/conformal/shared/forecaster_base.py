@@ -7,11 +7,11 @@ from typing import Any
 
 from river import compose, time_series
 
-from ..core import checks
-from ..core.linear.features import is_unknown
+from ...core import checks
+from ...core.linear.features import is_unknown
+from ..interval import Interval
 from . import wrapped
 from .base import Features
-from .interval import Interval
 from .memory import Calibrated
 from .sides import Side, checked_range, checked_side
 

@@ -6,13 +6,13 @@ import secrets
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from ..core import checks
-from ..core.clock import Clock, Duration, untimed
-from ..core.swap.refit import SwappedLeastSquares
-from ..regressors.linear import DEFAULT_DECAY
+from ...core import checks
+from ...core.clock import Clock, Duration, untimed
+from ...core.swap.refit import SwappedLeastSquares
+from ...regressors.linear import DEFAULT_DECAY
+from ..distribution import Distribution, from_law
+from ..interval import Interval
 from .base import Extra, Features, IntervalRegressor
-from .distribution import Distribution, from_law
-from .interval import Interval
 from .memory import Memory
 from .sides import Side
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.array_checks import Floats
+from ...core.array_checks import Floats
 
 _ROWS, _FEATURES = 200, 100
 # A leak leaves less than this share of the variance of the target's changes unexplained.

@@ -5,17 +5,17 @@ import math
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ..conformal import wrapped
-from ..conformal.base import Features
-from ..conformal.distribution import Distribution, clipped, from_law
-from ..conformal.interval import Basis, Interval, basis_of
-from ..conformal.sides import confined, each_end
-from ..core import checks
-from ..core.pool import Guess, History, Pool
-from ..core.store import outward
-from ..core.stored import Stored
-from . import predictor
-from .fields import is_missing
+from ...conformal.distribution import Distribution, clipped, from_law
+from ...conformal.interval import Basis, Interval, basis_of
+from ...conformal.shared import wrapped
+from ...conformal.shared.base import Features
+from ...conformal.shared.sides import confined, each_end
+from ...core import checks
+from ...core.pool import Guess, History, Pool
+from ...core.store import outward
+from ...core.stored import Stored
+from .. import predictor
+from ..fields import is_missing
 
 # The basis of a young key's interval is the model's own basis and point, any guess, and one of
 # these. They tell a late label what its interval holds, and are beyond any number in a model.

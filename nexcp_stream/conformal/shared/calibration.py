@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..core.clock import Clock, Duration, Time, untimed
-from ..core.store import Sample, Scores, outward
+from ...core.clock import Clock, Duration, Time, untimed
+from ...core.store import Sample, Scores, outward
 from . import wrapped
 from .base import Extra
 from .memory import Memory

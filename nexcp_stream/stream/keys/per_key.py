@@ -6,15 +6,16 @@ from typing import Any
 
 from river import base
 
-from ..conformal import wrapped
-from ..conformal.base import Features
-from ..conformal.distribution import Distribution
-from ..conformal.interval import Interval
-from ..conformal.prequential import ConformalRegressor
-from ..core import checks
-from ..core.stored import Stored
-from . import pooling, predictor
-from .fields import checked_hashable
+from ...conformal.distribution import Distribution
+from ...conformal.interval import Interval
+from ...conformal.prequential import ConformalRegressor
+from ...conformal.shared import wrapped
+from ...conformal.shared.base import Features
+from ...core import checks
+from ...core.stored import Stored
+from .. import predictor
+from ..fields import checked_hashable
+from . import pooling
 from .keyed_models import KeyedModels
 
 

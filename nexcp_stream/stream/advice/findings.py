@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import checks
-from ..core.array_checks import Floats
+from ...core import checks
+from ...core.array_checks import Floats
+from ..plan import Plan
+from ..results import Outcome
 from .leaks import FeatureSample
-from .plan import Plan
-from .results import Outcome
 
 # The errors of so many keys are kept, and at least so many of the latest for each.
 _KEYS, _ERRORS = 16, 1000

@@ -5,10 +5,10 @@ import math
 import warnings
 from typing import Any, NamedTuple
 
-from ..core import checks
-from ..core.stored import Stored
-from ..regressors.cloning import Cloned
-from ..regressors.linear import DEFAULT_DECAY
+from ...core import checks
+from ...core.stored import Stored
+from ...regressors.cloning import Cloned
+from ...regressors.linear import DEFAULT_DECAY
 
 
 class Memory(NamedTuple):

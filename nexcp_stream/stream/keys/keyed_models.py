@@ -6,10 +6,10 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
-from ..core import checks
-from ..core.pool import Pool
+from ...core import checks
+from ...core.pool import Pool
+from ..fields import checked_hashable, is_missing, joined_key, parts_of
 from . import pooling
-from .fields import checked_hashable, is_missing, joined_key, parts_of
 
 
 class KeyedModels:

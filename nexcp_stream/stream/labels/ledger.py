@@ -8,15 +8,15 @@ from contextlib import AbstractContextManager
 from datetime import timedelta
 from typing import Any
 
-from ..conformal import wrapped
-from ..conformal.base import Features
-from ..core import checks, clock
-from ..core.stored import Stored
-from . import predictor, times
+from ...conformal.shared import wrapped
+from ...conformal.shared.base import Features
+from ...core import checks, clock
+from ...core.stored import Stored
+from .. import predictor, times
+from ..fields import checked_hashable
+from ..keys.per_key import PerKey, table_of
 from .entries import Entry
-from .fields import checked_hashable
 from .label_join import LATE_WARNING, LabelJoin
-from .per_key import PerKey, table_of
 
 _IMMUTABLE = frozenset({float, int, bool, str, bytes, type(None)})
 

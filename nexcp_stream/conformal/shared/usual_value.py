@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..core import checks
-from .interval import Interval
+from ...core import checks
+from ..interval import Interval
 
 # The value counts once it leads all others together by so many targets. Its lead is capped, so that
 # it soon gives way after a change.

@@ -6,11 +6,11 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
-from ..conformal.interval import Interval, basis_of
-from ..core import checks
+from ...conformal.interval import Interval, basis_of
+from ...core import checks
+from ..fields import canonical
 from . import entries
 from .entries import Entry
-from .fields import canonical
 from .waiting import Waiting
 
 # How many closed ids are remembered, to tell a repeated label from an unknown one.

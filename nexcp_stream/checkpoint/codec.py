@@ -17,9 +17,9 @@ from uuid import UUID
 
 import numpy as np
 
-from ..conformal.fitted import is_fitted_kind
 from ..conformal.interval import Interval, basis_of
 from ..conformal.prediction_set import PredictionSet, probabilities_of
+from ..conformal.shared.fitted import is_fitted_kind
 from . import classes
 
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}

@@ -1,0 +1,1 @@
+"""The format in which models and runs are stored."""

@@ -1,0 +1,1 @@
+"""Translates what older releases stored into the state of this one."""

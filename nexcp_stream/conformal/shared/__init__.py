@@ -1,0 +1,1 @@
+"""What the methods share: their base classes, their scores, and calls to a wrapped model."""
