@@ -27,6 +27,8 @@ LAYERS = [
     ["report"],
     ["cli"],
 ]
+# It turns plain data into plain data and imports no other part, so every layer may call it.
+RELEASES = ["checkpoint", "releases"]
 
 
 def public():
@@ -56,7 +58,8 @@ def test_each_module_imports_only_from_the_layers_above_it():
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for top, *rest in imported(path) if own in depth else []:
             assert (own, top) != ("core", "river"), path
-            if top == PACKAGE.name and rest != ["__version__"]:
+            if top == PACKAGE.name and rest != ["__version__"] and rest[:2] != RELEASES:
+                assert PACKAGE.joinpath(*RELEASES) not in path.parents, f"{path} imports {rest}"
                 layer = rest[0] if rest else "cli"  # The package itself holds every layer.
                 assert depth[layer] <= depth[own], f"{path} imports {layer}"
 

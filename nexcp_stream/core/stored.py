@@ -5,9 +5,9 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, SupportsIndex
 
-from . import released
+from ..checkpoint.releases import pickles
 
-# The entry of a pickle that holds the arguments and the state. The release wrote no such entry.
+# The entry of a pickle that holds the arguments and the state. Version 0.1 wrote no such entry.
 _OURS = "_nexcp_stream"
 _POSTPONED = "_nexcp_stream_postponed"
 
@@ -61,7 +61,7 @@ class Stored:
         if _OURS in attributes:
             saved = attributes.pop(_OURS)
         else:
-            saved = released.translate(self, kind, attributes)
+            saved = pickles.translate(self, kind, attributes)
 
         def finish() -> None:
             if saved is not None:
@@ -77,12 +77,12 @@ class Stored:
 
 
 def _translating(setstate: Callable[[Any, Any], None]) -> Any:
-    """Wrap a user's `__setstate__`, so that it gets today's attributes and not the release's."""
+    """Wrap a user's `__setstate__`, so that it gets today's attributes and not those of 0.1."""
 
     @functools.wraps(setstate)
     def translated(self: Stored, pickled: Any) -> None:
         old = type(pickled) is dict and _OURS not in pickled
-        if old and released.is_layout(_our_class(type(self)), pickled):
+        if old and pickles.is_layout(_our_class(type(self)), pickled):
             Stored.__setstate__(self, pickled)
             pickled = vars(self) | {_OURS: None}
         setstate(self, pickled)

@@ -3,81 +3,22 @@
 Such a pickle holds each object's private attributes, and names the helper classes of that time.
 This module describes that layout, so it does not change when today's classes do.
 
-Where a helper's module is gone, a stand-in takes its name. Where the name is still in use, pickle
-fills an instance of today's class with the old attributes, and only those are read here:
+Where a helper's module is gone, a stand-in from `modules` takes its name. Where the name is still
+in use, pickle fills an instance of today's class with the old attributes, and only those are read:
 
-- `conformal.calibration.Calibration` and `core.clock.Clock` must have a `__dict__`;
-- `core.clock.Latest` and `stream.waiting.Waiting` must accept their old slots;
-- `stream.entries.Entry` must accept its four old fields;
-- `core.store.ResidualStore` and `core.tally.Tally` must accept their old arguments and state.
-
-To drop such a class, leave `Attributes`, `Fields` or `Kernel` in its module under the old name. To
-drop the module too, add it to `_GONE`.
+- `Calibration` and `Clock` must have a `__dict__`;
+- `Latest` and `Waiting` must accept their old slots;
+- `Entry` must accept its four old fields;
+- `ResidualStore` and `Tally` must accept their old arguments and state.
 """
 
 import math
-import sys
 from array import array
 from collections.abc import Callable
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 Data = dict[str, Any]
-
-
-class Attributes:
-    """Stands in for a helper that was pickled as its attributes or slots."""
-
-
-class Fields(tuple[Any, ...]):
-    """Stands in for a named tuple."""
-
-    def __new__(cls, *fields: Any) -> "Fields":
-        return super().__new__(cls, fields)
-
-
-class Kernel:
-    """Stands in for a kernel, which was pickled as its arguments and state."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-        self._saved: Data = {}
-
-    def __setstate__(self, state: Data) -> None:
-        self._saved = state
-
-    def _state(self) -> Data:
-        return self._saved
-
-
-# What each name in a module that is gone stands for. Text is the module that it has moved to.
-_GONE: dict[str, dict[str, type | str]] = {
-    "core.least_squares": {"LeastSquares": Kernel},
-    "core.swapped": {"SwappedLeastSquares": Kernel},
-    "stream.given": {"GivenPrediction": "stream.given_prediction"},
-}
-
-
-class _GoneModule(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        found = _GONE[self.__name__.removeprefix("nexcp_stream.")].get(name)
-        if found is None:
-            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        if isinstance(found, str):
-            return getattr(import_module(f"nexcp_stream.{found}"), name)
-        return found
-
-
-def _take_the_old_names() -> None:
-    """Let pickle find the helpers. It imports their owner's class, and so this module, first."""
-    for path in _GONE:
-        sys.modules[f"nexcp_stream.{path}"] = _GoneModule(f"nexcp_stream.{path}")
-    vars(import_module("nexcp_stream.core.adaptive"))["Adaptive"] = Kernel  # Now a package.
-
-
-_take_the_old_names()
 
 # A wrapper's own regressor is opened before the wrapper, which then needs its state as it was.
 _FITS: WeakKeyDictionary[Any, Data] = WeakKeyDictionary()
