@@ -85,7 +85,7 @@ def seed(flag: str, value: int) -> int:
 
 @_callback
 def duration(flag: str, text: str) -> float:
-    from ..stream.times import parse_span
+    from ..times.instants import parse_span
 
     return parse_span(flag, text)
 

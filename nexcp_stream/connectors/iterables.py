@@ -19,7 +19,7 @@ from ..stream.fields import Record
 from ..stream.loop import Loop
 from ..stream.results import Result
 from ..stream.settings import Settings
-from .files.times import LIKE_A_DATE, runs_backwards
+from ..times.reader import LIKE_A_DATE, runs_backwards
 
 OnError = Callable[[Record, Exception], object]
 

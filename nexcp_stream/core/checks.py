@@ -95,3 +95,9 @@ def choice(name: str, value: T, allowed: Collection[str]) -> T:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
     return value
+
+
+def quote(value: object) -> str:
+    """Show a value from the input in a message: short, and with control characters escaped."""
+    shown = repr(value)
+    return shown if len(shown) <= 60 else f"{shown[:56]}...{shown[-1]}"

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..core import clock
 from ..stream.results import Prediction
 from ..stream.schema import percent
-from ..stream.times import TimeStyle
+from ..times.instants import TimeStyle
 from .style import COLOURS, GREY, INK, PANELS, finish, name_panel, shortened, tidy
 from .trace import place
 

@@ -14,7 +14,7 @@ from ..conformal.interval import Interval
 from ..core import checks
 from ..stream.forecast_run import ForecastRun
 from ..stream.results import Outcome, Prediction
-from ..stream.times import FEWEST_SECONDS, TimeStyle
+from ..times.instants import FEWEST_SECONDS, TimeStyle
 from .trace import Trace
 
 if TYPE_CHECKING:

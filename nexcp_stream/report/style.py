@@ -8,7 +8,7 @@ from matplotlib import dates, font_manager, rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..stream.times import TimeStyle
+from ..times.instants import TimeStyle
 
 # The most keys that get a panel. The colours can be told apart with any colour vision.
 PANELS = 5

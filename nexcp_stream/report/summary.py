@@ -16,7 +16,7 @@ from ..core.tally import Tally, interval_score
 from ..stream.advice.findings import Finding
 from ..stream.results import Outcome
 from ..stream.schema import percent
-from ..stream.times import TimeStyle
+from ..times.instants import TimeStyle
 
 # The number of consecutive outcomes over which the worst coverage is taken.
 STRETCH = 200

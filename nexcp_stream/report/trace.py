@@ -12,7 +12,7 @@ from ..core import checks
 from ..core.array_checks import Floats
 from ..stream.results import Outcome, Result
 from ..stream.schema import percent
-from ..stream.times import TimeStyle
+from ..times.instants import TimeStyle
 
 # About one bin to a pixel, and as many points as an eye can tell apart.
 BINS = 1024

@@ -1,10 +1,12 @@
-"""What the values in a record mean: a missing one, an id, and a key made of several fields."""
+"""What the values in a record mean: a missing one, an id, a time, and a joined key."""
 
+import math
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from ..core.linear.features import is_unknown
+from ..times.instants import from_parts, instant
 
 Record = Mapping[str, Any]
 
@@ -41,6 +43,17 @@ def parts_of(name: Any) -> tuple[str, ...]:
     if not isinstance(name, str) or "," not in name:
         return ()
     return tuple(part.strip() for part in name.split(",") if part.strip())
+
+
+def time_of(record: Record, name: Any) -> float:
+    """Return the time in a record's field, or in the several fields that `name` lists."""
+    value = record.get(name)
+    if type(value) is float and -math.inf < value < math.inf:
+        return value
+    if name not in record and (parts := parts_of(name)):
+        values = [record.get(part) for part in parts]
+        value = None if any(map(is_missing, values)) else from_parts(parts, values)
+    return instant(f"the time {name!r}", value)
 
 
 def joined_key(values: Iterable[Any]) -> str | None:

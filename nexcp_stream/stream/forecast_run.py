@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
-from . import times
-from .fields import Record, canonical, is_missing, joined_key, parts_of
+from .fields import Record, canonical, is_missing, joined_key, parts_of, time_of
 from .forecast_series import BadSeries
 from .loop import Loop
 from .results import Prediction, Result
@@ -97,7 +96,7 @@ class ForecastRun:
         if key in self.problems:
             return True
         if key in self._known:
-            t, known = times.of_record(record, self.loop.settings.time), self._known[key]
+            t, known = time_of(record, self.loop.settings.time), self._known[key]
             if t == known:  # A second row at this time is a doubled one.
                 self._known[key] = math.nextafter(known, -math.inf)
             return t <= known

@@ -12,13 +12,12 @@ from typing import Any
 
 from ..conformal.interval import Interval
 from ..core import checks
-from . import forecast_week as week
-from . import grid, times
+from ..times import grid, week
+from ..times.instants import TimeStyle
 from .columns import Columns
-from .fields import Record, is_missing, parts_of
+from .fields import Record, is_missing, parts_of, time_of
 from .plan import Plan
 from .results import Outcome, Prediction
-from .times import TimeStyle
 
 Features = dict[str, Any]
 
@@ -108,7 +107,7 @@ class ForecastSeries:
             y = None if is_missing(y) else checks.target(y)
         x, new = (None, None) if self._columns is None else self._columns.encode(record)
         if self._plan.reads_time:
-            t = times.of_record(record, self._settings.time)
+            t = time_of(record, self._settings.time)
             steps, found = self._locate(t, record)
         else:
             steps = len(self._coming) + 1

@@ -7,10 +7,10 @@ from typing import Any, Protocol, cast
 from ..conformal.shared import wrapped
 from ..core import clock
 from ..methods import Method
+from ..times.instants import TimeStyle
 from . import predictor
 from .results import Outcome
 from .settings import Settings
-from .times import TimeStyle
 
 # Gets each label's features and outcome.
 Watch = Callable[[Mapping[str, Any], Outcome], object]

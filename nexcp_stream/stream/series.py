@@ -10,12 +10,12 @@ from ..conformal.interval import Interval
 from ..conformal.shared import wrapped
 from ..core import checks
 from ..monitor import CoverageMonitor
-from . import predictor, times
+from ..times.grid import WINDOW, Timeline
+from . import predictor
 from .advice import doubts
 from .block import Block
 from .columns import Columns
-from .fields import Record, checked_hashable, is_missing
-from .grid import WINDOW, Timeline
+from .fields import Record, checked_hashable, is_missing, time_of
 from .labels.entries import Entry
 from .labels.label_join import LATE_WARNING, EarlyLabels, LabelJoin
 from .lags import Lags
@@ -352,7 +352,7 @@ class Series:
     def _time(self, record: Record) -> float | None:
         """Return the record's time. A bad one is an error only where the results need times."""
         try:
-            return times.of_record(record, self._settings.time)
+            return time_of(record, self._settings.time)
         except (TypeError, ValueError):
             if self._plan.needs_time:
                 raise

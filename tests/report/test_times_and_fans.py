@@ -14,7 +14,7 @@ from nexcp_stream.report import plot
 from nexcp_stream.report.forecast_summary import ForecastSummary
 from nexcp_stream.report.summary import Summary
 from nexcp_stream.report.trace import Trace
-from nexcp_stream.stream.times import TimeStyle
+from nexcp_stream.times.instants import TimeStyle
 
 from ..stream.test_forecast_run import days, fed, new_run
 

@@ -7,11 +7,11 @@ from itertools import filterfalse, islice
 from typing import TYPE_CHECKING, Any
 
 from ...stream.advice.spellings import Spellings
-from ...stream.times import TimeStyle
+from ...times.instants import TimeStyle
+from ...times.reader import ISO_DATE, Ambiguous, NotATime, TimeReader
 from . import cells
 from .errors import BadRow, Unreadable, quote
 from .lookahead import Columns
-from .times import ISO_DATE, Times
 
 if TYPE_CHECKING:
     from .context import Context
@@ -271,7 +271,14 @@ class OpenColumn(NumberColumn):
 class TimeColumn(NumberColumn):
     def __init__(self, name: str, context: "Context") -> None:
         super().__init__(name, context)
-        self._times = Times(context.options, self._ahead, self._notice)
+        options = context.options
+        self._times = TimeReader(
+            self._ahead,
+            self._notice,
+            time_format=options.time_format,
+            day_first=options.day_first,
+            habits=options.habits,
+        )
 
     @property
     def style(self) -> TimeStyle:
@@ -283,6 +290,14 @@ class TimeColumn(NumberColumn):
         return None if self._missing else self._times.from_iso(batch)
 
     def read(self, cell: Any) -> float | None:
+        try:
+            return self._read(cell)
+        except NotATime as error:
+            raise BadRow(str(error)) from None
+        except Ambiguous as error:
+            raise Unreadable(str(error)) from None
+
+    def _read(self, cell: Any) -> float | None:
         if type(cell) is str and ISO_DATE.match(cell) and not self._missing:
             return self._times.from_text(cells.trim(cell))
         if self._is_missing(cell):

@@ -6,6 +6,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from ...stream.settings import KEPT, Settings
+from ...times.reader import LIKE_A_DATE, runs_backwards
 from . import cells
 from .columns import CategoryColumn, Column, NameColumn, NumberColumn, OpenColumn, TimeColumn
 from .decimal_marks import DecimalMarks
@@ -14,7 +15,6 @@ from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
 from .lookahead import Columns, Lookahead, Peekable
 from .names import Selection, fold
 from .options import Notice, ReadOptions, Record
-from .times import LIKE_A_DATE, runs_backwards
 
 # Records with their lines. A faulty row gives its error instead.
 Results = Iterator[tuple[int, Record | BadRow | Unreadable]]

@@ -1,5 +1,7 @@
 """What can be wrong with a file, and the limits that keep reading quick and small."""
 
+from ...core.checks import quote as quote
+
 MAX_LINE = 4_000_000
 MAX_COLUMNS = 10_000
 MAX_NESTING = 64
@@ -28,9 +30,3 @@ class Unreadable(Exception):
 
 class BadRow(Exception):
     """A fault of one row. It travels in that row's place, so that earlier rows come out first."""
-
-
-def quote(value: object) -> str:
-    """Show a value from the file in a message: short, and with control characters escaped."""
-    shown = repr(value)
-    return shown if len(shown) <= 60 else f"{shown[:56]}...{shown[-1]}"

@@ -6,7 +6,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ...stream.fields import joined_key
-from ...stream.times import TimeStyle, from_parts
+from ...times.instants import TimeStyle, from_parts
+from ...times.reader import NotATime
 from . import cells
 from .columns import Column, NameColumn, TimeColumn
 from .errors import BadRow
@@ -65,7 +66,7 @@ class JoinedTimeColumn(TimeColumn):
             return None
         parts = [cells.trim(part) if type(part) is str else part for part in cell]
         if self._times.has_pattern:  # It describes all the parts, or else the first.
-            with suppress(BadRow):
+            with suppress(NotATime):
                 return self._times.from_text(" ".join(map(str, parts)))
         if (
             not _SINGLE_PART.fullmatch(str(parts[0]))

@@ -1,10 +1,14 @@
 """What the reader is told: whatever a file cannot say itself."""
 
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from ...core import checks
+from ...times.reader import TIME_UNITS
 from .errors import WrongCall
 
 Notice = Callable[[str], None]
@@ -69,7 +73,9 @@ class ReadOptions:
                 f"--time-format must be one of {', '.join(TIME_UNITS)} or a pattern such as "
                 f"'%d/%m/%Y %H:%M', got {self.time_format!r}"
             )
-
-
-# How many of each unit make a second.
-TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "spreadsheet": 1 / 86_400}
+        try:
+            with suppress(ValueError):
+                datetime.strptime("", self.time_format or "")
+        except re.error as error:
+            problem = f"--time-format {self.time_format!r} is not a pattern: {error}"
+            raise WrongCall(problem) from None

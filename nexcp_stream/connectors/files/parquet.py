@@ -13,11 +13,11 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from ...times.reader import TIME_UNITS
 from .context import Context
 from .errors import MAX_COLUMNS, TOO_WIDE, Unreadable, WrongCall
 from .json_text import Values
 from .names import fold
-from .options import TIME_UNITS
 from .source import Source, open_input
 
 _CELLS_PER_BATCH = 20_000

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Self
 
 from ...stream.settings import Settings
-from ...stream.times import TimeStyle
+from ...times.instants import TimeStyle
 from . import formats, json_text, parquet
 from .context import Context, Results
 from .errors import BadData, BadRow, Unreadable

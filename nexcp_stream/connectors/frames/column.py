@@ -15,7 +15,7 @@ from ...core import clock
 from ...core.array_checks import Floats
 from ...stream.columns import is_number
 from ...stream.fields import canonical
-from ...stream.times import TimeStyle
+from ...times.instants import TimeStyle
 
 # A column is "mixed" if it has numbers among other things, and "other" if it has none.
 Kind = Literal["number", "date", "duration", "category", "mixed", "other"]

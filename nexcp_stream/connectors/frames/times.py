@@ -10,13 +10,11 @@ import numpy as np
 
 from ...core import clock
 from ...core.array_checks import Floats
-from ...stream import times
 from ...stream.columns import is_number
 from ...stream.fields import canonical
-from ...stream.times import TimeStyle
-from ..files import times as written
-from ..files.errors import BadRow, Unreadable
-from ..files.options import ReadOptions
+from ...times import instants
+from ...times import reader as written
+from ...times.instants import TimeStyle
 from .column import Column, start_of
 from .source import Source
 
@@ -33,9 +31,7 @@ class RowTimes:
         self.notices: list[str] = []
         # Why a row's time cannot be read, by its place.
         self.faults: dict[int, Exception] = {}
-        self._text = written.Times(
-            ReadOptions(), lambda: map(canonical, self._first_cells()), self._notice
-        )
+        self._text = written.TimeReader(lambda: map(canonical, self._first_cells()), self._notice)
         self._first = self._first_number() if len(parts) == 1 else None
         if len(parts) > 1 or not parts[0].is_measured or self._text.has_pattern:
             self.seconds = self._read()
@@ -72,7 +68,7 @@ class RowTimes:
             return None
         if not is_number(first := next(self._first_cells(), "")):
             return None
-        with suppress(Unreadable, OverflowError):  # No frame holds a spreadsheet's dates.
+        with suppress(written.Ambiguous, OverflowError):  # No frame holds a spreadsheet's dates.
             self._text.from_number(float(first))
         return float(first) if self._text.style.dates else None
 
@@ -84,7 +80,7 @@ class RowTimes:
                 if cells not in known:
                     known[cells] = self._instant(cells)
                 seconds[place] = known[cells]
-            except Unreadable:
+            except written.Ambiguous:
                 raise ValueError(
                     f"the time {self.parts[0].name!r} has dates such as {cells[0]!r}, in which "
                     f"either the day or the month may come first; {_FIX}"
@@ -100,15 +96,15 @@ class RowTimes:
         first, *rest = map(start_of, cells)
         if rest:
             names = [str(each.name) for each in self.parts]
-            return times.from_parts(names, [first, *rest]) or 0.0
+            return instants.from_parts(names, [first, *rest])
         name = f"the time {self.parts[0].name!r}"
         try:
             if isinstance(first, str):
                 return self._text.from_text(first.strip())
             if self._first is not None and is_number(first):
                 return self._text.from_number(float(first))
-            return times.instant(name, first)
-        except BadRow:
+            return instants.instant(name, first)
+        except written.NotATime:
             raise ValueError(f"{name} must be a date or a number, got {first!r}; {_FIX}") from None
 
     def _notice(self, message: str) -> None:

@@ -12,7 +12,7 @@ from ...stream.forecast_series import ForecastSeries
 from ...stream.loop import Loop
 from ...stream.series import Series
 from ...stream.settings import CHANGEABLE, Settings, differences
-from ...stream.times import is_in_seconds
+from ...times.instants import is_in_seconds
 
 _HOW = "make the checkpoint with nexcp run or nexcp forecast"
 

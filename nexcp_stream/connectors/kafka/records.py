@@ -10,7 +10,7 @@ import orjson
 from ...stream.fields import is_missing, parts_of
 from ...stream.plan import Plan
 from ...stream.settings import KEPT, Settings
-from ...stream.times import MOST_SECONDS, is_in_seconds
+from ...times.instants import MOST_SECONDS, is_in_seconds
 from ..files.errors import BadRow
 from ..files.objects import check_single_values, flatten
 from .limits import MAX_MESSAGE

@@ -8,7 +8,7 @@ import pytest
 
 from nexcp_stream.connectors.files import BadData, WrongCall
 from nexcp_stream.stream.settings import KEPT
-from nexcp_stream.stream.times import TimeStyle
+from nexcp_stream.times.instants import TimeStyle
 
 
 def as_csv(names, *rows):

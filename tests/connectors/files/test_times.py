@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import pytest
 
 from nexcp_stream.connectors.files import BadData, WrongCall
-from nexcp_stream.stream.times import TimeStyle
+from nexcp_stream.times.instants import TimeStyle
 
 MOMENTS = [datetime(2021, 3, 4, 5, 30, tzinfo=UTC), datetime(2021, 3, 25, 17, 0, tzinfo=UTC)]
 SECONDS = [moment.timestamp() for moment in MOMENTS]

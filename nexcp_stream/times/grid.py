@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any
 
 from ..core import checks
-from .times import TimeStyle
+from .instants import TimeStyle
 
 DAY = 86_400.0
 WEEK = 7 * DAY

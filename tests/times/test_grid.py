@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from nexcp_stream.checkpoint import storage
-from nexcp_stream.stream.grid import WINDOW, Timeline
-from nexcp_stream.stream.times import TimeStyle, from_parts
+from nexcp_stream.times.grid import WINDOW, Timeline
+from nexcp_stream.times.instants import TimeStyle, from_parts
 
 CALENDARS = {
     "5min": [288, 2016],

@@ -1,15 +1,15 @@
 """Dates and epoch numbers, as seconds since 1970. A time without a zone is in UTC."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import islice, pairwise
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, Protocol
 
-from ...stream.times import FEWEST_SECONDS, MOST_SECONDS, TimeStyle, is_in_seconds
-from .errors import BadRow, Unreadable, WrongCall, quote
-from .options import TIME_UNITS, Notice, ReadOptions, ignore
+from ..core.checks import quote
+from .instants import FEWEST_SECONDS, MOST_SECONDS, TimeStyle, is_in_seconds
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
 LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
@@ -35,17 +35,41 @@ _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_2050 = 54_789
 
 
-class Times:
+# How many of each unit make a second.
+TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "spreadsheet": 1 / 86_400}
+
+
+class NotATime(ValueError):
+    """One value cannot be read as a time."""
+
+
+class Ambiguous(ValueError):
+    """The times could be read in two ways, so none of them can be read."""
+
+
+class Habits(Protocol):
+    """What earlier files have settled. Reading adds to it."""
+
+    day_first: bool | None
+
+
+class TimeReader:
     """Reads the times of one column, whose cells `ahead` can show."""
 
     def __init__(
-        self, options: ReadOptions, ahead: Callable[[], Iterator[Any]], notice: Notice
+        self,
+        ahead: Callable[[], Iterable[Any]] = tuple,
+        notice: Callable[[str], None] = lambda _: None,
+        *,
+        time_format: str | None = None,
+        day_first: bool | None = None,
+        habits: Habits | None = None,
     ) -> None:
-        self._format = options.time_format
-        self._day_first = options.day_first
-        self._habits = options.habits
-        if options.day_first is not None:
-            self._habits.day_first = options.day_first
+        self._format = time_format
+        self._day_first = day_first
+        self._habits = habits or SimpleNamespace(day_first=None)
+        if day_first is not None:
+            self._habits.day_first = day_first
         self._ahead = ahead
         self._notice = notice
         self._offsets: set[timedelta | None] = set()  # Those of the dates so far.
@@ -66,7 +90,7 @@ class Times:
     def from_number(self, value: float) -> float:
         if self._format is None:
             if self._offsets and abs(value) < FEWEST_SECONDS:
-                raise BadRow(f"{value:g} is a plain number, but the times before it are dates")
+                raise NotATime(f"{value:g} is a plain number, but the times before it are dates")
             self._format = self._unit(value)
         if self.has_pattern:
             return self.from_text(f"{value:.0f}")
@@ -105,11 +129,11 @@ class Times:
             if self.has_pattern:
                 return self._seconds([datetime.strptime(text, str(self._format))])[0]
             return self._seconds([self._parse(text)])[0]
-        except re.error as error:
-            raise WrongCall(f"--time-format {self._format!r} is not a pattern: {error}") from None
+        except Ambiguous:
+            raise
         except (ValueError, ArithmeticError):
             expected = f"in the form {self._format!r}" if self.has_pattern else "with a valid date"
-            raise BadRow(
+            raise NotATime(
                 f"{quote(text)} is not a time {expected}; correct it, or describe it "
                 "with --time-format, as in '%d/%m/%Y %H:%M'"
             ) from None
@@ -121,7 +145,7 @@ class Times:
         if _is_compact_date(digits) and all(map(_is_compact_date, filter(str.isdigit, sample))):
             unit, meaning = _COMPACT[len(digits)], "a date without separators"
         elif _SPREADSHEET_1970 <= first < _SPREADSHEET_2050:
-            raise Unreadable(
+            raise Ambiguous(
                 f"{first:.12g} may be a spreadsheet's date, which counts days, or a plain number; "
                 "pass --time-format spreadsheet or --time-format s"
             )
@@ -182,7 +206,7 @@ class Times:
             part = "day" if day_first else "month"
             self._notice(f"{first[0]!r} is read with the {part} first, as in the earlier files")
             return day_first
-        raise Unreadable(
+        raise Ambiguous(
             f"dates such as {first[0]!r} are ambiguous: either the day or the month may come "
             "first; pass --day-first or --month-first"
         )
@@ -192,8 +216,8 @@ def runs_backwards(cells: Sequence[str]) -> bool:
     """Say whether cells are dates that nearly always go back, however days and months are read."""
     verdicts = []
     for day_first in (True, False):
-        reader = Times(ReadOptions(day_first=day_first), lambda: iter(()), ignore)
-        with suppress(BadRow):
+        reader = TimeReader(day_first=day_first)
+        with suppress(NotATime):
             steps = [b < a for a, b in pairwise(map(reader.from_text, cells)) if a != b]
             verdicts.append(sum(steps) >= max(2, 0.6 * len(steps)))
     return bool(verdicts) and all(verdicts)

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from nexcp_stream.stream import times
+from nexcp_stream.times import instants
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ from nexcp_stream.stream import times
     ],
 )
 def test_durations(text, seconds):
-    assert times.parse_span("it", text) == seconds
+    assert instants.parse_span("it", text) == seconds
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def test_durations(text, seconds):
 )
 def test_bad_durations(text):
     with pytest.raises(ValueError, match="it must be"):
-        times.parse_span("it", text)
+        instants.parse_span("it", text)
 
 
 @pytest.mark.parametrize(
@@ -33,4 +33,4 @@ def test_bad_durations(text):
     [86_400, "1970-01-02", "1970-01-02T01:00+01:00", datetime(1970, 1, 2, tzinfo=UTC)],
 )
 def test_instants(value):
-    assert times.instant("t", value) == 86_400
+    assert instants.instant("t", value) == 86_400

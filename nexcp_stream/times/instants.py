@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from ..core import clock
-from .fields import Record, is_missing, parts_of
 
 _UNITS = {
     name: seconds
@@ -78,24 +77,12 @@ def instant(name: str, value: Any) -> float:
     return clock.seconds(name, value)
 
 
-def of_record(record: Record, name: Any) -> float:
-    """Return the time in a record's field, or in the several fields that `name` lists."""
-    value = record.get(name)
-    if type(value) is float and -math.inf < value < math.inf:
-        return value
-    if name not in record and (parts := parts_of(name)):
-        value = from_parts(parts, [record.get(part) for part in parts])
-    return instant(f"the time {name!r}", value)
-
-
-def from_parts(names: Sequence[str], values: Sequence[Any]) -> float | None:
-    """Return the seconds since 1970 that several fields give, or None if one is missing.
+def from_parts(names: Sequence[str], values: Sequence[Any]) -> float:
+    """Return the seconds since 1970 that several fields give.
 
     A part is a date, a time of day, a month's name, or a number. A number is what its field's name
     says, such as ``Year``, ``Quarter``, ``Week`` or ``Hour``, or else the next smaller part.
     """
-    if any(map(is_missing, values)):
-        return None
     parts: dict[str, Any] = {}
     try:
         for name, value in zip(names, values, strict=True):

@@ -1,0 +1,1 @@
+"""Reading a time, zones, grids and calendars, for every source."""
