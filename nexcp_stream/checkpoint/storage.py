@@ -16,9 +16,9 @@ from .. import __version__
 from ..core import checks
 from .codec import Decoder, Encoder, PickleRefused
 
-# Format 2 has the layout of format 1. Its states may hold entries that the older reader would pass
-# over in silence. Each class's `_restore` takes the states of both.
-FORMAT = 2
+# All formats have one layout. The number rises when a state may hold entries that an older reader
+# would pass over in silence. `releases` translates the older states.
+FORMAT = 3
 
 # Every format starts with the magic and its number, and ends with the SHA-256 of all the rest.
 _MAGIC = b"\x89NEXCP\r\n"

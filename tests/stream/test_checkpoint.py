@@ -190,8 +190,8 @@ def test_any_damage_is_reported_with_the_name_of_the_file(path):
 
 
 def test_a_newer_format_is_refused(path):
-    path.write_bytes(sealed({"value": None}, format=3))
-    with pytest.raises(ValueError, match=r"model\.nexcp is in format 3.*upgrade"):
+    path.write_bytes(sealed({"value": None}, format=4))
+    with pytest.raises(ValueError, match=r"model\.nexcp is in format 4.*upgrade"):
         nx.load(path)
 
 
