@@ -70,12 +70,13 @@ def test_false_state_gives_an_error_or_a_model_that_runs(make):
         model = make()
         try:
             model._restore(tampered(state, rng))
-            for y in (1.0, None, 1e6, 1e6, *range(12)):
-                model.learn_one(y)
-                model.forecast_intervals(3, total=y == 3, joint=y == 4)
-        except (ValueError, TypeError, KeyError, OverflowError, AttributeError):
+        except (ValueError, TypeError, KeyError, OverflowError):
             refused += 1
-    assert 100 < refused < 1500
+            continue
+        for y in (1.0, None, 1e6, 1e6, *range(12)):
+            model.learn_one(y)
+            assert len(model.forecast_intervals(3, total=y == 3, joint=y == 4)) == 3
+    assert 100 < refused < 1400
 
 
 @pytest.mark.parametrize(
