@@ -9,6 +9,7 @@ from river import compose, time_series
 
 from ...core import checks
 from ...core.linear.features import is_unknown
+from ...times.local_times import LocalTimes
 from ..interval import Interval
 from . import wrapped
 from .base import Features
@@ -75,6 +76,8 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
         kwargs
             Passed on to a wrapped forecaster.
         """
+        if isinstance(kwargs.get("t"), LocalTimes):
+            del kwargs["t"]
         if type(y) is not float or abs(y) > checks.LARGEST:
             y = math.nan if is_unknown(y) or _is_nan(y) else checks.target(y)
         coming = None if xs is None else _listed(xs)[: self.horizon]
