@@ -62,8 +62,8 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: $(KERNELS) | $(VENV)/pyvenv.cfg
-	@echo "Installing into $(VENV) and compiling the kernels, which takes a minute or two."
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@echo "Installing into $(VENV) and compiling the kernels, which takes about a minute."
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable .
 	@touch $@
 
 $(VENV)/.installed-%: $(KERNELS) | $(VENV)/pyvenv.cfg
