@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .conformal.distribution import Distribution
     from .conformal.forecaster import ConformalForecaster as ConformalForecaster
     from .conformal.full import FullConformalRegressor as FullConformalRegressor
+    from .conformal.given import Given, GivenProbabilities
     from .conformal.interval import Interval
     from .conformal.jackknife import JackknifePlusRegressor as JackknifePlusRegressor
     from .conformal.prediction_set import PredictionSet
@@ -46,6 +47,8 @@ __all__ = [
     "Distribution",
     "EWLinearRegression",
     "EWQuantileRegression",
+    "Given",
+    "GivenProbabilities",
     "Interval",
     "Ledger",
     "Outcome",
@@ -76,6 +79,8 @@ _HOMES = {
     "Distribution": "conformal.distribution",
     "EWLinearRegression": "regressors.linear",
     "EWQuantileRegression": "regressors.quantile",
+    "Given": "conformal.given",
+    "GivenProbabilities": "conformal.given",
     "Interval": "conformal.interval",
     "Ledger": "stream.labels.ledger",
     "Outcome": "stream.results",

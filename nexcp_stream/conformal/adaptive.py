@@ -5,8 +5,6 @@ from array import array
 from collections.abc import Mapping
 from typing import Any
 
-from river import base
-
 from ..core import checks
 from ..core.adaptive.blend import window_for
 from ..core.adaptive.method import Adaptive
@@ -18,12 +16,13 @@ from .shared import wrapped
 from .shared.base import Extra, Features, IntervalRegressor, Sweep
 from .shared.fitted import is_fitted_kind
 from .shared.sides import Side, each_end
+from .shared.wrapping import Part, Wrapping
 
 # Steps further apart than this are as good as infinitely far, and would overflow the kernel.
 _FURTHEST = 2**40
 
 
-class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
+class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
     """Intervals that follow what is predictable in a model's errors.
 
     It learns where the next target will lie and how far it may stray to each side, from the latest
@@ -66,6 +65,9 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     912 of 1001; the last from 41.3 to 42.2
     """
 
+    regressor: Any = Part()
+    _roles = {"regressor": "prediction"}  # noqa: RUF012
+
     def __init__(
         self,
         regressor: Any = None,
@@ -77,23 +79,25 @@ class AdaptiveConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     ) -> None:
         IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self.regressor = regressor
-        self.frozen = checks.flag("frozen", frozen) or is_fitted_kind(regressor)
-        if regressor is not None:
-            self._model = wrapped.regressor(regressor, trained=not self.frozen)
+        self.frozen = checks.flag("frozen", frozen)
+        self._serve_all()
+        self._first_level = self.confidence_level
+        self._kernel = Adaptive(self.confidence_level, self.side)
+
+    def _serve(self, name: str) -> None:
+        frozen = self.frozen or is_fitted_kind(self.regressor)
+        if self.regressor is not None:
+            self._model = wrapped.adapted(name, self.regressor, trained=not frozen)
         elif frozen:
             raise ValueError("frozen=True needs a regressor that is already trained; pass one")
         else:
             self._model = EWLinearRegression()
-        self._own_fit = type(self._model) is EWLinearRegression and not self.frozen
-        self._first_level = self.confidence_level
-        self._kernel = Adaptive(self.confidence_level, self.side)
+        self.frozen = frozen
+        self._own_fit = type(self._model) is EWLinearRegression and not frozen
 
     @property
     def _wrapped_model(self) -> Any:
         return self._model
-
-    def _keeps_fit(self, params: dict[str, Any]) -> bool:
-        return self.frozen and bool(params["frozen"])
 
     def _shortfall(self, level: float) -> str | None:
         own = self._built_with()["confidence_level"]

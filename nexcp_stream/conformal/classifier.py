@@ -8,12 +8,15 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Duration, Time
+from .given import GivenProbabilities
 from .prediction_set import PredictionSet, probabilities_of
 from .shared import wrapped
 from .shared.base import Extra, Features
 from .shared.calibration import Calibration
 from .shared.class_scores import ClassScores
+from .shared.fitted import FittedClassifier
 from .shared.memory import Calibrated
+from .shared.wrapping import Part, Wrapping
 
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
 # probabilities under 1e-16 to a tie, and a confident classifier gives many of those.
@@ -21,12 +24,13 @@ _WORST = 0.0
 _TIE_BREAK = 1e-6
 
 
-class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
+class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
     """Sets of labels around any River classifier or pipeline, from a decayed store of its scores.
 
     A set holds the true label with a probability of at least ``confidence_level - gap - new``. The
-    gap is small once the classifier has settled, but never 0. `new` is the rate of labels whose
-    class has not appeared before, which no set can hold. A set has all the known classes while
+    gap is 0 around a frozen classifier on exchangeable data. Around a learning one it is small once
+    that has settled, but never 0. `new` is the rate of labels whose class neither the classifier
+    nor an earlier label has named, which no set can hold. A set has all the known classes while
     there is too little data for the level, and, unless `per_class`, always the likeliest.
 
     For k classes, a call costs O(k log k + log n) on top of the classifier.
@@ -34,7 +38,9 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
     Parameters
     ----------
     classifier
-        Any River classifier. If it has no probabilities, its predicted label counts as certain.
+        Any River classifier, such as `GivenProbabilities`. If it has no probabilities, its
+        predicted label counts as certain. Assign to it to put a retrained model in service: the
+        scores stay.
     confidence_level
         The coverage to aim for.
     decay
@@ -46,12 +52,23 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         ``"lac"`` is one minus the label's probability, and tends to give the smallest sets.
         ``"aps"`` is the cumulative probability of the likelier labels, and gives larger sets
         where the classifier is unsure.
+    frozen
+        Never train the classifier. It can then also be a fitted scikit-learn, LightGBM or XGBoost
+        model, and a label outside its ``classes_`` is refused. A clone keeps its fit.
     half_life
         In place of `decay`, the time in which a weight halves. Learning then needs `t`.
     per_class
         Hold the level for each class, however rare, and not only on average. Each class then has
         its own scores, which age by its own labels, and a call costs O(k log n). A set is empty
         for a point that is unlike every class.
+
+    References
+    ----------
+    Sadinle, Lei and Wasserman (2019). Least ambiguous set-valued classifiers with bounded error
+    levels. arXiv:1609.00451.
+
+    Romano, Sesia and Candès (2020). Classification with valid and adaptive coverage.
+    arXiv:2006.02544.
 
     Examples
     --------
@@ -66,6 +83,9 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
     (929, {'sky'})
     """
 
+    classifier: Any = Part()
+    _roles = {"classifier": "probabilities"}  # noqa: RUF012
+
     def __init__(
         self,
         classifier: Any,
@@ -74,15 +94,12 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         decay: float | None = None,
         window: int | None = None,
         score: Literal["lac", "aps"] = "lac",
+        frozen: bool = False,
         half_life: Duration | None = None,
         per_class: bool = False,
     ) -> None:
-        self.classifier = wrapped.checked("classifier", classifier)
-        if isinstance(classifier, base.Regressor):
-            raise TypeError(
-                f"classifier must be a classifier, got the regressor {classifier}; "
-                "wrap that in ConformalRegressor"
-            )
+        self.classifier = classifier
+        self.frozen = checks.flag("frozen", frozen)
         self.confidence_level = self._first_level = checks.level(confidence_level)
         self._calibration = Calibration(self.confidence_level, decay, window, half_life)
         self._memory = self._calibration.memory
@@ -93,10 +110,21 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self.per_class = checks.flag("per_class", per_class)
         self._of_class: dict[Any, ClassScores] = {}
         self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
+        self._serve_all()
+
+    def _serve(self, name: str) -> None:
+        if isinstance(self.classifier, base.Regressor):
+            raise TypeError(
+                f"classifier must be a classifier, got the regressor {self.classifier}; "
+                "wrap that in ConformalRegressor"
+            )
+        self._model = wrapped.adapted(name, self.classifier, trained=not self.frozen)
+        self._declared = _declared_by(wrapped.innermost(self._model))
+        self._classes |= self._declared
 
     @property
     def _wrapped_model(self) -> Any:
-        return self.classifier
+        return self._model
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -130,6 +158,11 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
             Passed on to the classifier.
         """
         label = _checked_label(y)
+        if self._declared and label not in self._classes:
+            raise ValueError(
+                f"the label {checks.quote(label)} is none of the model's classes, which are "
+                f"{checks.quote(list(self._classes))}; correct it, or use a model with that class"
+            )
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
         if issued is not None and not isinstance(issued, PredictionSet):
@@ -140,7 +173,8 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         self._calibration.elapsed(t)
         extra = self._keywords(t, kwargs)
         basis = self._probabilities(x, extra) if issued is None else probabilities_of(issued)
-        wrapped.learn(self.classifier, x, y, w, extra)
+        if not self.frozen:
+            wrapped.learn(self._model, x, y, w, extra)
         self._classes.setdefault(label)
         if basis is None:
             return
@@ -149,7 +183,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
             self._calibration.add(scores.get(label, _WORST), w, t)
             return
         self._calibration.advance(t)
-        if label in scores:  # A class's first label says nothing of its later ones.
+        if label in scores:  # The label of a class that was unknown says nothing of its later ones.
             if label not in self._of_class:
                 self._of_class[label] = ClassScores(self._calibration.twin())
             self._of_class[label].add(scores[label], self.confidence_level, w, t)
@@ -229,7 +263,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         """
         if with_set:
             return self.predict_set(x, confidence_level, t=t, **kwargs)
-        return self.classifier.predict_one(x, **self._keywords(t, kwargs))
+        return self._model.predict_one(x, **self._keywords(t, kwargs))
 
     def predict_proba_one(self, x: Features, *, t: Time | None = None, **kwargs: Any) -> Any:
         """Return the classifier's own probabilities.
@@ -248,7 +282,7 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         dict
             The probability of each label, which is not calibrated.
         """
-        return self.classifier.predict_proba_one(x, **self._keywords(t, kwargs))
+        return self._model.predict_proba_one(x, **self._keywords(t, kwargs))
 
     def _scores(self, probabilities: dict[Any, float]) -> dict[Any, float]:
         scores = _SCORES[self.score](probabilities)
@@ -258,18 +292,19 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
         return scores
 
     def _keywords(self, t: Time | None, extra: Extra) -> Extra:
-        return extra if t is None else self._calibration.keywords(self.classifier, extra | {"t": t})
+        return extra if t is None else self._calibration.keywords(self._model, extra | {"t": t})
 
     def _probabilities(self, x: Features, extra: Extra) -> dict[Any, float] | None:
-        """Return the probability of each class seen, or None if the classifier has none yet."""
+        """Return the probability of each known class, or None if the classifier has none yet."""
         try:
-            given = self.classifier.predict_proba_one(x, **extra)
+            given = self._model.predict_proba_one(x, **extra)
         except NotImplementedError:
-            label = self.classifier.predict_one(x, **extra)
+            label = self._model.predict_one(x, **extra)
             given = None if label is None else {label: 1.0}
         if not given:
             return None
         known = {label: float(given.get(label, 0.0)) for label in self._classes}
+        known |= {_checked_label(c): float(p) for c, p in given.items() if c not in known}
         if (total := sum(known.values())) - total != 0.0:
             wrapped.checked_prediction(self.classifier, total)
         return known
@@ -282,11 +317,18 @@ class ConformalClassifier(Calibrated, base.Wrapper[Any], base.Classifier):
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
-        self._classes = dict.fromkeys(map(_checked_label, state["classes"]))
+        self._classes = dict.fromkeys(map(_checked_label, state["classes"])) | self._declared
         self._of_class = {}
         for label, scores in state["of_class"] if self.per_class else ():
             own = self._of_class[_checked_label(label)] = ClassScores(self._calibration.twin())
             own._restore(scores)
+
+
+def _declared_by(model: Any) -> dict[Any, None]:
+    """Return all the classes of a model that can never learn another, and else none."""
+    if isinstance(model, GivenProbabilities):
+        return dict.fromkeys(model.fields)
+    return dict.fromkeys(model.classes if isinstance(model, FittedClassifier) else ())
 
 
 def _lac(probabilities: dict[Any, float]) -> dict[Any, float]:

@@ -5,8 +5,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol, runtime_checkable
 
-from river import base
-
 from ..core import checks, sweep
 from ..core.clock import Duration, Time
 from ..core.linear.deviations import Deviations
@@ -18,6 +16,7 @@ from .shared import incomplete, wrapped
 from .shared.base import Extra, Features, IntervalRegressor, Sweep
 from .shared.calibration import Calibration
 from .shared.sides import Side, each_end, tails
+from .shared.wrapping import Part, Wrapping
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
 _blank = object.__new__  # It spares the frame of __init__.
@@ -34,7 +33,7 @@ class Score(Protocol):
         """Return the lowest and the highest `y` whose score is at most `limit`."""
 
 
-class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
+class ConformalRegressor(Wrapping, IntervalRegressor):
     """Intervals around any River regressor or pipeline, from a decayed store of its errors.
 
     Each point is scored before the model learns from it, so no swap is needed. That costs
@@ -49,6 +48,7 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     ----------
     regressor
         By default an `EWLinearRegression`, which follows a `decay` or `half_life` that is given.
+        Assign to it to put a retrained model in service: the scores stay.
     confidence_level
         The coverage to aim for.
     decay
@@ -85,6 +85,9 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     947 of 1001; the last from 41.2 to 42.3
     """
 
+    regressor: Any = Part()
+    _roles = {"regressor": "prediction"}  # noqa: RUF012
+
     def __init__(
         self,
         regressor: Any = None,
@@ -114,16 +117,19 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
         self._direct = isinstance(score, str) and half_life is None  # The store alone will do.
-        if regressor is not None:
-            self._model = wrapped.regressor(regressor, trained=not self.frozen)
-        elif frozen:
+        self._incomplete: Calibration | None = None  # Made for the first row that needs it.
+        self._serve_all()
+
+    def _serve(self, name: str) -> None:
+        if self.regressor is not None:
+            self._model = wrapped.adapted(name, self.regressor, trained=not self.frozen)
+        elif self.frozen:
             raise ValueError("frozen=True needs a regressor that is already trained; pass one")
         elif self.decay is None:
-            self._model = EWLinearRegression(half_life=half_life)
+            self._model = EWLinearRegression(half_life=self.half_life)
         else:
             self._model = EWLinearRegression(decay=self.decay)
         self._measure = incomplete.predictor(self._model)
-        self._incomplete: Calibration | None = None  # Made for the first row that needs it.
 
     @property
     def _wrapped_model(self) -> Any:
@@ -132,9 +138,6 @@ class ConformalRegressor(base.Wrapper[Any], IntervalRegressor):
     def _built_with(self) -> dict[str, Any]:
         frozen = self.frozen and self.regressor is not None
         return super()._built_with() | {"frozen": frozen, "side": self._first_side}
-
-    def _keeps_fit(self, params: dict[str, Any]) -> bool:
-        return self.frozen and bool(params["frozen"])
 
     def learn_one(
         self,

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
-from river import base
-
+from ..core import checks
 from ..core.clock import Duration, Time
 from ..core.linear.deviations import Deviations
 from ..core.store import outward
@@ -18,29 +17,35 @@ from .shared.base import Extra, Features, IntervalRegressor
 from .shared.calibration import Calibration
 from .shared.sides import Side, confined, each_end, excess, tails
 from .shared.usual_value import UsualValue
+from .shared.wrapping import Part, Wrapping
 
 # Our own fits settle on their quantiles. While they are too far apart they are closing in, so the
 # past margins are too large for today. The ends move inwards by at most this share of the way.
 _INWARDS = 0.1
 
 
-class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
+class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     """Intervals whose width follows the features, from a low and a high quantile regressor.
 
     The score is ``max(low - y, y - high)``, and both ends move outwards by its weighted quantile,
     or inwards if that is negative; the default models' by a tenth at most. Crossed predictions are
-    put in order first. `point` is their middle, to which an interval shrinks rather than be empty.
-    It costs O(log n) on top of the two models.
+    put in order first. An interval shrinks to their middle rather than be empty. A row that lacks
+    either prediction gets the whole line, and gives no score. It costs O(log n) on top of the
+    models.
 
-    Coverage is at least ``confidence_level - gap`` over the stream as a whole, where the gap is
-    small once the models have settled, but never 0. How even it is across the features depends on
-    the models.
+    Coverage is at least ``confidence_level - gap`` over the stream as a whole. Around frozen models
+    the gap is 0 on exchangeable data. Around learning models it is small once they have settled,
+    but never 0. How even the coverage is across the features depends on the models.
 
     Parameters
     ----------
     lower, upper
-        Any River regressors or pipelines. By default each is an `EWQuantileRegression` for its end
-        of the interval, which follows a `decay` or `half_life` that is given.
+        Any River regressors or pipelines, such as `Given`. By default each is an
+        `EWQuantileRegression` for its end of the interval, which follows a `decay` or `half_life`
+        that is given. Assign to them to put retrained models in service: the scores stay.
+    regressor
+        A model for `point` alone. Where it has no prediction, and by default, `point` is the middle
+        of the two quantiles.
     confidence_level
         The coverage to aim for.
     decay
@@ -48,12 +53,19 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         levels above 0.9.
     window
         How many scores to keep. By default, those whose weight is at least 1e-6.
+    frozen
+        Never train the models: split conformal quantile regression. They can then also be fitted
+        scikit-learn, LightGBM or XGBoost models. A clone keeps their fits.
     half_life
         In place of `decay`, the time in which a weight halves. Learning then needs `t`.
     side
         ``"upper"`` or ``"lower"`` for a bound on that side alone, scored on that side alone.
     y_range
         The lowest and highest value that the target can take. Intervals are clipped to them.
+
+    References
+    ----------
+    Romano, Patterson and Candès (2019). Conformalized quantile regression. arXiv:1905.03222.
 
     Examples
     --------
@@ -67,59 +79,90 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
     [11, 20, 32]
     """
 
+    lower: Any = Part()
+    upper: Any = Part()
+    regressor: Any = Part()
+    _roles = {"lower": "bounds", "upper": "bounds", "regressor": "prediction"}  # noqa: RUF012
+
     def __init__(
         self,
         lower: Any = None,
         upper: Any = None,
         *,
+        regressor: Any = None,
         confidence_level: float = 0.9,
         decay: float | None = None,
         window: int | None = None,
+        frozen: bool = False,
         half_life: Duration | None = None,
         side: Side = "both",
         y_range: tuple[float, float] | None = None,
     ) -> None:
         IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self._calibration = Calibration(self.confidence_level, decay, window, half_life)
-        self.lower, self.upper = lower, upper
+        self.lower, self.upper, self.regressor = lower, upper, regressor
+        self.frozen = checks.flag("frozen", frozen)
         self.decay = None if decay is None else self._calibration.store.decay
         self.window = self._calibration.store.window
         self.half_life = half_life
         self._memory = self._calibration.memory
-        tail = (1 - self.confidence_level) / tails(side)
-        self._low = self._default(tail) if lower is None else wrapped.checked("lower", lower)
-        self._high = self._default(1 - tail) if upper is None else wrapped.checked("upper", upper)
         self._incomplete: Calibration | None = None  # Made for the first row that needs it.
         self._usual = UsualValue()
-        self._low_keeps_time = wrapped.keeps_time(self._low)
-        self._high_keeps_time = wrapped.keeps_time(self._high)
+        self._in_use: dict[str, Any] = {}
+        self._timed: dict[str, bool] = {}
+        self._serve_all()
 
-    def _default(self, quantile: float) -> Any:
-        return EWQuantileRegression(
-            quantile=quantile, decay=self.decay or DEFAULT_DECAY, half_life=self.half_life
-        )
+    def _serve(self, name: str) -> None:
+        if (model := getattr(self, name)) is not None:
+            model = wrapped.adapted(name, model, trained=not self.frozen)
+        elif name == "regressor":
+            self._in_use.pop(name, None)
+            self._timed.pop(name, None)
+            return
+        elif self.frozen:
+            raise ValueError(
+                "frozen=True needs a lower and an upper model that are already trained; pass both, "
+                "or for a bound on one side the same one twice"
+            )
+        else:
+            tail = (1 - self.confidence_level) / tails(self.side)
+            model = EWQuantileRegression(
+                quantile=tail if name == "lower" else 1 - tail,
+                decay=self.decay or DEFAULT_DECAY,
+                half_life=self.half_life,
+            )
+        self._in_use[name], self._timed[name] = model, wrapped.keeps_time(model)
+        self._learns = not (self._is_fixed("lower") and self._is_fixed("upper"))
+
+    @property
+    def _models(self) -> dict[str, Any]:
+        return self._in_use
 
     @property
     def _wrapped_model(self) -> Any:
-        return self._low
+        return self._in_use["lower"]
 
-    def _keywords(self, extra: Extra) -> tuple[Extra, Extra]:
-        """Return the keywords for the low and the high model. `t` may serve only one of them."""
-        if self._low_keeps_time == self._high_keeps_time:
-            shared = self._calibration.keywords(self._low, extra)
-            return shared, shared
-        untimed = {name: value for name, value in extra.items() if name != "t"}
-        return (extra, untimed) if self._low_keeps_time else (untimed, extra)
+    def _built_with(self) -> dict[str, Any]:
+        return super()._built_with() | {"frozen": self.frozen and not self._own_models()}
+
+    def _keywords(self, name: str, extra: Extra) -> Extra:
+        """Return the keywords for one of the models. `t` may serve only some of them."""
+        if "t" not in extra or self._timed[name]:
+            return extra
+        if any(self._timed.values()):
+            return {keyword: value for keyword, value in extra.items() if keyword != "t"}
+        return self._calibration.keywords(self._in_use[name], extra)
+
+    def _ask(self, name: str, x: Features, extra: Extra) -> float | None:
+        return wrapped.predict(self._in_use[name], x, extra and self._keywords(name, extra))
 
     def _quantiles(self, x: Features, extra: Extra) -> tuple[float, float] | None:
         """Return the two predictions in order, or None if a model cannot predict yet."""
-        for_low, for_high = self._keywords(extra)
-        low = wrapped.predict(self._low, x, for_low)
-        high = wrapped.predict(self._high, x, for_high)
+        low, high = self._ask("lower", x, extra), self._ask("upper", x, extra)
         if low is None or high is None:
             return None
         # An untrained default predicts 0, and that one error would set the first widths.
-        if self.lower is None and self.upper is None and not has_learned(self._low):
+        if self.lower is None and self.upper is None and not has_learned(self._wrapped_model):
             return None
         return (low, high) if low <= high else (high, low)
 
@@ -128,10 +171,10 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
 
         With such features, the deviation to expect of the error comes after the quantiles.
         """
-        quantiles = self._quantiles(x, extra)
-        if quantiles is None or type(self._low) is not EWQuantileRegression:
+        quantiles, fit = self._quantiles(x, extra), self._wrapped_model
+        if quantiles is None or type(fit) is not EWQuantileRegression:
             return quantiles, None
-        if (lacking := deviations(self._low, x)) is None:
+        if (lacking := deviations(fit, x)) is None:
             return quantiles, None
         # The fits have widened as if the noise were normal, and they still follow the features.
         level, (low, high) = self.confidence_level, quantiles
@@ -158,10 +201,18 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         return signed
 
     def _point(self, x: Features, extra: Extra) -> float:
+        if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
+            return point
         quantiles = self._quantiles(x, extra)
         return 0.0 if quantiles is None else (quantiles[0] + quantiles[1]) / 2
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        interval = self._around_middle(x, level, extra)
+        if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
+            interval.point = point
+        return interval
+
+    def _around_middle(self, x: Features, level: float, extra: Extra) -> Interval:
         quantiles, lacking = self._basis(x, extra)
         if quantiles is None:
             return unpredicted()
@@ -179,7 +230,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         if lower > upper and self.side == "both":
             lower = upper = point
         interval = confined(Interval(lower, upper, point, quantiles), self.side, None)
-        return self._usual.stretched(interval)
+        return self._usual.stretched(interval) if self._learns else interval
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
@@ -187,14 +238,11 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         calibration, t = self._calibration, extra.get("t")
         calibration.elapsed(t)
         quantiles = self._basis(x, extra)[0] if issued is None else _quantiles_of(issued)
-        for_low, for_high = self._keywords(extra)
-        ends = [(self._low, for_low)]
-        if self._high is not self._low:
-            ends.append((self._high, for_high))
-        if self._high_keeps_time:  # It may refuse a point for want of its time, so it learns first.
-            ends.reverse()
-        for end, keywords in ends:
-            wrapped.learn(end, x, y, w, keywords)
+        # A model that keeps time may refuse a point for want of it, so it learns first.
+        names = sorted(self._timed, key=self._timed.__getitem__, reverse=True)
+        lessons = {id(self._in_use[name]): (name, self._keywords(name, extra)) for name in names}
+        for name, keywords in () if self.frozen else lessons.values():
+            wrapped.learn(self._in_use[name], x, y, w, keywords)
         if quantiles is None:
             return
         low, high, *scale = quantiles
@@ -206,8 +254,7 @@ class ConformalQuantileRegressor(base.Wrapper[Any], IntervalRegressor):
         self._usual.learn(y, (low + high) / 2, w)
 
     def _own_models(self) -> dict[str, Any]:
-        ends = ("lower", self.lower, self._low), ("upper", self.upper, self._high)
-        return {name: model for name, given, model in ends if given is None}
+        return {name: model for name, model in self._in_use.items() if getattr(self, name) is None}
 
     def _state(self) -> dict[str, Any]:
         fits = {name: model._state() for name, model in self._own_models().items()}

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
+from ..conformal.shared.named import Named
 from ..core import checks, known_floats
 from .fields import Record, canonical, is_missing
 from .plan import Notify
 from .settings import KEPT, Settings
 
+_NOTHING = Named()
 _FLOAT = frozenset({float})
 # Remembering a field that is left out only saves time, so a stream that keeps inventing them need
 # not fill the memory.
@@ -28,11 +30,14 @@ class Columns:
     An empty text field is a value of its own while that is its usual value, as for holidays. With
     `allow_unknown` it is otherwise unknown, as an empty number is. With `as_they_are`, the
     named fields, or else all but the target, go to the model unchanged.
+
+    The fields that the model has `asked` for by name reach it whether or not they are features.
     """
 
     __slots__ = (
         "_allow_unknown",
         "_as_they_are",
+        "_asked",
         "_blank_lead",
         "_is_first",
         "_named",
@@ -44,14 +49,18 @@ class Columns:
     )
 
     def __init__(
-        self, settings: Settings, *, allow_unknown: bool, as_they_are: bool = False
+        self,
+        settings: Settings,
+        asked: Named = _NOTHING,
+        *,
+        allow_unknown: bool,
+        as_they_are: bool = False,
     ) -> None:
-        given = settings.prediction
-        features = settings.features if given is None else (given,)
         self._settings = settings
-        self._named = None if features is None else tuple(features)
-        self._reserved = settings.reserved
-        self._numeric = set() if given is None else {given}
+        self._asked = asked.names if asked.required else ()
+        self._named = asked.picked(settings.features)
+        self._reserved = settings.reserved.difference(asked.names)
+        self._numeric = set(self._asked)
         self._text: set[str] = set()
         self._allow_unknown = allow_unknown
         self._as_they_are = as_they_are
@@ -183,13 +192,12 @@ class Columns:
                 notify(_too_many(name))
 
     def _name_slips(self, new: Mapping[str, bool], record: Record, notify: Notify) -> None:
-        if self._named is None:
-            if names := [name for name, numeric in new.items() if not numeric]:
-                notify(left_out(names))
-        else:
-            seen = (self._numeric | self._text) - {self._settings.prediction}
-            if names := [name for name in self._named if name not in record and name not in seen]:
-                notify(f"named, but in no record so far: {', '.join(map(repr, names))}")
+        if self._named is None and (names := [name for name in new if not new[name]]):
+            notify(left_out(names))
+        seen = (self._numeric | self._text).difference(self._asked)
+        wanted = self._asked if self._named is None else self._named
+        if names := [name for name in wanted if name not in record and name not in seen]:
+            notify(f"named, but in no record so far: {', '.join(map(repr, names))}")
         target = self._settings.target
         for name in record if target not in record else ():
             if str(name).casefold() == str(target).casefold():

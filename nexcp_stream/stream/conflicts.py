@@ -12,7 +12,8 @@ def refuse_conflicts(
     """Raise a ValueError for an option that the others contradict, or leave without effect.
 
     `given` names the model's options that were set, among ``half_life``, ``decay``, ``l2``,
-    ``no_intercept``, ``side`` and ``pool``. With `as_flags` the message speaks of the command's.
+    ``no_intercept``, ``side``, ``pool`` and ``quantiles``.
+    With `as_flags` the message speaks of the command's.
     """
 
     def spelt(option: str) -> str:
@@ -27,6 +28,8 @@ def refuse_conflicts(
     for role in ROLES[1:]:
         if getattr(settings, role) == target:
             raise ValueError(f"{target!r} cannot be both the target and the {role}")
+    # Beside quantiles, which have models of their own, a prediction is only the point.
+    predicted = predicted and "quantiles" not in given
     half_life, decay, prediction = spelt("half_life"), spelt("decay"), spelt("prediction")
     id, time, lags = spelt("id"), spelt("time"), spelt("lags")
     fit_options = [name for name in ("features", "lags") if getattr(settings, name)]

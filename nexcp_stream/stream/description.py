@@ -6,15 +6,21 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
+from river import base
 
 from ..checkpoint import classes
+from ..conformal.given import Given, GivenProbabilities
+from ..conformal.shared import wrapping
 from ..regressors.linear import EWLinearRegression
 from .settings import Settings
 
 
 def describe(model: Any, settings: Settings) -> dict[str, Any]:
     """Return all that shapes the results, as a flat dict of plain values."""
-    return dataclasses.asdict(settings) | _flattened("model", model)
+    flat = _flattened("model", model)
+    if settings.prediction is not None:  # That says it all.
+        del flat["model.regressor"], flat["model.regressor.field"]
+    return dataclasses.asdict(settings) | flat
 
 
 def as_begun(model: Any, settings: Settings, saved: Mapping[str, Any]) -> tuple[Any, Settings]:
@@ -52,11 +58,16 @@ def _flattened(path: str, value: Any) -> dict[str, Any]:
         return {path: value}
     if classes.is_ours(value):
         parts = classes.arguments(value)
+        for name in wrapping.fixed_parts(value) if isinstance(value, wrapping.Wrapping) else ():
+            if not isinstance(parts[name], Given | GivenProbabilities):
+                del parts[name]  # Any frozen model may take the stored one's place.
+        if isinstance(value, GivenProbabilities):
+            parts = {"fields": repr(sorted(value.fields.items(), key=repr))}
     elif hasattr(value, "steps"):
         parts = dict(value.steps)
     elif isinstance(value, list | tuple):
         parts = {str(index): item for index, item in enumerate(value)}
-    elif hasattr(value, "_get_params"):
+    elif isinstance(value, base.Base):
         parts = {name: getattr(value, name, None) for name in value._get_params()}
     else:
         parts = {}

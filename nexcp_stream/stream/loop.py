@@ -8,14 +8,14 @@ from array import array
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, cast
 
-from ..conformal.shared import memory, wrapped
+from ..conformal.given import Given
+from ..conformal.shared import memory, named, wrapped, wrapping
 from ..core import checks
 from ..core.pool import Pool
 from . import description, predictor, schema
 from .conflicts import refuse_conflicts
 from .fields import Record
 from .forecast_series import ForecastSeries
-from .given_prediction import GivenPrediction
 from .keys import pooling
 from .keys.keyed_models import KeyedModels, clone_for, restored, seeds_of
 from .keys.per_key import PerKey, table_of
@@ -62,10 +62,13 @@ class Loop:
         self._teaches = not isinstance(pool, Pool)
         pooled = self._teaches and checks.flag("pool", pool)
         self._keys = _keyed_models(model, settings.key, pooled)
+        owner = model
         if self._keys is not None:
             model = self._keys.template
             settings = dataclasses.replace(settings, key=cast(str, self._keys.by))
         given = {"half_life"} if wrapped.needs_time(model) else set()
+        if len(wrapped.parts(model)) > 1:
+            given.add("quantiles")
         refuse_conflicts(self.method, settings, given | {"pool"} if pooled else given)
         schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
         inner = wrapped.innermost(model)
@@ -77,7 +80,13 @@ class Loop:
         self._bare = bare
         self._evicted: collections.Counter[str] = collections.Counter()  # The dropped keys' counts.
         if settings.prediction is not None:
-            model = _around_given(model)
+            model = _around_given(model, settings.prediction)
+            if isinstance(owner, PerKey):
+                owner.model = model
+                table_of(owner).adopt(model)
+        for field in named.named_by(model).fields:
+            if field.name == settings.target:
+                raise ValueError(f"{field.name!r} cannot be both the target and the {field.role}")
         self.pool: Pool | None = None
         if isinstance(pool, Pool):
             self.pool = pooling.checked(pool, model)
@@ -153,6 +162,7 @@ class Loop:
             model = restored(state["model"], self.model, self.pool, teaches=self._teaches)
             if hasattr(inner := wrapped.innermost(model), "y_range"):
                 inner.y_range = wrapped.innermost(self.model).y_range
+            wrapping.take_over(model, self.model)
             series = self._around(model, key)
             series._restore(state)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -243,10 +253,11 @@ def _keyed_models(model: Any, key: str | None, pool: bool) -> KeyedModels | None
     return table_of(model)
 
 
-def _around_given(model: Any) -> Any:
+def _around_given(model: Any, field: Hashable) -> Any:
     if not hasattr(model, "regressor"):
         raise ValueError(
-            "prediction needs a ConformalRegressor or an AdaptiveConformalRegressor, "
-            f"got {type(model).__name__}"
+            "prediction needs a ConformalRegressor, an AdaptiveConformalRegressor or a "
+            f"ConformalQuantileRegressor, got {type(model).__name__}; in a pipeline, wrap "
+            f"nx.Given({field!r}) instead"
         )
-    return model.clone({"regressor": GivenPrediction()})
+    return model.clone({"regressor": Given(field)})

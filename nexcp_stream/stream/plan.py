@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, cast
 
-from ..conformal.shared import wrapped
+from ..conformal.shared import named, wrapped
 from ..core import clock
 from ..methods import Method
 from ..times.instants import TimeStyle
@@ -50,6 +50,7 @@ class Plan:
 
         current, labels_apart = settings.edition > 1, settings.id is not None
         self.allows_for_unknown = current and predictor.allows_for_unknown(model)
+        self.named = named.named_by(model)
         # A fitted model of scikit-learn's kind picks and encodes its columns by itself.
         self.fitted = wrapped.fitted_in(inner) is not None
         self.reads_time = settings.time is not None

@@ -58,10 +58,5 @@ def allows_for_unknown(model: Any) -> bool:
     """Say whether the model is ours throughout, so that a feature of None widens its interval."""
     ours = EWLinearRegression | EWQuantileRegression
     return methods.of_class(model.__class__) is not None and all(
-        isinstance(part, ours) for part in _parts(model)
+        isinstance(part, ours) for part in wrapped.parts(model)
     )
-
-
-def _parts(model: Any) -> list[Any]:
-    parts = getattr(model, "_wrapped_model", None), getattr(model, "upper", None)
-    return [part for part in parts if part is not None]

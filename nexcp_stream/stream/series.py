@@ -60,7 +60,7 @@ class Series:
         self._issue = predictor.issuer(model, "intervals")
         self._learn = wrapped.learner(model)
         self._columns = Columns(
-            settings, allow_unknown=plan.allows_for_unknown, as_they_are=plan.fitted
+            settings, plan.named, allow_unknown=plan.allows_for_unknown, as_they_are=plan.fitted
         )
         self._monitor = CoverageMonitor(plan.confidence_level)
         self._predicted = 0

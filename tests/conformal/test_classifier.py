@@ -79,9 +79,10 @@ def test_equals_the_definition(score):
 
 
 @pytest.mark.parametrize("score", SCORES)
-def test_too_little_data_gives_every_class_seen_and_a_set_is_never_empty(score):
-    assert trained("", score=score).predict_set(SURE) == set()
-    assert trained("ac", score=score).predict_set(SURE) == {"a", "c"}
+def test_too_little_data_gives_every_known_class_and_a_set_is_never_empty(score):
+    assert trained("", score=score).predict_set({}) == set()
+    assert trained("", score=score).predict_set(SURE) == {"a", "b", "c"}
+    assert trained("ad", score=score).predict_set(SURE) == {"a", "b", "c", "d"}
     model = trained("abc" + "a" * 100, score=score)
     assert model.predict_set(SURE) == {"a"}
     assert model.predict_set({"a": 0.3, "b": 0.4, "c": 0.3}) == {"b"}
@@ -93,7 +94,7 @@ def test_a_late_class_scores_as_the_worst(score):
     model = trained("ab", {}, decay=1, score=score)
     for _ in range(1000):
         model.learn_one({"a": 0.9, "b": 0.1}, "a")
-    model.learn_one({"new": 1.0}, "new")
+    model.learn_one({"a": 1.0}, "new")
     # Of 1,001 scores, this level needs the largest: it must admit a label with no probability.
     assert model.predict_set({"a": 1.0}, 1000.5 / 1002) == {"a", "b", "new"}
     assert model.predict_set({"a": 1.0}, 999.5 / 1002) == {"a"}
@@ -196,7 +197,7 @@ def test_a_saved_ledger_continues_and_a_clone_starts_afresh(tmp_path):
     assert loaded.learn("order", "b") == ledger.learn("order", "b")
     assert loaded.model._state() == ledger.model._state()
     clone = ledger.model.clone()
-    assert (clone.predict_set(SURE), clone.classifier.weights) == (set(), [])
+    assert (clone.predict_set({}), clone.classifier.weights) == (set(), [])
 
 
 @pytest.mark.parametrize(("name", "largest"), [("room_occupancy", 1.2), ("outdoor_objects", 25)])
@@ -234,16 +235,16 @@ def test_per_class_covers_each_class_however_rare(score, shift):
 def test_per_class_equals_the_definition_and_survives_a_checkpoint(half_life, tmp_path):
     rows = list(rare_classes(900, 1))
     model = ConformalClassifier(Echo(), confidence_level=0.7, half_life=half_life, per_class=True)
-    missed = {}  # Beyond each class's share, from its second label on.
+    missed = {}  # Beyond each class's share.
     for t, (x, y) in enumerate(rows):
         when = {"t": t} if half_life else {}
         miss = y not in model.predict_set(x, **when)
-        missed[y] = max(missed[y] + miss - 0.3, -3) if y in missed else 0
+        missed[y] = max(missed.get(y, 0) + miss - 0.3, -3)
         model.learn_one(x, y, **when)
     nx.save(model, tmp_path / "model")
     loaded, limits = nx.load(tmp_path / "model", allow_pickle=True), {}
     for label in range(3):
-        times = np.flatnonzero([y == label for _, y in rows])[1:]
+        times = np.flatnonzero([y == label for _, y in rows])
         weights = (
             0.5 ** ((899 - times) / 400) if half_life else definitions.geometric(len(times), 0.99)
         )

@@ -187,9 +187,12 @@ def test_one_model_for_both_ends_learns_once():
 
 def test_defaults_follow_the_level_the_side_and_the_decay():
     model = ConformalQuantileRegressor(confidence_level=0.8, decay=0.95, side="upper")
-    assert (model._high.quantile, model._high.decay) == (0.8, 0.95)
+    assert (model._models["upper"].quantile, model._models["upper"].decay) == (0.8, 0.95)
     model = model.clone({"side": "both", "decay": None, "confidence_level": 0.99})
-    assert (model._high.quantile, model._high.decay) == (pytest.approx(0.995), 0.99)
+    assert (model._models["upper"].quantile, model._models["upper"].decay) == (
+        pytest.approx(0.995),
+        0.99,
+    )
     with pytest.raises(ValueError, match="never be reached"):
         ConformalQuantileRegressor(confidence_level=0.95, decay=0.9)
 

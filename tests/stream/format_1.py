@@ -12,7 +12,7 @@ from pathlib import Path
 from river import naive_bayes, time_series
 
 import nexcp_stream as nx
-from nexcp_stream.stream.given_prediction import GivenPrediction
+from nexcp_stream.checkpoint.releases.given import GivenPrediction
 
 from .streams import points
 

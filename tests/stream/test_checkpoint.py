@@ -96,7 +96,9 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
     of_pools = {"Pool", "PooledForecaster", "PooledRegressor"}
     assert learners == classes.HOMES.keys() - {"GivenPrediction"} - of_pools
     frozen = b"".join(file.read_bytes() for file in FIXTURE.parent.iterdir())
-    assert {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)} == {*classes.HOMES}
+    stored = {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)}
+    unreleased = {"Given", "GivenProbabilities"}  # They join the fixture of their first release.
+    assert stored == classes.HOMES.keys() - unreleased
 
 
 @pytest.mark.parametrize(

@@ -221,7 +221,6 @@ _LAYOUTS: dict[str, tuple[str, str, Callable[[Data], Data]]] = {
         _quantile_regression,
     ),
     "FullConformalRegressor": _REFITTED,
-    "GivenPrediction": ("", "", lambda old: {}),
     "IntervalScore": ("confidence_level", *_METRIC[1:]),
     "JackknifePlusRegressor": _REFITTED,
     "Ledger": (

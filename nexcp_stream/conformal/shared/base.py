@@ -10,13 +10,12 @@ from ...core.linear.features import Table
 from ...regressors.mini_batch import MiniBatch
 from ..distribution import Distribution, clipped
 from ..interval import Interval
-from .fitted import Fitted
+from . import wrapped
 from .memory import Calibrated
 from .sides import Range, Side, checked_range, checked_side, confined
+from .wrapped import Extra as Extra
+from .wrapped import Features as Features
 
-Features = Mapping[Any, Any]
-# The keywords of a call that the base does not deal with: `t`, and those for a wrapped model.
-Extra = dict[str, Any]
 # ``sweep(table, targets, ends, start, stop)`` does for each row what `predict_interval` and then
 # `learn_one` do. A target of NaN is not learned, and a row's point, lower and upper end go to
 # ``ends[3 * row :]``. It may stop before any unusual row, and returns the first that is not done.
@@ -193,11 +192,10 @@ class IntervalRegressor(Calibrated, MiniBatch):
         return confined(self._interval(x, level, extra), self.side, self.y_range)
 
     def _rows(self, frame: Any) -> Generator[dict[Any, Any], None, None]:
-        inner = getattr(self, "_wrapped_model", None)  # River's hook, which a wrapper has.
-        if not isinstance(inner, Fitted):
+        if (fitted := wrapped.fitted_in(self)) is None:
             yield from super()._rows(frame)
             return
-        with inner.answering(frame) as answers:
+        with fitted.answering(frame) as answers:
             for row, x in enumerate(super()._rows(frame)):
                 answers.row = row
                 yield x

@@ -1,4 +1,4 @@
-"""A fitted scikit-learn, LightGBM or XGBoost model, in the form of a River regressor."""
+"""A fitted scikit-learn, LightGBM or XGBoost model, in the form of a River model."""
 
 import contextlib
 import contextvars
@@ -16,21 +16,24 @@ from .tables import Table, table_for
 
 
 class Answers:
-    """The predictions for a whole frame. `row` is the position of the row whose turn it is."""
+    """Some models' answers for a whole frame. `row` is the position of the row whose turn it is."""
 
-    def __init__(self, estimator: Any, points: list[float]) -> None:
-        self.estimator, self.points, self.row = estimator, points, 0
+    def __init__(self) -> None:
+        # They go by the estimator and not by the adapter, so they also reach each key's clone.
+        self.of: dict[int, Sequence[Any]] = {}
+        self.row = 0
 
 
-# It goes by the estimator and not by the adapter, so that it also reaches each key's clone.
 _ANSWERS: contextvars.ContextVar[Answers | None] = contextvars.ContextVar("answers", default=None)
 
 
-class Fitted(base.Regressor):
-    """Calls the estimator's `predict`, with the columns that it was fitted on. It learns nothing.
+class Adapter(base.Estimator):
+    """Calls the estimator with the columns that it was fitted on. It learns nothing.
 
     The estimator is never copied or changed, so any number of models can share it.
     """
+
+    _method = "predict"
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = _checked(estimator)
@@ -39,47 +42,119 @@ class Fitted(base.Regressor):
     def __str__(self) -> str:
         return type(self.estimator).__name__
 
-    def learn_one(self, x: Mapping[Any, Any], y: float) -> None:
+    def learn_one(self, x: Mapping[Any, Any], y: Any) -> None:
         """Learn nothing."""
 
-    def predict_one(self, x: Mapping[Any, Any]) -> float:
+    def answer_all(self, frame: Any) -> Sequence[Any]:
+        """Return the answer for each row of a frame, from one call."""
+        table = self._layout()
+        columns = [_values(frame.get_column(name)) for name in table.find(frame.columns)]
+        return self._rows(table.call(self._method, columns), len(frame)) if len(frame) else []
+
+    def _answer(self, x: Mapping[Any, Any]) -> Any:
         answers = _ANSWERS.get()
-        if answers is not None and answers.estimator is self.estimator:
-            return answers.points[answers.row]
+        if answers is not None and (rows := answers.of.get(id(self.estimator))) is not None:
+            return rows[answers.row]
+        return self._rows(self._call(self._method, x), 1)[0]
+
+    def _call(self, method: str, x: Mapping[Any, Any]) -> Any:
         table = self._layout()
         columns = [[np.nan if is_unknown(x[name]) else x[name]] for name in table.find(list(x))]
-        return self._checked_points(table.predict(columns), 1)[0]
-
-    @contextlib.contextmanager
-    def answering(self, frame: Any) -> Iterator[Answers]:
-        """Predict a whole frame with one call, and let `predict_one` answer from that meanwhile.
-
-        The caller sets the `row` of what this yields before each row. The frame may hold other
-        columns too, if the estimator knows the names of its own.
-        """
-        frame, table = checked_frame(frame), self._layout()
-        columns = [_values(frame.get_column(name)) for name in table.find(frame.columns)]
-        points = self._checked_points(table.predict(columns), len(frame)) if len(frame) else []
-        answers = Answers(self.estimator, points)
-        token = _ANSWERS.set(answers)
-        try:
-            yield answers
-        finally:
-            _ANSWERS.reset(token)
+        return table.call(method, columns)
 
     def _layout(self) -> Table:
         if self._table is None:  # Only now, since a model for a new key should cost little.
             self._table = table_for(self.estimator)
         return self._table
 
-    def _checked_points(self, points: Any, size: int) -> list[float]:
-        points = np.asarray(points)
+    def _rows(self, result: Any, size: int) -> Sequence[Any]:
+        """Check what the estimator gave for so many rows, and return the answer for each."""
+        raise NotImplementedError
+
+
+class Fitted(Adapter, base.Regressor):
+    """A fitted regressor."""
+
+    def __init__(self, estimator: Any) -> None:
+        if hasattr(estimator, "predict_proba") or hasattr(estimator, "classes_"):
+            raise TypeError(
+                f"regressor must predict numbers, got the classifier {type(estimator).__name__}; "
+                "wrap that in ConformalClassifier"
+            )
+        super().__init__(estimator)
+
+    def predict_one(self, x: Mapping[Any, Any]) -> float:
+        return self._answer(x)  # type: ignore[no-any-return]
+
+    def _rows(self, result: Any, size: int) -> list[float]:
+        points = np.asarray(result)
         if points.size != size or points.dtype.kind not in "fiu":
             raise ValueError(
                 f"{self} must predict one number for each row, but gave {points.dtype} in the "
                 f"shape {points.shape} for {size:,}; wrap a regressor of a single target"
             )
         return list(points.astype(float).ravel().tolist())
+
+
+class FittedClassifier(Adapter, base.Classifier):
+    """A fitted classifier. If it has no probabilities, its predicted label counts as certain."""
+
+    def __init__(self, estimator: Any) -> None:
+        super().__init__(estimator)
+        classes = getattr(estimator, "classes_", None)
+        if classes is None or any(np.ndim(label) for label in classes):
+            raise TypeError(
+                f"classifier must have one list of classes_, and this {self} has not; wrap a "
+                "classifier of a single target, or pass its probabilities to GivenProbabilities"
+            )
+        self.classes = [_plain(label) for label in classes]
+        if hasattr(estimator, "predict_proba"):
+            self._method = "predict_proba"
+
+    def predict_one(self, x: Mapping[Any, Any], **kwargs: Any) -> Any:
+        return _plain(np.ravel(self._call("predict", x))[0])
+
+    def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
+        return dict(zip(self.classes, self._answer(x).tolist(), strict=True))
+
+    @property
+    def _multiclass(self) -> bool:
+        return True
+
+    def _rows(self, result: Any, size: int) -> Any:
+        if self._method == "predict":
+            result = np.reshape(result, (-1, 1)) == np.array(self.classes, dtype=object)
+        probabilities = np.asarray(result, dtype=float)
+        if probabilities.shape != (size, len(self.classes)):
+            raise ValueError(
+                f"{self} must give a probability for each of its {len(self.classes)} classes, but "
+                f"gave the shape {probabilities.shape} for {size:,} rows; wrap a classifier of a "
+                "single target"
+            )
+        return probabilities
+
+
+class FittedParts(list[Adapter]):
+    """The fitted models inside one conformal model."""
+
+    @contextlib.contextmanager
+    def answering(self, frame: Any) -> Iterator[Answers]:
+        """Predict a whole frame with one call each, and answer single rows from that meanwhile.
+
+        The caller sets the `row` of what this yields before each row. The frame may hold other
+        columns too, if the estimators know the names of their own.
+        """
+        frame, answers = checked_frame(frame), Answers()
+        answers.of = {id(each.estimator): each.answer_all(frame) for each in self}
+        token = _ANSWERS.set(answers)
+        try:
+            yield answers
+        finally:
+            _ANSWERS.reset(token)
+
+
+def _plain(label: Any) -> Any:
+    return label.item() if isinstance(label, np.generic) else label
 
 
 def _values(column: Any) -> Sequence[Any]:
@@ -94,14 +169,12 @@ def _values(column: Any) -> Sequence[Any]:
 
 
 def _checked(estimator: Any) -> Any:
-    name = type(estimator).__name__
-    if hasattr(estimator, "predict_proba") or hasattr(estimator, "classes_"):
-        raise TypeError(f"regressor must predict numbers, got the classifier {name}")
     # Another library's model may keep its fit where scikit-learn's check does not look.
     known = type(estimator).__module__.partition(".")[0] in ("sklearn", "lightgbm", "xgboost")
     if known and hasattr(estimator, "fit"):
         try:
             import_module("sklearn.utils.validation").check_is_fitted(estimator)
         except ValueError:
+            name = type(estimator).__name__
             raise ValueError(f"this {name} is not fitted; call its fit method first") from None
     return estimator

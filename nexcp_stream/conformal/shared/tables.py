@@ -56,17 +56,18 @@ class Table:
             )
         return [spelt[name] for name in wanted]
 
-    def predict(self, columns: Columns) -> Any:
+    def call(self, method: str, columns: Columns) -> Any:
+        predict = getattr(self.estimator, method)
         if self.names is None:
-            return self.estimator.predict(_matrix(columns))
+            return predict(_matrix(columns))
         try:
-            return self.estimator.predict(self._frame(columns))
+            return predict(self._frame(columns))
         except (TypeError, ValueError):
             # A column with nothing in it shows no type, and the model may know it as text.
             blank = [index for index, column in enumerate(columns) if _is_blank(column)]
             if not blank:
                 raise
-        return self.estimator.predict(self._frame(columns, dict.fromkeys(blank, object)))
+        return predict(self._frame(columns, dict.fromkeys(blank, object)))
 
     def _first_order(self, given: list[Any]) -> list[Any]:
         if self.width is not None and set(range(self.width)) <= set(given):
@@ -104,10 +105,10 @@ class LightGBMTable(Table):
         super().__init__(estimator, None if unnamed else names, len(names))
         self._booster = booster
 
-    def predict(self, columns: Columns) -> Any:
+    def call(self, method: str, columns: Columns) -> Any:
         lists = self._booster.pandas_categorical or ()
         found = self._categorical(columns) if lists else []
-        if len(columns[0]) == 1 and type(self.estimator).__module__.startswith("lightgbm."):
+        if len(columns[0]) == 1 and type(self.estimator).__name__ in ("Booster", "LGBMRegressor"):
             # For one row, building and checking a frame would take far longer than the trees.
             row = [column[0] for column in columns]
             for index, known in zip(found, lists, strict=True):
@@ -115,8 +116,10 @@ class LightGBMTable(Table):
             if not _is_text(row):
                 return self._booster.predict(np.array([row], dtype=float), num_threads=1)
         if not found:
-            return super().predict(columns)
-        return self.estimator.predict(self._frame(columns, dict.fromkeys(found, "category")))
+            return super().call(method, columns)
+        return getattr(self.estimator, method)(
+            self._frame(columns, dict.fromkeys(found, "category"))
+        )
 
     def _categorical(self, columns: Columns) -> list[int]:
         """Find the columns that had that type. The model keeps only their lists of categories."""
@@ -146,7 +149,6 @@ class XGBoostTable(Table):
 
     def __init__(self, estimator: Any, booster: Any) -> None:
         super().__init__(estimator, booster.feature_names, booster.num_features())
-        self._call = getattr(estimator, "inplace_predict", estimator.predict)
         self._categories: dict[int, list[Any]] = {}
         if "c" in (booster.feature_types or ()) and self.names is not None:
             if not hasattr(booster, "get_categories"):
@@ -158,15 +160,18 @@ class XGBoostTable(Table):
                 if values is not None
             }
 
-    def predict(self, columns: Columns) -> Any:
+    def call(self, method: str, columns: Columns) -> Any:
+        predict = getattr(self.estimator, "inplace_predict", None) or getattr(
+            self.estimator, method
+        )
         if self.names is None:
-            return self._call(_matrix(columns))
+            return predict(_matrix(columns))
         if self._categories:
             pd, columns = import_module("pandas"), list(columns)
             for index, known in self._categories.items():
                 codes = pd.Index(known).get_indexer(pd.Index(columns[index]))
                 columns[index] = pd.Categorical.from_codes(codes, known)
-        return self._call(self._frame(columns))
+        return predict(self._frame(columns))
 
 
 def _matrix(columns: Columns) -> Any:

@@ -4,14 +4,17 @@ import functools
 import inspect
 import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from river import base, compose
 
 from ...core import checks
-from .base import Extra, Features
-from .fitted import Fitted, is_fitted_kind
+from .fitted import Adapter, Fitted, FittedClassifier, FittedParts, is_fitted_kind
+
+Features = Mapping[Any, Any]
+# The keywords of a call that the base does not deal with: `t`, and those for a wrapped model.
+Extra = dict[str, Any]
 
 # These ensembles accept any keyword, but give their members weights of their own.
 _DEAF = ("river.forest.", "river.ensemble.streaming_random_patches")
@@ -26,25 +29,32 @@ def checked(name: str, model: Any, method: str = "predict_one") -> Any:
     return model
 
 
-def regressor(model: Any, *, trained: bool = False) -> Any:
-    """Return a River regressor as it is, and a fitted model of another library in its adapter.
+def adapted(name: str, model: Any, *, trained: bool) -> Any:
+    """Return a River model as it is, and a fitted model of another library in its adapter.
 
     That one cannot learn, so it is refused if the caller wants it `trained`.
     """
     if not is_fitted_kind(model):
-        return checked("regressor", model)
+        return checked(name, model)
     if trained:
         raise TypeError(
             f"{type(model).__name__} cannot learn one point at a time; "
             "pass frozen=True to use it as it was fitted"
         )
-    return Fitted(model)
+    return FittedClassifier(model) if name == "classifier" else Fitted(model)
 
 
-def fitted_in(model: Any) -> Fitted | None:
-    """Return the adapter inside a conformal model, if it wraps a fitted one."""
-    inner = getattr(model, "_wrapped_model", None)
-    return inner if isinstance(inner, Fitted) else None
+def parts(model: Any) -> list[Any]:
+    """Return the models that a conformal model asks for predictions."""
+    if isinstance(models := getattr(model, "_models", None), dict):
+        return list(models.values())
+    inner = getattr(model, "_wrapped_model", None)  # River's hook, which any wrapper has.
+    return [] if inner is None else [inner]
+
+
+def fitted_in(model: Any) -> FittedParts | None:
+    """Return the adapters inside a conformal model, if it wraps any fitted ones."""
+    return FittedParts(part for part in parts(model) if isinstance(part, Adapter)) or None
 
 
 def innermost(model: Any) -> Any:
@@ -170,7 +180,4 @@ def keeps_time(model: Any) -> bool:
 def needs_time(model: Any) -> bool:
     """Say whether a conformal model, also in a pipeline, follows event time and so needs `t`."""
     inner = innermost(model)
-    if getattr(inner, "half_life", None) is not None:
-        return True
-    parts = getattr(inner, "_wrapped_model", None), getattr(inner, "upper", None)
-    return any(part is not None and keeps_time(part) for part in parts)
+    return getattr(inner, "half_life", None) is not None or any(map(keeps_time, parts(inner)))

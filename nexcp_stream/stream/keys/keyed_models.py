@@ -3,9 +3,10 @@
 import hashlib
 import numbers
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
+from ...conformal.shared import wrapping
 from ...core import checks
 from ...core.pool import Pool
 from ..fields import checked_hashable, is_missing, joined_key, parts_of
@@ -32,6 +33,20 @@ class KeyedModels:
         self.models: OrderedDict[Hashable, Any] = OrderedDict()
         self.evicted = 0
         self._parts = parts_of(by)
+        wrapping.follow(template, self)
+
+    def clones(self) -> Iterable[Any]:
+        """Return the models that are kept."""
+        return self.models.values()
+
+    def adopt(self, template: Any) -> None:
+        """Clone another template from now on, and give its frozen or given models to every key."""
+        if self.pool is not None and (pool := pooling.new_pool(template)).given != self.pool.given:
+            self.pool = pool
+        self.template = template
+        wrapping.follow(template, self)
+        for model in self.clones():
+            wrapping.take_over(pooling.member(model, self.pool, teaches=True), template)
 
     def key_of(self, x: Mapping[Any, Any]) -> Hashable:
         """Return the key of a point or a record."""

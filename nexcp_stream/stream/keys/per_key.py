@@ -34,7 +34,9 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
     Parameters
     ----------
     model
-        The regressor, classifier, forecaster or pipeline to clone. It is never trained itself.
+        The regressor, classifier, forecaster or pipeline to clone. It is never trained itself. A
+        frozen model that is put in service in it, as by ``per_key.model.regressor = new``, reaches
+        every key.
     by
         The name of the feature that holds the key, which can be any hashable value.
     max_keys
@@ -266,6 +268,22 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
         return model.forecast_intervals(  # type: ignore[no-any-return]
             horizon, coming, confidence_level=confidence_level, total=total, joint=joint
         )
+
+    def mutate(self, new_attrs: dict[str, Any]) -> None:
+        """Change the model that is cloned. A frozen model that it is given reaches every key.
+
+        Parameters
+        ----------
+        new_attrs
+            The changes under ``"model"``, such as ``{"model": {"regressor": retrained}}``.
+        """
+        for name, changes in new_attrs.items():
+            if name != "model" or not isinstance(changes, dict):
+                raise ValueError(
+                    f"{name!r} of a PerKey cannot be replaced; to put a retrained model in "
+                    "service, pass {'model': {'regressor': retrained}}"
+                )
+            self.model.mutate(changes)
 
     def _forecaster_for(self, horizon: int, xs: Any) -> tuple[Any, list[Features] | None]:
         if not self._forecasts:

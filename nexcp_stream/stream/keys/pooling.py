@@ -3,10 +3,9 @@
 from typing import Any
 
 from ... import methods
-from ...conformal.shared import wrapped
+from ...conformal.shared import wrapped, wrapping
 from ...conformal.shared.sides import tails
 from ...core.pool import Pool
-from ..given_prediction import GivenPrediction
 from .pooled import Pooled, PooledRegressor
 from .pooled_forecaster import PooledForecaster
 
@@ -27,7 +26,7 @@ def new_pool(template: Any) -> Pool:
             "pool cannot put a score of your own into each key's scale; "
             "use score='absolute' or 'signed', or leave pool out"
         )
-    given = getattr(inner, "frozen", False) or isinstance(inner.regressor, GivenPrediction)
+    given = bool(wrapping.fixed_parts(inner))
     return Pool(inner.confidence_level, tails(inner.side), given, None)
 
 

@@ -1,0 +1,110 @@
+"""A conformal model around the user's models, which can be replaced while its scores stay."""
+
+import copy
+import weakref
+from collections.abc import Hashable, Iterable
+from typing import Any, ClassVar, Protocol
+
+from river import base
+
+from ...regressors.cloning import is_fitted_kind
+from . import wrapped
+from .named import Named, Naming, of_parts
+
+
+class Part:
+    """An argument that holds a model. Assigning to it puts another one in service.
+
+    It has no `__get__`, so reading it costs no more than any attribute.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, wrapper: "Wrapping", model: Any) -> None:
+        attributes = vars(wrapper)
+        old = attributes.get(self._name)
+        attributes[self._name] = model
+        if not wrapper._built or model is old:
+            return
+        try:
+            wrapper._serve(self._name)
+        except BaseException:
+            attributes[self._name] = old
+            raise
+        for follower in list(_FOLLOWERS.get(wrapper, ()) if isinstance(wrapper, Hashable) else ()):
+            for clone in follower.clones():
+                take_over(clone, wrapper, [self._name])
+
+
+class Wrapping(Naming, base.Wrapper[Any]):
+    """A wrapper whose `Part`s are listed in `_roles`, each with the role of a field that it names.
+
+    Its constructor assigns them and calls `_serve_all`.
+    """
+
+    _roles: ClassVar[dict[str, str]]
+    _built = False
+    frozen: bool
+
+    def _serve(self, name: str) -> None:
+        """Check the model that has been assigned to a part, and only then begin to use it."""
+        raise NotImplementedError
+
+    @property
+    def _models(self) -> dict[str, Any]:
+        """The models in use by their parts' names, with defaults and adapters in their places."""
+        return dict.fromkeys(self._roles, self._wrapped_model)
+
+    def _serve_all(self) -> None:
+        for name in self._roles:
+            self._serve(name)
+        self._built = True
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return set(self._roles)
+
+    def _keeps_fit(self, params: dict[str, Any]) -> bool:
+        return self.frozen and bool(params["frozen"])
+
+    def _named(self) -> Named:
+        return of_parts((self._roles[name], model) for name, model in self._models.items())
+
+    def _is_fixed(self, name: str) -> bool:
+        """Say whether a part is the user's and learns nothing here, so every key has the same."""
+        model = getattr(self, name)
+        return model is not None and (self.frozen or not of_parts([("", model)]).features)
+
+
+def fixed_parts(model: Any) -> list[str]:
+    """Return the names of those parts of a conformal model that are frozen or given."""
+    inner = wrapped.innermost(model)
+    return list(filter(inner._is_fixed, inner._roles)) if isinstance(inner, Wrapping) else []
+
+
+def take_over(clone: Any, template: Any, names: Iterable[str] | None = None) -> None:
+    """Put a template's frozen and given models in service in one of its clones."""
+    source, target = wrapped.innermost(template), wrapped.innermost(clone)
+    for name in fixed_parts(source):
+        if names is None or name in names:
+            model = getattr(source, name)
+            target.frozen = source.frozen
+            shared = is_fitted_kind(model) or not source.frozen
+            setattr(target, name, model if shared else copy.deepcopy(model))
+
+
+class Follower(Protocol):
+    """Keeps clones of a template."""
+
+    def clones(self) -> Iterable[Any]: ...
+
+
+_FOLLOWERS: weakref.WeakKeyDictionary[Any, weakref.WeakSet[Follower]] = weakref.WeakKeyDictionary()
+
+
+def follow(template: Any, follower: Follower) -> None:
+    """Let a frozen or given model that is assigned to the template reach all these clones."""
+    inner = wrapped.innermost(template)
+    if isinstance(inner, Wrapping) and isinstance(inner, Hashable):
+        _FOLLOWERS.setdefault(inner, weakref.WeakSet()).add(follower)
