@@ -2,11 +2,11 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-from .. cimport c
+from .. cimport c, paths
 from ..kernel cimport Kernel
 
 cdef double INF, NAN
-cdef Py_ssize_t STEP, TOTAL, PATH, PATH_OF_TOTALS, GAP, SUM, WORST, WORST_TOTAL, SIZES
+cdef Py_ssize_t GAP, TALLY, SIZES
 
 cdef class PathScores(Kernel):
     cdef Py_ssize_t horizon
@@ -19,8 +19,8 @@ cdef class PathScores(Kernel):
     cpdef learn(self, double y)
     @cython.locals(step=Py_ssize_t, kind=Py_ssize_t)
     cpdef list reaches(self, Py_ssize_t steps, double level, bint total, bint joint)
-    cdef void _score(self, Py_ssize_t step, double error, double* tally)
-    cdef void _score_kind(self, Py_ssize_t kind, Py_ssize_t step, double error, double* tally)
+    cdef void _score(self, Py_ssize_t step, double error, double* row)
+    cdef void _add_error(self, Py_ssize_t kind, Py_ssize_t step, double error)
     cdef void _add(self, Py_ssize_t kind, Py_ssize_t step, double score)
     cdef double _quantile(self, Py_ssize_t kind, Py_ssize_t step, double level) except? -1
 

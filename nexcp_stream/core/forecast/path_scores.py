@@ -8,17 +8,15 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .. import c, checks
+from .. import c, checks, paths
 from ..kernel import Kernel
 from ..store import Scores
 
 INF, NAN = float("inf"), float("nan")
-# The kinds of score. The kind that a call asks for is `total + 2 * joint`.
-STEP, TOTAL, PATH, PATH_OF_TOTALS = range(4)
 NAMES = ("scores", "totals", "paths", "paths_of_totals")
-# What a waiting forecast has gathered: the steps without a value just before it, the sum of its
-# errors, and the largest score of its steps and of its totals. The usual sizes follow.
-GAP, SUM, WORST, WORST_TOTAL, SIZES = range(5)
+# What a waiting forecast has gathered: the steps without a value just before it, its tally, and the
+# usual sizes of its steps and totals.
+GAP, TALLY, SIZES = 0, 1, 1 + paths.TALLY
 
 
 class PathScores(Kernel):
@@ -47,12 +45,9 @@ class PathScores(Kernel):
         self._enter()
         try:
             for step in range(len(self.paths)):
-                path, owner = self.paths[step], self.tallies[step]
-                tally = c.doubles(owner)
-                if math.isnan(y):
-                    tally[SUM] = NAN  # Its totals and its path can never be known.
-                elif step < len(path):
-                    self._score(step, y - c.doubles(path)[step], tally)
+                path, row = self.paths[step], self.tallies[step]
+                if step < len(path):
+                    self._score(step, y - c.doubles(path)[step], c.doubles(row))
             self.gap = self.gap + 1 if math.isnan(y) else 0
             head = array("d", [self.gap, 0.0, -INF, -INF])
             self.paths.appendleft(array("d"))
@@ -67,8 +62,8 @@ class PathScores(Kernel):
     def reaches(self, steps: int, level: float, total: bool, joint: bool) -> list[float]:
         """Return how far each of the next `steps` intervals reaches from its point."""
         steps = min(steps, self.horizon)
-        kind = TOTAL if total else STEP
-        whole = self._quantile(kind + PATH, steps - 1, level) if joint else -INF
+        kind = paths.TOTAL if total else paths.STEP
+        whole = self._quantile(kind + paths.PATH, steps - 1, level) if joint else -INF
         sizes = c.at(c.doubles(self.means), kind * self.horizon)
         reaches = []
         for step in range(steps):
@@ -78,20 +73,19 @@ class PathScores(Kernel):
             reaches.append(reach * _widening(step, self.gap))
         return reaches
 
-    def _score(self, step: int, error: float, tally: c.Doubles) -> None:
-        widening = _widening(step, tally[GAP])
-        tally[SUM] += error
-        self._score_kind(STEP, step, error / widening, tally)
-        if not math.isnan(tally[SUM]):
-            self._score_kind(TOTAL, step, tally[SUM] / widening, tally)
+    def _score(self, step: int, error: float, row: c.Doubles) -> None:
+        widening, tally = _widening(step, row[GAP]), c.at(row, TALLY)
+        size = widening * _size(c.at(row, SIZES), step)
+        total_size = widening * _size(c.at(row, SIZES + self.horizon), step)
+        if not math.isnan(error):
+            self._add_error(paths.STEP, step, error / widening)
+        if paths.add(tally, error, size, total_size, self.sign):
+            self._add_error(paths.TOTAL, step, tally[paths.SUM] / widening)
+            self._add(paths.PATH, step, tally[paths.WORST])
+            self._add(paths.PATH_OF_TOTALS, step, tally[paths.WORST_TOTAL])
 
-    def _score_kind(self, kind: int, step: int, error: float, tally: c.Doubles) -> None:
-        score = self.sign * error if self.sign else math.fabs(error)
-        self._add(kind, step, score)
-        if not math.isnan(tally[SUM]):
-            size = _size(c.at(tally, SIZES + kind * self.horizon), step)
-            tally[WORST + kind] = max(tally[WORST + kind], score / size)
-            self._add(kind + PATH, step, tally[WORST + kind])
+    def _add_error(self, kind: int, step: int, error: float) -> None:
+        self._add(kind, step, paths.towards(self.sign, error))
         mean = c.at(c.doubles(self.means), kind * self.horizon + step)
         weight = c.at(mean, 2 * self.horizon)
         weight[0] = self.decay * weight[0] + 1.0
@@ -121,13 +115,13 @@ class PathScores(Kernel):
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Take on a state. That of version 0.1 has only "scores" and "forecasts"."""
         horizon = self.horizon
-        paths = [array("d", path) for path in state["forecasts"]]
-        if len(paths) > horizon or not all(-INF < x < INF for path in paths for x in path):
+        points = [array("d", path) for path in state["forecasts"]]
+        if len(points) > horizon or not all(-INF < x < INF for path in points for x in path):
             raise ValueError("the stored forecasts are too many, or not finite")
         unknown = [0.0, NAN, 0.0, 0.0] + [0.0] * (2 * horizon)
-        tallies = [array("d", each) for each in state.get("tallies", [unknown] * len(paths))]
+        tallies = [array("d", each) for each in state.get("tallies", [unknown] * len(points))]
         if [len(each) for each in tallies if each and each[GAP] >= 0] != [len(unknown)] * len(
-            paths
+            points
         ):
             raise ValueError("the stored tallies do not match the stored forecasts")
         means = array("d", state.get("means", [0.0] * (4 * horizon)))
@@ -135,7 +129,7 @@ class PathScores(Kernel):
             raise ValueError("the stored mean errors are of the wrong number, or not finite")
         stores = [self._restored(state.get(name, [])) for name in NAMES]
         self.gap = checks.count("gap", state.get("gap", 0), 0)
-        self.paths, self.tallies = deque(paths, horizon), deque(tallies, horizon)
+        self.paths, self.tallies = deque(points, horizon), deque(tallies, horizon)
         self.stores, self.means = stores, means
 
     def _restored(self, states: Any) -> list[Any]:

@@ -2,13 +2,13 @@ cimport cython
 from libc cimport math
 
 from . cimport calibration, ladder
-from .. cimport c
+from .. cimport c, paths
 from ..adaptive cimport average
 from .calibration cimport Calibration
 from .growth cimport Growth
 from .rows cimport Rows
 
-cdef Py_ssize_t STEPS, SUM, SQUARES, WORST, WORST_TOTAL, GATHERED
+cdef Py_ssize_t STEPS, SQUARES, GATHERED
 cdef double TOTAL_POWER, PATH_POWER, TOTALS_POWER, MOST_SCORE, TINY
 
 @cython.final
@@ -30,12 +30,10 @@ cdef class Wholes:
     @cython.locals(kind=Calibration)
     cdef void join(self, Py_ssize_t steps, double level, bint total, double* sizes, double* arms)
     cdef double _arm(self, Py_ssize_t ahead, Py_ssize_t end) noexcept
-    cdef double _outward(self, double score) noexcept
     @cython.locals(kind=Calibration)
     cdef dict state(self)
     @cython.locals(kind=Calibration)
     cdef void restore(self, state)
 
 cdef double _unit(double squares, double steps) noexcept
-cdef double _over(double error, double size) noexcept
 cdef void _score(Calibration kind, Py_ssize_t rung, double score)

@@ -6,16 +6,17 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .. import c
+from ...checkpoint.releases import tallies
+from .. import c, paths
 from ..adaptive import average
 from . import calibration, ladder
 from .calibration import Calibration
 from .growth import Growth
 from .rows import Rows
 
-# What an origin has gathered from its steps that had a value: how many, the sum of their errors and
-# of their squared sizes, and the largest score of a step and of a total.
-STEPS, SUM, SQUARES, WORST, WORST_TOTAL, GATHERED = range(6)
+# What an origin has gathered from its steps that had a value: after its tally, how many they are,
+# and the sum of their squared sizes.
+STEPS, SQUARES, GATHERED = paths.TALLY, paths.TALLY + 1, paths.TALLY + 2
 # The usual growth with the step of a scaled total, and of the largest scores.
 TOTAL_POWER, PATH_POWER, TOTALS_POWER = 0.13, 0.3, 0.3
 MOST_SCORE, TINY = 1000.0, 1e-140
@@ -50,16 +51,14 @@ class Wholes:
         """Add the error of the forecast that was made `step` values before the latest."""
         row = self.origins.back(step)
         row[STEPS] += 1.0
-        row[SUM] += error
         row[SQUARES] += size * size
-        total = _over(row[SUM], _unit(row[SQUARES], row[STEPS]))
-        row[WORST] = max(row[WORST], self._outward(_over(error, size)))
-        row[WORST_TOTAL] = max(row[WORST_TOTAL], self._outward(total))
+        unit = max(_unit(row[SQUARES], row[STEPS]), TINY)
+        paths.add(row, error, max(size, TINY), unit, self.sign)
         rung = ladder.above(step + 1)
         if ladder.step_of(rung, self.horizon) == step + 1 and size > TINY:
-            _score(self.totals, rung, total)
-            _score(self.paths, rung, row[WORST])
-            _score(self.total_paths, rung, row[WORST_TOTAL])
+            _score(self.totals, rung, row[paths.SUM] / unit)
+            _score(self.paths, rung, row[paths.WORST])
+            _score(self.total_paths, rung, row[paths.WORST_TOTAL])
 
     def finish(self) -> None:
         for kind in self.kinds:
@@ -95,17 +94,14 @@ class Wholes:
         below = self.arms[max(rung - 1, 0) * calibration.KEPT + end]
         return share * self.arms[rung * calibration.KEPT + end] + (1.0 - share) * below
 
-    def _outward(self, score: float) -> float:
-        return self.sign * score if self.sign else math.fabs(score)
-
     def state(self) -> dict[str, Any]:
         kinds = []
         for kind in self.kinds:
             kinds.append({"growth": kind.growth.state(), "calibration": kind.state()})
-        return {"kinds": kinds, "origins": self.origins.state()}
+        return {"kinds": kinds, "tallies": self.origins.state()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.origins.restore(state["origins"], 0)
+        self.origins.restore(tallies.upgraded(state)["tallies"], 0)
         for kind, each in zip(self.kinds, state["kinds"], strict=True):
             kind.growth.restore(each["growth"])
             kind.restore(each["calibration"])
@@ -116,10 +112,7 @@ def _unit(squares: float, steps: float) -> float:
     return math.sqrt(squares * math.sqrt(steps))
 
 
-def _over(error: float, size: float) -> float:
-    return average.clip(error / max(size, TINY), MOST_SCORE)
-
-
 def _score(kind: Calibration, rung: int, score: float) -> None:
+    score = average.clip(score, MOST_SCORE)
     kind.score(rung, score, 1.0, 0.0)
     kind.growth.add(rung, math.fabs(score))

@@ -1,5 +1,8 @@
-"""The few running numbers that a pool needs to know of one key."""
+"""The few running numbers that a pool needs to know of one key, and its Mondrian category."""
 
+from __future__ import annotations
+
+import bisect
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,10 +12,15 @@ from .. import checks
 LEAST_RATE = 0.1
 # The factor on a key's earlier losses at each new one.
 LOSS_DECAY = 0.85
+# A category begins at each of these ages. One more has the keys that have had no error at all, such
+# as those with only zeros. The last has all keys.
+AGES = (*range(12), 12, 18, 28)
+CONSTANT, ALL = len(AGES), len(AGES) + 1
+CANDIDATES = 4
 
 
-class Guess(NamedTuple):
-    """What was known when a target was predicted. The last four are the candidates for `centre`."""
+class Origin(NamedTuple):
+    """What was known at a forecast's origin. The last four are the candidates for `centre`."""
 
     age: float
     size: float
@@ -25,16 +33,11 @@ class Guess(NamedTuple):
     trend: float
 
 
-CANDIDATES = 4
-
-
 class History:
     """One key's latest value, its running means, and how well each candidate has predicted it.
 
     `values` counts its labels, and `age` those that gave an error.
     """
-
-    __slots__ = ("age", "change", "error", "last", "losses", "lowest", "mean", "size", "values")
 
     def __init__(self) -> None:
         self.values = self.age = 0
@@ -57,7 +60,7 @@ class History:
         self.losses = [LOSS_DECAY * old + new for old, new in zip(self.losses, losses, strict=True)]
 
     def _state(self) -> list[float]:
-        means = self.last, self.mean, self.change, self.size, self.error, self.lowest
+        means = [self.last, self.mean, self.change, self.size, self.error, self.lowest]
         return [self.values, self.age, *means, *self.losses]
 
     def _restore(self, state: Sequence[float]) -> None:
@@ -69,5 +72,15 @@ class History:
         self.losses = losses
 
 
+def of_age(age: float) -> int:
+    """Return the category of the keys that have had so many errors."""
+    return bisect.bisect(AGES, age) - 1
+
+
+def category_of(origin: Origin) -> int:
+    """Return the category of a key as it was at an origin."""
+    return of_age(origin.age) if origin.error or (origin.size and not origin.age) else CONSTANT
+
+
 def _rate(count: int) -> float:
-    return max(2 / (count + 1), LEAST_RATE)
+    return max(2.0 / (count + 1), LEAST_RATE)

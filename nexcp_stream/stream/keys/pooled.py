@@ -11,16 +11,15 @@ from ...conformal.shared import wrapped
 from ...conformal.shared.base import Features
 from ...conformal.shared.sides import confined, each_end
 from ...core import checks
-from ...core.pool import Guess, History, Pool
-from ...core.store import outward
+from ...core.pool import History, Origin, Panel, Pool
 from ...core.stored import Stored
 from .. import predictor
 from ..fields import is_missing
 
-# The basis of a young key's interval is the model's own basis and point, any guess, and one of
+# The basis of a young key's interval is the model's own basis and point, any origin, and one of
 # these. They tell a late label what its interval holds, and are beyond any number in a model.
-_GUESSED, _UNGUESSED = -1.5e300, -2.5e300
-_GUESS_SIZE = len(Guess._fields)
+_WITH_ORIGIN, _WITHOUT = -1.5e300, -2.5e300
+_ORIGIN_SIZE = len(Origin._fields)
 
 
 class Pooled(Stored):
@@ -60,6 +59,10 @@ class Pooled(Stored):
 
     def __repr__(self) -> str:
         return f"Pooled({self.model})"
+
+    @property
+    def _panel(self) -> Panel | None:
+        return None if self._pool is None else self._pool.panel
 
     @property
     def _last_step(self) -> Any:
@@ -109,14 +112,14 @@ class PooledRegressor(Pooled):
             return borrowed
         if confidence_level is not None:
             own = self._issue(x, confidence_level=confidence_level, **kwargs)
-        return Interval(own.lower, own.upper, own.point, _extended(own, self._guess(own, kwargs)))
+        return Interval(own.lower, own.upper, own.point, _extended(own, self._origin(own, kwargs)))
 
     def predict_distribution(self, x: Features, **kwargs: Any) -> Distribution:
         if self._history is not None and (pool := self._lender()) and not self._lacks(x):
             own = self._issue(x, **kwargs)
-            if (guess := self._guess(own, kwargs)) is not None:
-                law, point = pool.sample(guess), self._point(own, guess, pool)
-                return clipped(from_law(law, point, _extended(own, guess)), self._inner.y_range)
+            if (origin := self._origin(own, kwargs)) is not None:
+                law, point = pool.sample(origin), self._point(own, origin, pool)
+                return clipped(from_law(law, point, _extended(own, origin)), self._inner.y_range)
         return predictor.distribution(self.model, x, **kwargs)  # type: ignore[no-any-return]
 
     def predict_one(
@@ -143,19 +146,21 @@ class PooledRegressor(Pooled):
         issued: Interval | None = None,
         **kwargs: Any,
     ) -> None:
-        own, guess = self._parts(issued, kwargs) if isinstance(issued, Interval) else (issued, None)
-        pool, history, leaves = self._pool, self._history, False
+        own, origin = (
+            self._parts(issued, kwargs) if isinstance(issued, Interval) else (issued, None)
+        )
+        pool, history, leaves = self._panel, self._history, False
         if history is not None and self._lacks(x):
-            guess = None
+            origin = None
         elif history is not None and pool is not None:
             if issued is None:
-                guess = self._guess(self._issue(x, **kwargs), kwargs)
+                origin = self._origin(self._issue(x, **kwargs), kwargs)
             if pool.may_leave(history) and self._is_bounded(alone := self._issue(x, **kwargs)):
                 pooled = self._borrowed(alone, None, kwargs) or alone
                 leaves = pool.must_leave(history, alone.width, pooled.width)
         wrapped.learn(self.model, x, y, w, kwargs if own is None else kwargs | {"issued": own})
         if w:
-            self._take(y, guess, w, kwargs.get("steps", 1))
+            self._take(y, origin, w, kwargs.get("steps", 1))
         if leaves:
             self._history = None
 
@@ -167,10 +172,10 @@ class PooledRegressor(Pooled):
         """Say whether our own fit lacks a feature. The pool's scores are of complete rows."""
         return self._own_fit and any(map(is_missing, x.values()))
 
-    def _take(self, y: float, guess: Guess | None, w: float, steps: float) -> None:
+    def _take(self, y: float, origin: Origin | None, w: float, steps: float) -> None:
         if self._history is not None and self._pool is not None:
-            if guess is not None:
-                self._pool.learn(self._history, guess, float(y), float(w), shared=self._teaches)
+            if origin is not None:
+                self._pool.panel.learn(self._history, origin, float(y), float(w), self._teaches)
             self._history.take_value(float(y), steps)
 
     def _borrowed(
@@ -178,24 +183,20 @@ class PooledRegressor(Pooled):
     ) -> Interval | None:
         """Return the pool's interval in place of the model's own, if the pool has one."""
         inner, history, pool = self._inner, self._history, self._lender()
-        if pool is None or history is None or (guess := self._guess(own, keywords)) is None:
+        if pool is None or history is None or (origin := self._origin(own, keywords)) is None:
             return None
         level = inner.confidence_level if level is None else checks.level(level)
-        low, high = pool.bounds(guess, each_end(level, inner.side))
-        centre, root = guess.centre, math.sqrt(guess.steps)
-        floor = pool.floor(history, centre) if high < math.inf else -math.inf
-        lower = max(centre - outward(centre, -low * root), floor)
-        upper = max(centre + outward(centre, high * root), floor)
-        interval = Interval(lower, upper, self._point(own, guess, pool), _extended(own, guess))
+        lower, upper = pool.ends(history, origin, each_end(level, inner.side))
+        interval = Interval(lower, upper, self._point(own, origin, pool), _extended(own, origin))
         return confined(interval, inner.side, inner.y_range)
 
-    def _lender(self) -> Pool | None:
+    def _lender(self) -> Panel | None:
         """Return the pool, if it has enough scores for the model's own level."""
         level = each_end(self._inner.confidence_level, self._inner.side)
-        return self._pool if self._pool is not None and self._pool.reaches(level) else None
+        return pool if (pool := self._panel) is not None and pool.reaches(level) else None
 
-    def _guess(self, own: Interval, keywords: Mapping[str, Any]) -> Guess | None:
-        pool, history = self._pool, self._history
+    def _origin(self, own: Interval, keywords: Mapping[str, Any]) -> Origin | None:
+        pool, history = self._panel, self._history
         if pool is None or history is None:
             return None
         point = own.point
@@ -203,30 +204,29 @@ class PooledRegressor(Pooled):
             if pool.given:
                 return None
             point = history.last
-        guesses = pool.guesses(history, [point], float(min(keywords.get("steps", 1), 2**53)))
-        return guesses[0] if guesses else None
+        return pool.origin(history, point, float(min(keywords.get("steps", 1), 2**53)))
 
-    def _point(self, own: Interval, guess: Guess, pool: Pool) -> float:
+    def _point(self, own: Interval, origin: Origin, pool: Panel) -> float:
         """Return the prediction of the user's model, or the pool's where the user brought none."""
         if self._inner.regressor is not None and basis_of(own) is not None:
             return own.point
-        return self._within(guess.centre + pool.median(guess) * math.sqrt(guess.steps))
+        return self._within(pool.point(origin))
 
-    def _parts(self, issued: Interval, keywords: Mapping[str, Any]) -> tuple[Any, Guess | None]:
-        """Return an issued interval as the model made it, and the guess that went with it."""
+    def _parts(self, issued: Interval, keywords: Mapping[str, Any]) -> tuple[Any, Origin | None]:
+        """Return an issued interval as the model made it, and the origin that went with it."""
         basis = basis_of(issued)
-        if not basis or basis[-1] not in (_GUESSED, _UNGUESSED):
-            return issued, self._guess(issued, keywords)
-        size = _GUESS_SIZE if basis[-1] == _GUESSED else 0
+        if not basis or basis[-1] not in (_WITH_ORIGIN, _WITHOUT):
+            return issued, self._origin(issued, keywords)
+        size = _ORIGIN_SIZE if basis[-1] == _WITH_ORIGIN else 0
         numbers = basis[-size - 3 : -1]
         if len(numbers) != size + 2 or not math.isfinite(sum(numbers)):
             raise ValueError("issued must be an interval that this model gave out, unchanged")
-        point, predicted, *guess = numbers
+        point, predicted, *origin = numbers
         own = Interval(issued.lower, issued.upper, point, basis[: -size - 3] if predicted else None)
-        return own, Guess(*guess) if guess else None
+        return own, Origin(*origin) if origin else None
 
 
-def _extended(own: Interval, guess: Guess | None) -> Basis:
+def _extended(own: Interval, origin: Origin | None) -> Basis:
     basis = basis_of(own)
-    ours = (_UNGUESSED,) if guess is None else (*guess, _GUESSED)
+    ours = (_WITHOUT,) if origin is None else (*origin, _WITH_ORIGIN)
     return (*(basis or ()), own.point, float(basis is not None), *ours)
