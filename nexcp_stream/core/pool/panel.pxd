@@ -1,0 +1,37 @@
+cimport cython
+from libc cimport math
+from libc.stdint cimport int64_t
+
+from ..store.sample cimport outward
+from ..store.scores cimport Scores
+from .combination cimport Combination, losses_of, snapped
+from .history cimport History, category_of
+from .scale cimport Scale, is_corrected
+
+cdef double INF, LARGEST, CLEARLY_NARROWER
+
+cdef class Panel:
+    cdef readonly bint given
+    cdef double level, decay, lowest
+    cdef int64_t may_leave_from, must_leave_from, window, least
+    cdef list stores
+    cdef Combination combination
+    cdef Scale scale
+
+    cpdef origin(self, History history, double point, double steps)
+    cpdef bint may_leave(self, History history) except -1
+    cpdef bint must_leave(self, History history, double own_width, double pooled_width) except -1
+    cpdef double floor(self, History history, double centre) except? -1
+    @cython.locals(scores=Scores)
+    cpdef bint reaches(self, double level, Py_ssize_t span=*) except -1
+    @cython.locals(scores=Scores, low=double, high=double)
+    cpdef tuple bounds(self, origin, double level, Py_ssize_t span)
+    @cython.locals(scores=Scores, stores=dict, error=double, index=Py_ssize_t)
+    cdef add(self, origin, Py_ssize_t span, errors, double w)
+    @cython.locals(residual=double)
+    cpdef learn(self, History history, origin, double y, double w, bint shared)
+    cdef Py_ssize_t _nearest(self, origin, Py_ssize_t span) except -1
+    @cython.locals(scores=Scores)
+    cdef double _spread(self, Py_ssize_t category) except? -1
+
+cpdef tuple around(double centre, double low, double high, double floor)

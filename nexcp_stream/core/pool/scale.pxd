@@ -1,0 +1,28 @@
+cimport cython
+from libc cimport math
+from libc.stdint cimport int64_t
+
+cdef double OWN_SCALE_FROM, PRIOR_ERRORS, LUCK, FEEDBACK_FROM, FIRST_STEP, LAST_STEP, LIMIT
+cdef double LAW_DECAY, RIDGE, FACTOR_ERRORS, POWER_ERRORS
+
+cdef class TaylorLaw:
+    cdef readonly double at_zero, count, error, product, size, square, zeros
+
+    cdef double error_at(self, double size) noexcept
+    cdef TaylorLaw as_prior(self)
+    cdef double z_score(self, double size) noexcept
+    cdef void learn(self, double size, double error) noexcept
+
+cdef class Scale:
+    cdef dict laws
+    cdef int64_t count
+    cdef list logs
+
+    cdef bint is_known(self) except -1
+    @cython.locals(age=double, scale=double, small=double, middle=double, large=double)
+    cdef double of(self, origin, Py_ssize_t category) except -1
+    cdef learn(self, origin, Py_ssize_t category, double error)
+    cdef correct(self, origin, Py_ssize_t category, double surplus)
+    cdef TaylorLaw _law(self, Py_ssize_t category)
+
+cpdef bint is_corrected(origin) except -1
