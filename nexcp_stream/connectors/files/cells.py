@@ -34,6 +34,9 @@ _DRESSED = re.compile(
     r"(?P<digits>[\d.,](?:[\d., ]*[\d.])?(?:[eE][-+]?\d+)?)"
     rf" ?(?P<after>{_SIGN}?)(?P<close>\)?)(?P<trail>-?)"
 )
+_ANNOTATED = re.compile(
+    r"(?P<limit>[<>≤≥]=?)? ?(?P<number>[-+$€£]?[\d.,]*\d) ?(?P<suffix>[^\d\s.,][^\d]{0,19}|)"
+)
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -81,6 +84,26 @@ def number(cell: str) -> Number | None:
     if point is None and comma is None:
         return None
     return Number(point, comma, match["before"] or match["after"])
+
+
+def sentinels(missing: Sequence[str]) -> set[float]:
+    """Return the numbers among the user's spellings of a missing value."""
+    readings = filter(None, map(number, missing))
+    return {
+        each.with_comma or 0.0 if each.with_point is None else each.with_point for each in readings
+    }
+
+
+def annotation(cell: str) -> str | None:
+    """Say how to make a number of a cell that holds one with a limit's sign, a suffix or a mark."""
+    match = _ANNOTATED.fullmatch(trim(cell)) if len(cell) < 400 else None
+    if not match or not number(match["number"]):
+        return None
+    if match["limit"]:
+        return "it is a limit, so replace it with a value within that limit, such as half of it"
+    if match["suffix"].lower() in ("k", "m", "b", "t", "mn", "bn"):
+        return f"if {match['suffix']!r} multiplies it, write it out in full, as 1500 for 1.5K"
+    return f"remove the {match['suffix']!r} from such cells" if match["suffix"] else None
 
 
 def floats(batch: Sequence[str]) -> list[float]:

@@ -10,7 +10,7 @@ from ...stream.advice.spellings import Spellings
 from ...times.instants import TimeStyle
 from ...times.reader import ISO_DATE, Ambiguous, NotATime, TimeReader
 from . import cells
-from .errors import BadRow, Unreadable, quote
+from .errors import AnnotatedRow, BadRow, Unreadable, quote
 from .lookahead import Columns
 
 if TYPE_CHECKING:
@@ -111,11 +111,7 @@ class NumberColumn(Column):
         self._saw_error = False
         # The first few spellings of a missing value that the column has used.
         self._gaps = {""}
-        readings = filter(None, map(cells.number, context.options.missing))
-        self._sentinels = {
-            reading.with_comma if reading.with_point is None else reading.with_point
-            for reading in readings
-        }
+        self._sentinels = cells.sentinels(context.options.missing)
 
     def read_plain(self, batch: Sequence[str]) -> Sequence[float | None] | None:
         # `float` also takes "1_0", "nan" and "inf", and takes any point for the decimal mark.
@@ -182,9 +178,12 @@ class NumberColumn(Column):
         word = cells.trim(cell).lower()
         if word in cells.FLAGS and self._takes_flags():
             return cells.FLAGS[word]
-        raise BadRow(f"{quote(cell)} is not a number; {self._fixes(cell)}")
+        fault = AnnotatedRow if cells.annotation(cell) else BadRow
+        raise fault(f"{quote(cell)} is not a number; {self._fixes(cell)}")
 
     def _fixes(self, cell: str) -> str:
+        if fix := cells.annotation(cell):
+            return fix
         sample = [str(each) for each in self._sample()[:20]] if self._has_flags is not False else []
         if len(set(sample)) > 1 and all(map(cells.is_word, sample)):
             return "the column holds text, so name one that holds numbers"

@@ -30,3 +30,7 @@ class Unreadable(Exception):
 
 class BadRow(Exception):
     """A fault of one row. It travels in that row's place, so that earlier rows come out first."""
+
+
+class AnnotatedRow(BadRow):
+    """A row with a true value and a mark beside it. To skip all such rows would bias the rest."""

@@ -8,12 +8,13 @@ from .lookahead import Peekable
 
 _EXPORT = "export the table as CSV"
 _UNPACK = "unpack it first"
+_WORKBOOK = re.compile(
+    rb"PK\x03\x04.*(opendocument\.spreadsheet|xl/(work|_rels|styles|theme)"
+    rb"|\[Content_Types]|docProps/)|\xd0\xcf\x11\xe0",
+    re.DOTALL,
+)
 _BINARY = [
-    (rb"PK\x03\x04.*opendocument\.spreadsheet", "an OpenDocument workbook", "save it as CSV"),
-    (rb"PK\x03\x04.*xl/(work|_rels|styles|theme)", "an Excel workbook", "save the sheet as CSV"),
-    (rb"PK\x03\x04.*(\[Content_Types]|docProps/)", "an Excel workbook or Office file", _EXPORT),
     (rb"PK(\x03\x04|\x05\x06)", "a ZIP archive", _UNPACK),
-    (rb"\xd0\xcf\x11\xe0", "an Excel workbook (.xls) or older Office file", _EXPORT),
     (rb"\x28\xb5\x2f\xfd", "a Zstandard archive", _UNPACK),
     (rb"\x1f\x8b", "a gzip file inside another", _UNPACK),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
@@ -47,12 +48,14 @@ COMMENTS = ("#", "//", "```")
 TextFormat = Literal["table", "json lines", "json"]
 
 
-def is_parquet(head: bytes) -> bool:
-    """Say whether the first bytes are Parquet's. Refuse the binary formats that have a name."""
+def binary_format(head: bytes) -> Literal["parquet", "workbook"] | None:
+    """Tell a binary format that we read by its first bytes. Refuse the others that have a name."""
+    if _WORKBOOK.match(head):
+        return "workbook"
     for signature, name, fix in _BINARY:
         if re.match(signature, head, re.DOTALL):
             raise Unreadable(f"this is {name}; {fix}")
-    return re.match(rb"PAR1(?![ -~\t\r\n])", head) is not None
+    return "parquet" if re.match(rb"PAR1(?![ -~\t\r\n])", head) else None
 
 
 def text_format(text: Peekable[str]) -> TextFormat:
@@ -64,7 +67,7 @@ def text_format(text: Peekable[str]) -> TextFormat:
         if "\n" in start or start.startswith("[{") or len(start) > 100 or len(head) > 1_000_000:
             break
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > max(2, len(head) / 50):
-        raise Unreadable("this is a binary file, not CSV, JSON Lines or Parquet")
+        raise Unreadable("this is a binary file, not CSV, JSON Lines, Parquet or Excel")
     start = _after_comments(head)
     for pattern, name in _MARKUP:
         if re.match(pattern, start, re.IGNORECASE):

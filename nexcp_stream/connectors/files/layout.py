@@ -7,7 +7,7 @@ from .errors import MAX_LINE, TOO_WIDE, Unreadable, WrongCall, quote
 from .fields import NO_DELIMITER
 from .formats import COMMENTS
 from .lookahead import Peekable
-from .names import Selection, column_number
+from .names import Selection, column_number, matches
 from .options import Notice, ReadOptions
 from .sample import BODY_ROWS, Row, SplitSample
 from .text import Lines
@@ -16,6 +16,12 @@ from .text import Lines
 _DELIMITERS = ("\t", ";", "|", ",", " ", NO_DELIMITER)
 _SAMPLE_ROWS = 2 * BODY_ROWS
 _MAX_SAMPLE_ROWS = 2000
+# Such as 1984, X1984, 1984 [YR1984], 2020-01, 2020Q1, Jan 2020 and 1/22/20.
+_TIME_AS_NAME = re.compile(
+    r"([A-Za-z]{1,9} ?)?(1[89]|20)\d\d( \[.*]|[- ]?[QMW]\d\d?|([-/]\d\d?){1,2})?"
+    r"|\d\d?[./]\d\d?[./]\d{2,4}"
+)
+_FEWEST_TIMES = 6
 
 
 class Layout:
@@ -73,6 +79,23 @@ def find_layout(lines: Peekable[Lines], selection: Selection, options: ReadOptio
     if options.header_line and not best.header:
         raise WrongCall(f"--header-line is {options.header_line}, but that line is empty or absent")
     return Layout(best, lines.notice)
+
+
+def check_shape(layout: Layout, selection: Selection, notice: Notice) -> None:
+    """Tell of a table that has a column for each time, where we need a row for each."""
+    top = layout.header or next(iter(layout.sample), [])
+    times = [name for name in top if _TIME_AS_NAME.fullmatch(name.strip())]
+    if len(times) < _FEWEST_TIMES or len(set(times)) < len(times):
+        return
+    if not layout.header and times != sorted(times):  # They may be values, such as prices.
+        return
+    if not matches(selection.targets[0], [name for name in top if name not in times]):
+        notice(
+            f"the table has a column for each time, from {quote(times[0])} to {quote(times[-1])}, "
+            "but a row is needed for each series and time; reshape it first, as with pandas' "
+            "melt(id_vars=KEY, var_name='time') or a spreadsheet's unpivot, and then pass "
+            "--key KEY --time time --target value"
+        )
 
 
 def _has_target(split: SplitSample, selection: Selection) -> bool:

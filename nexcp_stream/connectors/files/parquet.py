@@ -3,9 +3,8 @@
 import base64
 import os
 import re
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
@@ -14,11 +13,12 @@ from urllib.parse import unquote
 import numpy as np
 
 from ...times.reader import TIME_UNITS
+from . import cells
 from .context import Context
 from .errors import MAX_COLUMNS, TOO_WIDE, Unreadable, WrongCall
 from .json_text import Values
 from .names import fold
-from .source import Source, open_input
+from .source import open_input
 
 _CELLS_PER_BATCH = 20_000
 
@@ -70,19 +70,6 @@ def _by_number(path: Path) -> list[str]:
     return [re.sub(r"\d+", lambda match: match[0].zfill(20), part) for part in path.parts]
 
 
-@contextmanager
-def seekable(source: Source, chunks: Iterator[bytes | None]) -> Iterator[IO[bytes]]:
-    """Parquet keeps its index at the end, so a pipe or an archive is first copied to disk."""
-    if source.size is not None:
-        source.file.seek(0)
-        if source.file.read(4) == b"PAR1":
-            yield source.file
-            return
-    with tempfile.TemporaryFile() as copy:
-        copy.writelines(filter(None, chunks))
-        yield copy
-
-
 class Table:
     """The rows of some parts, one after the other. Reading fills in `types`."""
 
@@ -94,6 +81,7 @@ class Table:
         # Only a time or a kept cell needs its zone. As a key or a category it is spelled in UTC.
         times = (name for option, name in context.selection.grouped if option != "--key")
         self._zoned = set(map(fold, [self._time or "", *times]))
+        self._missing = cells.sentinels(context.options.missing)
         self.types: dict[str, type] = {}
 
     def rows(self, progress: Callable[[float], None]) -> Iterator[Values]:
@@ -113,9 +101,9 @@ class Table:
                         self._values(batch[old].cast(maps[old]) if old in maps else batch[old], new)
                         for old, new in names.items()
                     ]
-                    cells = zip(*columns, strict=True)
+                    lines = zip(*columns, strict=True)
                     rows = (
-                        dict(zip(names.values(), row, strict=True), **constants) for row in cells
+                        dict(zip(names.values(), row, strict=True), **constants) for row in lines
                     )
                     yield list(enumerate(rows, done + 1))
                     done += batch.num_rows
@@ -148,6 +136,7 @@ class Table:
                     continue
             names[field.name] = name
             tests = {bool: kinds.is_boolean, int: kinds.is_integer, float: kinds.is_floating}
+            tests[np.uint64] = kinds.is_uint64
             self.types |= {fold(name): kind for kind, test in tests.items() if test(field.type)}
         return names
 
@@ -159,6 +148,11 @@ class Table:
 
     def _values(self, column: Any, name: str) -> list[Any]:
         kind, kinds = column.type, self._arrow.types
+        if self._missing and kinds.is_floating(kind) and not kinds.is_float64(kind):
+            # A 32-bit -999.9 is another number than the user's, so it gets the user's spelling.
+            with np.errstate(over="ignore"):
+                spelled = {float(kind.to_pandas_dtype()(each)): each for each in self._missing}
+            return [spelled.get(value, value) for value in column.to_pylist()]
         if kinds.is_timestamp(kind):
             unit = "us" if kind.unit == "ns" else kind.unit
             zone = kind.tz if fold(name) in self._zoned else None

@@ -8,6 +8,7 @@ from contextlib import suppress
 from datetime import date, datetime, tzinfo
 from typing import IO, Any, Self
 
+import numpy as np
 import orjson
 
 from .errors import WrongCall
@@ -28,8 +29,8 @@ class ParquetWriter:
     path
         A file, or None or "-" for standard output.
     columns
-        The type of each column: `float`, `int`, `bool`, `str`, or `datetime`, which takes dates
-        too. Any value may be None. Under `str`, other values are spelled as in JSON.
+        The type of each column: `float`, `int`, `np.uint64`, `bool`, `str`, or `datetime`, which
+        takes dates too. Any value may be None. Under `str`, other values are spelled as in JSON.
     zone
         The zone of the `datetime` columns, if they have one.
     """
@@ -38,12 +39,13 @@ class ParquetWriter:
         self, path: Path | None, columns: Mapping[str, type], *, zone: tzinfo | None = None
     ) -> None:
         self._arrow = arrow = import_arrow("writing")
-        kinds = {float: "float64", int: "int64", bool: "bool", str: "string"}
+        kinds = {float: "float64", int: "int64", bool: "bool", str: "string", np.uint64: "uint64"}
         time = arrow.timestamp("us", zone)
         self._schema = arrow.schema(
             (name, time if kind is datetime else kinds[kind]) for name, kind in columns.items()
         )
-        self._converters = [{str: _text, datetime: _moment}.get(k) for k in columns.values()]
+        converters: dict[type, Any] = {str: _text, datetime: _moment, np.uint64: _whole}
+        self._converters = [converters.get(kind) for kind in columns.values()]
         self._rows: list[Sequence[Any]] = []
         self._group_size = max(1, _CELLS_PER_GROUP // len(columns))
         self._borrowed = path is None or path == "-"
@@ -122,6 +124,10 @@ class ParquetWriter:
 
 def _text(value: object) -> str | None:
     return value if value is None or isinstance(value, str) else orjson.dumps(value).decode()
+
+
+def _whole(value: int | str | None) -> int | None:
+    return None if value is None else int(value)  # A kept integer beyond 63 bits comes as text.
 
 
 def _moment(value: date | None) -> date | None:

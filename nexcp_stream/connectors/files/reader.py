@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Self
+from typing import IO, Self
 
 from ...stream.settings import Settings
 from ...times.instants import TimeStyle
-from . import formats, json_text, parquet
+from . import excel, formats, json_text, parquet
 from .context import Context, Results
-from .errors import BadData, BadRow, Unreadable
+from .errors import AnnotatedRow, BadData, BadRow, Unreadable
 from .lookahead import Peekable
 from .objects import Objects
 from .options import Notice, ReadOptions, Record, ignore
@@ -115,13 +116,12 @@ class Reader:
     def close(self) -> None:
         self._source.close()
 
-    def reject(self, problem: str) -> None:
+    def reject(self, problem: str, *, holds_data: bool = False) -> None:
         """Stop at the latest row with `BadData`, or count it as skipped if the options say so."""
         message = self._placed(problem, self.line)
         if not self._context.options.skip_bad_rows:
-            raise BadData(
-                f"{message.rstrip('.')}. To go on without such rows, pass --skip-bad-rows"
-            )
+            skip = "" if holds_data else ". To go on without such rows, pass --skip-bad-rows"
+            raise BadData(message.rstrip(".") + skip)
         self.skipped += 1
         if self.skipped <= _MAX_REPORTED:
             self._notice(f"skipped {message}")
@@ -139,7 +139,7 @@ class Reader:
                 if type(result) is dict:
                     yield result
                 elif isinstance(result, BadRow):
-                    self.reject(str(result))
+                    self.reject(str(result), holds_data=isinstance(result, AnnotatedRow))
                 else:
                     raise Unreadable(str(result), self.line)
         except Unreadable as error:
@@ -153,9 +153,10 @@ class Reader:
             yield from self._from_parquet(source.parts)
             return
         chunks = source.chunks(self._notice)
-        if formats.is_parquet(chunks.first() or b""):
-            with parquet.seekable(source, chunks) as file:
-                yield from self._from_parquet([(file, {})])
+        if binary := formats.binary_format(chunks.first() or b""):
+            with source.seekable(chunks) as file:
+                is_parquet = binary == "parquet"
+                yield from self._from_parquet([(file, {})]) if is_parquet else self._from_book(file)
             return
         encoding, names = context.options.encoding, context.selection.spellings
         text = chunks.then(partial(decode, encoding=encoding, names=names))
@@ -173,6 +174,17 @@ class Reader:
         self.types = table.types
         rows = Peekable(table.rows(self._advance), again=lambda: Peekable(table.rows(ignore)))
         return Objects(rows, self._context)
+
+    def _from_book(self, file: IO[bytes]) -> Iterator[Results]:
+        self._counts, self.is_table, context = "row", True, self._context
+        # A cell's number has no mark of its own, so cells of text must not be left to guess one.
+        decimal = context.options.decimal or "."
+        context.options = replace(context.options, delimiter=excel.DELIMITER, decimal=decimal)
+        sheet = excel.Sheet(file, decimal, self._notice)
+        text = Peekable(
+            sheet.text(self._advance), self._notice, lambda: Peekable(sheet.text(ignore))
+        )
+        return read_table(text.then(split_lines), context)
 
     def _advance(self, share: float) -> None:
         if self.size:

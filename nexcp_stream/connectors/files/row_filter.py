@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from . import cells
-from .errors import BadRow, Unreadable, quote
+from .errors import AnnotatedRow, BadRow, Unreadable, quote
 from .fields import Rows, split_rows
 from .formats import COMMENTS
 from .layout import Layout
@@ -153,10 +153,18 @@ class RowFilter:
             )
         if len(row) > self._width and "".join(row[self._needed :]).strip():
             extra = next(i for i in range(self._needed, len(row)) if row[i].strip())
-            return BadRow(
+            problem = (
                 f"column {extra + 1}: the row has {len(row)} fields where the table has "
-                f"{self._width}, and {quote(row[extra])} is left over; quote any value that holds "
-                "the delimiter, or add the missing name to the header"
+                f"{self._width}, and {quote(row[extra])} is left over"
+            )
+            if cells.number(row[self._needed - 1]) and not any(map(cells.number, row[extra:])):
+                return AnnotatedRow(
+                    f"{problem}; if it is a remark, add a name for it at the end of the header, "
+                    "or else quote any value that holds the delimiter"
+                )
+            return BadRow(
+                f"{problem}; quote any value that holds the delimiter, or add the missing name to "
+                "the header"
             )
         row = (row + [""] * (self._width - len(row)))[: self._width]
         return [row[i] for i in self._order] if self._order else row

@@ -8,10 +8,12 @@ import os
 import queue
 import re
 import sys
+import tempfile
 import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 from .errors import Unreadable, WrongCall
@@ -51,6 +53,18 @@ class Source:
         if self.size is None:
             return Peekable(self._from_pipe(), notice)
         return Peekable(self._from_file(first=True), notice, lambda: Peekable(self._from_file()))
+
+    @contextmanager
+    def seekable(self, chunks: Peekable[bytes]) -> Iterator[IO[bytes]]:
+        """For a format with its index at the end: a pipe or an archive is first copied to disk."""
+        if self.size is not None:
+            self.file.seek(0)
+            if (chunks.first() or b"").startswith(self.file.read(4)):
+                yield self.file
+                return
+        with tempfile.TemporaryFile() as copy:
+            copy.writelines(filter(None, chunks))
+            yield copy
 
     def close(self) -> None:
         self._closed = True

@@ -12,7 +12,7 @@ from .columns import Column
 from .context import Context, Results
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .fields import Rows
-from .layout import Layout, find_layout
+from .layout import Layout, check_shape, find_layout
 from .lookahead import Columns, Peekable
 from .names import Selection, matches, position
 from .options import Notice, Record
@@ -26,6 +26,7 @@ def read_table(lines: Peekable[Lines], context: Context) -> Iterator[Results]:
     """Yield the batches of results."""
     layout = find_layout(lines, context.selection, context.options)
     selection = context.select(layout.names)
+    check_shape(layout, selection, context.notice)
     groups = {
         field: [position(option, name, layout.names) for name in names]
         for field, (option, names) in selection.groups.items()

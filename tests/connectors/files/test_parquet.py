@@ -3,10 +3,12 @@ import sys
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 from nexcp_stream.connectors.files import BadData, Reader, WrongCall
 from nexcp_stream.stream.settings import KEPT, Settings
+from tests.cli.commands import nexcp
 
 pyarrow = pytest.importorskip("pyarrow")
 writer = pytest.importorskip("pyarrow.parquet")
@@ -120,3 +122,19 @@ def test_a_folder_that_cannot_be_read_names_the_cause(tmp_path, parquet):
     (tmp_path / "b.csv").write_text("y\n1\n")
     with pytest.raises(WrongCall, match=r"'b\.csv' is not Parquet"):
         Reader(tmp_path, settings)
+
+
+@pytest.mark.parametrize("kind", ["float16", "float32", "float64"])
+def test_a_missing_number_is_compared_at_the_columns_precision(read, kind):
+    column = pyarrow.array(np.array([1.5, -999.9, -990], kind))
+    writer.write_table(pyarrow.table({"y": column, "x": column}), content := io.BytesIO())
+    found = read(content.getvalue(), missing=("-999.9", "1e300"))
+    assert found == [{"y": value, "x": value} for value in (1.5, None, -990)]
+
+
+def test_a_kept_integer_of_64_bits_stays_whole(parquet, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    serials = pyarrow.array([1, 2**64 - 1, None], pyarrow.uint64())
+    (tmp_path / "in.parquet").write_bytes(parquet(y=[1.0, 2.0, 3.0], serial=serials))
+    nexcp("run in.parquet --target y --keep serial --output out.parquet")
+    assert writer.read_table("out.parquet")["serial"].combine_chunks() == serials

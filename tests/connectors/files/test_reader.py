@@ -103,8 +103,8 @@ def archive(member):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (archive("xl/workbook.xml"), "an Excel workbook"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "an Excel workbook"),
+        (archive("xl/workbook.xml"), "is no workbook"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "is no workbook"),
         (archive("sales.csv"), "a ZIP archive"),
         (gzip.compress(b"%PDF-1.7\n"), "a PDF document"),
         (b"<!DOCTYPE html>\n<p>Sign in</p>", "an HTML page"),

@@ -209,7 +209,7 @@ def test_a_field_may_span_lines_and_chunks(read):
 
 BAD_ROWS = {
     "Bern,oops,1\n": "line 4, column 'x': 'oops' is not a number",
-    "Bern,1,12 kg\n": "line 4, column 'y': '12 kg' is not a number",
+    "Bern,1,twelve\n": "line 4, column 'y': 'twelve' is not a number",
     "Bern,1\n": "line 4, column 'y': the row ends before it",
     "Bern,1,5,2\n": "line 4, column 4: the row has 4 fields",
     "connection lost\n": "line 4, column 'x': the row ends before it",
