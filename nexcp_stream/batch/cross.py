@@ -1,4 +1,8 @@
-"""Cross-conformal prediction with the swap."""
+"""Cross-conformal prediction with the swap: the paper's appendix D.
+
+Each labelled point is left out in turn, and the fit without it scores both that point and the
+candidate. A candidate is refused if the points that score better have the level's share of weight.
+"""
 
 from typing import Any
 
@@ -39,6 +43,11 @@ def cross_conformal(
     -------
     ndarray
         The accepted candidates.
+
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Appendix D, Theorem 5.
 
     Examples
     --------

@@ -1,4 +1,9 @@
-"""Full conformal prediction with the swap."""
+"""Full conformal prediction with the swap, for any algorithm and any score.
+
+`Problem` draws K and makes the swap. `_accepts` is then the paper's definition as it stands, in
+equation (18) for residuals and (30) for any score: fit all points with a candidate as the test
+point's target, and accept it if its score is at most the weighted quantile of all the scores.
+"""
 
 import functools
 import math
@@ -10,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..conformal.interval import Interval
 from ..core.array_checks import Floats, checked_vector
-from ..core.swap import arrays
+from ..core.swap.arrays import exact_ends
+from ..core.swap.full import FullEnds
 from . import scores
 from .algorithms import Algorithm, least_squares
 from .problem import Problem, Seed
@@ -78,6 +84,11 @@ def full_conformal(
     Interval
         Its `point` comes from the labelled points with their own tags, without the swap.
 
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equation (18), Theorems 2 and 3.
+
     Examples
     --------
     >>> from nexcp_stream.weights import geometric
@@ -97,7 +108,9 @@ def full_conformal(
     if problem.unbounded:
         return Interval(-math.inf, math.inf, point)
     if problem.algorithm is least_squares and score == "absolute":
-        return Interval(*_exact_ends(problem), point)
+        rows, tags = problem.for_kernel(problem.n + 1)
+        ends = exact_ends(FullEnds(), rows, targets, problem.weights, tags, problem.level)
+        return Interval(*ends, point)
     if grid is None:
         span = np.ptp(np.append(targets, point)) or abs(point) or 1.0
         grid = point + span * np.append(-_REACH, _REACH)
@@ -142,6 +155,11 @@ def full_conformal_set(
     ndarray
         The accepted candidates.
 
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equation (30), Theorem 2.
+
     Examples
     --------
     >>> from sklearn.naive_bayes import GaussianNB
@@ -156,13 +174,6 @@ def full_conformal_set(
     scorer, values = scores.checked(score), problem.checked_candidates(candidates)
     accepted = [problem.unbounded or _accepts(problem, scorer, value) for value in values]
     return values.compress(accepted)
-
-
-def _exact_ends(problem: Problem) -> tuple[float, float]:
-    rows, tags = problem.for_kernel(problem.n + 1)
-    return arrays.full_ends(rows[:-1], problem.y, rows[-1], problem.weights, tags, problem.level)[
-        :2
-    ]
 
 
 def _accepts(problem: Problem, scorer: scores.Scorer, candidate: Any) -> bool:

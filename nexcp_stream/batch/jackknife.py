@@ -1,4 +1,4 @@
-"""Jackknife+ with the swap."""
+"""Jackknife+ with the swap, for any algorithm. `_from_refits` is the paper's equation (34)."""
 
 import math
 
@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..conformal.interval import Interval
 from ..core.array_checks import checked_vector
-from ..core.swap import arrays
+from ..core.swap.arrays import exact_ends
+from ..core.swap.jackknife import JackknifeEnds
 from . import ranks, scores
 from .algorithms import Algorithm, least_squares
 from .problem import Problem, Seed
@@ -42,6 +43,11 @@ def jackknife_plus(
     Interval
         It is the whole line if the weights fall short of the level.
 
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equation (34), Theorem 5.
+
     Examples
     --------
     >>> rng = np.random.default_rng(0)
@@ -63,11 +69,11 @@ def _from_hat_values(problem: Problem) -> tuple[float, float] | None:
     if problem.algorithm is not least_squares:
         return None
     rows, tags = problem.for_kernel(problem.n)
-    X, x = rows[:-1], rows[-1]
+    X = rows[:-1]
     # A hat value of 1 says nothing about the fit without that point.
     if np.any(tags[:-1] * (X * X).sum(axis=1) > 1 - 1e-6, where=problem.weights > 0):
         return None
-    return arrays.jackknife_ends(X, problem.y, x, problem.weights, tags, problem.level)[:2]
+    return exact_ends(JackknifeEnds(), rows, problem.y, problem.weights, tags, problem.level)
 
 
 def _from_refits(problem: Problem) -> tuple[float, float]:
@@ -75,7 +81,7 @@ def _from_refits(problem: Problem) -> tuple[float, float]:
     for left_out, predict in problem.fits_without_each():
         own, centers[left_out] = scores.points(predict(problem.rows[[left_out, -1]]), 2)
         radii[left_out] = abs(problem.y[left_out] - own)
-    lower = -ranks.quantile(radii - centers, problem.weights, problem.level)
-    upper = ranks.quantile(radii + centers, problem.weights, problem.level)
+    lower = -ranks.weighted_quantile(radii - centers, problem.weights, problem.level)
+    upper = ranks.weighted_quantile(radii + centers, problem.weights, problem.level)
     # At levels under a half the ends can cross. Their middle then stands for the empty set.
     return (lower, upper) if lower <= upper else ((lower + upper) / 2,) * 2

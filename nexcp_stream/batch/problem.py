@@ -56,7 +56,7 @@ class Problem:
         self.algorithm = _checked_algorithm(algorithm)
         if self.algorithm is least_squares:
             self.y, self.tags = checked_vector("y", self.y), fit_weights(self.tags)
-        lag = _draw(self.weights, seed) if swap_lag is None else _checked_lag(swap_lag, n)
+        lag = _draw_k(self.weights, seed) if swap_lag is None else _checked_lag(swap_lag, n)
         self.order = np.arange(n + 1)
         self.order[[n - lag, n]] = n, n - lag
 
@@ -134,8 +134,8 @@ def _checked_lag(swap_lag: int, n: int) -> int:
     return lag
 
 
-def _draw(weights: Floats, seed: Seed) -> int:
-    """Draw the lag of the point to swap, as a streaming model with this seed and weights does."""
+def _draw_k(weights: Floats, seed: Seed) -> int:
+    """Return n + 1 - K by the paper's equation (17), as a streaming model with this seed does."""
     if seed is None or isinstance(seed, np.random.Generator):
         uniform = np.random.default_rng(seed).random()
     else:

@@ -12,8 +12,8 @@ def needed_mass(weights: Floats, level: float) -> float:
     return level * (float(weights.sum()) + 1) * (1 - 1e-12)
 
 
-def quantile(scores: Floats, weights: Floats, level: float) -> float:
-    """Return the smallest score at which the weights reach the level, or +∞ if they never do."""
+def weighted_quantile(scores: Floats, weights: Floats, level: float) -> float:
+    """Return the smallest score at which the weights reach the level, or +∞: equation (11)."""
     order = scores.argsort()
     # Over a long vector, a running sum of doubles would drift by more than the slack.
     mass = weights[order].cumsum(dtype=np.longdouble)

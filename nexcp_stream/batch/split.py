@@ -1,4 +1,4 @@
-"""Split conformal prediction."""
+"""Split conformal prediction: the paper's equation (11). A fixed model needs no swap."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,11 @@ def split_conformal(
     Interval
         It is centred on `point`.
 
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equation (11), Theorems 2 and 3.
+
     Examples
     --------
     >>> residuals = [9, -8, 7, 1, -2, 1, 2, -1, 3]
@@ -50,7 +55,7 @@ def split_conformal(
             "and add that interval's ends to each prediction"
         )
     w = inputs.weights(weights, len(scores), "residuals")
-    radius = ranks.quantile(scores, w, checks.level(confidence_level))
+    radius = ranks.weighted_quantile(scores, w, checks.level(confidence_level))
     center = predictions.item()
     radius = outward(center, radius)
     return Interval(center - radius, center + radius, center)

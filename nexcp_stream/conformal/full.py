@@ -1,5 +1,31 @@
-"""Full conformal prediction with the swap."""
+"""Full conformal prediction with the swap: the paper's section 3.2, around least squares.
 
+Of n points, point i has the weight ``wᵢ = decay ** (n + 1 - i)`` in the quantile, and the tag
+``tᵢ = tag_decay ** (n + 1 - i)``, its weight in the fit. The test point, n + 1, has 1 for both.
+
+1. The weights are normalised, ``w̃ᵢ = wᵢ / (w₁ + … + wₙ + 1)``: equation (10).
+   See `reach` in core/store/window.py.
+2. The draw of K: it is i with probability w̃ᵢ, equation (17).
+   See `draw_k` in core/swap/draw.py.
+3. The exchange of tags: point K gets the tag 1, and the test point gets K's.
+   See `_exchange_tags` in core/swap/refit.py.
+4. All n + 1 points are fitted, with a candidate y as the test point's target, which gives the
+   residuals Rᵢ(y). The closed form has them for every y at once.
+   See `FullEnds._closed_form` in core/swap/full.py.
+5. The set holds each y whose Rₙ₊₁(y) is at most the weighted quantile of all the Rᵢ(y), at the
+   level 1 - α: equation (18). See `WeightedQuantile` in core/store/weighted_quantile.py.
+
+By Theorem 2, the set covers at least ``1 - α - Σ w̃ᵢ·d_TV(R(Z), R(Zⁱ))``, where Zⁱ is the data Z
+with point i and the test point exchanged. By Theorem 3, if no residuals tie, it covers less than
+``1 - α + w̃ₙ₊₁`` plus that sum. The interval is the set's convex hull.
+
+References
+----------
+Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability. Annals of
+Statistics 51(2). https://doi.org/10.1214/23-AOS2276. The numbers are those of arXiv:2202.13415.
+"""
+
+from ..core.swap.full import FullEnds
 from .shared.refitted import RefittedRegressor
 
 
@@ -43,7 +69,7 @@ class FullConformalRegressor(RefittedRegressor):
     References
     ----------
     Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
-    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equation (18), Theorems 2 and 3.
 
     Examples
     --------
@@ -58,4 +84,4 @@ class FullConformalRegressor(RefittedRegressor):
     906 of 1001; the last from 41.0 to 42.6
     """
 
-    _jackknife = False
+    _closed_form = FullEnds

@@ -1,5 +1,22 @@
-"""Jackknife+ with the swap."""
+"""Jackknife+ with the swap: the paper's appendix B, around least squares.
 
+The weights, the tags and the draw of K are those of `full`. Point K gets the tag 1, and the test
+point stays out of the fit. With μ₋ᵢ the fit that also lacks point i, and ``Rᵢ = |yᵢ - μ₋ᵢ(xᵢ)|``,
+the interval of equation (34) runs
+
+    from the weighted quantile of ``μ₋ᵢ(x) - Rᵢ`` at α, with the test point's weight at -∞,
+    to the weighted quantile of ``μ₋ᵢ(x) + Rᵢ`` at 1 - α, with the test point's weight at +∞.
+
+`JackknifeEnds` in core/swap/jackknife.py has every μ₋ᵢ in closed form. By Theorem 5, the interval
+covers at least ``1 - 2α``, less the weighted sum of total-variation distances.
+
+References
+----------
+Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability. Annals of
+Statistics 51(2). https://doi.org/10.1214/23-AOS2276. The numbers are those of arXiv:2202.13415.
+"""
+
+from ..core.swap.jackknife import JackknifeEnds
 from .shared.refitted import RefittedRegressor
 
 
@@ -44,7 +61,7 @@ class JackknifePlusRegressor(RefittedRegressor):
     References
     ----------
     Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
-    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equation (34), Theorem 5.
 
     Examples
     --------
@@ -59,4 +76,4 @@ class JackknifePlusRegressor(RefittedRegressor):
     905 of 1001; the last from 41.0 to 42.6
     """
 
-    _jackknife = True
+    _closed_form = JackknifeEnds

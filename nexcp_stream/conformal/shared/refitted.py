@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from ...core import checks
 from ...core.clock import Clock, Duration, untimed
+from ...core.swap.ends import Ends
 from ...core.swap.refit import SwappedLeastSquares
 from ...regressors.linear import DEFAULT_DECAY
 from ..distribution import Distribution, from_law
@@ -23,7 +24,7 @@ class RefittedRegressor(IntervalRegressor):
     No score comes from a prediction that was issued, so none can show that labels are late.
     """
 
-    _jackknife: ClassVar[bool]
+    _closed_form: ClassVar[type[Ends]]
 
     def __init__(
         self,
@@ -80,15 +81,15 @@ class RefittedRegressor(IntervalRegressor):
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
         elapsed = self._elapsed(extra) if extra or self._clock else 1.0
         if self.side == "both":
-            lower, upper, point = self._kernel.interval(x, level, elapsed, self._jackknife)
+            lower, upper, point = self._kernel.interval(x, level, elapsed, self._closed_form)
             return Interval(lower, upper, point)
-        sample, point = self._kernel.sample(x, elapsed, self._jackknife)
+        sample, point = self._kernel.sample(x, elapsed, self._closed_form)
         if self.side == "upper":
             return Interval(-math.inf, sample.upper(level), point)
         return Interval(sample.lower(level), math.inf, point)
 
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
-        return from_law(*self._kernel.sample(x, self._elapsed(extra), self._jackknife))
+        return from_law(*self._kernel.sample(x, self._elapsed(extra), self._closed_form))
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
@@ -103,7 +104,7 @@ class RefittedRegressor(IntervalRegressor):
     def _sweeper(self) -> Callable[..., int] | None:
         if self._clock is not None:
             return None
-        return functools.partial(self._kernel.sweep, self.confidence_level, self._jackknife)
+        return functools.partial(self._kernel.sweep, self.confidence_level, self._closed_form)
 
     def _elapsed(self, extra: Extra) -> float:
         t = self._time(extra)

@@ -161,7 +161,8 @@ class LeastSquares(Kernel):
 
     def _adopt(self, features: Features, learned: Moments) -> None:
         l2 = penalty.DEFAULT if learned.shaped else 1.0 if self.l2 is None else self.l2
-        fit, row = Fit(learned.size - 1, l2, self.intercept), c.zeros("d", learned.size)
+        # The row has room for a second one after it, which the swap needs.
+        fit, row = Fit(learned.size - 1, l2, self.intercept), c.zeros("d", 2 * learned.size)
         refined = fit.factor.wide and self.intercept
         self.refinement = Refinement(fit.features, learned.shaped) if refined else None
         self.features, self.moments, self.fit = features, learned, fit

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from .. cimport c
 from . cimport window
-from .tail cimport Tail
+from .weighted_quantile cimport WeightedQuantile
 
 cdef double INF
 cdef Py_ssize_t BLOCK
@@ -27,5 +27,5 @@ cdef class Sample:
     cpdef double cdf(self, double y) noexcept
     @cython.locals(above=int64_t, below=int64_t)
     cpdef double p_value(self, double y) noexcept
-    @cython.locals(tail=Tail, left=Py_ssize_t, count=Py_ssize_t, to_come=int64_t)
+    @cython.locals(tail=WeightedQuantile, left=Py_ssize_t, count=Py_ssize_t, to_come=int64_t)
     cdef double _select(self, double* values, int64_t mass) except? -1

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import c
 from . import window
-from .tail import Tail
+from .weighted_quantile import WeightedQuantile
 
 INF = float("inf")
 BLOCK = 128
@@ -108,7 +108,7 @@ class Sample:
         It begins with the last values, which in a window hold most of the mass, and so it seldom
         has to visit the first.
         """
-        tail, left, to_come = Tail(), self.size, self.total
+        tail, left, to_come = WeightedQuantile(), self.size, self.total
         tail.start(self.total - mass + 1, self.size, -INF)
         while left and tail.floor < tail.ceiling:
             count = min(BLOCK, left)

@@ -66,7 +66,10 @@ class Scores(Kernel):
             self._idle = True
 
     def upper(self, level: float, elapsed: float = 1.0) -> float:
-        """Return the smallest score at which the weights reach `level`, or +∞. O(log n)."""
+        """Return the weighted quantile of the paper's equation (11). O(log n).
+
+        It is the smallest score at which the weights reach `level`, or +∞, the test point's.
+        """
         mass = self.arrivals.reach(level, elapsed)
         return INF if mass > self.arrivals.total else self.select(mass)
 

@@ -40,7 +40,8 @@ def shifted(mass: int, bits: int) -> int:
 def reach(level: float, total: int, test: float) -> int:
     """Return the part of a stored `total` that is `level` of all the mass, `test` included.
 
-    It is more than `total` if the stored mass falls short.
+    That spares normalising the weights, as the paper's equation (10) does. It is more than
+    `total` if the stored mass falls short.
     """
     mass = level * (total + test) * (1.0 - SLACK)
     return c.truncate(mass) + 1 if mass < total else total + 1

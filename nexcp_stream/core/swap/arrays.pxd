@@ -3,14 +3,8 @@ cimport cython
 from .. cimport c
 from ..linear.fit cimport Fit
 from ..linear.moments cimport Moments
-from .ends cimport FullEnds, JackknifeEnds
 from ..store.window cimport Window
+from .ends cimport Ends
 
-@cython.final
-cdef class _Problem:
-    cdef Window points
-    cdef Moments moments
-    cdef Fit fit
-    cdef double tag
-    cdef double* row
-    cdef object owner
+@cython.locals(size=Py_ssize_t, width=Py_ssize_t, points=Window, moments=Moments, fit=Fit)
+cpdef tuple exact_ends(Ends search, rows, y, weights, tags, double level)

@@ -1,4 +1,7 @@
-"""The draw of K, the point that exchanges its tag with the test point."""
+"""The draw of K, the point that exchanges its tag with the test point: the paper's equation (17).
+
+K is point i with the probability of its normalised weight, and is independent of the data.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,6 @@ import math
 from .. import c
 from ..store.window import Window
 
-TURN = 6.283185307179586
 MASK = 2**64 - 1
 # The constants of the SplitMix64 generator (Steele, Lea and Flood, 2014).
 STEP, FIRST, SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -21,11 +23,11 @@ def uniform(seed: int, n: int) -> float:
 def normal(seed: int, n: int) -> float:
     """Return a standard normal number in the same way, by the method of Box and Muller."""
     radius = math.sqrt(-2.0 * math.log(1.0 - uniform(seed, 2 * n)))
-    return radius * math.cos(TURN * uniform(seed, 2 * n + 1))
+    return radius * math.cos(2.0 * math.pi * uniform(seed, 2 * n + 1))
 
 
-def lag(points: Window, elapsed: float, draw: float) -> int:
-    """Return n + 1 - K, where K is the inverse of `draw` under the weights, newest first."""
+def draw_k(points: Window, elapsed: float, draw: float) -> int:
+    """Return K as its lag n + 1 - K: where a uniform `draw` falls in the weights, newest first."""
     test = points.test_mass(elapsed)
     position = draw * (points.total + test) - test
     if position < 0.0 or points.total == 0:

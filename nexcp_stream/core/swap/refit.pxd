@@ -9,37 +9,34 @@ from ..store cimport window
 from ..linear.features cimport Features, Table
 from ..linear.least_squares cimport LeastSquares
 from ..linear.moments cimport Moments
-from .ends cimport FullEnds, JackknifeEnds, Ends
+from .ends cimport Ends
 from ..store.sample cimport Sample
 from ..store.window cimport Window
 
-cdef tuple SPARE
+cdef dict SPARE
 
 cdef class SwappedLeastSquares(LeastSquares):
     cdef tuple settings
     cdef bint tags_by_arrival
     cdef uint64_t seed, count
-    cdef double scale, guess
+    cdef double tag_unit, guess
     cdef Window points
     cdef Moments exchanged
-    cdef double* partner
-    cdef object partner_owner
 
     cpdef Py_ssize_t swap_lag(self, double elapsed) except -1
-    cpdef tuple interval(self, x, double level, double elapsed, bint jackknife)
-    cpdef tuple sample(self, x, double elapsed, bint jackknife)
+    cpdef tuple interval(self, x, double level, double elapsed, method)
+    @cython.locals(kernel=SwappedLeastSquares, point=double)
+    cpdef tuple sample(self, x, double elapsed, method)
     cpdef Py_ssize_t sweep(
-        self, double level, bint jackknife, Table table, targets, ends, Py_ssize_t start, Py_ssize_t stop
+        self, double level, method, Table table, targets, ends, Py_ssize_t start, Py_ssize_t stop
     ) except -1
 
     @cython.locals(wider=SwappedLeastSquares)
     cdef SwappedLeastSquares _widened(self, x)
     @cython.locals(point=double)
-    cdef tuple _interval(self, double level, double elapsed, bint jackknife)
-    @cython.locals(point=double)
-    cdef tuple _sample(self, double elapsed, bint jackknife)
-    @cython.locals(slot=Py_ssize_t, spare=list, search=Ends)
-    cdef Ends _swap(self, double elapsed, bint jackknife)
+    cdef tuple _interval(self, double level, double elapsed, method)
+    @cython.locals(slot=Py_ssize_t, search=Ends)
+    cdef Ends _exchange_tags(self, double elapsed, method)
     cdef Py_ssize_t _lag(self, double elapsed) noexcept
     cdef double _for_tags(self, double elapsed) noexcept
     cdef double _predict(self, double elapsed) except? -1

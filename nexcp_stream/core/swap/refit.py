@@ -1,4 +1,8 @@
-"""Least squares with a window of its points, for intervals under the swap."""
+"""Least squares with a window of its points, and the exchange of tags before each interval.
+
+`SwappedLeastSquares._exchange_tags` is the swap step of the paper's section 3.2. Each query names
+its `method`, the class whose closed form then gives the ends.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +19,11 @@ from ..store import window
 from ..store.sample import Sample
 from ..store.window import Window
 from . import draw
-from .ends import Ends, FullEnds, JackknifeEnds
+from .ends import Ends
 
+Method = type[Ends]
 # Working memory is lent to one model at a time, so that ten thousand models need only one set.
-SPARE: tuple[list[Ends], list[Ends]] = [], []
+SPARE: dict[Method, Ends] = {}
 
 
 class SwappedLeastSquares(LeastSquares):
@@ -43,8 +48,8 @@ class SwappedLeastSquares(LeastSquares):
         self.tags_by_arrival, self.seed, self.count = tags_by_arrival, seed, 0
         self.points = Window(decay, length, timed, 2)
         self.guess = 0.0
-        self.exchanged: Moments | None = None  # The moments under the swap, and K's `partner` row.
-        self.scale = 1.0  # A point's tag is this times the one stored, so that decay visits none.
+        self.exchanged: Moments | None = None  # The moments under the swap.
+        self.tag_unit = 1.0  # A tag is this times the one stored, so that decay visits none.
         LeastSquares.__init__(self, tag_decay, l2, intercept)
 
     def swap_lag(self, elapsed: float) -> int:
@@ -54,32 +59,35 @@ class SwappedLeastSquares(LeastSquares):
         return lag
 
     def interval(
-        self, x: Mapping[Any, Any], level: float, elapsed: float, jackknife: bool
+        self, x: Mapping[Any, Any], level: float, elapsed: float, method: Method
     ) -> tuple[float, float, float]:
         """Return the lower end, the upper end, and the prediction without the swap."""
         self._enter()
         try:
             # While the interval is the whole line, as for a new model, no feature can matter.
             if self._query(x) or self.points.reach(level, elapsed) > self.points.total:
-                return self._interval(level, elapsed, jackknife)
-            return self._widened(x)._interval(level, elapsed, jackknife)
+                return self._interval(level, elapsed, method)
+            return self._widened(x)._interval(level, elapsed, method)
         finally:
             self._idle = True
 
-    def sample(self, x: Mapping[Any, Any], elapsed: float, jackknife: bool) -> tuple[Sample, float]:
+    def sample(self, x: Mapping[Any, Any], elapsed: float, method: Method) -> tuple[Sample, float]:
         """Return the values behind the distribution, and the prediction without the swap."""
         self._enter()
         try:
-            if self._query(x) or self.points.size == 0:
-                return self._sample(elapsed, jackknife)
-            return self._widened(x)._sample(elapsed, jackknife)
+            kernel = self if self._query(x) or self.points.size == 0 else self._widened(x)
+            point = kernel.row[0] = kernel._predict(elapsed)
+            search, points = kernel._exchange_tags(elapsed, method), kernel.points
+            sample = search.sample(points, kernel.fit, kernel.row, points.test_mass(elapsed))
+            SPARE[method] = search
+            return sample, point
         finally:
             self._idle = True
 
     def sweep(
         self,
         level: float,
-        jackknife: bool,
+        method: Method,
         table: Table,
         targets: Any,
         ends: Any,
@@ -105,7 +113,7 @@ class SwappedLeastSquares(LeastSquares):
                         return index
                 except ValueError:
                     return index
-                lower, upper, point = self._interval(level, 1.0, jackknife)
+                lower, upper, point = self._interval(level, 1.0, method)
                 out[3 * index], out[3 * index + 1], out[3 * index + 2] = point, lower, upper
                 if not math.isnan(labels[index]):
                     self._learn(x, labels[index], 1.0, 1.0)
@@ -121,60 +129,46 @@ class SwappedLeastSquares(LeastSquares):
         wider._query(x)
         return wider
 
-    def _interval(
-        self, level: float, elapsed: float, jackknife: bool
-    ) -> tuple[float, float, float]:
+    def _interval(self, level: float, elapsed: float, method: Method) -> tuple[float, float, float]:
         point = self.row[0] = self._predict(elapsed)
         reach = self.points.reach(level, elapsed)
         if reach > self.points.total:
             return -math.inf, math.inf, point
-        search = self._swap(elapsed, jackknife)
+        search = self._exchange_tags(elapsed, method)
         search.guess = self.guess
         search.run(self.points, self.fit, self.row, reach)
         lower, upper, self.guess = search.lower, search.upper, search.guess
-        SPARE[jackknife].append(search)
+        SPARE[method] = search
         if math.isnan(lower) or math.isnan(upper):  # A prediction near 1e200 overflows the search.
             return -math.inf, math.inf, point
         return lower, upper, point
 
-    def _sample(self, elapsed: float, jackknife: bool) -> tuple[Sample, float]:
-        point = self.row[0] = self._predict(elapsed)
-        search = self._swap(elapsed, jackknife)
-        sample = search.sample(self.points, self.fit, self.row, self.points.test_mass(elapsed))
-        SPARE[jackknife].append(search)
-        return sample, point
-
-    def _swap(self, elapsed: float, jackknife: bool) -> Ends:
-        """Fit with the exchanged tags, and return a search that is set on the test point."""
+    def _exchange_tags(self, elapsed: float, method: Method) -> Ends:
+        """Draw K, fit with its tag and the test point's exchanged, and return a search."""
         tag_elapsed = self._for_tags(elapsed)
         keep = window.fade(self.tag_decay, tag_elapsed)
         # Point K rises to the test point's tag of 1, and the test point takes K's.
         lag, slot, tag = self._lag(elapsed), -1, 1.0
         if lag:
             slot = self.points.slot(self.points.size - lag)
-            tag = min(self.points.column(0)[slot] * self.scale * keep, 1.0)
+            tag = min(self.points.column(0)[slot] * self.tag_unit * keep, 1.0)
         if self.exchanged is None:  # A young model, of which there may be many, never needs it.
-            partner = c.zeros("d", self.moments.size)
-            self.partner, self.partner_owner = c.doubles(partner), partner
             self.exchanged = Moments(self.moments.size, self.moments.shaped)
+        partner = c.at(self.row, self.moments.size)  # Point K.
         for column in range(self.moments.size):
-            self.partner[column] = self.points.column(column + 1)[slot] if lag else self.row[column]
+            partner[column] = self.points.column(column + 1)[slot] if lag else self.row[column]
         exchanged, slow_tag = self.exchanged, moments.slow(tag)
         slow_keep = window.fade(self.slow_decay, tag_elapsed)
-        exchanged.absorb(self.moments, keep, self.partner, 1.0 - tag)
-        exchanged.absorb_slowly(self.moments, slow_keep, self.partner, 1.0 - slow_tag)
+        exchanged.absorb(self.moments, keep, partner, 1.0 - tag)
+        exchanged.absorb_slowly(self.moments, slow_keep, partner, 1.0 - slow_tag)
         exchanged.absorb_slowly(exchanged, 1.0, self.row, slow_tag)
-        if not jackknife:
-            exchanged.absorb(exchanged, 1.0, self.row, tag)
-        self.fit.solve(exchanged, 1.0, tag if jackknife else 0.0)
         self.fitted_keep = -1.0
-        spare = SPARE[jackknife]
-        search = spare.pop() if spare else JackknifeEnds() if jackknife else FullEnds()
-        search.start(self.fit, self.row, tag, self.scale * keep, slot)
+        search = SPARE.pop(method, None) or method()
+        search.start(self.fit, exchanged, self.row, tag, self.tag_unit * keep, slot)
         return search
 
     def _lag(self, elapsed: float) -> int:
-        return draw.lag(self.points, elapsed, draw.uniform(self.seed, self.count))
+        return draw.draw_k(self.points, elapsed, draw.uniform(self.seed, self.count))
 
     def _for_tags(self, elapsed: float) -> float:
         return 1.0 if self.tags_by_arrival else elapsed
@@ -191,14 +185,14 @@ class SwappedLeastSquares(LeastSquares):
             for gap in range(len(noise)):
                 noise[gap] = draw.normal(self.count, gap)
             gaps.scatter(self.row, c.doubles(noise))
-        self.scale *= window.fade(self.tag_decay, tag_elapsed)
-        if self.scale < 1e-100:
+        self.tag_unit *= window.fade(self.tag_decay, tag_elapsed)
+        if self.tag_unit < 1e-100:
             for slot in range(points.capacity):
-                points.column(0)[slot] *= self.scale
-            self.scale = 1.0
+                points.column(0)[slot] *= self.tag_unit
+            self.tag_unit = 1.0
         points.age(elapsed)
         slot = points.push(w, elapsed)
-        points.column(0)[slot] = w * window.fade(self.tag_decay, -tag_elapsed) / self.scale
+        points.column(0)[slot] = w * window.fade(self.tag_decay, -tag_elapsed) / self.tag_unit
         for column in range(self.moments.size):
             points.column(column + 1)[slot] = self.row[column]
         while points.overflows():
@@ -224,15 +218,15 @@ class SwappedLeastSquares(LeastSquares):
     def _export(self) -> dict[str, Any]:
         return LeastSquares._export(self) | {
             "window": self.points.state(),
-            "tag_scale": self.scale,
+            "tag_scale": self.tag_unit,
             "seed": self.seed,
             "count": self.count,
         }
 
     def _import(self, state: Mapping[str, Any], features: Features) -> None:
         points = self.points.restored(state["window"], len(features.columns) + 2)
-        scale, seed, count = float(state["tag_scale"]), int(state["seed"]), int(state["count"])
-        if not (0.0 < scale <= 1.0 and 0 <= seed < 2**64 and 0 <= count < 2**63):
+        unit, seed, count = float(state["tag_scale"]), int(state["seed"]), int(state["count"])
+        if not (0.0 < unit <= 1.0 and 0 <= seed < 2**64 and 0 <= count < 2**63):
             raise ValueError("the stored seed, count or scale of the tags is out of range")
         LeastSquares._import(self, state, features)
-        self.points, self.scale, self.seed, self.count = points, scale, seed, count
+        self.points, self.tag_unit, self.seed, self.count = points, unit, seed, count

@@ -1,4 +1,9 @@
-"""A weighted order statistic of values that arrive in blocks, found without sorting."""
+"""The weighted quantile of values that arrive in blocks, found without sorting.
+
+The paper's ``Q_level(Σ w̃ᵢ·δ(Rᵢ) + w̃ₙ₊₁·δ(+∞))``, in its equation (11), is the smallest value at
+which the weights from below reach the level. `window.reach` turns the level into that mass. This
+module serves values that change with each query, and `Scores.upper` those that stay.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from .. import c
 INF = float("inf")
 
 
-class Tail:
+class WeightedQuantile:
     """Finds the largest value that has a mass of `need` at or above it.
 
     This is quickselect, paused whenever the next step depends on values still to come. Values

@@ -6,7 +6,7 @@ from .. cimport c
 cdef double INF
 
 @cython.final
-cdef class Tail:
+cdef class WeightedQuantile:
     cdef Py_ssize_t size, capacity
     cdef int64_t need, held
     cdef double floor, ceiling
