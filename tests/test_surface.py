@@ -1,7 +1,8 @@
 """The public names, their signatures and the command's flags, which programs rely on.
 
-`surface/released.txt` never changes, and every call that it allows must stay allowed.
-`added.txt` holds the lines that are new or have gained options since, so none does by accident.
+`surface/0.1.txt` lists the first release, and `0.2.txt` what the second one added. They never
+change, and every call that they allow must stay allowed. `added.txt` holds the lines that are new
+or have gained options since, so none does by accident.
 """
 
 import ast
@@ -16,7 +17,6 @@ from nexcp_stream.cli.main import main
 from .test_package import public
 
 FOLDER = Path(__file__).with_name("surface")
-RELEASED = FOLDER / "released.txt"
 # What River's bases bring is River's to keep.
 INHERITED = {*dir(base.Estimator), *dir(metrics.base.Metric)} - {"get", "revert", "update"}
 
@@ -56,13 +56,17 @@ def lines(path):
     return set(path.read_text().splitlines())
 
 
+def released():
+    return lines(FOLDER / "0.1.txt") | lines(FOLDER / "0.2.txt")
+
+
 def test_each_addition_to_the_surface_is_listed():
-    assert set(surface()) - lines(RELEASED) == lines(FOLDER / "added.txt")
+    assert set(surface()) - released() == lines(FOLDER / "added.txt")
 
 
 def test_each_released_call_is_still_allowed():
     now = {line.partition("(")[0]: line for line in surface()}
-    for line in lines(RELEASED):
+    for line in released():
         (old_order, old), (order, new) = parameters(line), parameters(now[line.partition("(")[0]])
         assert order[: len(old_order)] == old_order, line
         assert old.keys() <= new.keys(), line

@@ -1,11 +1,15 @@
 """The command lines whose outputs are pinned, and the files that they read."""
 
 import contextlib
+import json
+import random
 import runpy
 import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 from unittest import mock
+
+import pyarrow.parquet as pq
 
 from .models import point
 
@@ -41,10 +45,34 @@ STORED = {
 }
 ENDINGS = ("stopped", "finished")
 
+FRESH_02 = FRESH | {
+    "levels": ("plain", "--l2 1 --levels 0.5,0.95 --above 7.5 --keep id"),
+    "given_levels": ("plain", "--prediction guess --levels 0.8 --above 7.5 --side lower"),
+    "sorted": ("shuffled", "--l2 1 --time when --key shop --lags 1"),
+    "gaps": ("gaps", "--l2 1 --time when --lags 2"),
+    "incomplete": ("incomplete", "--l2 1"),
+}
+# Since 0.2 a file that goes back in time is sorted, and "backwards" grows into its past.
+STORED_02 = {name: case for name, case in STORED.items() if "_l2" not in name} | {
+    "newest_first": ("newest first", "--time when --lags 1"),
+    "shuffled": ("shuffled", "--time when --key shop --method prequential"),
+    "by_key": ("by key", "--time when --key shop --lags 1"),
+    "file_order": ("backwards", "--time when --order file"),
+    "filled_in": ("open end", "--time when --lags 1"),
+    "next_file": ("next file", "--time when --key shop --lags 1"),
+    "pipe": ("pipe", "--key shop"),
+    "incomplete": ("incomplete", "--l2 0.3"),
+    "levels": ("plain", "--levels 0.5,0.95 --above 7.5 --keep id"),
+    "parquet": ("plain", "--time when --key shop --output out.parquet"),
+    "pool": ("plain", "--method prequential --key shop --pool"),
+    "adaptive_pool": ("plain", "--method adaptive --key shop --pool"),
+}
+# A new row comes anywhere in the first kind of input. The second holds only the new rows.
+REARRANGED, CARRIED_ON = ("newest first", "shuffled", "by key"), ("next file", "pipe")
+
 
 def lines(shape, count):
-    """Yield the lines of an input. A larger `count` only adds lines at the end."""
-    yield HEADER
+    """Yield the rows of an input. A larger `count` adds rows at the end."""
     for n in range(count):
         x, y = point(n)
         when = datetime(2024, 3, 1) + timedelta(hours=-n if shape == "backwards" else n)
@@ -52,21 +80,30 @@ def lines(shape, count):
         if shape == "gaps" and n % 19 == 7:
             continue
         blank = shape == "late" or (shape == "gaps" and n % 13 == 4)
-        yield f"{start},r{n},{x['a']},{x['b']},{10 - x['b']:.3f},{'' if blank else y}"
+        blank |= shape == "open end" and n >= count - 3
+        a = "" if shape == "incomplete" and n % 7 == 3 else x["a"]
+        yield f"{start},r{n},{a},{x['b']},{10 - x['b']:.3f},{'' if blank else y}"
         if shape == "late" and n >= 4:
             yield f"{start},r{n - 4},,,,{point(n - 4)[1]}"
 
 
-def write(folder, shape, count, *, tail=()):
-    text = "\n".join([*lines(shape, count), *tail]) + "\n"
-    (folder / "in.csv").write_bytes(text.encode())
+def write(folder, shape, rows):
+    if shape == "newest first":
+        rows = rows[::-1]
+    elif shape == "shuffled":
+        rows = random.Random(len(rows)).sample(rows, len(rows))
+    elif shape == "by key":
+        rows = sorted(rows, key=lambda row: row.split(",")[1] or "p")
+    (folder / "in.csv").write_bytes("\n".join([HEADER, *rows, ""]).encode())
 
 
-def nexcp(folder, options):
-    """Call `nexcp run` on the folder's input, and return its exit status."""
-    features = [] if "--prediction" in options else ["--features", "a,b"]
-    argv = ["nexcp", "run", "in.csv", "--target", "y", *features, *options.split()]
-    with contextlib.chdir(folder), mock.patch.object(sys, "argv", argv):
+def call(folder, line):
+    """Call `nexcp` in the folder, with the input there as standard input. Return the status."""
+    with (
+        contextlib.chdir(folder),
+        open("in.csv", encoding="utf-8") as stdin,
+        mock.patch.multiple(sys, argv=["nexcp", *line.split()], stdin=stdin),
+    ):
         try:
             runpy.run_module("nexcp_stream", run_name="__main__")
         except SystemExit as stop:
@@ -74,36 +111,62 @@ def nexcp(folder, options):
     return 0
 
 
+def nexcp(folder, shape, options):
+    features = "" if "--prediction" in options else "--features a,b"
+    return call(
+        folder, f"run {'-' if shape == 'pipe' else 'in.csv'} --target y {features} {options}"
+    )
+
+
 def outputs(folder):
-    return {path.name: path.read_text(encoding="utf-8") for path in Path(folder).glob("out*")}
+    """Return the text of each output. That of a Parquet file is JSON Lines."""
+
+    def text(path):
+        if path.suffix != ".parquet":
+            return path.read_text(encoding="utf-8")
+        rows = pq.ParquetFile(path).read().to_pylist()
+        return "".join(json.dumps(row, default=str) + "\n" for row in rows)
+
+    return {path.name: text(path) for path in Path(folder).glob("out*")}
 
 
-def fresh(folder, name):
+def fresh(folder, case):
     """Return the outputs of a new run, in each format."""
-    shape, options = FRESH[name]
-    write(folder, shape, STOP)
-    assert nexcp(folder, f"{options} --output out.csv --outcomes outcomes.jsonl") == 0
-    assert nexcp(folder, f"{options} --output out.jsonl --outcomes outcomes.csv") == 0
+    shape, options = case
+    write(folder, shape, list(lines(shape, STOP)))
+    assert nexcp(folder, shape, f"{options} --output out.csv --outcomes outcomes.jsonl") == 0
+    assert nexcp(folder, shape, f"{options} --output out.jsonl --outcomes outcomes.csv") == 0
     return outputs(folder)
 
 
-def stored_run(folder, name):
-    files = "--output out.csv --outcomes outcomes.jsonl --checkpoint run.nexcp"
-    return nexcp(folder, f"{STORED[name][1]} {files} --summary summary.json")
+def stored_run(folder, case):
+    shape, options = case
+    files = "--outcomes outcomes.jsonl --checkpoint run.nexcp --summary summary.json"
+    output = "" if "--output" in options else "--output out.csv"
+    return nexcp(folder, shape, f"{options} {output} {files}")
 
 
-def begin(folder, name, ending):
+def endings(case):
+    return ENDINGS[1:] if case[0] in ("open end", "next file", "newest first") else ENDINGS
+
+
+def begin(folder, case, ending):
     """Leave a run that finished its file, or that a bad row stopped midway."""
-    shape = STORED[name][0]
-    rest = list(lines(shape, END))[len(list(lines(shape, STOP))) :]
-    bad = rest[0].rpartition(",")[0] + ",oops"
-    write(folder, shape, STOP, tail=[bad, *rest[1:]] if ending == "stopped" else [])
-    assert stored_run(folder, name) == (ending == "stopped")
+    shape = case[0]
+    rows = list(lines(shape, STOP))
+    if ending == "stopped":
+        bad, *rest = list(lines(shape, END))[len(rows) :]
+        # A file that has to be sorted is read first, so only the loop can stop it midway.
+        is_sorted = shape in REARRANGED
+        rows += [bad.replace(",p,", ",,") if is_sorted else bad.rpartition(",")[0] + ",oops", *rest]
+    write(folder, shape, rows)
+    assert stored_run(folder, case) == (ending == "stopped")
     assert (folder / "run.nexcp").exists()
 
 
-def resume(folder, name):
+def resume(folder, case):
     """Mend or extend the input, call the same command line again, and return the outputs."""
-    write(folder, STORED[name][0], END)
-    assert stored_run(folder, name) == 0
+    shape = case[0]
+    write(folder, shape, list(lines(shape, END))[STOP * (shape in CARRIED_ON) :])
+    assert stored_run(folder, case) == 0
     return outputs(folder)

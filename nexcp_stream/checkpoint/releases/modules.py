@@ -27,6 +27,7 @@ class Kernel:
 MOVED: dict[str, str | dict[str, type]] = {
     "conformal.calibration": "conformal.shared.calibration",
     "conformal.fitted": "conformal.shared.fitted",
+    "conformal.memory": "conformal.shared.memory",
     "core.least_squares": {"LeastSquares": Kernel},
     "core.swapped": {"SwappedLeastSquares": Kernel},
     "stream.entries": "stream.labels.entries",
