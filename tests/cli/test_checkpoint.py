@@ -1,9 +1,11 @@
 import gzip
 import json
+import os
 import random
 import re
 import signal
-import time
+import subprocess
+import sys
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -16,7 +18,7 @@ from nexcp_stream.stream.loop import Loop
 
 from ..stream.streams import late_records, records
 from . import format_1
-from .commands import intervals, nexcp, start, table, write
+from .commands import ROOT, intervals, nexcp, table, write
 
 PLAIN = "run in.csv --target y"
 SAVING = f"{PLAIN} --output out.csv --checkpoint state"
@@ -45,28 +47,40 @@ def write_untidy(n):
     write("in.csv", rows, ["id", "shop", "t", "a", "b", "y"])
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
+# The process sends the signal to itself, since a test that sent it could come too late.
+SIGNALLED = """
+import os, sys
+from nexcp_stream.cli.main import main
+from nexcp_stream.stream.loop import Loop
+
+number, last, step = int(sys.argv[1]), int(sys.argv[2]), Loop.step
+
+def signalling(loop, record, row):
+    if row >= last:
+        Loop.step = step
+        os.kill(os.getpid(), number)
+    return step(loop, record, row)
+
+Loop.step = signalling
+main(sys.argv[3:])
+"""
 
 
 @pytest.mark.slow
 def test_a_run_that_is_killed_and_resumed_writes_the_same_bytes():
-    write_untidy(12_000)
+    write_untidy(4000)
     nexcp(f"{KEYED} {outputs('whole')}")
     line = f"{KEYED} {outputs('out')} --checkpoint state --checkpoint-every 0.02"
-    size, output = Path("whole.csv").stat().st_size, Path("out.csv")
-    for share, number in [(0.2, signal.SIGKILL), (0.4, signal.SIGTERM), (0.6, signal.SIGKILL)]:
-        with start(line) as process:
-            wait_for(lambda least=share * size: output.exists() and output.stat().st_size > least)
-            process.send_signal(number)
-            _, messages = process.communicate()
-        assert b"Traceback" not in messages
+    for row, number in [(1600, signal.SIGKILL), (3200, signal.SIGTERM), (4800, signal.SIGKILL)]:
+        command = [sys.executable, "-c", SIGNALLED, f"{number:d}", str(row), *line.split()]
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
+        done = subprocess.run(command, env=environment, capture_output=True)
+        assert b"Traceback" not in done.stderr
         if number == signal.SIGTERM:
-            assert (process.returncode, b"Stopped and saved" in messages) == (143, True)
-        assert output.stat().st_size < size
+            assert (done.returncode, b"Stopped and saved" in done.stderr) == (143, True)
+        else:
+            assert done.returncode == -number
+        assert Path("out.csv").stat().st_size < Path("whole.csv").stat().st_size
     assert "resuming" in nexcp(line).stderr
     assert written("out") == written("whole")
 
