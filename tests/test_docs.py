@@ -19,6 +19,9 @@ REFERENCE = sorted(ROOT.glob("docs/reference/*.md"))
 EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if "kafka" not in path.name]
 # A block that needs a broker is marked `sh` or `python3`, and is not run here.
 BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+COMMAND = r"(?m)^\$ ((?:.*\\\n)*.*)"
+# A `text` block shows what a command prints. These pages show it for the command of another page.
+SHOWN_ELSEWHERE = {"plots.md": "monitoring.md"}
 
 # Runs one page's blocks in order, in one namespace.
 RUNNER = """
@@ -34,8 +37,9 @@ for kind, code in {blocks!r}:
         runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
         assert not runner.run(test, clear_globs=False).failed
     else:
-        commands = "\\n".join(re.findall(r"^\\$ ((?:.*\\\\\\n)*.*)", code, re.MULTILINE))
-        subprocess.run(["bash", "-euc", commands], check=True)
+        commands = "\\n".join(re.findall({command!r}, code))
+        sys.stdout.flush()
+        subprocess.run(["bash", "-euc", commands], check=True, stderr=subprocess.STDOUT)
 """
 
 
@@ -68,8 +72,20 @@ def test_each_example_runs(example, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_each_block_runs(page, tmp_path):
-    run(["-c", RUNNER.format(blocks=BLOCK.findall(page.read_text(encoding="utf-8")))], tmp_path)
+def test_each_block_runs_and_prints_what_the_page_shows(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    blocks = BLOCK.findall(text)
+    printed = run(["-c", RUNNER.format(blocks=blocks, command=COMMAND)], tmp_path).splitlines()
+
+    if page.name in SHOWN_ELSEWHERE:
+        text = page.with_name(SHOWN_ELSEWHERE[page.name]).read_text(encoding="utf-8")
+    shown = [re.sub(COMMAND, "", code) for kind, code in blocks if kind == "console"]
+    if shown and page.name not in SHOWN_ELSEWHERE.values():
+        shown += re.findall(r"(?ms)^```text\n(.*?)^```$", text)
+    for block in shown:
+        rest = iter(printed)  # A page may leave lines out, but keeps their order.
+        for line in filter(None, block.splitlines()):
+            assert line in rest, "\n".join([f"{line!r} is not among these lines:", *printed])
 
 
 @pytest.mark.parametrize("page", PAGES + REFERENCE, ids=lambda path: path.name)
