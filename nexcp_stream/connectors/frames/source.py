@@ -40,6 +40,8 @@ class Source:
             raise ValueError("the frame is empty; pass one with at least one row")
         self.names: list[Any] = found.columns
         series: Any = found.iter_columns()
+        if found.implementation.is_pyarrow():  # It cannot pick rows from a column of string views.
+            series = (each.cast(nw.String) if each.dtype == nw.String else each for each in series)
         columns = map(Column, self.names, series)
         self._columns: dict[Any, Column] = {each.name: each for each in columns}
         self._index = nw.maybe_get_index(found)
