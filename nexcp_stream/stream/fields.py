@@ -6,7 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from ..core.linear.features import is_unknown
-from ..times.instants import from_parts, instant
+from ..times.instants import TimeStyle
+from ..times.reader import styled
 
 Record = Mapping[str, Any]
 
@@ -50,10 +51,16 @@ def time_of(record: Record, name: Any) -> float:
     value = record.get(name)
     if type(value) is float and -math.inf < value < math.inf:
         return value
-    if name not in record and (parts := parts_of(name)):
-        values = [record.get(part) for part in parts]
-        value = None if any(map(is_missing, values)) else from_parts(parts, values)
-    return instant(f"the time {name!r}", value)
+    return styled_time_of(record, name)[0]
+
+
+def styled_time_of(record: Record, name: Any) -> tuple[float, TimeStyle]:
+    """Return what `time_of` does, and how the time was written."""
+    parts = () if name in record else parts_of(name)
+    values = [record.get(part) for part in parts]
+    if parts and not any(map(is_missing, values)):
+        return styled(f"the time {name!r}", values, parts)
+    return styled(f"the time {name!r}", record.get(name))
 
 
 def joined_key(values: Iterable[Any]) -> str | None:

@@ -15,7 +15,7 @@ from ..core import checks
 from ..times import grid, week
 from ..times.instants import TimeStyle
 from .columns import Columns
-from .fields import Record, is_missing, parts_of, time_of
+from .fields import Record, is_missing, styled_time_of, time_of
 from .plan import Plan
 from .results import Outcome, Prediction
 
@@ -185,11 +185,7 @@ class ForecastSeries:
         return twin.model
 
     def _locate(self, t: float, record: Record) -> tuple[int, grid.Grid | None]:
-        name = self._settings.time
-        style = self._plan.time_style
-        if style is None:
-            style = TimeStyle(True) if name not in record and parts_of(name) else None
-        style = style or TimeStyle.of(record.get(name))  # type: ignore[arg-type]
+        style = self._plan.time_style or styled_time_of(record, self._settings.time)[1]
         if t == self.latest:
             raise BadSeries(
                 f"the time {style.text(t)} comes twice; keep one row for each time, or name the "

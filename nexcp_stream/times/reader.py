@@ -1,18 +1,29 @@
-"""Dates and epoch numbers, as seconds since 1970. A time without a zone is in UTC."""
+"""The one way in which every source reads a time, as seconds since 1970.
+
+A file or a frame has a `TimeReader` for its column, which may look ahead to settle a spelling. An
+iterable or a topic cannot, so `instant` reads each time by itself, and refuses an ambiguous one.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from itertools import islice, pairwise
+from datetime import UTC, date, datetime, timedelta, timezone
+from itertools import chain, islice, pairwise
 from types import SimpleNamespace
 from typing import Any, Protocol
 
+import numpy as np
+
+from ..core import clock
 from ..core.checks import quote
+from . import parts
 from .instants import FEWEST_SECONDS, MOST_SECONDS, TimeStyle, is_in_seconds
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
 LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")
+# A year, a month's name, a quarter or a time of day, as opposed to a whole date.
+_SINGLE_PART = re.compile(r"\d{1,4}(\.0*)?|\D+\d?|\d\d?:[\d:.]+\D*")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
 _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?|月?$)")
 _MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
@@ -39,10 +50,6 @@ _SPREADSHEET_2050 = 54_789
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "spreadsheet": 1 / 86_400}
 
 
-class NotATime(ValueError):
-    """One value cannot be read as a time."""
-
-
 class Ambiguous(ValueError):
     """The times could be read in two ways, so none of them can be read."""
 
@@ -54,7 +61,10 @@ class Habits(Protocol):
 
 
 class TimeReader:
-    """Reads the times of one column, whose cells `ahead` can show."""
+    """Reads the times of one column, whose cells `ahead` can show.
+
+    A message names the command's option that mends the matter, or else gives the source's `fix`.
+    """
 
     def __init__(
         self,
@@ -64,7 +74,9 @@ class TimeReader:
         time_format: str | None = None,
         day_first: bool | None = None,
         habits: Habits | None = None,
+        fix: str = "",
     ) -> None:
+        self._fix = fix
         self._format = time_format
         self._day_first = day_first
         self._habits = habits or SimpleNamespace(day_first=None)
@@ -74,7 +86,6 @@ class TimeReader:
         self._notice = notice
         self._offsets: set[timedelta | None] = set()  # Those of the dates so far.
         self._counts_from_1970 = False
-        self.latest_zone: tzinfo | None = None
 
     @property
     def style(self) -> TimeStyle:
@@ -87,13 +98,40 @@ class TimeReader:
     def has_pattern(self) -> bool:
         return self._format is not None and self._format not in TIME_UNITS
 
-    def from_number(self, value: float) -> float:
+    def read(self, value: Any) -> float:
+        """Return the seconds for a number, a date or text."""
+        if isinstance(value, str):
+            value = value.strip()
+            if self.has_pattern or not _NUMBER.fullmatch(value):
+                return self._seconds([self._from_text(value)])[0]
+            value = float(value)
+        seconds = clock.seconds("the time", value)
+        if not isinstance(value, date | np.datetime64):
+            return self._from_number(seconds)
+        self._offsets.add(value.utcoffset() if isinstance(value, datetime) else None)
+        return seconds
+
+    def read_parts(self, names: Sequence[str], values: Sequence[Any]) -> float:
+        """Return the time that several fields give. The first may be a date, in any spelling."""
+        if self.has_pattern:  # It describes all the parts, or else the first.
+            with suppress(ValueError):
+                return self.read(" ".join(map(str, values)))
+        first, *rest = values
+        if isinstance(first, str | int | float) and not _SINGLE_PART.fullmatch(str(first).strip()):
+            if _NUMBER.fullmatch(text := str(first).strip()):
+                with suppress(OverflowError):  # Beyond the calendar, which `joined` refuses.
+                    first = _EPOCH + timedelta(seconds=self._from_number(float(text)))
+            else:
+                first = self._from_text(text)
+        return self._seconds([parts.joined(names, [first, *rest])])[0]
+
+    def _from_number(self, value: float) -> float:
         if self._format is None:
             if self._offsets and abs(value) < FEWEST_SECONDS:
-                raise NotATime(f"{value:g} is a plain number, but the times before it are dates")
+                raise ValueError(f"{value:g} is a plain number, but the times before it are dates")
             self._format = self._unit(value)
         if self.has_pattern:
-            return self.from_text(f"{value:.0f}")
+            return self.read(f"{value:.0f}")
         if self._format == "spreadsheet":
             self._counts_from_1970 = True
             return round((value - _SPREADSHEET_1970) * 86_400, 3)
@@ -120,23 +158,25 @@ class TimeReader:
 
     def _seconds(self, moments: list[datetime]) -> list[float]:
         self._offsets.update(map(datetime.utcoffset, moments))
-        self.latest_zone = moments[-1].tzinfo
         # Subtracting gives what `timestamp` does, without first making a copy that has a zone.
         return [(m - (_EPOCH_IN_UTC if m.tzinfo else _EPOCH)).total_seconds() for m in moments]
 
-    def from_text(self, text: str) -> float:
+    def _from_text(self, text: str) -> datetime:
         try:
             if self.has_pattern:
-                return self._seconds([datetime.strptime(text, str(self._format))])[0]
-            return self._seconds([self._parse(text)])[0]
+                return datetime.strptime(text, str(self._format))
+            return self._parse(text)
         except Ambiguous:
             raise
         except (ValueError, ArithmeticError):
             expected = f"in the form {self._format!r}" if self.has_pattern else "with a valid date"
-            raise NotATime(
-                f"{quote(text)} is not a time {expected}; correct it, or describe it "
-                "with --time-format, as in '%d/%m/%Y %H:%M'"
+            fix = "correct it, or describe it with --time-format, as in '%d/%m/%Y %H:%M'"
+            raise ValueError(
+                f"{quote(text)} is not a time {expected}; {self._fix or fix}"
             ) from None
+
+    def _tell(self, reading: str) -> None:
+        self._notice(f"{reading}; if that is wrong, {self._fix or 'pass --time-format'}")
 
     def _unit(self, first: float) -> str:
         """Choose what the column's numbers count, from their size."""
@@ -147,7 +187,7 @@ class TimeReader:
         elif _SPREADSHEET_1970 <= first < _SPREADSHEET_2050:
             raise Ambiguous(
                 f"{first:.12g} may be a spreadsheet's date, which counts days, or a plain number; "
-                "pass --time-format spreadsheet or --time-format s"
+                + (self._fix or "pass --time-format spreadsheet or --time-format s")
             )
         elif abs(first) < MOST_SECONDS:
             if all(map(_YEAR_WEEK.fullmatch, [digits, *filter(None, sample)])):
@@ -159,10 +199,7 @@ class TimeReader:
         else:
             unit = "ms" if abs(first) < 1e14 else "us" if abs(first) < 1e17 else "ns"
             meaning = f"{unit} since 1970"
-        self._notice(
-            f"times such as {digits} are read as {meaning}, and turned into seconds; "
-            "if that is wrong, pass --time-format"
-        )
+        self._tell(f"times such as {digits} are read as {meaning}, and turned into seconds")
         return unit
 
     def _parse(self, text: str) -> datetime:
@@ -189,14 +226,14 @@ class TimeReader:
         year = int(match[4])
         if len(match[4]) == 2:
             year += 1900 if year >= 69 else 2000
-        date = datetime(year, int(month), int(day)).date().isoformat()
+        written = datetime(year, int(month), int(day)).date().isoformat()
         if len(match[4]) == 2 and not self._offsets:
-            self._notice(f"{match[0]!r} is read as {date}; if that is wrong, pass --time-format")
-        return date
+            self._tell(f"{match[0]!r} is read as {written}")
+        return written
 
     def _order(self, first: re.Match[str]) -> bool:
         """Say whether days come first, from the first date that can be read only one way."""
-        for cell in self._ahead():
+        for cell in chain([first[0]], self._ahead()):
             match = _YEAR_LAST.search(str(cell))
             if match and (int(match[1]) > 12) != (int(match[3]) > 12):
                 return int(match[1]) > 12
@@ -208,8 +245,28 @@ class TimeReader:
             return day_first
         raise Ambiguous(
             f"dates such as {first[0]!r} are ambiguous: either the day or the month may come "
-            "first; pass --day-first or --month-first"
+            f"first; {self._fix or 'pass --day-first or --month-first'}"
         )
+
+
+def instant(name: str, value: Any) -> float:
+    """Return a bare number as it is, and a date or its text in seconds since 1970."""
+    return styled(name, value)[0]
+
+
+def styled(name: str, value: Any, names: Sequence[str] = ()) -> tuple[float, TimeStyle]:
+    """Return an `instant`, and how it was written. With `names`, the value lists its parts."""
+    if isinstance(value, str):
+        with suppress(ValueError):  # The usual spelling needs no reader.
+            value = datetime.fromisoformat(value)
+    if not names and not isinstance(value, str):
+        is_date = isinstance(value, date | np.datetime64)
+        return clock.seconds(name, value), TimeStyle(is_date, getattr(value, "tzinfo", None))
+    reader = TimeReader(fix="write it in ISO 8601, such as '2024-03-31T14:00:00Z'")
+    try:
+        return reader.read_parts(names, value) if names else reader.read(value), reader.style
+    except ValueError as error:
+        raise ValueError(f"{name} cannot be read: {error}") from None
 
 
 def runs_backwards(cells: Sequence[str]) -> bool:
@@ -217,8 +274,8 @@ def runs_backwards(cells: Sequence[str]) -> bool:
     verdicts = []
     for day_first in (True, False):
         reader = TimeReader(day_first=day_first)
-        with suppress(NotATime):
-            steps = [b < a for a, b in pairwise(map(reader.from_text, cells)) if a != b]
+        with suppress(ValueError):
+            steps = [b < a for a, b in pairwise(map(reader.read, cells)) if a != b]
             verdicts.append(sum(steps) >= max(2, 0.6 * len(steps)))
     return bool(verdicts) and all(verdicts)
 

@@ -9,7 +9,8 @@ import pytest
 
 from nexcp_stream.checkpoint import storage
 from nexcp_stream.times.grid import WINDOW, Timeline
-from nexcp_stream.times.instants import TimeStyle, from_parts
+from nexcp_stream.times.instants import TimeStyle
+from nexcp_stream.times.parts import joined
 
 CALENDARS = {
     "5min": [288, 2016],
@@ -119,7 +120,7 @@ def test_a_stored_timeline_goes_on_alike():
     ],
 )
 def test_several_fields_make_one_time(parts, expected):
-    assert [from_parts(list(parts), list(parts.values()))] == seconds([pd.Timestamp(expected)])
+    assert joined(list(parts), list(parts.values())) == pd.Timestamp(expected)
 
 
 @pytest.mark.parametrize(
@@ -127,4 +128,4 @@ def test_several_fields_make_one_time(parts, expected):
 )
 def test_fields_that_make_no_time_are_named(parts):
     with pytest.raises(ValueError, match=r"Month=.* is not a time"):
-        from_parts(list(parts), list(parts.values()))
+        joined(list(parts), list(parts.values()))

@@ -1,8 +1,12 @@
 from datetime import UTC, datetime
 
+import polars as pl
 import pytest
 
-from nexcp_stream.times import instants
+import nexcp_stream as nx
+from nexcp_stream.connectors.frames.source import Source
+from nexcp_stream.connectors.frames.times import RowTimes
+from nexcp_stream.times import instants, reader
 
 
 @pytest.mark.parametrize(
@@ -33,4 +37,31 @@ def test_bad_durations(text):
     [86_400, "1970-01-02", "1970-01-02T01:00+01:00", datetime(1970, 1, 2, tzinfo=UTC)],
 )
 def test_instants(value):
-    assert instants.instant("t", value) == 86_400
+    assert reader.instant("t", value) == 86_400
+
+
+def times_of_a_stream(cells):
+    records = [{"t": cell, "y": 1.0} for cell in cells]
+    results = nx.run(nx.ConformalRegressor(half_life=10**6), records, target="y", time="t")
+    return [each.time for each in results][::2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["31/03/2024 14:00", "Mar 31, 2024 2:00 PM", "2024/3/31 16:00 +0200", "202403311400"],
+)
+def test_a_stream_and_a_frame_read_text_as_a_file_does(text):
+    expected = [datetime(2024, 3, 31, 14, tzinfo=UTC).timestamp()]
+    assert times_of_a_stream([text]) == expected
+    assert RowTimes([Source(pl.DataFrame({"t": [text]})).column("t")]).seconds == expected
+
+
+def test_a_stream_refuses_text_that_could_be_read_in_two_ways():
+    with pytest.raises(ValueError, match=r"'03/04/2024' are ambiguous.*ISO 8601"):
+        times_of_a_stream(["25/03/2024", "03/04/2024"])
+
+
+@pytest.mark.parametrize("day", ["31/03/2024", "20240331", 20240331])
+def test_the_first_of_several_fields_may_have_any_spelling(day):
+    seconds, _ = reader.styled("t", [day, 14], ["Date", "Hour"])
+    assert seconds == datetime(2024, 3, 31, 14, tzinfo=UTC).timestamp()

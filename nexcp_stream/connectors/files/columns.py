@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...stream.advice.spellings import Spellings
 from ...times.instants import TimeStyle
-from ...times.reader import ISO_DATE, Ambiguous, NotATime, TimeReader
+from ...times.reader import ISO_DATE, Ambiguous, TimeReader
 from . import cells
 from .errors import AnnotatedRow, BadRow, Unreadable, quote
 from .lookahead import Columns
@@ -291,17 +291,14 @@ class TimeColumn(NumberColumn):
     def read(self, cell: Any) -> float | None:
         try:
             return self._read(cell)
-        except NotATime as error:
-            raise BadRow(str(error)) from None
-        except Ambiguous as error:
-            raise Unreadable(str(error)) from None
+        except ValueError as error:
+            raise (Unreadable if isinstance(error, Ambiguous) else BadRow)(str(error)) from None
 
     def _read(self, cell: Any) -> float | None:
-        if type(cell) is str and ISO_DATE.match(cell) and not self._missing:
-            return self._times.from_text(cells.trim(cell))
-        if self._is_missing(cell):
+        is_iso = type(cell) is str and ISO_DATE.match(cell)
+        if (self._missing or not is_iso) and self._is_missing(cell):
             return None
-        if isinstance(cell, str) and (self._times.has_pattern or not cells.number(cell)):
-            return self._times.from_text(cells.trim(cell))
+        if is_iso or (type(cell) is str and (self._times.has_pattern or not cells.number(cell))):
+            return self._times.read(cells.trim(cell))
         value = super().read(cell)
-        return None if value is None else self._times.from_number(value)
+        return None if value is None else self._times.read(value)

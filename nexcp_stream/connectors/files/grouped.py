@@ -1,22 +1,14 @@
 """Fields made of several cells: a joined key or time, and the cells that are kept."""
 
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ...stream.fields import joined_key
-from ...times.instants import TimeStyle, from_parts
-from ...times.reader import NotATime
 from . import cells
 from .columns import Column, NameColumn, TimeColumn
-from .errors import BadRow
 
 if TYPE_CHECKING:
     from .context import Context
-
-# A year, a month's name, a quarter or a time of day, as opposed to a whole date.
-_SINGLE_PART = re.compile(r"\d{1,4}(\.0*)?|\D+\d?|\d\d?:[\d:.]+\D*")
 
 
 class KeptColumn(Column):
@@ -54,30 +46,14 @@ class JoinedTimeColumn(TimeColumn):
         super().__init__(name, context)
         self._names = [context.titles.get(each, each) for each in context.selection.groups[name][1]]
 
-    @property
-    def style(self) -> TimeStyle:
-        return TimeStyle(True, self._times.style.zone)
-
     def read_plain(self, batch: Sequence[str]) -> None:
         return None
 
-    def read(self, cell: tuple[Any, ...]) -> float | None:
+    def _read(self, cell: tuple[Any, ...]) -> float | None:
         if any(map(self._is_missing, cell)):
             return None
         parts = [cells.trim(part) if type(part) is str else part for part in cell]
-        if self._times.has_pattern:  # It describes all the parts, or else the first.
-            with suppress(NotATime):
-                return self._times.from_text(" ".join(map(str, parts)))
-        if (
-            not _SINGLE_PART.fullmatch(str(parts[0]))
-            and (date := super().read(parts[0])) is not None
-        ):
-            with suppress(OverflowError):  # Beyond the calendar. `from_parts` then refuses it.
-                parts[0] = TimeStyle(True, self._times.latest_zone).moment(date)
-        try:
-            return from_parts(self._names, parts)
-        except ValueError as error:
-            raise BadRow(str(error)) from None
+        return self._times.read_parts(self._names, parts)
 
     def _ahead(self) -> Iterator[Any]:
         return (parts[0] for parts in super()._ahead() if not self._is_missing(parts[0]))

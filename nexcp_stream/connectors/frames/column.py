@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from functools import cached_property
 from typing import Any, Literal, cast
 from zoneinfo import ZoneInfo
@@ -15,7 +15,6 @@ from ...core import clock
 from ...core.array_checks import Floats
 from ...stream.columns import is_number
 from ...stream.fields import canonical
-from ...times.instants import TimeStyle
 
 # A column is "mixed" if it has numbers among other things, and "other" if it has none.
 Kind = Literal["number", "date", "duration", "category", "mixed", "other"]
@@ -93,15 +92,13 @@ class Column:
         text = {value: str(canonical(value)) for value in set(self.values) - {None}}
         return list(map(text.get, self.values)).__getitem__
 
-    def style(self) -> TimeStyle:
-        """Return how the column writes its times."""
+    def zone(self) -> tzinfo | None:
+        """Return the zone of a column of dates."""
         if zone := getattr(self.series.dtype, "time_zone", None):
             with suppress(KeyError, ValueError):  # It may be an offset, such as +01:00.
-                return TimeStyle(True, ZoneInfo(zone))
-        for value in self.series.drop_nulls().head(100).to_list():
-            with suppress(ValueError):
-                return TimeStyle.of(start_of(value))
-        return TimeStyle()
+                return ZoneInfo(zone)
+        first = self.series.drop_nulls().head(1).to_list()
+        return getattr(first[0], "tzinfo", None) if first else None
 
     def like(self, name: str, values: Sequence[Any]) -> nw.Series[Any]:
         """Return other values in a column of this one's library and type."""

@@ -12,9 +12,8 @@ from ...core import clock
 from ...core.array_checks import Floats
 from ...stream.columns import is_number
 from ...stream.fields import canonical
-from ...times import instants
-from ...times import reader as written
 from ...times.instants import TimeStyle
+from ...times.reader import NUMBERS_LOOKED_AT, Ambiguous, TimeReader, runs_backwards
 from .column import Column, start_of
 from .source import Source
 
@@ -31,35 +30,37 @@ class RowTimes:
         self.notices: list[str] = []
         # Why a row's time cannot be read, by its place.
         self.faults: dict[int, Exception] = {}
-        self._text = written.TimeReader(lambda: map(canonical, self._first_cells()), self._notice)
+        self._reader = TimeReader(
+            lambda: map(canonical, self._first_cells()), self.notices.append, fix=_FIX
+        )
         self._first = self._first_number() if len(parts) == 1 else None
-        if len(parts) > 1 or not parts[0].is_measured or self._text.has_pattern:
+        if len(parts) > 1 or not parts[0].is_measured or self._reader.has_pattern:
             self.seconds = self._read()
-        elif self._first is not None and self._text.from_number(self._first) != self._first:
-            self.seconds = np.array(self._text.from_counts(parts[0].numbers.tolist()))
+        elif self._first is not None and self._reader.read(self._first) != self._first:
+            self.seconds = np.array(self._reader.from_counts(parts[0].numbers.tolist()))
         else:
             self.seconds = parts[0].numbers
 
     def style(self) -> TimeStyle:
         """Return how the frame writes its times."""
-        style = self._text.style if self._text.style.dates else self.parts[0].style()
-        return style if len(self.parts) == 1 else TimeStyle(True, style.zone)
+        first = self.parts[0]
+        return TimeStyle(True, first.zone()) if first.kind == "date" else self._reader.style
 
     def as_numbers(self, moments: Sequence[datetime]) -> Sequence[float] | None:
         """Return dates in the column's way, such as 20240131, or None if it has no numbers."""
         if self._first is None:
             return None
-        if self._text.has_pattern:
+        if self._reader.has_pattern:
             return [int(f"{each:%Y%m%d%H%M%S}"[: len(f"{self._first:.0f}")]) for each in moments]
-        per_second = round(self._first / self._text.from_number(self._first))
+        per_second = round(self._first / self._reader.read(self._first))
         millionths = (round(1e6 * clock.seconds("the time", each)) * per_second for each in moments)
         return [each / 10**6 if each % 10**6 else each // 10**6 for each in millionths]
 
     def _first_cells(self) -> Iterator[Any]:
-        """Yield the cells that tell how the times are written. A few numbers are enough."""
+        """Yield the cells that tell how the times are  A few numbers are enough."""
         column = self.parts[0]
         if column.kind == "number":
-            column = Column(column.name, column.series.drop_nulls().head(written.NUMBERS_LOOKED_AT))
+            column = Column(column.name, column.series.drop_nulls().head(NUMBERS_LOOKED_AT))
         return (each for each in column.values if each is not None)
 
     def _first_number(self) -> float | None:
@@ -68,47 +69,26 @@ class RowTimes:
             return None
         if not is_number(first := next(self._first_cells(), "")):
             return None
-        with suppress(written.Ambiguous, OverflowError):  # No frame holds a spreadsheet's dates.
-            self._text.from_number(float(first))
-        return float(first) if self._text.style.dates else None
+        with suppress(Ambiguous, OverflowError):  # No frame holds a spreadsheet's dates.
+            self._reader.read(float(first))
+        return float(first) if self._reader.style.dates else None
 
     def _read(self) -> Floats:
-        seconds = np.empty(len(self.parts[0].values))
+        names, reader = [str(each.name) for each in self.parts], self._reader
+        seconds = np.full(len(self.parts[0].values), math.nan)
         known: dict[tuple[Any, ...], float] = {}  # Many keys share each time.
         for place, cells in enumerate(zip(*(each.values for each in self.parts), strict=True)):
             try:
-                if cells not in known:
-                    known[cells] = self._instant(cells)
-                seconds[place] = known[cells]
-            except written.Ambiguous:
-                raise ValueError(
-                    f"the time {self.parts[0].name!r} has dates such as {cells[0]!r}, in which "
-                    f"either the day or the month may come first; {_FIX}"
-                ) from None
+                if cells not in known and None not in cells:
+                    first, *rest = values = list(map(start_of, cells))
+                    known[cells] = reader.read_parts(names, values) if rest else reader.read(first)
+                seconds[place] = known.get(cells, math.nan)
             except (TypeError, ValueError) as error:
-                seconds[place] = math.nan
-                self.faults[place] = error.with_traceback(None)
+                kind = TypeError if isinstance(error, TypeError) else ValueError
+                self.faults[place] = kind(f"the time {','.join(names)!r} cannot be read: {error}")
+                if isinstance(error, Ambiguous):
+                    raise self.faults[place] from None
         return seconds
-
-    def _instant(self, cells: Sequence[Any]) -> float:
-        if None in cells:
-            return math.nan
-        first, *rest = map(start_of, cells)
-        if rest:
-            names = [str(each.name) for each in self.parts]
-            return instants.from_parts(names, [first, *rest])
-        name = f"the time {self.parts[0].name!r}"
-        try:
-            if isinstance(first, str):
-                return self._text.from_text(first.strip())
-            if self._first is not None and is_number(first):
-                return self._text.from_number(float(first))
-            return instants.instant(name, first)
-        except written.NotATime:
-            raise ValueError(f"{name} must be a date or a number, got {first!r}; {_FIX}") from None
-
-    def _notice(self, message: str) -> None:
-        self.notices.append(f"{message.partition('; ')[0]}; if that is wrong, {_FIX}")
 
 
 def backward_dates(source: Source) -> Any:
@@ -123,7 +103,7 @@ def backward_dates(source: Source) -> Any:
 def _runs_backwards(column: Column) -> bool:
     first = Column(column.name, column.series.head(_ROWS_LOOKED_AT))
     if first.kind != "date":
-        return written.runs_backwards([each for each in first.values if isinstance(each, str)])
+        return runs_backwards([each for each in first.values if isinstance(each, str)])
     # As NumPy's text, since a date may lie beyond the years that Python has.
     seconds = first.numbers[~np.isnan(first.numbers)].astype(np.int64)
-    return written.runs_backwards(seconds.astype("datetime64[s]").astype(str).tolist())
+    return runs_backwards(seconds.astype("datetime64[s]").astype(str).tolist())

@@ -12,7 +12,7 @@ from ...conformal.shared import wrapped
 from ...conformal.shared.base import Features
 from ...core import checks, clock
 from ...core.stored import Stored
-from ...times import instants
+from ...times.reader import instant
 from .. import predictor
 from ..fields import checked_hashable
 from ..keys.per_key import PerKey, table_of
@@ -151,7 +151,7 @@ class Ledger(Stored):
         checked_hashable("id", id)
         if t is None and (self._timed or self.max_age is not None):
             raise ValueError("t must be given where there is a half_life or a max_age, got None")
-        when = 0.0 if t is None else instants.instant("t", t)
+        when = 0.0 if t is None else instant("t", t)
         extra: dict[str, Any] = {"t": when} if self._timed else {}
         if confidence_level is not None:
             extra["confidence_level"] = confidence_level

@@ -48,7 +48,7 @@ def assert_refused(frame, error, match, **options):
         (GOOD, {"levels": [80]}, ValueError, r"levels must be in \(0, 1\), got 80"),
         (GOOD, {"levels": [0.999]}, ValueError, "out of reach"),
         (GOOD, {"target": "shop"}, TypeError, "row 1, the target 'shop' must be a number, got 'a'"),
-        (GOOD, {"time": "shop"}, ValueError, "time 'shop' must be .* convert the column"),
+        (GOOD, {"time": "shop"}, ValueError, "time 'shop' cannot be read: .* convert the column"),
         (GOOD | {"t": ["01/02/2024"] * 40}, {"time": "t"}, ValueError, "the day or the month"),
         (GOOD, {"on_error": "skip"}, TypeError, "on_error must be a function"),
         (GOOD | {"y": ["1.5"] * 39 + ["n/a"]}, {}, TypeError, "row 40, the target 'y'.*'n/a'"),
