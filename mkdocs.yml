@@ -33,6 +33,7 @@ plugins:
             allow_inspection: false  # Read a kernel's source, not its compiled module.
             docstring_style: numpy
             docstring_options: { warn_missing_types: false }
+            extensions: [tools/griffe_options.py]
             filters: ["!^_"]
             inherited_members: true
             line_length: 96

@@ -14,7 +14,7 @@ import nexcp_stream as nx
 PACKAGE = Path(nx.__file__).parent
 LAYERS = [
     ["core"],
-    ["methods"],
+    ["methods", "options"],
     ["weights", "bounds"],
     ["regressors"],
     ["times"],

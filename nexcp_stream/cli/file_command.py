@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import values
 from .file_options import read_options
 from .interrupts import Interrupted, Interrupts
 from .options import F, build, group
@@ -21,17 +20,6 @@ def file_option(flag: str, help: str, **options: Any) -> Callable[[F], F]:
     kind = click.Path(dir_okay=False, allow_dash=True)
     return click.option(flag, metavar="FILE", type=kind, help=help, **options)
 
-
-key_options = group(
-    click.option(
-        "--key",
-        metavar="COLUMN",
-        multiple=True,
-        callback=values.joined_names,
-        help="Keep a separate model for each value of this, or of several columns as in A,B.",
-    ),
-    click.option("--pool", is_flag=True, help="Let a key with few rows borrow the others' errors."),
-)
 
 output_options = group(
     file_option("--output", "Write the intervals here.  [default: standard output]", default="-"),

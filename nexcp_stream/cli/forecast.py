@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import values
-from .file_command import carry_on_option, carry_out, file_option, key_options, output_options
+from .file_command import carry_on_option, carry_out, file_option, output_options
 from .file_options import file_options
 from .interrupts import Interrupts
-from .options import forecast_options, interval_options, names_option, time_option
+from .options import forecast_options, interval_options, loop_options
 
 if TYPE_CHECKING:
     from .jobs.request import Request
@@ -32,21 +32,20 @@ class _SomeSeriesLeftOut(click.ClickException):
 
 @click.command(epilog=_EXAMPLES)
 @click.argument("source", metavar="FILE|-")
-@click.option(
-    "--target",
-    metavar="COLUMN",
-    required=True,
-    multiple=True,
-    callback=values.joined_names,
-    help="The column to forecast, or several as in A,B,C.",
+@loop_options(
+    "file",
+    "forecasts",
+    target={
+        "multiple": True,
+        "callback": values.joined_names,
+        "help": "The column to forecast, or several as in A,B,C.",
+    },
+    features={
+        "help": "Columns that are known in advance. "
+        "Rows without a target at the end give their coming values."
+    },
 )
-@time_option
-@key_options
 @forecast_options(required=True)
-@names_option(
-    "--features",
-    "Columns that are known in advance. Rows without a target at the end give their coming values.",
-)
 @interval_options
 @output_options
 @file_option("--checkpoint", "Save the models here. If it exists, learn only the new rows.")

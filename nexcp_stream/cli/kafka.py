@@ -12,7 +12,7 @@ import click
 
 from ..connectors.kafka.limits import MAX_FORECAST_CELLS, MAX_PENDING
 from . import values
-from .options import F, build, forecast_options, model_options
+from .options import F, build, forecast_options, loop_options, model_options
 
 _NAME = re.compile(r"[A-Za-z0-9_-][A-Za-z0-9._-]{0,248}")
 _TOPICS = "input", "labels", "output", "outcomes", "dead_letter"
@@ -67,7 +67,7 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
     return click.option(flag, metavar="TOPIC", required=required, callback=_checked_name, help=help)
 
 
-@click.command(context_settings={"default_map": {"max_pending": MAX_PENDING}})
+@click.command()
 @click.option(
     "--broker",
     metavar="HOST:PORT",
@@ -94,14 +94,14 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
 @_topic("--labels", "Labels that come apart from their records. Needs --id.")
 @_topic("--outcomes", "Gets each label with its interval, whether that covered it, and any alarm.")
 @_topic("--dead-letter", "Gets each bad message with the reason. By default it is logged.")
-@model_options
-@click.option(
-    "--key",
-    metavar="FIELD",
-    multiple=True,
-    callback=values.joined_names,
-    help="A field that repeats the message key: no feature.",
+@loop_options(
+    "kafka_command",
+    "rows",
+    "forecasts",
+    key={"metavar": "FIELD", "help": "A field that repeats the message key: no feature."},
+    max_pending={"default": MAX_PENDING},
 )
+@model_options
 @click.option("--missing", metavar="VALUE", multiple=True, help="A value that means unknown.")
 @forecast_options()
 @click.option(

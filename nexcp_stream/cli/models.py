@@ -1,6 +1,7 @@
 """The model that a command line asks for, built from its method's entry."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 from .. import methods
@@ -28,8 +29,6 @@ class _Choices:
     seed: int = 0
     horizon: int | None = None
     periods: list[int] | None = None
-    total: bool = False
-    joint: bool = False
 
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these options that are not at their default."""
@@ -40,11 +39,13 @@ class _Choices:
 def model_and_settings(options: dict[str, Any]) -> tuple[Any, Settings]:
     """Take the options of the model and of the loop out of the dict, and check them together."""
     choices = _Choices(**_taken(options, _Choices))
-    settings = Settings(**_taken(options, Settings), spans=tuple(choices.given("total", "joint")))
+    settings = Settings(**_taken(options, Settings))
     method = _method(choices, settings)
     given = set(choices.given("half_life", "decay", "l2", "no_intercept", "side"))
-    if options.get("pool"):
+    if settings.pool:
         given.add("pool")
+    if settings.max_keys is not None and settings.key is None:
+        raise ValueError("--max-keys needs --key")
     refuse_conflicts(method, settings, given, as_flags=True)
     schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
     if choices.decay is not None and method.event_time:
@@ -69,8 +70,8 @@ def _taken(options: dict[str, Any], kind: Any) -> dict[str, Any]:
 
 def _method(choices: _Choices, settings: Settings) -> methods.Method:
     if choices.horizon is None:
-        if unused := choices.given("periods", "total", "joint"):
-            raise ValueError(f"{_flags(unused)} is for a forecast, so it needs --horizon")
+        if needless := [*choices.given("periods"), *settings.spans]:
+            raise ValueError(f"{_flags(needless)} is for a forecast, so it needs --horizon")
         default = "full" if settings.prediction is None else "prequential"
         return methods.BY_FLAG[choices.method or default]
     unused = choices.given("method", "decay", "half_life", "l2", "no_intercept")
@@ -105,5 +106,5 @@ def _check_decay(flag: str, level: float, decay: float) -> None:
         )
 
 
-def _flags(names: dict[str, Any]) -> str:
+def _flags(names: Iterable[str]) -> str:
     return " and ".join(f"--{name.replace('_', '-')}" for name in names)

@@ -1,11 +1,13 @@
 """The options that the commands share, and the model and settings that they stand for."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from .. import options
 from ..methods import BY_FLAG
 from . import values
 
@@ -16,6 +18,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # A forecast's memory and time grow with its horizon, so a longer one is taken for a slip.
 _LONGEST_HORIZON = 10_000
+# How the flag for each kind of option is read.
+_KINDS: dict[str, dict[str, Any]] = {
+    "column": {"metavar": "COLUMN"},
+    "joined": {"metavar": "COLUMN", "multiple": True, "callback": values.joined_names},
+    "names": {"metavar": "A,B", "multiple": True, "callback": values.names},
+    "levels": {"metavar": "0.8,0.95", "multiple": True, "callback": values.levels},
+    "numbers": {"metavar": "VALUE", "multiple": True, "callback": values.numbers},
+    "duration": {"metavar": "DURATION", "callback": values.duration},
+    "flag": {"is_flag": True},
+    "text": {},
+}
+# Where the commands are stricter than Python. A second --time replaces the first.
+_STRICTER: dict[str, dict[str, Any]] = {
+    "lags": {"type": click.IntRange(0, 1000)},
+    "time": {"multiple": False, "callback": None},
+}
 
 
 def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -23,14 +41,32 @@ def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     return lambda command: functools.reduce(lambda f, add: add(f), reversed(options), command)
 
 
-def names_option(flag: str, help: str) -> Callable[[F], F]:
-    """Return an option that takes a list of columns, and adds to it when it is repeated."""
-    return click.option(flag, metavar="A,B", multiple=True, callback=values.names, help=help)
+def loop_options(source: str, *tasks: str, **changes: dict[str, Any]) -> Callable[[F], F]:
+    """Return the flags for the loop's options, some of them with `changes` for this command."""
+    return group(
+        *(
+            click.option(f"--{name.replace('_', '-')}", **_flag(name, each) | changes.get(name, {}))
+            for name, each in options.of_entry(source, *tasks)
+        )
+    )
 
 
-time_option = click.option(
-    "--time", metavar="COLUMN", help="The time of each row. It may be in parts, as in Year,Month."
-)
+def _flag(name: str, option: options.Option) -> dict[str, Any]:
+    flag: dict[str, Any] = {"help": option.help}
+    if isinstance(option.kind, tuple):
+        flag["type"] = click.Choice(option.kind)
+    elif option.kind == "count":
+        flag |= {"metavar": "N", "type": click.IntRange(*option.limits)}
+    else:
+        flag |= _KINDS[option.kind]
+    if (default := options.FIELDS[name].default) is dataclasses.MISSING:
+        flag["required"] = True
+    elif default is not None:
+        flag |= {"default": default, "show_default": bool(default)}
+    if option.metavar:
+        flag["metavar"] = option.metavar
+    return flag | _STRICTER.get(name, {})
+
 
 interval_options = group(
     click.option(
@@ -41,13 +77,6 @@ interval_options = group(
         callback=values.level,
         show_default=True,
         help="The share of targets to cover.",
-    ),
-    click.option(
-        "--levels",
-        metavar="0.8,0.95",
-        multiple=True,
-        callback=values.levels,
-        help="Add the intervals at these levels, as lower_80, upper_80 and so on.",
     ),
     click.option(
         "--side",
@@ -64,40 +93,12 @@ interval_options = group(
 )
 
 model_options = group(
-    click.option("--target", metavar="COLUMN", required=True, help="The column to predict."),
-    names_option(
-        "--features",
-        "The columns to predict from; text is one-hot encoded.  "
-        "[default: the numeric columns with no other role]",
-    ),
-    click.option(
-        "--lags",
-        metavar="N",
-        type=click.IntRange(0, 1000),
-        default=0,
-        help="Add the last N targets as features.",
-    ),
-    click.option(
-        "--prediction",
-        metavar="COLUMN",
-        help="Calibrate this column of predictions, instead of fitting a model.",
-    ),
-    click.option("--id", metavar="COLUMN", help="Join labels that come in rows of their own."),
-    time_option,
     click.option(
         "--method",
         type=click.Choice(list(BY_FLAG)),
         help="For a time series, try adaptive.  [default: full; with --prediction, prequential]",
     ),
     interval_options,
-    click.option(
-        "--above",
-        metavar="VALUE",
-        multiple=True,
-        callback=values.numbers,
-        help="Add the probability that the target is larger than this, as in above_100.",
-    ),
-    names_option("--keep", "Copy these columns of the input to the output."),
     click.option(
         "--decay",
         metavar="FACTOR",
@@ -129,20 +130,6 @@ model_options = group(
         show_default=True,
         help="Seeds the swap.",
     ),
-    click.option(
-        "--max-pending",
-        metavar="N",
-        type=click.IntRange(min=1),
-        default=1_000_000,
-        show_default=True,
-        help="The most predictions of one key that wait for a label.",
-    ),
-    click.option(
-        "--max-age",
-        metavar="DURATION",
-        callback=values.duration,
-        help="Stop waiting for a label after this much --time.",
-    ),
 )
 
 
@@ -164,19 +151,17 @@ def forecast_options(*, required: bool = False) -> Callable[[F], F]:
             help="The lengths of the seasons in steps, or 'none'.  "
             "[default: found from the dates or the values]",
         ),
-        click.option("--total", is_flag=True, help="Forecast the sum up to each step."),
-        click.option("--joint", is_flag=True, help="Give a band that holds the whole path."),
     )
 
 
-def build(options: dict[str, Any]) -> tuple[Any, "Settings"]:
-    """Take this module's options, and any ``key``, out of the dict, and return what they ask for.
+def build(params: dict[str, Any]) -> tuple[Any, "Settings"]:
+    """Take this module's options out of the dict, and return what they ask for.
 
-    With a ``horizon`` the model is a forecaster. A ``pool`` is checked, and left in the dict.
+    With a ``horizon`` the model is a forecaster.
     """
     from .models import model_and_settings
 
     try:
-        return model_and_settings(options)
+        return model_and_settings(params)
     except (TypeError, ValueError) as error:
         raise click.UsageError(str(error)) from None

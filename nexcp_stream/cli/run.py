@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .file_command import carry_on_option, carry_out, file_option, key_options, output_options
+from .file_command import carry_on_option, carry_out, file_option, output_options
 from .file_options import file_options
 from .interrupts import Interrupts
-from .options import model_options
+from .options import loop_options, model_options
 
 if TYPE_CHECKING:
     from .jobs.request import Request
@@ -29,21 +29,8 @@ Exit status: 0 when done, 1 for bad data, 2 for a wrong call,
 
 @click.command(epilog=_EXAMPLES)
 @click.argument("source", metavar="FILE|-")
+@loop_options("file", "rows")
 @model_options
-@key_options
-@click.option(
-    "--max-keys",
-    metavar="N",
-    type=click.IntRange(min=1),
-    help="Drop the key that has been idle longest, beyond this many.",
-)
-@click.option(
-    "--order",
-    type=click.Choice(["time", "file"]),
-    default="time",
-    show_default=True,
-    help="The order to learn in, where --time goes back.",
-)
 @output_options
 @file_option("--outcomes", "Write each label with its interval and any alarm.")
 @file_option("--checkpoint", "Save the run here. If it exists, resume, or carry on to a new file.")

@@ -7,11 +7,11 @@ from collections.abc import (
     Iterable,
     Iterator,
     Mapping,
-    Sequence,
 )
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
+from ..options import takes_options
 from ..stream import predictor
 from ..stream.advice.findings import Findings
 from ..stream.advice.spellings import first_clash
@@ -29,24 +29,9 @@ _FIRST_ADVICE = 2000
 _RECORDS_LOOKED_AT = 20
 
 
+@takes_options("iterable", "rows")
 def run(
-    model: Any,
-    records: Iterable[Record],
-    *,
-    target: str,
-    features: Sequence[str] | None = None,
-    id: str | None = None,
-    key: str | list[str] | None = None,
-    time: str | list[str] | None = None,
-    prediction: str | None = None,
-    lags: int = 0,
-    levels: Sequence[float] | None = None,
-    above: Sequence[float] | None = None,
-    keep: Sequence[str] | None = None,
-    pool: bool = False,
-    max_pending: int = 1_000_000,
-    max_age: float | timedelta | None = None,
-    on_error: OnError | None = None,
+    model: Any, records: Iterable[Record], *, on_error: OnError | None = None, **options: Any
 ) -> Iterator[Result]:
     """Run a model over records, and yield each `Prediction` and `Outcome` as it arises.
 
@@ -60,36 +45,9 @@ def run(
         An interval regressor, also in a pipeline or a `PerKey`. It is trained in place, except
         that `key` and `prediction` work on clones.
     records
-        Flat mappings, such as dicts. The next is not read until the results before it are taken.
-    target
-        The field to predict.
-    features
-        The fields to predict from, where text is one-hot encoded. By default, the numeric fields
-        that have no other role.
-    id
-        The field that joins labels to predictions. A record with a target is then a label if a
-        prediction with its key and id is waiting, or if it has none of the stream's features.
-    key
-        The field that names the series. Each gets its own model, lags, ledger and monitor. A
-        list of fields, or their names with commas, makes one key of them.
-    time
-        The field with the time of the event: a number, a datetime or ISO 8601 text. Several
-        fields, such as ``["Year", "Month"]``, make one time. The records are taken in the order
-        given. Times on a grid define the steps, so that an absent time is a step without a value.
-    prediction
-        A field of predictions to calibrate, in place of those of the wrapper's own regressor.
-    lags
-        How many of the latest targets to add as features.
-    levels
-        More confidence levels, for each of which a result has an interval. They change no model.
-    above
-        Values for each of which a prediction has the probability of a larger target.
-    keep
-        Fields to copy into each prediction.
-    pool
-        Let a key with few labels borrow the other keys' scores, as in `PerKey`.
-    max_pending, max_age
-        The bounds of each key's `Ledger`. `max_pending` also bounds the labels that come early.
+        Flat mappings, such as dicts. They are taken in the order given, and the next is not read
+        until the results before it are taken.
+    **options
     on_error
         Called with a bad record and its error, and the record is skipped. By default it is raised.
 
@@ -111,23 +69,7 @@ def run(
             f"records must be an iterable of mappings, got a {type(records).__name__}; "
             "nx.run_frame takes a data frame, with the same options"
         )
-    runner = _Runner(
-        model,
-        pool,
-        on_error,
-        target=target,
-        features=features,
-        id=id,
-        key=key,
-        time=time,
-        prediction=prediction,
-        lags=lags,
-        levels=levels,
-        above=above,
-        keep=keep,
-        max_pending=max_pending,
-        max_age=max_age,
-    )
+    runner = _Runner(model, on_error, Settings(**options))
 
     def results() -> Iterator[Result]:
         for row, record in enumerate(records, 1):
@@ -137,24 +79,9 @@ def run(
     return results()
 
 
+@takes_options("iterable", "rows")
 def arun(
-    model: Any,
-    records: AsyncIterable[Record],
-    *,
-    target: str,
-    features: Sequence[str] | None = None,
-    id: str | None = None,
-    key: str | list[str] | None = None,
-    time: str | list[str] | None = None,
-    prediction: str | None = None,
-    lags: int = 0,
-    levels: Sequence[float] | None = None,
-    above: Sequence[float] | None = None,
-    keep: Sequence[str] | None = None,
-    pool: bool = False,
-    max_pending: int = 1_000_000,
-    max_age: float | timedelta | None = None,
-    on_error: OnError | None = None,
+    model: Any, records: AsyncIterable[Record], *, on_error: OnError | None = None, **options: Any
 ) -> AsyncIterator[Result]:
     """Do as `run` does, with the same options, over an async iterable.
 
@@ -163,12 +90,11 @@ def arun(
 
     Parameters
     ----------
-    model, target, features, id, key, time, prediction, lags, levels, above, keep, pool
-        As in `run`.
-    max_pending, max_age, on_error
+    model, on_error
         As in `run`.
     records
         An async iterable of flat mappings.
+    **options
 
     Returns
     -------
@@ -189,23 +115,7 @@ def arun(
     Prediction a None
     Outcome a 7.0
     """
-    runner = _Runner(
-        model,
-        pool,
-        on_error,
-        target=target,
-        features=features,
-        id=id,
-        key=key,
-        time=time,
-        prediction=prediction,
-        lags=lags,
-        levels=levels,
-        above=above,
-        keep=keep,
-        max_pending=max_pending,
-        max_age=max_age,
-    )
+    runner = _Runner(model, on_error, Settings(**options))
 
     async def results() -> AsyncIterator[Result]:
         row = 0
@@ -220,9 +130,9 @@ def arun(
 class _Runner:
     """A loop that deals with bad records, and logs its advice."""
 
-    def __init__(self, model: Any, pool: bool, on_error: OnError | None, **options: Any) -> None:
+    def __init__(self, model: Any, on_error: OnError | None, settings: Settings) -> None:
         predictor.method_of(model, "intervals")
-        self._loop = Loop(model, Settings(**options), pool=pool)
+        self._loop = Loop(model, settings, pool=settings.pool)
         self._on_error = on_error
         self._findings = Findings(self._loop.plan, as_flags=False)
         self._loop.plan.watch = self._findings.watch

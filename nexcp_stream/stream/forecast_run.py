@@ -30,15 +30,13 @@ class ForecastRun:
         settings: Settings,
         targets: Sequence[str],
         notify: Callable[[str], object],
-        *,
-        pool: bool = False,
     ) -> None:
         self._table_settings = settings
         self._targets = list(targets) if len(targets) > 1 else []
         if self._targets:
             # These names cannot be those of a user's features or time.
             settings = dataclasses.replace(settings, key=f"\0{_KEY}", target=f"\0{_VALUE}")
-        self.loop = Loop(model, settings, notify, pool=pool)
+        self.loop = Loop(model, settings, notify, pool=settings.pool)
         self.problems: dict[Hashable, str] = {}
         self._notify = notify
         # For each series of a stored run, the time up to which its rows have been learned.

@@ -2,85 +2,110 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping, Sequence, Set
-from datetime import timedelta
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 from ..core import checks, clock
+from ..options import FIELDS, OPTIONS, Holds, Option, Options
 from .fields import parts_of
 
-ROLES = ("target", "id", "key", "time", "prediction")
+# The options that give one field a role, with the target first.
+ROLES = tuple(name for name, option in OPTIONS.items() if option.kind in ("column", "joined"))
 # Under this name a connector may put the values for `keep`, as they came and in that order.
 KEPT = "\0kept"
 # A run goes on under the rules that it began with. Those of edition 1, which is version 0.1, have
 # a default penalty of 1, take rows in the order given, and count rows and not times as steps.
 EDITION = 2
-# These change what is given out or how long it waits, and nothing that a model has learned.
-CHANGEABLE = frozenset({"levels", "above", "keep", "spans", "y_range", "max_pending", "max_age"})
-# What a description of edition 1 stands for, where it is silent.
-_IMPLIED = {"levels": (), "above": (), "keep": (), "pool": False, "model.side": "both"}
+# These change what is given out, and the others how long it waits, but nothing that was learned.
+FREE = frozenset(name for name, option in OPTIONS.items() if option.is_free)
+CHANGEABLE = FREE | {"y_range", "max_pending", "max_age"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The options of the record loop, checked. `nexcp_stream.run` describes them."""
+class Settings(Options):
+    """The options of the record loop, checked."""
 
-    target: str
-    features: Sequence[str] | None = None
-    id: str | None = None
-    key: str | None = None
-    time: str | None = None
-    prediction: str | None = None
-    lags: int = 0
-    max_pending: int = 1_000_000
-    max_age: float | timedelta | None = None
-    levels: Sequence[float] = ()
-    above: Sequence[float] = ()
-    keep: Sequence[str] = ()
-    # For a forecast: any of "total" and "joint".
-    spans: Sequence[str] = ()
     edition: int = EDITION
 
     def __post_init__(self) -> None:
         if self.target is None:
             raise TypeError("target must be the name of a field, got None")
-        for role in "key", "time":
-            if isinstance(names := getattr(self, role), list):
-                self._set(role, ",".join(map(str, names)) or None)
-        if self.features is not None:
-            self._set("features", _distinct("features", self.features, "names"))
-        self._set("keep", _distinct("keep", self.keep, "names"))
-        levels = _distinct("levels", self.levels, "numbers")
-        self._set("levels", tuple(checks.level(level, "each of levels") for level in levels))
-        above = _distinct("above", self.above, "numbers")
-        self._set("above", tuple(checks.number("each of above", value) for value in above))
-        checks.between("lags", checks.count("lags", self.lags, 0), 0, 100_000)
-        checks.count("max_pending", self.max_pending)
-        if self.max_age is not None:
-            self._set("max_age", clock.duration("max_age", self.max_age))
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if value is not None or FIELDS[name].default is not None:
+                value = _checked(name, option, value)
+            elif option.is_free and option.kind in ("names", "levels", "numbers"):
+                value = ()
+            object.__setattr__(self, name, value)
 
-    def _set(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
+    @property
+    def spans(self) -> list[str]:
+        """For a forecast: any of "total" and "joint"."""
+        return [name for name in ("total", "joint") if getattr(self, name)]
+
+    @functools.cached_property
+    def carried(self) -> dict[str, tuple[str, Holds]]:
+        """Each field that a connector must read for an option, with that and what it holds.
+
+        The target, the key, the time and the features have rules of their own.
+        """
+        carried = {}
+        for name, option in OPTIONS.items():
+            if option.holds is not None and (value := getattr(self, name)) is not None:
+                fields = (value,) if option.kind == "column" else value
+                for field in fields.values() if isinstance(fields, Mapping) else fields:
+                    carried[field] = name, option.holds
+        return carried
 
     @functools.cached_property
     def reserved(self) -> frozenset[str]:
         """The fields that have a role, and so are not features unless they are named as such."""
         names = (name for role in ROLES if (name := getattr(self, role)) is not None)
-        return frozenset((*names, *parts_of(self.key), *parts_of(self.time), KEPT))
+        return frozenset((*names, *self.carried, *parts_of(self.key), *parts_of(self.time), KEPT))
 
 
 def differences(
     saved: Mapping[str, Any], now: Mapping[str, Any], ignore: Set[str] = frozenset()
 ) -> list[str]:
-    """Say how two descriptions differ, leaving out what only one of two kinds of model has."""
-    saved = _IMPLIED | dict(saved)
+    """Say how two descriptions differ, leaving out what only one of two kinds of model has.
+
+    An option that is newer than a stored description had its default.
+    """
+    defaults = Settings(target="")
+    saved = {name: getattr(defaults, name) for name in OPTIONS} | {"model.side": "both", **saved}
     return [
         f"{name} was {saved[name]!r} and is now {value!r}"
         for name, value in now.items()
         if name in saved
-        and name.rpartition(".")[2] not in ignore
+        and ("y_range" if name.endswith(".y_range") else name) not in ignore
         and _as_in_json(saved[name]) != _as_in_json(value)
     ]
+
+
+def _checked(name: str, option: Option, value: Any) -> Any:
+    match option.kind:
+        case "joined" if isinstance(value, list):
+            return ",".join(map(str, value)) or None
+        case "names":
+            return _distinct(name, value, "names")
+        case "levels":
+            levels = _distinct(name, value, "numbers")
+            return tuple(checks.level(level, f"each of {name}") for level in levels)
+        case "numbers":
+            numbers = _distinct(name, value, "numbers")
+            return tuple(checks.number(f"each of {name}", number) for number in numbers)
+        case "count":
+            lowest, highest = option.limits
+            value = checks.count(name, value, lowest)
+            if highest is not None:
+                checks.between(name, value, lowest, highest)
+        case "duration":
+            return clock.duration(name, value)
+        case "flag":
+            return checks.flag(name, value)
+        case tuple() as choices:
+            return checks.choice(name, value, choices)
+    return value
 
 
 def _as_in_json(value: Any) -> Any:
@@ -88,8 +113,6 @@ def _as_in_json(value: Any) -> Any:
 
 
 def _distinct(name: str, values: Any, what: str) -> tuple[Any, ...]:
-    if values is None:
-        return ()
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a list of {what}, such as [{values!r}], got {values!r}")
     return tuple(dict.fromkeys(values))

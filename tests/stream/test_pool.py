@@ -339,11 +339,9 @@ def test_a_run_forecasts_series_that_are_too_short_to_have_reached_their_models(
 
     def started():
         settings = Settings(
-            target="y", key="key", levels=[0.8], features=["a"] if featured else None
+            target="y", key="key", levels=[0.8], features=["a"] if featured else None, pool=True
         )
-        return ForecastRun(
-            nx.AdaptiveConformalForecaster(horizon=2), settings, ["y"], print, pool=True
-        )
+        return ForecastRun(nx.AdaptiveConformalForecaster(horizon=2), settings, ["y"], print)
 
     records = [{**each, "a": 1.0} for each in panel(20, 16)]
     records = [each for index, each in enumerate(records) if index < 100 or each["key"] < 2]

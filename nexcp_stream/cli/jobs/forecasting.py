@@ -47,9 +47,7 @@ class ForecastJob:
         state = saved_run.load(request)
         with collecting_rarely(), request.reader(notice=notice) as reader:
             first: list[Record] = list(islice(reader, 1))
-            self._run = ForecastRun(
-                request.model, request.settings, reader.targets, notice, pool=request.pool
-            )
+            self._run = ForecastRun(request.model, request.settings, reader.targets, notice)
             self._run.loop.plan.checks_forecasts = request.reports
             if request.checkpoint is not None and request.settings.time is None:
                 self._bookmark = SeriesBookmark(request, reader.targets)

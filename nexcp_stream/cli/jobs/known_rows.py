@@ -117,7 +117,7 @@ def _refuse_older(
     end, target = max(learned) if is_log else len(held.records), request.settings.target
     among = [p for p in new if p < end and held.records[p].get(target) is not None]
     late = order.first_late([held.records[place] for place in learned + among])
-    if late is not None and late >= len(learned) and request.order == "time":
+    if late is not None and late >= len(learned) and request.settings.order == "time":
         raise WrongCall(
             f"row {held.rows[among[late - len(learned)]]:,} of {request.source!r} is new, but "
             "older than rows that the checkpoint has learned; remove the checkpoint to learn all "

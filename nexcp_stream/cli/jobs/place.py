@@ -105,7 +105,7 @@ class Place:
 
     def _arrange(self, loop: Loop, *, is_known: bool) -> None:
         request, order = self._request, self._order
-        sorts = request.order == "time"
+        sorts = request.settings.order == "time"
         goes_back, holds = sorts and request.is_pipe, is_known
         if sorts and not request.is_pipe:
             rows, goes_back, is_grouped = order.survey()

@@ -30,16 +30,11 @@ class Request:
     checkpoint: str | None
     carry_on: bool
     quiet: bool
-    pool: bool
     # Only ``nexcp run`` has these.
-    order: str = "time"
-    max_keys: int | None = None
     outcomes: str | None = None
     checkpoint_every: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.max_keys is not None and self.settings.key is None:
-            raise WrongCall("--max-keys needs --key")
         if self.carry_on and self.checkpoint is None:
             raise WrongCall("--carry-on needs --checkpoint")
         self._check_paths()

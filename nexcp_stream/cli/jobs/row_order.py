@@ -45,7 +45,9 @@ class RowOrder:
     def keys(self, records: Iterable[Record]) -> list[Hashable] | None:
         """Return the keys within which the order matters, or None if it does among all rows."""
         name = self._request.settings.key
-        return None if name is None or self._request.pool else [r.get(name) for r in records]
+        return (
+            None if name is None or self._request.settings.pool else [r.get(name) for r in records]
+        )
 
     def survey(self) -> Survey:
         """Read a file's times and keys, without its features and in constant memory."""
@@ -91,7 +93,7 @@ class RowOrder:
         """Pass on the rows of an input that cannot be sorted, and tell of the first late one."""
         lateness, settings = time_order.Lateness(self._half_life), self._request.settings
         time: Any = settings.time
-        key: Any = None if self._request.pool else settings.key
+        key: Any = None if self._request.settings.pool else settings.key
         for record in records:
             if lateness.first((record.get(time),), (record.get(key),)) is not None:
                 notice(self._unsorted(reader))

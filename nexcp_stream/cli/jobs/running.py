@@ -98,7 +98,12 @@ class RunJob:
         request = self._request
         model, settings = request.model, request.settings
         if settings.key is not None:
-            model = PerKey(model, by=settings.key, max_keys=request.max_keys, pool=request.pool)
+            model = PerKey(
+                model,
+                by=settings.key,
+                max_keys=request.settings.max_keys,
+                pool=request.settings.pool,
+            )
         bare = settings.id is not None and self._reader.lacks_features()
         return Loop(model, settings, self._progress.notice, bare=bare)
 

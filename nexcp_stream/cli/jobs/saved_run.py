@@ -9,7 +9,7 @@ from ...checkpoint import storage
 from ...checkpoint.codec import PickleRefused
 from ...connectors.files import BadData, WrongCall, fold
 from ...stream.fields import Record
-from ...stream.settings import differences
+from ...stream.settings import FREE, differences
 from .request import Request
 
 # These settings choose the columns of the output, and change nothing that is learned.
@@ -54,7 +54,7 @@ def check_settings(request: Request, saved: Mapping[str, Any], now: Mapping[str,
     if ("model.horizon" in saved) != ("model.horizon" in now):
         command = "forecast" if "model.horizon" in saved else "run"
         raise WrongCall(f"{request.checkpoint!r} is from nexcp {command}; name another checkpoint")
-    parts = (change.partition(" was ") for change in differences(saved, now, COLUMNS | {"spans"}))
+    parts = (change.partition(" was ") for change in differences(saved, now, FREE))
     changes = dict.fromkeys(f"{path.rpartition('.')[2]} was {rest}" for path, _, rest in parts)
     if changes:
         raise WrongCall(

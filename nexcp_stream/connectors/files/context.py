@@ -21,6 +21,7 @@ Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
 
 # So many columns, and so many dates in each, are tried for dates that run backwards.
 _DATE_COLUMNS, _DATES = 5, 100
+_HOLDING = {"numbers": NumberColumn, "names": NameColumn, "times": TimeColumn}
 
 
 class Context:
@@ -55,9 +56,11 @@ class Context:
             return self.time_column
         if is_group:
             return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, self)
-        if name in (*self.selection.targets, settings.prediction):
+        if name in self.selection.targets:
             return NumberColumn(name, self)
-        if name in (settings.id, settings.key):
+        if name in settings.carried:
+            return _HOLDING[settings.carried[name][1]](name, self)
+        if name == settings.key:
             return NameColumn(name, self)
         if is_text:
             return CategoryColumn(name, self)

@@ -37,6 +37,7 @@ class Selection:
         self.targets = (wide and parts(settings.target)) or (settings.target,)
         self.named = [("--target", name) for name in self.targets]
         self.groups: dict[str, tuple[str, Sequence[str]]] = {}
+        # Stored runs know their rows by the fields in this order.
         for role in ("prediction", "time", "id", "key"):
             if (name := getattr(settings, role)) is None:
                 continue
@@ -44,6 +45,8 @@ class Selection:
                 self.groups[name] = f"--{role}", parts(name)
             else:
                 self.named.append((f"--{role}", name))
+        carried = [(f"--{option}", name) for name, (option, _) in settings.carried.items()]
+        self.named += [each for each in carried if each not in self.named]
         self.named += [("--features", n) for n in settings.features or () if n not in self.groups]
         if settings.keep:
             self.groups[KEPT] = "--keep", settings.keep

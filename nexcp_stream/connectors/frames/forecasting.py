@@ -10,7 +10,7 @@ import numpy as np
 
 from ...conformal.adaptive_forecaster import AdaptiveConformalForecaster
 from ...conformal.shared.sides import Side
-from ...core import checks
+from ...options import takes_options
 from ...stream import schema
 from ...stream.advice.findings import short_forecasts
 from ...stream.forecast_run import ForecastRun
@@ -27,24 +27,19 @@ Frame = TypeVar("Frame")
 _LOG = logging.getLogger("nexcp_stream")
 
 
+@takes_options("frame", "forecasts")
 def forecast(
     frame: Frame,
     *,
     target: Hashable | list[Any],
     horizon: int,
-    time: Hashable | list[Any] = None,
-    key: Hashable | list[Any] = None,
-    features: Sequence[Hashable] | None = None,
     periods: Sequence[int] | None = None,
     confidence_level: float = 0.9,
-    levels: Sequence[float] | None = None,
-    total: bool = False,
-    joint: bool = False,
-    pool: bool = False,
     side: Side = "both",
     y_range: tuple[float, float] | None = None,
     on_error: OnError | None = None,
     progress: bool | None = None,
+    **options: Any,
 ) -> Frame:
     """Forecast each series in a data frame, with intervals, by an `AdaptiveConformalForecaster`.
 
@@ -64,22 +59,13 @@ def forecast(
     time
         The column with the time, or a list such as ``["Year", "Month"]``. It gives the order, the
         step, the likely seasons and the coming times. Without it, each row is the next step.
-    key
-        The column that names the series. A list of columns gives keys such as ``"north/7"``.
     features
         Columns known in advance. Rows without a target at the end give their coming values.
     periods
         The lengths of the seasons in steps. By default they follow from the dates or the values.
     confidence_level
         The coverage to aim for, at each step ahead.
-    levels
-        More confidence levels. 0.8 adds the columns ``lower_80`` and ``upper_80``.
-    total
-        Give at each step the interval for the sum up to that step.
-    joint
-        Give a band that holds the whole path at the level.
-    pool
-        Let a short series borrow the other series' scores.
+    **options
     side
         ``"upper"`` or ``"lower"`` for a bound on that side alone.
     y_range
@@ -118,20 +104,15 @@ def forecast(
     targets = list(dict.fromkeys(each.name for each in source.columns(target, "target")))
     if not targets:
         raise ValueError("target must name at least one column, got []")
-    spans = [name for name, on in [("total", total), ("joint", joint)] if checks.flag(name, on)]
-    options: dict[str, Any] = {
-        "target": targets[0],
-        "key": source.name_of(key),
-        "time": source.name_of(time),
-        "features": () if features is None else features,
-        "levels": levels,
-    }
-    settings = Settings(**options, spans=spans)
+    key, time, features = options["key"], options["time"], options["features"]
+    roles = {"key": source.name_of(key), "time": source.name_of(time)}
+    roles |= {"target": targets[0], "features": () if features is None else features}
+    settings = Settings(**options | roles)
     records = Records(source, settings, targets, key, time)
     for column in [*records.features, *records.key_parts, *records.time_parts]:
         if column in records.targets:
             raise ValueError(f"{column.name!r} is a target, so it cannot have another role")
-    run = ForecastRun(model, settings, targets, _LOG.warning, pool=pool)
+    run = ForecastRun(model, settings, targets, _LOG.warning)
     run.loop.plan.checks_forecasts = True
     if records.times is not None:
         run.loop.plan.time_style = records.times.style()

@@ -2,11 +2,10 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Hashable, Sequence
-from datetime import timedelta
 from typing import Any, TypeVar, cast
 
 from ...conformal.shared import wrapped
+from ...options import takes_options
 from ...stream import predictor
 from ...stream.advice.findings import Findings
 from ...stream.keys.per_key import PerKey
@@ -22,25 +21,14 @@ from .source import Source
 Frame = TypeVar("Frame")
 
 
+@takes_options("frame", "rows")
 def run_frame(
     model: Any,
     frame: Frame,
     *,
-    target: Hashable,
-    features: Sequence[Hashable] | None = None,
-    id: Hashable = None,
-    key: Hashable | list[Any] = None,
-    time: Hashable | list[Any] = None,
-    prediction: Hashable = None,
-    lags: int = 0,
-    levels: Sequence[float] | None = None,
-    above: Sequence[float] | None = None,
-    keep: Sequence[Hashable] | None = None,
-    pool: bool = False,
-    max_pending: int = 1_000_000,
-    max_age: float | timedelta | None = None,
     on_error: OnError | None = None,
     progress: bool | None = None,
+    **options: Any,
 ) -> Frame:
     """Run a model over the rows of a data frame, and return the frame with their intervals.
 
@@ -57,33 +45,18 @@ def run_frame(
     frame
         A pandas or polars DataFrame, or a pyarrow Table. It is not changed. An option may name a
         level of pandas' index like a column, and an index without a name as ``"index"``.
-    target
-        The column to predict.
+    **options
     features
         The columns to predict from. Text and categories are one-hot encoded, and dates count in
         seconds. By default, the numeric and boolean columns that have no other role.
     id
         The column that joins labels to predictions, as in `run`. The rows are then taken in the
         order given, and one that is only a label gets no interval.
-    key
-        The column that names the series, or a list of such columns. Each series gets its own model.
     time
         The column with the time, or a list such as ``["Year", "Month"]``. If the time goes back,
         the rows are learned in time order. Times on a grid define the steps.
-    prediction
-        A column of predictions to calibrate, in place of those of the wrapper's own regressor.
-    lags
-        How many of the latest targets to add as features.
-    levels
-        More confidence levels. 0.8 adds the columns ``lower_80`` and ``upper_80``.
-    above
-        Thresholds. 100 adds the column ``above_100``, the probability of a larger target.
     keep
         Columns that the result must have. It has all of the frame's, so these are only checked.
-    pool
-        Let a key with few labels borrow the other keys' scores, as in `PerKey`.
-    max_pending, max_age
-        The bounds on the predictions that wait for a label, as in `run`.
     on_error
         Called with a bad row, as a dict, and its error. The row then gets no interval.
     progress
@@ -110,20 +83,10 @@ def run_frame(
     """
     predictor.method_of(model, "intervals")
     source = Source(frame)
+    key, time = options["key"], options["time"]
     if key is None and isinstance(model, PerKey):
         key = model.by
-    options: dict[str, Any] = {
-        "target": target,
-        "features": features,
-        "id": id,
-        "key": source.name_of(key),
-        "time": source.name_of(time),
-        "prediction": prediction,
-        "levels": levels,
-        "above": above,
-        "keep": keep,
-    }
-    settings = Settings(**options, lags=lags, max_pending=max_pending, max_age=max_age)
+    settings = Settings(**options | {"key": source.name_of(key), "time": source.name_of(time)})
     for name in settings.keep:
         source.column(name, "keep")
     settings = dataclasses.replace(settings, keep=())
@@ -133,8 +96,8 @@ def run_frame(
                 f"the frame already has a column {name!r}, which the result would replace; "
                 "rename or drop it"
             )
-    records = Records(source, settings, [target], key, time)
-    loop = Loop(model, settings, bare=not records.features, pool=pool)
+    records = Records(source, settings, [settings.target], key, time)
+    loop = Loop(model, settings, bare=not records.features, pool=settings.pool)
     if loop.plan.fitted:
         records.leave_as_they_are()
     keys = records.keys(loop)

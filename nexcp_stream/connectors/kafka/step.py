@@ -1,10 +1,10 @@
 """The record loop as a step in a Quix Streams application."""
 
-from collections.abc import Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from ...core import clock
+from ...options import takes_options
 from ...stream.loop import Loop
 from ...stream.settings import Settings
 from .errors import require_extra
@@ -15,30 +15,20 @@ if TYPE_CHECKING:
     from quixstreams.models import Topic
 
 
+@takes_options("kafka_step", "rows", "forecasts", max_pending=MAX_PENDING)
 def kafka_step(
     sdf: "StreamingDataFrame",
     model: Any,
     *,
-    target: str,
     labels: "StreamingDataFrame | None" = None,
     outcomes: "Topic | None" = None,
     dead_letter: "Topic | None" = None,
     name: str = "nexcp",
     cache_mb: float = 128,
     allow_pickle: bool = False,
-    features: Sequence[str] | None = None,
-    id: str | None = None,
-    key: str | None = None,
-    time: str | None = None,
-    prediction: str | None = None,
-    lags: int = 0,
-    levels: Sequence[float] | None = None,
-    above: Sequence[float] | None = None,
-    keep: Sequence[str] | None = None,
-    max_pending: int = MAX_PENDING,
-    max_age: float | timedelta | None = None,
     key_ttl: float | timedelta | None = None,
     accept_loss: bool = False,
+    **options: Any,
 ) -> "StreamingDataFrame":
     """Return the stream of predictions for a stream of records, with a model for each message key.
 
@@ -55,8 +45,6 @@ def kafka_step(
     model
         An interval regressor, also in a pipeline, or a forecaster. Each key gets a clone with a
         seed of its own.
-    target
-        The field to predict.
     labels
         A second stream, whose records hold the id and the target. It can be partitioned in any way.
     outcomes
@@ -70,27 +58,9 @@ def kafka_step(
     allow_pickle
         Needed for a model that wraps one of River's or your own. Whoever can write to the
         changelog topic can then run code in the application.
-    features
-        The fields to predict from, where text is one-hot encoded. By default, the numeric fields
-        that have no other role.
-    id
-        The field that joins labels to predictions.
+    **options
     key
         A field that repeats the message key. It is only kept out of the features.
-    time
-        The field with the time of the event: a number, a datetime or ISO 8601 text.
-    prediction
-        A field of predictions to calibrate, in place of those of the wrapper's own regressor.
-    lags
-        How many of the latest targets to add as features.
-    levels
-        More confidence levels. Each adds two fields, such as ``lower_80`` and ``upper_80``.
-    above
-        Thresholds. Each adds a field, such as ``above_100``: the probability of a larger target.
-    keep
-        Fields of the record to repeat in its prediction.
-    max_pending, max_age
-        The most predictions of one key that wait for a label, and the longest `time` that they do.
     key_ttl
         Forget a key that has had no message for this long, in seconds or as a timedelta, by the
         messages' timestamps. A label that came early waits no longer either.
@@ -114,21 +84,7 @@ def kafka_step(
     require_extra()
     from .pipeline import Options, Pipeline
 
-    settings = Settings(
-        target=target,
-        features=features,
-        id=id,
-        key=key,
-        time=time,
-        prediction=prediction,
-        lags=lags,
-        levels=() if levels is None else levels,
-        above=() if above is None else above,
-        keep=() if keep is None else keep,
-        max_pending=max_pending,
-        max_age=max_age,
-    )
-    options = Options(
+    own = Options(
         name=name,
         cache_mb=cache_mb,
         allow_pickle=allow_pickle,
@@ -137,8 +93,8 @@ def kafka_step(
     )
     return Pipeline(
         sdf,
-        Loop(model, settings),
-        options,
+        Loop(model, Settings(**options)),
+        own,
         labels=labels,
         outcomes=outcomes,
         dead_letter=dead_letter,
