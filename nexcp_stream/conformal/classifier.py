@@ -45,7 +45,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         The coverage to aim for.
     decay
         The factor on each score's weight at each arrival. By default 0.99, or nearer to 1 at
-        levels above 0.9.
+        levels above 0.9, or where late labels come in large batches.
     window
         How many scores to keep. By default, those whose weight is at least 1e-6.
     score
@@ -178,15 +178,15 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         self._classes.setdefault(label)
         if basis is None:
             return
-        scores = self._scores(basis)
+        scores, late = self._scores(basis), issued is not None
         if not self.per_class:
-            self._calibration.add(scores.get(label, _WORST), w, t)
+            self._calibration.add(scores.get(label, _WORST), w, t, late=late)
             return
         self._calibration.advance(t)
         if label in scores:  # The label of a class that was unknown says nothing of its later ones.
             if label not in self._of_class:
                 self._of_class[label] = ClassScores(self._calibration.twin())
-            self._of_class[label].add(scores[label], self.confidence_level, w, t)
+            self._of_class[label].add(scores[label], self.confidence_level, w, t, late=late)
 
     def predict_set(
         self,
@@ -215,6 +215,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
             Unless `per_class`, it is never empty once a label is known.
         """
         level = self._level(confidence_level)
+        self._calibration.predicting()
         basis = self._probabilities(x, self._keywords(t, kwargs))
         if not basis:
             return PredictionSet(self._classes, basis)

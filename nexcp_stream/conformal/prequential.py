@@ -1,6 +1,5 @@
 """Conformal intervals around any River regressor, from the errors that it has made."""
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol, runtime_checkable
@@ -8,6 +7,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 from ..core import checks, sweep
 from ..core.clock import Duration, Time
 from ..core.linear.deviations import Deviations
+from ..core.linear.features import Table
 from ..core.store import outward
 from ..regressors.linear import EWLinearRegression, kernel_of
 from .distribution import Distribution, from_law, uninformed
@@ -53,7 +53,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         The coverage to aim for.
     decay
         The factor on each score's weight at each arrival. By default 0.99, or nearer to 1 where
-        a tail has less than 0.1.
+        a tail has less than 0.1, or where late labels come in large batches.
     window
         How many scores to keep. By default, those whose weight is at least 1e-6.
     score
@@ -113,7 +113,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
             self.confidence_level, decay, window, half_life, ends, self._symmetric
         )
         self._memory = self._calibration.memory
-        self._store = self._calibration.store
+        self._store, self._batches = self._calibration.store, self._calibration.batches
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
         self._direct = isinstance(score, str) and half_life is None  # The store alone will do.
@@ -184,22 +184,33 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
                 if not self.frozen:
                     model.learn_one(x, y)
                 if point is not None:
-                    self._store.add(y - point)
+                    self._store.add(y - point, 1.0, self._batches.steps(issued is not None))
                 return
         IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
 
     def _sweeper(self) -> Sweep | None:
-        fit, level = self._model, self.confidence_level
+        fit = self._model
         if not self._direct or self.frozen or type(fit) is not EWLinearRegression or fit.half_life:
             return None
+        return self._sweep
+
+    def _sweep(self, table: Table, targets: Any, ends: Any, start: int, stop: int) -> int:
+        if self._batches.is_slowed:
+            return start
+        level = self.confidence_level
         level = level if self._symmetric else each_end(level, self.side)
-        return functools.partial(sweep.prequential, kernel_of(fit), self._store, level)
+        fit = kernel_of(self._model)
+        done = sweep.prequential(fit, self._store, level, table, targets, ends, start, stop)
+        if done > start:
+            self._batches.swept(labelled=not math.isnan(targets[done - 1]))
+        return done
 
     def _point(self, x: Features, extra: Extra) -> float:
         point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        self._batches.runs.clear()  # As `predicting` does, without the cost of a call.
         if self._direct and not extra:
             model, measure = self._model, self._measure
             point, deviations = (
@@ -240,6 +251,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
                 f"a model with a score of your own ({type(self.score).__name__}) has no "
                 "distribution, which needs signed errors; use score='absolute' or 'signed'"
             )
+        self._calibration.predicting()
         (point, deviations), t = self._predict(x, extra), extra.get("t")
         if point is None:
             return uninformed()
@@ -262,10 +274,10 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         if not self.frozen:
             wrapped.learn(self._model, x, y, w, keywords)
         if score is not None and scale is None:
-            self._calibration.add(score, w, t)
+            self._calibration.add(score, w, t, late=issued is not None)
         elif score is not None:
             self._incomplete = self._incomplete or self._new_incomplete()
-            self._incomplete.add(score, w, t)
+            self._incomplete.add(score, w, t, late=issued is not None)
 
     def _score(self, x: Features, y: float, point: float, scale: float | None) -> float:
         if scale is not None:

@@ -50,7 +50,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         The coverage to aim for.
     decay
         The factor on each score's weight at each arrival. By default 0.99, or nearer to 1 at
-        levels above 0.9.
+        levels above 0.9, or where late labels come in large batches.
     window
         How many scores to keep. By default, those whose weight is at least 1e-6.
     frozen
@@ -207,6 +207,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         return 0.0 if quantiles is None else (quantiles[0] + quantiles[1]) / 2
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        self._calibration.predicting()
         interval = self._around_middle(x, level, extra)
         if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
             interval.point = point
@@ -247,10 +248,11 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             return
         low, high, *scale = quantiles
         if scale:
-            self._incomplete = self._incomplete or self._new_incomplete()
-            self._incomplete.add(incomplete.standardised(y - (low + high) / 2, scale[0]), w, t)
+            calibration = self._incomplete = self._incomplete or self._new_incomplete()
+            score = incomplete.standardised(y - (low + high) / 2, scale[0])
         else:
-            calibration.add(excess(y, low, high, self.side), w, t)
+            score = excess(y, low, high, self.side)
+        calibration.add(score, w, t, late=issued is not None)
         self._usual.learn(y, (low + high) / 2, w)
 
     def _own_models(self) -> dict[str, Any]:

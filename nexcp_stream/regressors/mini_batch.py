@@ -46,6 +46,7 @@ class MiniBatch(Cloned, base.MiniBatchRegressor):
         weights = _checked_each("w", w if np.ndim(w) else [w] * size, size, self._checked_weight)
         times = None if t is None else _checked_each("t", t, size, _checked_time)
         _refuse_infinities(frame)
+        self._expect(size)
         learn: Any = self.learn_one
         with contextlib.closing(self._rows(frame)) as rows:
             for index, x in enumerate(rows):
@@ -79,6 +80,9 @@ class MiniBatch(Cloned, base.MiniBatchRegressor):
         series = nw.new_series("point", points, backend=frame.implementation).to_native()
         index = nw.maybe_get_index(frame)
         return series if index is None else series.set_axis(index)
+
+    def _expect(self, rows: int) -> None:
+        """Hear that so many rows are about to be learned at once."""
 
     def _checked_weight(self, w: Any) -> float:
         return 1.0 if w == 1.0 else checks.between("w", w, 0, self._heaviest)

@@ -141,7 +141,7 @@ def test_a_set_keeps_what_scoring_needs(carry):
     x = {1: 0.25, 2: 0.75}
     late, prompt = trained(np.array([1, 2]), x), trained([1, 2, 1], x)
     late.learn_one({}, 1, issued=carry(late.predict_set(x)))
-    assert late._state() == prompt._state()
+    assert late._state() == prompt._state() | {"batch": 1}
 
 
 def test_a_set_refuses_other_data():

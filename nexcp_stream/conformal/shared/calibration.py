@@ -9,12 +9,16 @@ from ...core.clock import Clock, Duration, Time, untimed
 from ...core.store import Sample, Scores, outward
 from . import wrapped
 from .base import Extra
+from .batches import Batches
 from .memory import Memory
 from .sides import Side, each_end
 
 
 class Calibration:
-    """A store and its clock, built from a wrapper's arguments, which it checks."""
+    """A store and its clock, built from a wrapper's arguments, which it checks.
+
+    The wrapper calls `predicting` at each prediction, which ends a batch of labels.
+    """
 
     def __init__(
         self,
@@ -29,6 +33,11 @@ class Calibration:
         timed = self._clock is not None
         self.memory = Memory.of(level, decay, window, tails=tails, timed=timed)
         self.store = Scores(self.memory.decay, self.memory.window, timed, folded)
+        by_default = decay is None and not timed
+        self.batches = Batches(self.store, 1 / (1 - self.memory.decay) if by_default else 0.0, {})
+
+    def predicting(self) -> None:
+        self.batches.runs.clear()
 
     def twin(self, folded: bool = False, tails: int | None = None) -> "Calibration":
         """Return an empty one with the same memory, for a group of points that is kept apart."""
@@ -36,6 +45,7 @@ class Calibration:
         twin.memory = memory if tails is None else memory._replace(tails=tails)
         twin._clock = self._clock and Clock(self._clock.half_life)
         twin.store = Scores(memory.decay, memory.window, memory.timed, folded)
+        twin.batches = self.batches.twin(twin.store)
         return twin
 
     def ends(
@@ -88,14 +98,15 @@ class Calibration:
         if self._clock is not None:
             self._clock.advance(t)
 
-    def add(self, score: float, w: float, t: Time | None) -> None:
-        self.store.add(score, w, self.elapsed(t))
+    def add(self, score: float, w: float, t: Time | None, *, late: bool = False) -> None:
+        """Add a label's score. It is `late` if it came with what was issued for it."""
+        steps = self.batches.steps(late) if self._clock is None else self._clock.until(t)
+        self.store.add(score, w, steps)
         self.advance(t)
 
     def _state(self) -> dict[str, Any]:
-        return {"scores": self.store._state()} | (self._clock._state() if self._clock else {})
+        return {"scores": self.store._state()} | (self._clock or self.batches)._state()
 
     def _restore(self, state: Mapping[str, Any]) -> None:
+        (self._clock or self.batches)._restore(state)
         self.store._restore(state["scores"])
-        if self._clock:
-            self._clock._restore(state)

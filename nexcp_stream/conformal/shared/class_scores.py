@@ -30,10 +30,10 @@ class ClassScores:
             return math.inf
         return self._calibration.upper(level + (1 - level) * max(self._owed, 0) / _MOST_OWED, t)
 
-    def add(self, score: float, level: float, w: float, t: Time | None) -> None:
+    def add(self, score: float, level: float, w: float, t: Time | None, *, late: bool) -> None:
         """Take the score of a label of this class, for a model that aims at `level`."""
         missed = score > self.limit(level, t)
-        self._calibration.add(score, w, t)
+        self._calibration.add(score, w, t, late=late)
         self._owed = max(self._owed + w * (missed - (1 - level)), -_MOST_OWED)
 
     def _state(self) -> dict[str, Any]:

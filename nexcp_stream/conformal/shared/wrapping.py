@@ -1,6 +1,7 @@
 """A conformal model around the user's models, which can be replaced while its scores stay."""
 
 import copy
+import warnings
 import weakref
 from collections.abc import Hashable, Iterable
 from typing import Any, ClassVar, Protocol
@@ -9,7 +10,11 @@ from river import base
 
 from ...regressors.cloning import is_fitted_kind
 from . import wrapped
+from .calibration import Calibration
 from .named import Named, Naming, of_parts
+
+# So many times the memory, and the oldest of a frame's rows have next to no weight.
+_FORGOTTEN = 5
 
 
 class Part:
@@ -44,7 +49,9 @@ class Wrapping(Naming, base.Wrapper[Any]):
     """
 
     _roles: ClassVar[dict[str, str]]
-    _built = False
+    _built = _warned_of_rows = False
+    _calibration: Calibration
+    decay: float | None
     frozen: bool
 
     def _serve(self, name: str) -> None:
@@ -71,6 +78,22 @@ class Wrapping(Naming, base.Wrapper[Any]):
     def _named(self) -> Named:
         return of_parts((self._roles[name], model) for name, model in self._models.items())
 
+    def _expect(self, rows: int) -> None:
+        """Warn once if a calibration set for fixed models is far longer than the default memory."""
+        if self._warned_of_rows or not hasattr(self, "_calibration"):
+            return
+        decay, window, _, timed = self._calibration.memory
+        if timed or window or self.decay is not None or rows * (1 - decay) <= _FORGOTTEN:
+            return
+        if all(map(self._is_fixed, self._models)):
+            self._warned_of_rows = True
+            warnings.warn(
+                f"of these {rows:,} rows only about the last {round(3 / (1 - decay)):,} count, "
+                f"since the default decay of {decay} forgets the others; pass decay=1 to let all "
+                f"count alike, or decay={decay} if they are in time order and drift",
+                stacklevel=3,
+            )
+
     def _is_fixed(self, name: str) -> bool:
         """Say whether a part is the user's and learns nothing here, so every key has the same."""
         model = getattr(self, name)
@@ -81,6 +104,13 @@ def fixed_parts(model: Any) -> list[str]:
     """Return the names of those parts of a conformal model that are frozen or given."""
     inner = wrapped.innermost(model)
     return list(filter(inner._is_fixed, inner._roles)) if isinstance(inner, Wrapping) else []
+
+
+def disregard_batches(model: Any) -> None:
+    """Give a model that has not yet learned the same default memory however its labels come."""
+    inner = wrapped.innermost(model)
+    if isinstance(inner, Wrapping) and hasattr(inner, "_calibration"):
+        inner._calibration.batches.disregard()
 
 
 def take_over(clone: Any, template: Any, names: Iterable[str] | None = None) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,6 +65,12 @@ class Scores(Kernel):
                 tree.insert(self._key(score), arrivals.masses[slot])
         finally:
             self._idle = True
+
+    def keep_by_weight(self) -> None:
+        """Be `timed` from now on: without a `window`, keep each score while its weight counts."""
+        self.timed = True
+        if self.window is None:
+            self.arrivals.drops_by_weight, self.arrivals.length = True, sys.maxsize - 1
 
     def upper(self, level: float, elapsed: float = 1.0) -> float:
         """Return the weighted quantile of the paper's equation (11). O(log n).
