@@ -81,7 +81,12 @@ METHODS = (
         pool=True,
     ),
     Method(
-        "ConformalQuantileRegressor", "quantile", event_time=True, late_labels=True, one_side=True
+        "ConformalQuantileRegressor",
+        "quantile",
+        event_time=True,
+        late_labels=True,
+        one_side=True,
+        pool=True,
     ),
     Method("ConformalClassifier", "classifier", gives="sets", event_time=True, late_labels=True),
     Method("ConformalForecaster", "forecaster", gives="forecasts", one_side=True),

@@ -54,13 +54,13 @@ def time_of(record: Record, name: Any) -> float:
     return styled_time_of(record, name)[0]
 
 
-def styled_time_of(record: Record, name: Any) -> tuple[float, TimeStyle]:
+def styled_time_of(record: Record, name: Any, role: str = "time") -> tuple[float, TimeStyle]:
     """Return what `time_of` does, and how the time was written."""
     parts = () if name in record else parts_of(name)
     values = [record.get(part) for part in parts]
     if parts and not any(map(is_missing, values)):
-        return styled(f"the time {name!r}", values, parts)
-    return styled(f"the time {name!r}", record.get(name))
+        return styled(f"the {role} {name!r}", values, parts)
+    return styled(f"the {role} {name!r}", record.get(name))
 
 
 def joined_key(values: Iterable[Any]) -> str | None:

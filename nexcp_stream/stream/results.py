@@ -42,6 +42,8 @@ class Prediction(_Result):
         The fields named in `keep`, as they came.
     step
         For a forecast, how many steps it lies ahead.
+    cutoff
+        For a forecast that was made elsewhere, its cutoff as a number, like `time`.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class Prediction(_Result):
     above: Mapping[float, float] | None = None
     kept: Mapping[str, Any] | None = None
     step: int | None = None
+    cutoff: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON.
@@ -89,7 +92,7 @@ class Outcome(_Result):
         Whether this label made the `CoverageMonitor` of its key raise an alarm.
     id, key
         Those of the record, or None where the stream has none.
-    time, levels, step
+    time, levels, step, cutoff
         Those of the `Prediction`.
 
     Examples
@@ -108,6 +111,7 @@ class Outcome(_Result):
     time: float | None = field(default=None, compare=False)
     levels: Mapping[float, Interval] | None = None
     step: int | None = None
+    cutoff: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON.

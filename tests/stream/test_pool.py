@@ -428,6 +428,7 @@ class OwnScore:
         (nx.ConformalForecaster(time_series.HoltWinters(0.3), horizon=2), "pool needs"),
         (linear_model.LinearRegression(), "got LinearRegression"),
         (nx.ConformalRegressor(score=OwnScore()), "score of your own"),
+        (nx.ConformalQuantileRegressor(), "give them with nx.Given"),
     ],
 )
 def test_a_model_that_cannot_pool_is_refused(model, message):
@@ -443,3 +444,23 @@ def test_a_young_key_allows_for_an_unknown_feature(model):
     ys = 20 + 5.1 * rng.normal(size=200)
     intervals = [pooled.predict_interval({"k": key, "x": None}) for key in range(30)]
     assert np.mean([[y in each for y in ys] for each in intervals]) > 0.8  # The pool gives 0.3.
+
+
+@pytest.mark.parametrize("side", ["both", "upper"])
+def test_given_quantiles_are_calibrated_from_a_keys_first_row_and_keep_their_shape(side):
+    rng = np.random.default_rng(0)
+    quantiles = nx.ConformalQuantileRegressor(nx.Given("low"), nx.Given("high"), side=side)
+    model, covered = nx.PerKey(quantiles, by="k", pool=True), []
+    for key in range(1200):  # The quantiles are half as far apart as they should be.
+        size, noise = 10 ** rng.uniform(1, 5), rng.uniform(0.01, 0.1)
+        x = {"k": key, "low": size * (1 - 0.8 * noise), "high": size * (1 + 0.8 * noise)}
+        interval, y = model.predict_interval(x), size * (1 + noise * rng.normal())
+        covered.append(y in interval)
+        model.learn_one(x, y, issued=interval)
+    assert 0.87 < np.mean(covered[200:]) < 0.93  # Three standard errors.
+    narrow, wide = (
+        model.predict_interval({"k": "new", "low": 1000 - reach, "high": 1000 + reach})
+        for reach in (10, 30)
+    )
+    assert narrow.point == wide.point == 1000
+    assert wide.upper - 1000 == pytest.approx(3 * (narrow.upper - 1000))

@@ -10,7 +10,7 @@ from .. import checks
 from ..store.sample import Sample, outward
 from ..store.scores import Scores
 from .combination import Combination, losses_of, snapped
-from .history import ALL, CONSTANT, History, Origin, category_of
+from .history import AGES, ALL, CONSTANT, History, Origin, category_of
 from .scale import Scale, is_corrected
 
 INF, LARGEST = float("inf"), checks.LARGEST
@@ -51,6 +51,11 @@ class Panel:
         centre = self.combination.centres(history, [point], steps)[0]
         candidates = snapped(point, last), last, history.mean, last + steps * history.change
         return Origin(age, history.size, error, steps, centre, *candidates)
+
+    def origin_between(self, low: float, high: float) -> Origin:
+        """Return the origin for two quantiles. Their distance is as sure a scale as any."""
+        middle = (low + high) / 2
+        return Origin(AGES[-1], abs(middle), (high - low) / 2, 1.0, *[middle] * 5)
 
     def may_leave(self, history: History) -> bool:
         """Say whether a key has enough labels for `must_leave` to be asked."""

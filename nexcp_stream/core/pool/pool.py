@@ -1,5 +1,6 @@
 """A pool as it is stored: what it was made for, and its `Panel`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,9 +32,21 @@ class Pool(Stored):
         self.given = checks.flag("given", given)
         self.horizon = None if horizon is None else checks.count("horizon", horizon)
         self.panel = Panel(self.confidence_level, self.tails, self.given, self.horizon or 0)
+        # For forecasts with cutoffs: the time of the latest target, and a pool for each step ahead.
+        self.learned = -math.inf
+        self._steps: dict[int, Pool] = {}
+
+    def of_step(self, step: int, *, keep: bool = True) -> "Pool":
+        """Return the pool of a step ahead. Without `keep`, a new one is no part of this pool."""
+        pool = self._steps.get(step) or Pool(**self._built_with())
+        return self._steps.setdefault(step, pool) if keep else pool
 
     def _state(self) -> dict[str, Any]:
-        return self.panel.state()
+        steps = {step: pool._state() for step, pool in self._steps.items()}
+        return self.panel.state() | ({"steps": steps, "learned": self.learned} if steps else {})
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self.panel.restore(state)
+        self.learned = float(state.get("learned", -math.inf))
+        for step, saved in state.get("steps", {}).items():
+            self.of_step(checks.count("step", step))._restore(saved)

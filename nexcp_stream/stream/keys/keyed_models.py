@@ -112,10 +112,10 @@ def clone_for(model: Any, key: Hashable, seeded: Mapping[str, Any] | None = None
 
     Pass `seeded`, the result of `seeds_of`, to spare the search through all its parameters.
     """
-    spelling = _spelling(key)
+    text = spelling(key)
 
     def derived(seed: int | None) -> int:
-        digest = hashlib.sha256(f"{seed}/{spelling}".encode(errors="backslashreplace")).digest()
+        digest = hashlib.sha256(f"{seed}/{text}".encode(errors="backslashreplace")).digest()
         return int.from_bytes(digest[:4])  # NumPy's older generator takes no more.
 
     return model.clone(_seeds(model._get_params() if seeded is None else seeded, derived))
@@ -143,7 +143,7 @@ def _seeds(params: Mapping[str, Any], derived: Callable[[Any], Any]) -> dict[str
     return changed
 
 
-def _spelling(key: Any) -> str:
+def spelling(key: Any) -> str:
     """Return text that is the same in every process, and the same for 7, 7.0, "7" and b"7"."""
     match key:
         case str():
@@ -155,9 +155,9 @@ def _spelling(key: Any) -> str:
         case numbers.Real():
             return str(int(float(key)) if float(key).is_integer() else float(key))
         case tuple():
-            return repr([_spelling(part) for part in key])
+            return repr([spelling(part) for part in key])
         case frozenset():
-            return repr(sorted(map(_spelling, key)))
+            return repr(sorted(map(spelling, key)))
     if " at 0x" in str(key):
         raise TypeError(
             f"the key {key!r} prints as its address, which gives no stable seed; "

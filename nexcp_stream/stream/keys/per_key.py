@@ -48,7 +48,8 @@ class PerKey(Stored, base.Wrapper[Any], base.Estimator):
         Let a key with few labels borrow the other keys' scores, each in its own key's scale. Its
         intervals are then bounded from its second value, and depend on the other keys. They hold
         the level on average over such keys, if those resemble the pool, and promise nothing for one
-        key. It serves `ConformalRegressor` and the adaptive regressor and forecaster.
+        key. It serves `ConformalRegressor`, the adaptive regressor and forecaster, and given or
+        frozen quantiles.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ...conformal.distribution import Distribution, clipped, from_law
 from ...conformal.interval import Basis, Interval, basis_of
+from ...conformal.quantile import ConformalQuantileRegressor
 from ...conformal.shared import wrapped
 from ...conformal.shared.base import Features
 from ...conformal.shared.sides import confined, each_end
@@ -41,6 +42,10 @@ class Pooled(Stored):
         """Borrow from this pool, and add to it if the key `teaches`. Return self."""
         self._pool, self._teaches = pool, teaches
         return self
+
+    def membership(self) -> tuple[Pool | None, bool]:
+        """Return what `join` was given."""
+        return self._pool, self._teaches
 
     def clone(self, new_params: dict[str, Any] | None = None) -> Self:
         """Return a key in the same pool that has learned nothing."""
@@ -97,6 +102,7 @@ class PooledRegressor(Pooled):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self._issue = predictor.issuer(model, "intervals")
+        self._has_quantiles = isinstance(self._inner, ConformalQuantileRegressor)
         self._own_fit = predictor.allows_for_unknown(model)
 
     def predict_interval(
@@ -115,7 +121,8 @@ class PooledRegressor(Pooled):
         return Interval(own.lower, own.upper, own.point, _extended(own, self._origin(own, kwargs)))
 
     def predict_distribution(self, x: Features, **kwargs: Any) -> Distribution:
-        if self._history is not None and (pool := self._lender()) and not self._lacks(x):
+        pool = None if self._history is None or self._has_quantiles else self._lender()
+        if pool is not None and not self._lacks(x):
             own = self._issue(x, **kwargs)
             if (origin := self._origin(own, kwargs)) is not None:
                 law, point = pool.sample(origin), self._point(own, origin, pool)
@@ -199,8 +206,10 @@ class PooledRegressor(Pooled):
         pool, history = self._panel, self._history
         if pool is None or history is None:
             return None
-        point = own.point
-        if basis_of(own) is None:  # The model could not predict.
+        point, basis = own.point, basis_of(own)
+        if basis and self._has_quantiles:
+            return pool.origin_between(*basis[:2])
+        if basis is None:  # The model could not predict.
             if pool.given:
                 return None
             point = history.last
@@ -208,7 +217,8 @@ class PooledRegressor(Pooled):
 
     def _point(self, own: Interval, origin: Origin, pool: Panel) -> float:
         """Return the prediction of the user's model, or the pool's where the user brought none."""
-        if self._inner.regressor is not None and basis_of(own) is not None:
+        is_users = self._has_quantiles or self._inner.regressor is not None
+        if is_users and basis_of(own) is not None:
             return own.point
         return self._within(pool.point(origin))
 

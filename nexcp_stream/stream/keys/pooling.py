@@ -3,6 +3,7 @@
 from typing import Any
 
 from ... import methods
+from ...conformal.quantile import ConformalQuantileRegressor
 from ...conformal.shared import wrapped, wrapping
 from ...conformal.shared.sides import tails
 from ...core.pool import Pool
@@ -26,8 +27,13 @@ def new_pool(template: Any) -> Pool:
             "pool cannot put a score of your own into each key's scale; "
             "use score='absolute' or 'signed', or leave pool out"
         )
-    given = bool(wrapping.fixed_parts(inner))
-    return Pool(inner.confidence_level, tails(inner.side), given, None)
+    fixed = set(wrapping.fixed_parts(inner))
+    if isinstance(inner, ConformalQuantileRegressor) and not fixed >= {"lower", "upper"}:
+        raise ValueError(
+            "pool needs quantiles that are good from a key's first row; give them with nx.Given, "
+            "pass frozen=True, or leave pool out"
+        )
+    return Pool(inner.confidence_level, tails(inner.side), bool(fixed), None)
 
 
 def checked(pool: Any, template: Any) -> Pool:

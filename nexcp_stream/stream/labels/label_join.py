@@ -76,7 +76,7 @@ class LabelJoin:
         if self._owner is not None:
             self._newest[self._owner(entry)] = id
         # The caller also holds what was issued, and may change it.
-        kept = Entry(entry.x, _copied(entry.issued), *entry[2:])
+        kept = Entry(entry.x, copied(entry.issued), *entry[2:])
         self._expire(self._pending.put(id, kept, entry.t))
 
     def settle(self, id: Hashable) -> None:
@@ -213,7 +213,8 @@ class EarlyLabels:
         self.dropped = checks.count("early_dropped", state["early_dropped"], 0)
 
 
-def _copied(issued: Any) -> Any:
+def copied(issued: Any) -> Any:
+    """Return a copy of an interval or a set, for whoever keeps one that a caller also holds."""
     if type(issued) is Interval:  # This is several times as fast as `copy`.
         return Interval(issued.lower, issued.upper, issued.point, basis_of(issued))
     return copy.copy(issued)
