@@ -4,17 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import filterfalse, islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...stream.advice.spellings import Spellings
 from ...times.instants import TimeStyle
 from ...times.reader import ISO_DATE, Ambiguous, TimeReader
 from . import cells
+from .context import Context
 from .errors import AnnotatedRow, BadRow, Unreadable, quote
 from .lookahead import Columns
-
-if TYPE_CHECKING:
-    from .context import Context
 
 # Cells that decide whether a column holds numbers.
 SAMPLE = 1000
@@ -27,7 +25,7 @@ class Column:
     # Whether `read` would give back any finite float, and learn nothing from it.
     takes_as_is = False
 
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         self.name = name
         self._context = context
         self._missing = {cells.tidy(word).lower() for word in context.options.missing}
@@ -66,7 +64,7 @@ class Column:
 class NameColumn(Column):
     """An id or a key: text, even where it looks like a number or like "NA"."""
 
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         named = context.settings.key, *(context.settings.features or ())
         self._spellings = Spellings(watching=name in named)
@@ -101,7 +99,7 @@ class TextColumn(NameColumn):
 
 
 class NumberColumn(Column):
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._mark = context.options.decimal
         if self._mark is not None:
@@ -221,7 +219,7 @@ class NumberColumn(Column):
 class OpenColumn(NumberColumn):
     """A column that may hold numbers or text. It is decided where its first value appears."""
 
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._text: TextColumn | None = None
 
@@ -268,7 +266,7 @@ class OpenColumn(NumberColumn):
 
 
 class TimeColumn(NumberColumn):
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         options = context.options
         self._times = TimeReader(

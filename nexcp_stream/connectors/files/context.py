@@ -1,17 +1,15 @@
-"""What the columns of one file share, and the choice of a kind for each."""
+"""What the columns of one file share."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from typing import Any
 
-from ...stream.settings import KEPT, Settings
+from ...stream.settings import Settings
 from ...times.reader import LIKE_A_DATE, runs_backwards
 from . import cells
-from .columns import CategoryColumn, Column, NameColumn, NumberColumn, OpenColumn, TimeColumn
 from .decimal_marks import DecimalMarks
 from .errors import BadRow, Unreadable, quote
-from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
 from .lookahead import Columns, Lookahead, Peekable
 from .names import Selection, fold
 from .options import Notice, ReadOptions, Record
@@ -21,7 +19,6 @@ Results = Iterator[tuple[int, Record | BadRow | Unreadable]]
 
 # So many columns, and so many dates in each, are tried for dates that run backwards.
 _DATE_COLUMNS, _DATES = 5, 100
-_HOLDING = {"numbers": NumberColumn, "names": NameColumn, "times": TimeColumn}
 
 
 class Context:
@@ -29,8 +26,6 @@ class Context:
 
     def __init__(self, settings: Settings, options: ReadOptions, notice: Notice) -> None:
         self.settings, self.options, self.notice = settings, options, notice
-        self.open_columns: list[OpenColumn] = []
-        self.time_column: TimeColumn | None = None
         self.titles: dict[str, str] = {}  # For the columns of a table that go by number.
         self.select(())
 
@@ -47,25 +42,6 @@ class Context:
         ignored = self.settings.id, self.settings.key, self.settings.time
         earlier = self.options.habits.decimal
         self.decimal_marks = DecimalMarks(self.view, ignored, earlier, expects_points)
-
-    def column(self, name: str, is_text: bool) -> Column:
-        """Build the column that `name` is in a record."""
-        settings, is_group = self.settings, name in self.selection.groups
-        if name == settings.time:
-            self.time_column = (JoinedTimeColumn if is_group else TimeColumn)(name, self)
-            return self.time_column
-        if is_group:
-            return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, self)
-        if name in self.selection.targets:
-            return NumberColumn(name, self)
-        if name in settings.carried:
-            return _HOLDING[settings.carried[name][1]](name, self)
-        if name == settings.key:
-            return NameColumn(name, self)
-        if is_text:
-            return CategoryColumn(name, self)
-        self.open_columns.append(OpenColumn(name, self))
-        return self.open_columns[-1]
 
     def check_order(self, titles: Mapping[str, str]) -> None:
         """Tell of dates that run backwards. `titles` renames the columns of the view."""

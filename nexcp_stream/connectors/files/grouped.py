@@ -1,14 +1,12 @@
 """Fields made of several cells: a joined key or time, and the cells that are kept."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...stream.fields import joined_key
 from . import cells
 from .columns import Column, NameColumn, TimeColumn
-
-if TYPE_CHECKING:
-    from .context import Context
+from .context import Context
 
 
 class KeptColumn(Column):
@@ -31,7 +29,7 @@ def _writable(value: Any) -> Any:
 class JoinedKeyColumn(NameColumn):
     """A key made of several cells."""
 
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._parts = [NameColumn(name, context) for _ in context.selection.groups[name][1]]
 
@@ -42,7 +40,7 @@ class JoinedKeyColumn(NameColumn):
 class JoinedTimeColumn(TimeColumn):
     """A time made of several cells. The first may be a date, in any spelling that one cell may."""
 
-    def __init__(self, name: str, context: "Context") -> None:
+    def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._names = [context.titles.get(each, each) for each in context.selection.groups[name][1]]
 

@@ -6,8 +6,9 @@ from functools import lru_cache
 from itertools import accumulate, product
 from typing import Any
 
+from .column_kinds import ColumnKinds
 from .columns import Column
-from .context import Context, Results
+from .context import Results
 from .errors import (
     MAX_COLUMNS,
     MAX_NESTING,
@@ -31,8 +32,9 @@ _MAX_SHAPES = 256
 class Objects:
     """Iterates over batches of results."""
 
-    def __init__(self, values: Peekable[Values], context: Context) -> None:
-        self._rows, self._context = values.then(_flat), context
+    def __init__(self, values: Peekable[Values], kinds: ColumnKinds) -> None:
+        self._rows, self._kinds = values.then(_flat), kinds
+        self._context = context = kinds.context
         first = (row for _, row in self._rows.first() or () if type(row) is dict)
         self._selection = selection = context.select(list(set().union(*first)))
         context.watch(self._rows, self._by_column, expects_points=True)
@@ -41,7 +43,7 @@ class Objects:
         asked = [*selection.named, *selection.grouped, *product(["--text"], context.options.text)]
         self._unseen = {name: option for option, name in reversed(asked)}
         groups = selection.groups.items()
-        self._groups = [(context.column(field, False), names) for field, (_, names) in groups]
+        self._groups = [(kinds.column(field, False), names) for field, (_, names) in groups]
         self._parts = {fold(name) for option, name in selection.grouped if option != "--keep"}
         self._texts = set(map(fold, context.options.text))
         self._names: dict[str, str] = {}
@@ -143,7 +145,7 @@ class Objects:
         if name not in self._exact and not is_default:
             return None
         if name not in self._columns:
-            self._columns[name] = self._context.column(name, fold(name) in self._texts)
+            self._columns[name] = self._kinds.column(name, fold(name) in self._texts)
         return self._columns[name]
 
 

@@ -10,6 +10,7 @@ from typing import IO, Self
 from ...stream.settings import Settings
 from ...times.instants import TimeStyle
 from . import excel, formats, json_text, parquet
+from .column_kinds import ColumnKinds
 from .context import Context, Results
 from .errors import AnnotatedRow, BadData, BadRow, Unreadable
 from .lookahead import Peekable
@@ -69,6 +70,7 @@ class Reader:
         self.is_table = False
         self.types: dict[str, type] = {}
         self._context = Context(settings, options or ReadOptions(), notice)
+        self._kinds = ColumnKinds(self._context)
         self._notice = notice
         self._counts = "line"
         self._source: Source | parquet.Folder = (
@@ -91,7 +93,7 @@ class Reader:
     @property
     def time_style(self) -> TimeStyle:
         """Whether the times so far were dates or bare numbers, and in which zone."""
-        column = self._context.time_column
+        column = self._kinds.time_column
         return column.style if column else TimeStyle()
 
     @property
@@ -101,7 +103,7 @@ class Reader:
 
     def lacks_features(self) -> bool:
         """Say whether this is a table with no numbers but in the columns that have a role."""
-        columns = self._context.open_columns
+        columns = self._kinds.open_columns
         return self.is_table and not any(column.may_hold_numbers() for column in columns)
 
     def __iter__(self) -> Iterator[Record]:
@@ -163,17 +165,17 @@ class Reader:
         kind = formats.text_format(text)
         self.is_table = kind == "table"
         if self.is_table:
-            yield from read_table(text.then(split_lines), context)
+            yield from read_table(text.then(split_lines), self._kinds)
         else:
             parse = json_text.from_lines if kind == "json lines" else json_text.from_document
-            yield from Objects(text.then(parse), context)
+            yield from Objects(text.then(parse), self._kinds)
 
     def _from_parquet(self, parts: Sequence[parquet.Part]) -> Objects:
         self._counts, self.is_table = "row", True
         table = parquet.Table(parts, self._context)
         self.types = table.types
         rows = Peekable(table.rows(self._advance), again=lambda: Peekable(table.rows(ignore)))
-        return Objects(rows, self._context)
+        return Objects(rows, self._kinds)
 
     def _from_book(self, file: IO[bytes]) -> Iterator[Results]:
         self._counts, self.is_table, context = "row", True, self._context
@@ -184,7 +186,7 @@ class Reader:
         text = Peekable(
             sheet.text(self._advance), self._notice, lambda: Peekable(sheet.text(ignore))
         )
-        return read_table(text.then(split_lines), context)
+        return read_table(text.then(split_lines), self._kinds)
 
     def _advance(self, share: float) -> None:
         if self.size:

@@ -8,8 +8,9 @@ from operator import setitem
 from typing import Any
 
 from ...stream.settings import KEPT
+from .column_kinds import ColumnKinds
 from .columns import Column
-from .context import Context, Results
+from .context import Results
 from .errors import BadRow, Unreadable, WrongCall, quote
 from .fields import Rows
 from .layout import Layout, check_shape, find_layout
@@ -22,8 +23,9 @@ from .text import Lines
 _RUN = 32
 
 
-def read_table(lines: Peekable[Lines], context: Context) -> Iterator[Results]:
+def read_table(lines: Peekable[Lines], kinds: ColumnKinds) -> Iterator[Results]:
     """Yield the batches of results."""
+    context = kinds.context
     layout = find_layout(lines, context.selection, context.options)
     selection = context.select(layout.names)
     check_shape(layout, selection, context.notice)
@@ -57,7 +59,7 @@ def read_table(lines: Peekable[Lines], context: Context) -> Iterator[Results]:
     # A title such as "Week" says which part of a time a column holds, which its number does not.
     context.titles = {str(i + 1): layout.names[i] for i in parts if layout.names[i].isalpha()}
     context.watch(rows, by_column, expects_points=layout.delimiter == ",")
-    columns = [context.column(name, places.get(name) in texts) for name in (*places, *groups)]
+    columns = [kinds.column(name, places.get(name) in texts) for name in (*places, *groups)]
     for count, batch in enumerate(context.view):
         if count == 0:
             context.check_order({n: layout.names[i] or str(i + 1) for n, i in unread.items()})
