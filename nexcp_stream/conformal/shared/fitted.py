@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from river import base
 
-from ...core.linear.features import is_unknown
 from ...regressors.cloning import is_fitted_kind as is_fitted_kind
 from ...regressors.mini_batch import checked_frame
-from .tables import Table, table_for
+from .tables import Table
 
 
 class Answers:
@@ -34,6 +33,8 @@ class Adapter(base.Estimator):
     """
 
     _method = "predict"
+    # The fields that other parts of the conformal model read by name.
+    others: tuple[Any, ...] = ()
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = _checked(estimator)
@@ -47,24 +48,18 @@ class Adapter(base.Estimator):
 
     def answer_all(self, frame: Any) -> Sequence[Any]:
         """Return the answer for each row of a frame, from one call."""
-        table = self._layout()
-        columns = [_values(frame.get_column(name)) for name in table.find(frame.columns)]
-        return self._rows(table.call(self._method, columns), len(frame)) if len(frame) else []
+        result = self._layout().on_frame(self._method, frame)
+        return self._rows(result, len(frame)) if len(frame) else []
 
     def _answer(self, x: Mapping[Any, Any]) -> Any:
         answers = _ANSWERS.get()
         if answers is not None and (rows := answers.of.get(id(self.estimator))) is not None:
             return rows[answers.row]
-        return self._rows(self._call(self._method, x), 1)[0]
-
-    def _call(self, method: str, x: Mapping[Any, Any]) -> Any:
-        table = self._layout()
-        columns = [[np.nan if is_unknown(x[name]) else x[name]] for name in table.find(list(x))]
-        return table.call(method, columns)
+        return self._rows(self._layout().on_row(self._method, x), 1)[0]
 
     def _layout(self) -> Table:
         if self._table is None:  # Only now, since a model for a new key should cost little.
-            self._table = table_for(self.estimator)
+            self._table = Table(self.estimator, self.others)
         return self._table
 
     def _rows(self, result: Any, size: int) -> Sequence[Any]:
@@ -112,7 +107,7 @@ class FittedClassifier(Adapter, base.Classifier):
             self._method = "predict_proba"
 
     def predict_one(self, x: Mapping[Any, Any], **kwargs: Any) -> Any:
-        return _plain(np.ravel(self._call("predict", x))[0])
+        return _plain(np.ravel(self._layout().on_row("predict", x))[0])
 
     def predict_proba_one(self, x: Mapping[Any, Any], **kwargs: Any) -> dict[Any, float]:
         return dict(zip(self.classes, self._answer(x).tolist(), strict=True))
@@ -155,17 +150,6 @@ class FittedParts(list[Adapter]):
 
 def _plain(label: Any) -> Any:
     return label.item() if isinstance(label, np.generic) else label
-
-
-def _values(column: Any) -> Sequence[Any]:
-    """Return a column as `predict_one` would get its values, with NaN for a missing one."""
-    complete = not column.null_count()
-    if column.dtype.is_numeric() and not column.dtype.is_decimal():
-        values: Sequence[Any] = column.to_numpy()
-        if np.asarray(values).dtype != object:
-            return values
-    values = column.to_list()
-    return values if complete else [np.nan if is_unknown(value) else value for value in values]
 
 
 def _checked(estimator: Any) -> Any:

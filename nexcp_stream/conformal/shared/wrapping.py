@@ -37,6 +37,7 @@ class Part:
         except BaseException:
             attributes[self._name] = old
             raise
+        wrapper._tell_adapters()
         for follower in list(_FOLLOWERS.get(wrapper, ()) if isinstance(wrapper, Hashable) else ()):
             for clone in follower.clones():
                 take_over(clone, wrapper, [self._name])
@@ -67,6 +68,11 @@ class Wrapping(Naming, base.Wrapper[Any]):
         for name in self._roles:
             self._serve(name)
         self._built = True
+        self._tell_adapters()
+
+    def _tell_adapters(self) -> None:
+        for adapter in wrapped.fitted_in(self) or ():
+            adapter.others = self._named().names
 
     @property
     def _mutable_attributes(self) -> set[str]:
