@@ -1,4 +1,7 @@
-"""The narrowest intervals: around any River regressor, with nothing to tune."""
+"""Intervals that adapt to a series, around any River regressor.
+
+`core.adaptive.method` states the model.
+"""
 
 import math
 from array import array
@@ -52,6 +55,13 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
     y_range
         The lowest and highest value that the target can take. Intervals are clipped to them.
 
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    https://doi.org/10.1214/23-AOS2276
+
+    Gibbs and Candès (2021). Adaptive conformal inference under distribution shift.
+
     Examples
     --------
     >>> from river import datasets
@@ -62,7 +72,7 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    912 of 1001; the last from 41.3 to 42.2
+    919 of 1001; the last from 41.4 to 42.1
     """
 
     regressor: Any = Part()

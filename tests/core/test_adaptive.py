@@ -4,16 +4,17 @@ Compiled, the parts cannot be called from Python. So their sources are run as th
 first test shows that the compiled kernel gives the same results.
 """
 
+import ast
 import importlib
+import re
 import shutil
 import sys
 from array import array
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from nexcp_stream import core
+from benchmarks import ablation
 from nexcp_stream.core.adaptive.method import Adaptive
 
 
@@ -21,17 +22,16 @@ from nexcp_stream.core.adaptive.method import Adaptive
 def source(tmp_path_factory):
     """Import a module of the core from its source."""
     folder = tmp_path_factory.mktemp("sources")
-    shutil.copytree(
-        Path(core.__file__).parent,
-        folder / "core_sources",
-        ignore=shutil.ignore_patterns("*.so", "*.pyd", "__pycache__"),
-    )
+    ignored = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
+    shutil.copytree(ablation.PACKAGE, folder / "sources", ignore=ignored)
+    for package in "sources", "sources/checkpoint":
+        (folder / package / "__init__.py").write_text("")
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
         with pytest.warns(RuntimeWarning, match="not compiled"):
-            importlib.import_module("core_sources.adaptive.method")
-    yield lambda name: sys.modules[f"core_sources.{name}"]
-    for name in [name for name in sys.modules if name.startswith("core_sources")]:
+            importlib.import_module("sources.core.adaptive.method")
+    yield lambda name: importlib.import_module(f"sources.core.{name}")
+    for name in [name for name in sys.modules if name.partition(".")[0] == "sources"]:
         del sys.modules[name]
 
 
@@ -149,3 +149,12 @@ def test_an_experts_end_is_its_weighted_quantile(source, share):
         order = np.argsort(sign * scores)
         reached = np.cumsum(weights[order]) >= share * (weights.sum() + weights.mean())
         assert module._quantile(store, side, share) == scores[order][reached][0]
+
+
+@pytest.mark.parametrize("part", ablation.PARTS)
+def test_the_ablation_finds_each_part_in_the_source(part):
+    path, edited = ablation.edited(part)
+    source = (ablation.PACKAGE.parent / path).read_text(encoding="utf-8")
+    # An edit that names something new, such as a constant that is gone, would switch off nothing.
+    assert set(re.findall(r"[A-Z_]{3,}", edited)) <= set(re.findall(r"[A-Z_]{3,}", source))
+    assert ast.dump(ast.parse(edited)) != ast.dump(ast.parse(source))

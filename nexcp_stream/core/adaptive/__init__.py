@@ -1,3 +1,3 @@
-"""The adaptive method, and the parts that it is made of."""
+"""The adaptive method. `method` states its model, and each other module holds one part of it."""
 
 __all__: list[str] = []

@@ -10,7 +10,7 @@ from . import blend, centre, scale, shape
 
 # The first number is -1 less the number of covariates. Then come the number of labels so far;
 # whether the interval was bounded; and its ends at the model's level, as trimmed and as given out.
-SEATS, ISSUED, BOUNDED, TRIMMED, GIVEN = 0, 1, 2, 3, 5
+SLOTS, ISSUED, BOUNDED, TRIMMED, GIVEN = 0, 1, 2, 3, 5
 # Then the forecast, and how it was made. For a fallback: the row's weight against an ordinary one,
 # and at each end the standard deviation that it added and how far it moved the end.
 MIDDLE, KIND, TRUST, ADDED, SHIFTS = 7, 8, 9, 10, 12
@@ -19,13 +19,13 @@ ORDINARY, AHEAD, INCOMPLETE = range(3)
 CENTRE = BLEND + blend.NOTE_SIZE
 
 
-def scale_at(seats: int) -> int:
-    return CENTRE + centre.note_size(seats)
+def scale_at(slots: int) -> int:
+    return CENTRE + centre.note_size(slots)
 
 
-def shape_at(seats: int) -> int:
-    return scale_at(seats) + scale.note_size(seats)
+def shape_at(slots: int) -> int:
+    return scale_at(slots) + scale.note_size(slots)
 
 
-def size(seats: int) -> int:
-    return shape_at(seats) + shape.note_size(seats)
+def size(slots: int) -> int:
+    return shape_at(slots) + shape.note_size(slots)

@@ -8,12 +8,13 @@ from ..store.scores cimport Scores
 
 cdef Py_ssize_t LEARNED, PLAIN, LABELS, LATEST, EXPERTS, ORIGINS, SCALES, ENDS, NOTE_SIZE, LOWER, UPPER
 cdef double SHARPNESS, CUTOFF, FARTHEST_SCORE
+cdef double LOSS_MEMORY, SCORE_MEMORY, HIGHEST_RATE
 
 cpdef window_for(double level, Py_ssize_t expert)
 
 @cython.final
 cdef class Blend:
-    cdef double level, share, forgetting
+    cdef double level, share, rate
     cdef list stores
     cdef double* losses
     cdef double* weights

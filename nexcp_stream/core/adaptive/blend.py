@@ -1,6 +1,9 @@
-"""Four conformal experts, whose ends are averaged with weights on their recent interval score.
+"""Step 4, calibration: four conformal experts, and the exponentially weighted mean of their ends.
 
-Each expert has an origin and a scale, and a store of the scores (y - origin) / scale:
+    end = Σ wₖ · (originₖ + scaleₖ · Qₖ)        wₖ ∝ exp(-SHARPNESS · lossₖ / least loss)
+
+Qₖ is the weighted conformal quantile of the expert's past scores, (y - origin) / scale, and lossₖ
+is the decayed pinball loss of its end. The origins are:
 
 0. the learned middle, with a learned scale on each side of it, which is nearly always the best;
 1. the model's own prediction, for errors that are plain noise;
@@ -29,13 +32,15 @@ LOWER, UPPER = range(2)
 MISSES = (200, 100, 40, 40)
 # An expert whose loss is 1 + r times the least has the weight exp(-SHARPNESS r), down to a cutoff.
 SHARPNESS, CUTOFF = 15.0, 20.0
-FARTHEST_SCORE = 1e3
+FARTHEST_SCORE = 1e3  # In scales, so that a scale near 0 cannot make the ends absurd.
+# The losses and the scores fade over so many misses. A level under 0.9 counts as 0.9 for all this.
+LOSS_MEMORY, SCORE_MEMORY, HIGHEST_RATE = 10.0, 50.0, 0.1
 
 
 def window_for(level: float, expert: int) -> int:
     """Return how many scores an expert keeps in a model of this level."""
     misses: int = MISSES[expert]
-    return round(misses / min(1.0 - level, 0.1))
+    return round(misses / min(1.0 - level, HIGHEST_RATE))
 
 
 class Blend:
@@ -43,7 +48,7 @@ class Blend:
 
     def __init__(self, level: float, share: float) -> None:
         self.level, self.share = level, share
-        self.forgetting = min(1.0 - level, 0.1) / 10.0  # Of the losses.
+        self.rate = min(1.0 - level, HIGHEST_RATE)
         # A young key has the plain expert's store alone, in all four places.
         self.stores = [self._new_store(PLAIN, 0)] * EXPERTS
         self.owner = c.zeros("d", 4 * EXPERTS)
@@ -52,7 +57,7 @@ class Blend:
         self._weigh()
 
     def _new_store(self, expert: int, least: int) -> Scores:
-        return Scores(1.0 - self.forgetting / 5.0, max(window_for(self.level, expert), least))
+        return Scores(1.0 - self.rate / SCORE_MEMORY, max(window_for(self.level, expert), least))
 
     def size(self) -> int:
         """Return the number of scores in the fullest store."""
@@ -103,7 +108,7 @@ class Blend:
 
     def learn(self, note: c.Doubles, y: float, w: float, stride: float) -> None:
         """Score a label, which was picked to stand for `stride` of them."""
-        self._charge(c.at(note, ENDS), y, w, 1.0 - self.forgetting / stride)
+        self._charge(c.at(note, ENDS), y, w, 1.0 - self.rate / LOSS_MEMORY / stride)
         self._weigh()
         for expert in range(EXPERTS):
             score = y - note[ORIGINS + expert]
@@ -162,7 +167,7 @@ class Blend:
         for expert, scores in zip(
             [PLAIN] if young else range(EXPERTS), state["scores"], strict=True
         ):
-            # Version 0.1 kept more scores for the last three experts, and loses none of them.
+            # A store that was saved with a longer window loses none of its scores.
             stores.append(self._new_store(expert, len(scores["masses"])))
             stores[-1]._restore(scores)
         self.stores = stores * EXPERTS if young else stores

@@ -8,24 +8,25 @@ from .covariates cimport Covariates
 from .tracking_fit cimport TrackingFit
 from .history cimport History
 
-cdef Py_ssize_t POINT, LATEST, QUICK, STEADY, CENTRE, ROW, QUICK_INPUTS, STEADY_INPUTS
+cdef Py_ssize_t POINT, LATEST, CORRECTION, CENTRE, ROW, INPUTS
 cdef double OUTLYING, LEVERAGED, SHARPNESS, WORST
+cdef double DECAY, RIDGE, BIAS_DECAY, GATE_DECAY, FARTHEST
 
-cpdef Py_ssize_t note_size(Py_ssize_t seats) noexcept
+cpdef Py_ssize_t note_size(Py_ssize_t slots) noexcept
 cdef double surprise(double* note, double residual) noexcept
 
 @cython.final
 cdef class Centre:
     cdef History past
     cdef Covariates features
-    cdef TrackingFit quick, steady
-    cdef Average plain_error, quick_error, steady_error, bias
+    cdef TrackingFit fit
+    cdef Average plain_error, corrected_error, bias
     cdef double latest, residual, residual_before
 
     cdef void write(self, double* note, double point, double unit) noexcept
     cdef void _write_inputs(self, double* row, double point, double unit) noexcept
-    cdef void learn(self, double* note, Py_ssize_t seats, double y, double scale, double w)
+    cdef void learn(self, double* note, Py_ssize_t slots, double y, double scale, double w)
     cdef void follow(self, double y, double residual, double w) noexcept
-    cdef void vacate(self, Py_ssize_t seat) noexcept
+    cdef void forget(self, Py_ssize_t slot) noexcept
     cdef dict state(self)
     cdef void restore(self, state)

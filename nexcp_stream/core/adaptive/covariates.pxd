@@ -5,13 +5,14 @@ from . cimport average
 from .. cimport c
 from ..linear.features cimport Row
 
-cdef Py_ssize_t SEATS, WATCHED, WEIGHT, MEAN, VARIANCE, LATEST, MERITS, ENTRY
+cdef Py_ssize_t SLOTS, WATCHED, WEIGHT, MEAN, VARIANCE, LATEST, MERITS, ENTRY
 cdef Py_ssize_t VALUE, LEVEL, STANDARD, CHANGE, MISSING, READING
 cdef double DECAY, FARTHEST, BETTER, CHANCE, LARGEST, UNKNOWN
+cdef double NORMAL_SIZE, NORMAL_SIZE_SPREAD
 
 @cython.final
 cdef class Covariates:
-    cdef list names, seats
+    cdef list names, slots
     cdef Py_ssize_t size, missing
     cdef double* entries
     cdef double* readings
@@ -21,11 +22,11 @@ cdef class Covariates:
     cdef double target_mean(self) noexcept
     cdef double target_deviation(self) noexcept
     @cython.locals(index=Py_ssize_t)
-    cdef double* entry(self, Py_ssize_t seat) noexcept
-    cdef double* reading(self, Py_ssize_t seat) noexcept
+    cdef double* entry(self, Py_ssize_t slot) noexcept
+    cdef double* reading(self, Py_ssize_t slot) noexcept
     @cython.locals(same=bint, missing=bint)
     cdef bint read(self, x) except -1
-    cdef void suppose(self, Py_ssize_t seat, double value) noexcept
+    cdef void suppose(self, Py_ssize_t slot, double value) noexcept
     @cython.locals(crowded=bint)
     cdef void learn(self, x, double y, double residual, double size, double w)
     @cython.locals(far=bint)

@@ -1,5 +1,7 @@
 """The few numeric features that the adaptive method reads for itself, and how they are chosen.
 
+They are chosen by marginal screening: a feature's *merit* is the sum of its squared correlations
+with the residual and with the error's size, and the best ones each get a *slot* in the regressions.
 What `x` may hold is for the wrapped model to say, so nothing is refused here.
 """
 
@@ -13,9 +15,9 @@ from .. import c, checks
 from ..linear.features import Row
 from . import average
 
-# Up to `WATCHED` features are followed. Up to `SEATS` of them are read, and called covariates.
-SEATS, WATCHED = 12, 512
-DECAY = 0.998
+# Up to `WATCHED` features are followed. Up to `SLOTS` of them are read, and called covariates.
+SLOTS, WATCHED = 12, 512
+DECAY = 0.998  # The forgetting factor of the means, the variances and the merits.
 # What is kept of the target, and of each watched feature. The four merits are mean products: of
 # the feature and of its distance from its mean, with the model's residual and the error's size.
 WEIGHT, MEAN, VARIANCE, LATEST, MERITS, ENTRY = 0, 1, 2, 3, 4, 8
@@ -24,25 +26,27 @@ WEIGHT, MEAN, VARIANCE, LATEST, MERITS, ENTRY = 0, 1, 2, 3, 4, 8
 VALUE, LEVEL, STANDARD, CHANGE, MISSING, READING = range(6)
 # A feature's level and its change count for at most this many standard deviations.
 FARTHEST = 4.0
-# To take a seat, a feature needs `BETTER` times the holder's merit, plus `CHANCE` over the labels
+# To take a slot, a feature needs `BETTER` times the holder's merit, plus `CHANCE` over the labels
 # behind it, which noise alone seldom reaches.
 BETTER, CHANCE = 1.5, 6.0
+# The mean and the standard deviation of the size of a standard normal value.
+NORMAL_SIZE, NORMAL_SIZE_SPREAD = 0.8, 0.6
 LARGEST = checks.LARGEST
 UNKNOWN = float("nan")
 
 
 class Covariates:
-    """Running statistics of the target and the numeric features, and which of those have a seat."""
+    """Running statistics of the target and the numeric features, and which of those have a slot."""
 
     def __init__(self) -> None:
         self.names: list[Any] = []
-        self.seats: list[int] = []  # Indexes into `names`.
+        self.slots: list[int] = []  # Indexes into `names`.
         self.size = self.missing = 0
         self.owner = c.zeros("d", ENTRY)
         self._lay_out()
 
     def _lay_out(self) -> None:
-        self.size = len(self.seats)
+        self.size = len(self.slots)
         self.owner = c.grown(self.owner, ENTRY * (len(self.names) + 1))
         self.entries = c.doubles(self.owner)  # The target's comes first.
         self.scratch = c.zeros("d", READING * self.size + 1)
@@ -54,32 +58,32 @@ class Covariates:
     def target_deviation(self) -> float:
         return math.sqrt(self.entries[VARIANCE])
 
-    def entry(self, seat: int) -> c.Doubles:
-        index: int = self.seats[seat]
+    def entry(self, slot: int) -> c.Doubles:
+        index: int = self.slots[slot]
         return c.at(self.entries, ENTRY * (index + 1))
 
-    def reading(self, seat: int) -> c.Doubles:
-        return c.at(self.readings, READING * seat)
+    def reading(self, slot: int) -> c.Doubles:
+        return c.at(self.readings, READING * slot)
 
     def read(self, x: Any) -> bool:
         """Fill in the readings, and say whether they are those that the previous call left."""
         features, same = _as_dict(x), True
         self.missing = 0
-        for seat in range(self.size):
-            entry, reading = self.entry(seat), self.reading(seat)
-            value = _number(features.get(self.names[self.seats[seat]], 0.0))
+        for slot in range(self.size):
+            entry, reading = self.entry(slot), self.reading(slot)
+            value = _number(features.get(self.names[self.slots[slot]], 0.0))
             missing = math.isnan(value)
             if missing:
                 value = entry[LATEST]
                 self.missing += 1
             same = same and value == reading[VALUE] and missing == reading[MISSING]
             reading[MISSING] = missing
-            self.suppose(seat, value)
+            self.suppose(slot, value)
         return same
 
-    def suppose(self, seat: int, value: float) -> None:
+    def suppose(self, slot: int, value: float) -> None:
         """Give a covariate's reading this value."""
-        entry, reading = self.entry(seat), self.reading(seat)
+        entry, reading = self.entry(slot), self.reading(slot)
         deviation = math.sqrt(entry[VARIANCE])
         reading[VALUE] = value
         reading[LEVEL] = average.clip(value - entry[MEAN], FARTHEST * deviation)
@@ -112,26 +116,26 @@ class Covariates:
         return x
 
     def review(self) -> int:
-        """Seat the best feature that has no seat, if it has earned one. Return the seat, or -1."""
+        """Give a slot to the best feature without one, if it has earned it. Return it, or -1."""
         if len(self.names) == self.size:
             return -1
         best, most = 0, -1.0
         for index in range(len(self.names)):
             merit = _merit(c.at(self.entries, ENTRY * (index + 1)))
-            if merit > most and index not in self.seats:
+            if merit > most and index not in self.slots:
                 best, most = index, merit
-        if self.size < SEATS:
-            self.seats.append(best)
+        if self.size < SLOTS:
+            self.slots.append(best)
             self._lay_out()
             return self.size - 1
         worst = 0
-        for seat in range(self.size):
-            if _merit(self.entry(seat)) < _merit(self.entry(worst)):
-                worst = seat
+        for slot in range(self.size):
+            if _merit(self.entry(slot)) < _merit(self.entry(worst)):
+                worst = slot
         labels = self.entries[ENTRY * (best + 1) + WEIGHT]
         if (most - BETTER * _merit(self.entry(worst))) * labels <= CHANCE:
             return -1
-        self.seats[worst] = best
+        self.slots[worst] = best
         return worst
 
     def _knows_all(self, features: dict[Any, Any]) -> bool:
@@ -141,7 +145,7 @@ class Covariates:
         return known == len(features)
 
     def _admit(self, features: dict[Any, Any]) -> None:
-        """Watch the new numeric features. They are seated at once if there is room for all."""
+        """Watch the new numeric features. They get slots at once if there is room for all."""
         watched = len(self.names)
         new = [
             name
@@ -151,22 +155,22 @@ class Covariates:
         if new:
             # Sorted, so that the order of a dict's keys changes nothing.
             self.names = (self.names + sorted(new, key=repr))[:WATCHED]
-            if len(self.names) <= SEATS:
-                self.seats = list(range(len(self.names)))
+            if len(self.names) <= SLOTS:
+                self.slots = list(range(len(self.names)))
             self._lay_out()
             for index in range(watched, len(self.names)):
                 # It was absent so far, which counts as 0.
                 self.entries[ENTRY * (index + 1) + WEIGHT] = self.entries[WEIGHT]
 
     def state(self) -> dict[str, Any]:
-        return {"names": list(self.names), "seats": list(self.seats), "entries": self.owner[:]}
+        return {"names": list(self.names), "slots": list(self.slots), "entries": self.owner[:]}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.names = list(dict.fromkeys(state["names"]))
         last = len(self.names) - 1
-        self.seats = [c.truncate(average.stored(index, 0.0, last)) for index in state["seats"]]
-        if len(self.seats) > SEATS:
-            raise ValueError(f"the stored model reads more than {SEATS} features")
+        self.slots = [c.truncate(average.stored(index, 0.0, last)) for index in state["slots"]]
+        if len(self.slots) > SLOTS:
+            raise ValueError(f"the stored model reads more than {SLOTS} features")
         self._lay_out()
         average.load(self.entries, state["entries"], len(self.owner))
         average.stored(min(self.owner[WEIGHT::ENTRY] + self.owner[VARIANCE::ENTRY]), 0.0, math.inf)
@@ -186,8 +190,7 @@ def _credit(entry: c.Doubles, residual: float, size: float, w: float) -> None:
     deviation, share = math.sqrt(entry[VARIANCE]), w / entry[WEIGHT]
     standard = (entry[LATEST] - entry[MEAN]) / deviation if deviation > 0.0 else 0.0
     standard = average.clip(standard, FARTHEST)
-    # Less its mean and over its deviation, were the feature Gaussian.
-    distance = (math.fabs(standard) - 0.8) / 0.6 if deviation > 0.0 else 0.0
+    distance = (math.fabs(standard) - NORMAL_SIZE) / NORMAL_SIZE_SPREAD if deviation > 0.0 else 0.0
     for index in range(4):
         product = (distance if index & 1 else standard) * (size if index & 2 else residual)
         merit = entry[MERITS + index]

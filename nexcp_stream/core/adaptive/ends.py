@@ -58,7 +58,7 @@ class Ends:
         for side in range(2):
             shifts[side] = notes[basis.MIDDLE]
             for fifth in range(5):
-                end = self.experts.end(c.at(notes, basis.BLEND), side, 0.1 + 0.2 * fifth)
+                end = self.experts.end(c.at(notes, basis.BLEND), side, (fifth + 0.5) / 5.0)
                 shifts[side] -= end / 5.0
         # Unknown features can set the experts far apart. Otherwise the width is to stay as it is.
         if notes[basis.KIND] == basis.AHEAD:

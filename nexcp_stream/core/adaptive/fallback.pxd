@@ -11,6 +11,8 @@ from .seasons cimport Seasons
 
 cdef Py_ssize_t WEIGHT, TARGET, ROW, INPUTS
 cdef double HORIZON, DECAY, UNLIKE, LEAST
+cdef double LEAST_SHARE, MOST_SHARE, WEIGHTY, CLEAR, OVERLAP, NORMAL_SPREAD, NORMAL_95, LARGEST_VARIANCE
+cdef Py_ssize_t MEMORY
 
 @cython.final
 cdef class Errors:
@@ -28,12 +30,13 @@ cdef class Fallback:
     cdef History past
     cdef Covariates features
     cdef double point, centre, excess
-    cdef Py_ssize_t width, second, forecast_steps
+    cdef Py_ssize_t width, first, second, forecast_steps
     cdef Errors usual, errors
     cdef double* table
     cdef object owner
 
     cdef tuple excesses(self, double share)
+    cdef Py_ssize_t _if_clear(self, Py_ssize_t period) noexcept
     @cython.locals(seasons=Seasons, lag=Py_ssize_t)
     cdef Py_ssize_t _find_period(self) except -1
     @cython.locals(furthest=Py_ssize_t, near=Py_ssize_t, lag=Py_ssize_t)

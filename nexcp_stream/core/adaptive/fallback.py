@@ -1,8 +1,9 @@
 """A forecast for a row of a kind that the method has not been learning from.
 
-That is a row some steps ahead, or one with unknown features. A regression on just what that row
-knows is run through the history, there and then. Each step is predicted before it is learned, so
-its errors show honestly how much is lost. It costs O(1) in the steps, and keeps nothing.
+That is a row some steps ahead, or one with unknown features. This is direct multi-step forecasting:
+a ridge regression on just what that row knows is run through the history, there and then. Each step
+is predicted before it is learned, so its errors show honestly how much is lost. The variance that
+they have beyond the usual errors is the *excess*. It costs O(1) in the steps, and keeps nothing.
 """
 
 from __future__ import annotations
@@ -30,6 +31,16 @@ DECAY = 0.99
 UNLIKE = 0.03
 # A tail is measured on few errors, so each end gets at least this share of the excess.
 LEAST = 0.3
+# The tails are measured between these levels, on the errors that weigh more than `WEIGHTY`.
+LEAST_SHARE, MOST_SHARE, WEIGHTY = 0.9, 0.97, 0.2
+# A period is used once its autocorrelation is this many standard errors above 0.
+CLEAR = 3.0
+# Errors over many steps overlap, so few of them are independent, and their mean is unsure. The
+# excess grows by `OVERLAP` times the share of the errors' memory that one forecast spans.
+OVERLAP, MEMORY = 1.5, 100
+# A normal error's standard deviation over its mean size, and its 95% quantile in deviations.
+NORMAL_SPREAD, NORMAL_95 = 1.25, 1.645
+LARGEST_VARIANCE = 1e230
 NORMAL = NormalDist()
 
 
@@ -44,7 +55,7 @@ class Errors:
         if weight > 0.0:
             self.sizes.add(math.fabs(error), weight)
             self.squares.add(error * error, weight)
-        if weight > 0.2:
+        if weight > WEIGHTY:
             self.weighty.append(error)
 
     def excess_over(self, other: Errors) -> float:
@@ -53,8 +64,8 @@ class Errors:
         A few wild errors in both can hide a loss on all the rest from the mean square. An unknown
         flag gives errors in two clumps, and only a quantile shows how far out the second lies.
         """
-        typical = 1.25**2 * (self.sizes.value**2 - other.sizes.value**2)
-        tail = (self.ninth_decile() ** 2 - other.ninth_decile() ** 2) / 1.645**2
+        typical = NORMAL_SPREAD**2 * (self.sizes.value**2 - other.sizes.value**2)
+        tail = (self.ninth_decile() ** 2 - other.ninth_decile() ** 2) / NORMAL_95**2
         return max(self.squares.value - other.squares.value, typical, tail, 0.0)
 
     def variance_over(self, other: Errors) -> float:
@@ -84,7 +95,10 @@ class Fallback:
         self.owner = c.zeros("d", self.width * (self.past.rows.size + 1))
         self.table = c.doubles(self.owner)
         self.usual = Errors()  # The method's own.
-        self.second = self._find_period() if self.features.missing else self.past.seasons.second
+        self.first = self._if_clear(self.past.seasons.first)
+        self.second = self._if_clear(self.past.seasons.second)
+        if self.features.missing:
+            self.second = self._find_period()
         self._forecast(steps)
 
     def excesses(self, share: float) -> tuple[float, float]:
@@ -92,12 +106,17 @@ class Fallback:
 
         What an unknown feature adds is often lopsided, or ends sooner than a normal error would.
         """
-        share = min(max(share, 0.9), 0.97)
+        share = min(max(share, LEAST_SHARE), MOST_SHARE)
         normal, found = NORMAL.inv_cdf(share), []
         for sign in -1.0, 1.0:
             tail = self.errors.reach(sign, share) ** 2 - self.usual.reach(sign, share) ** 2
             found.append(max(tail / normal**2, LEAST * self.excess))
         return found[0], found[1]
+
+    def _if_clear(self, period: int) -> int:
+        """Return a period, or 0 if chance could explain it: this short fit would learn noise."""
+        steps = min(self.past.count, 1.0 / (1.0 - history.DECAY))
+        return period if self.past.seasons.correlation(period) * math.sqrt(steps) > CLEAR else 0
 
     def _find_period(self) -> int:
         """Return a period of the labels. While a feature explains it, the errors do not show it."""
@@ -108,11 +127,11 @@ class Fallback:
             change = past.past(history.LABEL, lag) - past.past(history.LABEL, lag + 1)
             seasons.learn(average.clip((change - trend) / limit, 1.0))
         seasons.review(history.SHORTEST + past.lateness())
-        return seasons.second if seasons.first == past.seasons.first else seasons.first
+        return seasons.second if seasons.first == self.first else seasons.first
 
     def _forecast(self, steps: float) -> None:
         past = self.past
-        late, period, size = past.lateness(), past.seasons.first, past.rows.size
+        late, period, size = past.lateness(), self.first, past.rows.size
         for lag in range(size, 0, -1):
             miss, trust = past.past(history.MISS, lag), past.past(history.TRUST, lag)
             self.usual.add(miss, trust * self._maturity(lag))
@@ -127,13 +146,10 @@ class Fallback:
             if 0 < period <= near:  # The forecast is of the furthest step at the same season.
                 near -= c.truncate(math.fmod(period - math.fmod(steps - near, period), period))
         if near + late != self.forecast_steps:
-            own = self._run(near + late)
-            if own + usual > 1.5 * (excess + usual):  # This very step is a hard one.
-                excess = own
-        # Errors over many steps overlap, so few of them are independent, and their mean is unsure.
-        excess *= 1.0 + 1.5 * (min(steps, furthest) - 1.0) / min(size, 100)
+            self._run(near + late)
+        excess *= 1.0 + OVERLAP * (min(steps, furthest) - 1.0) / min(size, MEMORY)
         # The fit itself goes out of date, so each further step costs a little, even on noise.
-        self.excess = min(excess + (usual + excess) * (steps - 1.0) / size, 1e230)
+        self.excess = min(excess + (usual + excess) * (steps - 1.0) / size, LARGEST_VARIANCE)
 
     def _growth(self, steps: int, late: int) -> float:
         """Return the excess, which must never fall as the steps grow.
@@ -205,21 +221,21 @@ class Fallback:
         row[1] = features.target_mean() - latest
         row[2] = self._label(start + 1, latest) - latest
         row[3] = (self._label(start + 2, latest) + self._label(start + 3, latest)) / 2.0 - latest
-        self._write_season(c.at(row, 4), history.USUAL_LABEL, past.seasons.first, lag, start)
+        self._write_season(c.at(row, 4), history.USUAL_LABEL, self.first, lag, start)
         self._write_season(c.at(row, 6), history.LABEL, self.second, lag, start)
         row[8] = row[9] = row[10] = 0.0
         row[11] = start - lag
-        if past.seasons.first:
-            row[8] = self._change(history.LABEL, past.seasons.first, lag, start)
+        if self.first:
+            row[8] = self._change(history.LABEL, self.first, lag, start)
         if not math.isnan(self.point):
             row[9] = (past.past(history.POINT, lag) if lag > 0 else self.point) - latest
             row[10] = latest - past.past(history.POINT, start)
         place = INPUTS
-        for seat in range(features.size):
-            reading, column = features.reading(seat), history.FEATURES + seat
+        for slot in range(features.size):
+            reading, column = features.reading(slot), history.FEATURES + slot
             if not reading[covariates.MISSING]:
                 value = past.past(column, lag) if lag > 0 else reading[covariates.VALUE]
-                row[place] = value - features.entry(seat)[covariates.MEAN]
+                row[place] = value - features.entry(slot)[covariates.MEAN]
                 row[place + 1] = value - past.past(column, start)
                 place += 2
 

@@ -1,9 +1,12 @@
 """Feedback on the width, which holds the long-run miss rate at α or below.
 
-It has three stages. The *trim* is a slow factor that steers the miss rate to α. The *debt* counts
-the misses in excess of α, and forgets any credit; past `STRAINED` it widens the interval further.
-Neither can help an interval of no width. So past `OVERDRAWN`, the interval also takes in the
-prediction ± `guard`, where `guard` is twice the largest residual missed since then.
+    trim ← trim + TRIM_STEP · (miss - α)        debt ← max(debt + miss - α, 0)
+    each arm of the interval is multiplied by exp(trim + WIDENING_PER_MISS · debt beyond STRAINED)
+
+The *trim* is an integral controller, like the update of adaptive conformal inference, but on the
+logarithm of the width. The *debt* is a CUSUM of the misses in excess of α, so it reacts to a burst
+and forgets any credit. Neither can help an interval of no width. So past `OVERDRAWN`, the interval
+also takes in the prediction ± `guard`, which is twice the largest residual missed since then.
 
 That last stage is the guarantee. While it lasts, each miss more than doubles the guard, so with
 residuals of at most R it ends the misses after log2(R / r) + 2, where r is the first of them that
@@ -19,8 +22,9 @@ from typing import Any
 
 from . import average
 
-# The trim is a logarithm. Its bounds keep a long calm or a long storm from winding it up.
+# The trim is a logarithm. Its bounds keep a long run of hits or misses from winding it up.
 TRIM_STEP, LEAST_TRIM, MOST_TRIM = 0.002, -0.3, 1.0
+# The debts, in misses, at which the interval begins to widen, and at which the guard begins.
 STRAINED, OVERDRAWN = 8.0, 16.0
 WIDENING_PER_MISS = 0.05
 

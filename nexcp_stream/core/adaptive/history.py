@@ -13,27 +13,29 @@ from .average import Average
 from .seasons import Seasons
 
 # What is kept of each step: its label; how far that counts, which is 0 for a step without a value;
-# the model's prediction; the error of the regressions' centre, and that of the final forecast; and
+# the model's prediction; the error of the regression's centre, and that of the final forecast; and
 # the change since the last label known when it was predicted.
 LABEL, TRUST, POINT, ERROR, MISS, CHANGE = range(6)
 # Then means over the steps a whole number of periods before: of the label, of the error without
 # its sign, and of the change. From `FEATURES` on come the covariates.
 USUAL_LABEL, USUAL_ERROR, USUAL_CHANGE, FEATURES = range(6, 10)
+# The shortest and the longest period that is looked for.
 SHORTEST, LONGEST = 4, 400
-DECAY = 0.999
-# The share of a usual value that each period renews.
+# The forgetting factors of the autocorrelations, and of the labels' mean delay.
+DECAY, DELAY_DECAY = 0.999, 0.99
+# The share of a usual value that each period renews, as in Holt-Winters' seasonal smoothing.
 RENEWAL = 0.2
 # The periods are chosen anew after this many labels.
 REVIEW = 16
 
 
 class History:
-    """The last `LONGEST` steps. `seasons` follows the errors, and `storms` their sizes."""
+    """The last `LONGEST` steps. `seasons` follows the errors, and `volatility` their sizes."""
 
     def __init__(self) -> None:
         self.count = 0  # Of labels, not of steps.
-        self.delay = Average(0.99)  # How many labels arrive between a prediction and its own.
-        self.seasons, self.storms = Seasons(LONGEST, DECAY), Seasons(LONGEST, DECAY)
+        self.delay = Average(DELAY_DECAY)  # The labels that come between a prediction and its own.
+        self.seasons, self.volatility = Seasons(LONGEST, DECAY), Seasons(LONGEST, DECAY)
         self.rows = Window(1.0, LONGEST, False, FEATURES)
 
     def past(self, column: int, lag: int) -> float:
@@ -86,7 +88,7 @@ class History:
         rows, period = self.rows, self.seasons.first
         usual_label = self.past(USUAL_LABEL, period) if 0 < period <= rows.size else label
         usual_change = self.past(USUAL_CHANGE, period)
-        usual_error = self.past(USUAL_ERROR, self.storms.first)
+        usual_error = self.past(USUAL_ERROR, self.volatility.first)
         slot, renewal = rows.push(0.0, 1.0), RENEWAL * trust
         rows.column(LABEL)[slot] = label
         rows.column(TRUST)[slot] = trust
@@ -102,32 +104,32 @@ class History:
         if rows.overflows():
             rows.pop()
 
-    def follow(self, surprise: float, storm: float) -> None:
+    def follow(self, surprise: float, magnitude: float) -> None:
         """Show the season finders the latest step's error and its size, both centred on 0."""
         self.seasons.learn(surprise)
-        self.storms.learn(storm)
+        self.volatility.learn(magnitude)
 
     def tick(self) -> None:
         """Count a label."""
         self.count += 1
         if self.count % REVIEW == 0:
             self.seasons.review(SHORTEST + self.lateness())
-            self.storms.review(SHORTEST + self.lateness())
+            self.volatility.review(SHORTEST + self.lateness())
 
-    def put(self, seat: int, value: float, steps: int) -> None:
+    def put(self, slot: int, value: float, steps: int) -> None:
         """Set a covariate in the latest `steps` steps."""
         rows = self.rows
-        if FEATURES + seat >= rows.width:
-            rows.reshape(rows.capacity, FEATURES + seat + 1)
+        if FEATURES + slot >= rows.width:
+            rows.reshape(rows.capacity, FEATURES + slot + 1)
         for index in range(max(rows.size - steps, 0), rows.size):
-            rows.column(FEATURES + seat)[rows.slot(index)] = value
+            rows.column(FEATURES + slot)[rows.slot(index)] = value
 
     def state(self) -> dict[str, Any]:
         return {
             "count": self.count,
             "delay": self.delay.state(),
             "seasons": self.seasons.state(),
-            "storms": self.storms.state(),
+            "volatility": self.volatility.state(),
             "steps": self.rows.state(),
         }
 
@@ -135,6 +137,6 @@ class History:
         self.count = c.truncate(average.stored(state["count"], 0.0, 2.0**53))
         self.delay.restore(state["delay"], 0.0)
         self.seasons.restore(state["seasons"])
-        self.storms.restore(state["storms"])
+        self.volatility.restore(state["volatility"])
         self.rows = self.rows.restored(state["steps"], FEATURES + covariates)
         self.rows.reshape(max(self.rows.size, 1), FEATURES + covariates)

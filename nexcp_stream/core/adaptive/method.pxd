@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-from . cimport average, basis, blend, centre, covariates, history, scale, screen, shape
+from . cimport average, basis, blend, centre, covariates, fallback, history, scale, screen, shape
 from .. cimport c
 from ..kernel cimport Kernel
 from ..store.sample cimport Sample
@@ -17,13 +17,14 @@ from .scale cimport Scale
 from .screen cimport Screen
 from .shape cimport Shape
 
-cdef Py_ssize_t YOUNG, REVIEW
-cdef double MATURE, SLIGHT, LARGEST
+cdef Py_ssize_t YOUNG, REVIEW, BRIDGED
+cdef double MATURE, SLIGHT, LOUDEST, CLEARLY_WORSE, LEAST_TRUST, QUIETEST, LARGEST
+cdef double WORST_SURPRISE, WORST_ERROR, WORST_RESIDUAL
 cdef object ZERO
 
 @cython.final
 cdef class Adaptive(Kernel):
-    cdef double level, freshest, reseated
+    cdef double level, freshest, replaced
     cdef object side, kept
     cdef (double, double, double) kept_query
     cdef bint has_lower, has_upper
@@ -53,9 +54,9 @@ cdef class Adaptive(Kernel):
     cpdef screened(self, x)
     cdef bint _is_wild(self, double y, double* notes) noexcept
     cpdef learn(self, x, double y, double w, owner, int64_t steps)
-    cdef void _hold_to_account(self, double* notes, double y, double w) noexcept
+    cdef void _feed_back(self, double* notes, double y, double w) noexcept
     @cython.locals(new=bint, lag=Py_ssize_t)
-    cdef void _believe(self, x, double* notes, double y, double w, int64_t steps)
+    cdef void _absorb(self, x, double* notes, double y, double w, int64_t steps)
     cdef void _start(self, x, double point, double y, double w)
     cdef void _score(self, x, double* notes, double y, double w, double change, int64_t steps)
     @cython.locals(current=bint)
@@ -66,5 +67,5 @@ cdef class Adaptive(Kernel):
     cdef double _delay(self, double* notes) noexcept
     cdef double _patience(self) noexcept
 
-cdef Py_ssize_t _seats(double* notes) noexcept
+cdef Py_ssize_t _slots(double* notes) noexcept
 cdef double _size_of_error(double* notes) noexcept

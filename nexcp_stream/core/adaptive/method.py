@@ -1,4 +1,29 @@
-"""The adaptive method: a centre, a scale and a shape, a blend of experts, and feedback."""
+"""The adaptive method: conformal prediction around a learned location and scale, with feedback.
+
+For a row whose model predicts ŷ, five steps give the interval. Each has its module:
+
+    1. centre     m = ŷ + g · βᵀu                       a regression of the residual on its past
+    2. scale      s = a · exp(γᵀv)                      a regression of the size of y - m
+    3. shape      μ = m + s · f₀(z),  s± = s · exp f±(z)     a quantile regression network
+    4. blend      end = Σ wₖ · (originₖ + scaleₖ · Qₖ)      weighted conformal quantiles [1]
+    5. feedback   end ← μ + exp(θ) · (end - μ)          θ rises with each miss, and falls with a hit
+
+In step 4 the first of four experts has the normalised score (y - μ) / s± [2], and the weights w are
+exponential in the experts' pinball losses [3]. Step 5 is the integral control of [4] and [5].
+
+The inputs u, v and z come from `history` and `covariates`. `screen` sets sentinels aside, and
+`fallback` serves the rows that know less than usual. ``python -m benchmarks.ablation`` measures
+what each part is worth.
+
+References
+----------
+1. Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+2. Lei, G'Sell, Rinaldo, Tibshirani and Wasserman (2018). Distribution-free predictive inference
+   for regression.
+3. Cesa-Bianchi and Lugosi (2006). Prediction, Learning, and Games.
+4. Gibbs and Candès (2021). Adaptive conformal inference under distribution shift.
+5. Angelopoulos, Candès and Tibshirani (2023). Conformal PID control for time series prediction.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +32,11 @@ from array import array
 from collections.abc import Mapping
 from typing import Any
 
+from ...checkpoint.releases import adaptive as released
 from .. import c, checks
 from ..kernel import Kernel
 from ..store.sample import Sample
-from . import average, basis, blend, centre, covariates, history, scale, screen, shape, upgrade
+from . import average, basis, blend, centre, covariates, fallback, history, scale, screen, shape
 from .blend import Blend
 from .centre import Centre
 from .covariates import Covariates
@@ -27,12 +53,25 @@ from .shape import Shape
 MATURE = 300.0
 # The regressions and three of the experts wait for this many labels, so that a young key is small.
 YOUNG = 3
-# The features compete for their seats after every so many labels.
+# The features compete for their slots after every so many labels.
 REVIEW = 32
 # This share of the usual error is too slight to seek another forecast for, or to move the ends by.
 SLIGHT = 0.4
 # A value for each quarter of the normal law. Their variance is 1.
 QUARTERS = (-1.37, -0.35, 0.35, 1.37)
+# One such value can make the error at most this many times as large.
+LOUDEST = 100.0
+# The fallback's error is measured and the widened forecast's is inferred. So the fallback is used
+# unless it adds this many times as much variance.
+CLEARLY_WORSE = 1.7
+# A widened row keeps at least this weight against an ordinary one.
+LEAST_TRUST = 1e-6
+# The season finders and the merits see a surprise, an error and a residual up to so many units.
+WORST_SURPRISE, WORST_ERROR, WORST_RESIDUAL = 2.0, 4.0, 3.0
+# This share of the unit is added to a row's scale, or a few very quiet rows would own the fit.
+QUIETEST = 0.2
+# After a gap, the mean residual is brought up to date on at most this many of the bridged steps.
+BRIDGED = 20
 LARGEST = checks.LARGEST
 ZERO = array("d", [0.0])
 
@@ -50,7 +89,7 @@ class Adaptive(Kernel):
         self.experts, self.feedback = Blend(level, self._share(level)), Feedback(level)
         self.ends = Ends(self.experts, self.feedback, self.screen)
         self.freshest = 0.0  # When the most recent of the labelled predictions was issued.
-        self.reseated = 0.0  # When a covariate was last replaced.
+        self.replaced = 0.0  # When a covariate was last replaced.
         self.kept: array[float] | None = None
         self.kept_query = (0.0, 0.0, 0.0)
         self._idle = True
@@ -81,11 +120,11 @@ class Adaptive(Kernel):
             self._idle = True
 
     def _write_notes(self, notes: c.Doubles, point: float) -> None:
-        seats = self.features.size
-        notes[basis.SEATS], notes[basis.ISSUED] = -1.0 - seats, self.past.count
+        slots = self.features.size
+        notes[basis.SLOTS], notes[basis.ISSUED] = -1.0 - slots, self.past.count
         notes[basis.BOUNDED] = self.experts.reaches(self.experts.share)
         centred, blended = c.at(notes, basis.CENTRE), c.at(notes, basis.BLEND)
-        scaled, shaped = c.at(notes, basis.scale_at(seats)), c.at(notes, basis.shape_at(seats))
+        scaled, shaped = c.at(notes, basis.scale_at(slots)), c.at(notes, basis.shape_at(slots))
         self.centre.write(centred, point, self.scale.unit.value)
         self.scale.write(scaled, centred[centre.CENTRE], centred[centre.LATEST])
         self.shape.write(shaped, centred, scaled)
@@ -106,8 +145,8 @@ class Adaptive(Kernel):
         """
         features, middle, tolerance = self.features, notes[basis.MIDDLE], math.inf
         scaled = c.at(notes, basis.scale_at(features.size))
-        # A normal error's standard deviation is 1.25 times its mean size.
-        usual, typical = 1.25 * scaled[scale.SCALE], 1.25 * scaled[scale.UNIT]
+        usual = fallback.NORMAL_SPREAD * scaled[scale.SCALE]
+        typical = fallback.NORMAL_SPREAD * scaled[scale.UNIT]
         # Those are the regressions' errors. The network may have explained much of them.
         spread = self._spread(notes) if notes[basis.BOUNDED] else usual
         move, growth = self._sensitivity(notes, point)
@@ -117,8 +156,8 @@ class Adaptive(Kernel):
             # Without features, a prediction rests on earlier labels, and is no good further ahead.
             sound = doubt < 0.0 and features.size > 0
             other = Fallback(self.past, features, point if sound else covariates.UNKNOWN, steps)
-            # Its error is measured and ours is inferred, so it wins unless it is clearly worse.
-            if steps > 1.0 or other.errors.variance_over(other.usual) < 1.7 * (excess + louder):
+            added = other.errors.variance_over(other.usual)
+            if steps > 1.0 or added < CLEARLY_WORSE * (excess + louder):
                 middle = other.centre
                 if doubt > spread * spread:  # A prediction that is far off would inflate the scale.
                     self._write_notes(notes, middle - self.centre.bias.value)
@@ -127,7 +166,7 @@ class Adaptive(Kernel):
                 if steps == 1.0:
                     below, above = other.excesses(self.experts.share)
                 # Its excess is over the typical error, so there is no need to begin above that.
-                typical = other.usual.ninth_decile() / 1.645
+                typical = other.usual.ninth_decile() / fallback.NORMAL_95
                 louder = min(louder, max(typical * typical - spread * spread, 0.0))
                 tolerance = SLIGHT * math.sqrt(other.usual.squares.value)
         shift = middle - notes[basis.MIDDLE]
@@ -136,7 +175,8 @@ class Adaptive(Kernel):
         notes[basis.ADDED + blend.LOWER] = math.sqrt(spread * spread + louder + below) - spread
         notes[basis.ADDED + blend.UPPER] = math.sqrt(spread * spread + louder + above) - spread
         if usual > average.TINY:
-            notes[basis.TRUST] = max(1.0 / (1.0 + (excess + shift * shift) / usual / usual), 1e-6)
+            trust = 1.0 / (1.0 + (excess + shift * shift) / usual / usual)
+            notes[basis.TRUST] = max(trust, LEAST_TRUST)
         return tolerance
 
     def _spread(self, notes: c.Doubles) -> float:
@@ -145,7 +185,9 @@ class Adaptive(Kernel):
         for side in range(2):
             self.experts.write(note, side)
         lower = self.experts.end(note, blend.LOWER, 0.95)
-        return max(self.experts.end(note, blend.UPPER, 0.95) - lower, 0.0) / (2.0 * 1.645)
+        return max(self.experts.end(note, blend.UPPER, 0.95) - lower, 0.0) / (
+            2.0 * fallback.NORMAL_95
+        )
 
     def _sensitivity(self, notes: c.Doubles, point: float) -> tuple[float, float]:
         """Try likely values of each unknown covariate.
@@ -155,21 +197,21 @@ class Adaptive(Kernel):
         features, moves, growth = self.features, 0.0, 0.0
         owner, size = ZERO * basis.size(features.size), _size_of_error(notes)
         tried = c.doubles(owner)
-        for seat in range(features.size):
-            if features.reading(seat)[covariates.MISSING]:
-                value, entry = features.reading(seat)[covariates.VALUE], features.entry(seat)
+        for slot in range(features.size):
+            if features.reading(slot)[covariates.MISSING]:
+                value, entry = features.reading(slot)[covariates.VALUE], features.entry(slot)
                 # As in an autoregression, the more it moves, the nearer to its mean it comes.
-                move = self.past.usual_move(history.FEATURES + seat)
+                move = self.past.usual_move(history.FEATURES + slot)
                 variance = entry[covariates.VARIANCE]
                 pull = move * move / (2.0 * variance) if move * move < 2.0 * variance else 1.0
                 likely = value + pull * (entry[covariates.MEAN] - value)
                 for quarter in QUARTERS:
-                    features.suppose(seat, likely + quarter * move * math.sqrt(1.0 - pull / 2.0))
+                    features.suppose(slot, likely + quarter * move * math.sqrt(1.0 - pull / 2.0))
                     self._write_notes(tried, point)
                     moves += (tried[basis.MIDDLE] - notes[basis.MIDDLE]) ** 2 / 4.0
                     if size > average.TINY:
-                        growth += (min(_size_of_error(tried) / size, 100.0) ** 2 - 1.0) / 4.0
-                features.suppose(seat, value)
+                        growth += (min(_size_of_error(tried) / size, LOUDEST) ** 2 - 1.0) / 4.0
+                features.suppose(slot, value)
         return math.sqrt(moves), max(growth, 0.0)
 
     def interval(self, owner: array[float], level: float) -> tuple[float, float, float]:
@@ -201,16 +243,14 @@ class Adaptive(Kernel):
 
     def checked(self, numbers: Any) -> array[float]:
         """Return a basis that came back from the caller as an array, if it could be one of ours."""
-        owner = array("d", numbers)
-        if owner and owner[0] >= 0.0:
-            owner = upgrade.basis(owner)
+        owner = released.basis(array("d", numbers))
         usable = len(owner) > 0
         if usable:
             notes = c.doubles(owner)
             for index in range(len(owner)):
                 usable = usable and math.fabs(notes[index]) < LARGEST * 1e20
-            usable = usable and 0.0 <= -1.0 - notes[basis.SEATS] <= covariates.SEATS
-            usable = usable and len(owner) == basis.size(_seats(notes))
+            usable = usable and 0.0 <= -1.0 - notes[basis.SLOTS] <= covariates.SLOTS
+            usable = usable and len(owner) == basis.size(_slots(notes))
             usable = usable and 0.0 < notes[basis.TRUST] <= 1.0
         if not usable:
             raise ValueError(
@@ -248,9 +288,9 @@ class Adaptive(Kernel):
             if w >= average.TINY:
                 wild, rejected = self._is_wild(y, notes), self.rejects(y, owner)
                 self.screen.follow(y, wild, rejected)
-                self._hold_to_account(notes, y, w)
+                self._feed_back(notes, y, w)
                 if not rejected:
-                    self._believe(x, notes, y, w, steps)
+                    self._absorb(x, notes, y, w, steps)
                     self._tick()
                     return
             # The label counts for nothing, but its step does, or the periods would slip.
@@ -261,7 +301,7 @@ class Adaptive(Kernel):
         finally:
             self._idle = True
 
-    def _hold_to_account(self, notes: c.Doubles, y: float, w: float) -> None:
+    def _feed_back(self, notes: c.Doubles, y: float, w: float) -> None:
         if notes[basis.ISSUED] > 0.0:
             self.past.delay.add(self._delay(notes), 1.0)
         if notes[basis.BOUNDED]:
@@ -270,12 +310,12 @@ class Adaptive(Kernel):
             self.feedback.steer(self._misses(c.at(notes, basis.TRIMMED), y), w, trim_patience)
             self.feedback.account(self._misses(c.at(notes, basis.GIVEN), y), residual, w, patience)
 
-    def _believe(self, x: Any, notes: c.Doubles, y: float, w: float, steps: int) -> None:
+    def _absorb(self, x: Any, notes: c.Doubles, y: float, w: float, steps: int) -> None:
         centred = c.at(notes, basis.CENTRE)
         if steps > 1 and self.past.count:
             before = self.past.bridge(steps - 1, y)
             # Without features, the prediction would have been much the same at the steps between.
-            for lag in range(0 if self.features.size else min(steps - 1, 20), 0, -1):
+            for lag in range(0 if self.features.size else min(steps - 1, BRIDGED), 0, -1):
                 label = self.past.past(history.LABEL, min(lag, self.past.rows.size))
                 self.centre.follow(label, label - centred[centre.POINT], w)
         else:
@@ -284,11 +324,11 @@ class Adaptive(Kernel):
             self._score(x, notes, y, w, y - before, steps)
         else:
             self._start(x, centred[centre.POINT], y, w)
-        for seat in range(self.features.size):
+        for slot in range(self.features.size):
             # A new covariate is taken to have had this value all along.
-            new = history.FEATURES + seat >= self.past.rows.width
-            value = self.features.entry(seat)[covariates.LATEST]
-            self.past.put(seat, value, history.LONGEST if new else 1)
+            new = history.FEATURES + slot >= self.past.rows.width
+            value = self.features.entry(slot)[covariates.LATEST]
+            self.past.put(slot, value, history.LONGEST if new else 1)
 
     def _start(self, x: Any, point: float, y: float, w: float) -> None:
         """Take the label of a prediction that was made before any label."""
@@ -305,7 +345,7 @@ class Adaptive(Kernel):
         self, x: Any, notes: c.Doubles, y: float, w: float, change: float, steps: int
     ) -> None:
         centred, trust = c.at(notes, basis.CENTRE), notes[basis.TRUST]
-        point, unit = centred[centre.POINT], notes[basis.scale_at(_seats(notes)) + scale.UNIT]
+        point, unit = centred[centre.POINT], notes[basis.scale_at(_slots(notes)) + scale.UNIT]
         residual, error = y - point, y - centred[centre.CENTRE]
         weight = w * min((notes[basis.ISSUED] + 1.0) / MATURE, 1.0)
         if self.screen.samples(error, self._delay(notes)):
@@ -315,22 +355,22 @@ class Adaptive(Kernel):
             error = miss  # The rows that follow expect an error of the ordinary size.
         if notes[basis.KIND] == basis.INCOMPLETE:
             residual = self.centre.bias.value + error
-        surprise = storm = standard = 0.0
+        surprise = magnitude = standard = 0.0
         if unit >= average.TINY:
-            surprise = trust * average.clip(centre.surprise(centred, residual) / unit, 2.0)
-            storm = min(math.fabs(error) / unit, 4.0) - 1.0
-            standard = average.clip(residual / (unit + math.fabs(self.centre.bias.value)), 3.0)
+            surprise = average.clip(centre.surprise(centred, residual) / unit, WORST_SURPRISE)
+            magnitude = min(math.fabs(error) / unit, WORST_ERROR) - 1.0
+            standard = residual / (unit + math.fabs(self.centre.bias.value))
         if notes[basis.ISSUED] >= self.freshest:
             self.freshest = min(notes[basis.ISSUED], self.past.count)
             self.centre.follow(y, residual, weight)
         # A row after a gap was hard to predict, but as a record it is as good as any.
         self.past.add(y, w if steps > 1 else trust * w, point, error, miss, change)
-        self.past.follow(surprise, storm)
-        self.features.learn(x, y, standard, storm, w)
+        self.past.follow(trust * surprise, magnitude)
+        self.features.learn(x, y, average.clip(standard, WORST_RESIDUAL), magnitude, w)
 
     def _fit(self, notes: c.Doubles, y: float, w: float) -> None:
-        seats, centred = _seats(notes), c.at(notes, basis.CENTRE)
-        scaled, error = c.at(notes, basis.scale_at(seats)), y - centred[centre.CENTRE]
+        slots, centred = _slots(notes), c.at(notes, basis.CENTRE)
+        scaled, error = c.at(notes, basis.scale_at(slots)), y - centred[centre.CENTRE]
         self.scale.follow(error, w)
         if self.past.count < YOUNG:
             self.experts.learn_plainly(y - centred[centre.POINT], w)
@@ -338,26 +378,25 @@ class Adaptive(Kernel):
         self.experts.learn(c.at(notes, basis.BLEND), y, w, self.screen.stride())
         unit, size = scaled[scale.UNIT], scaled[scale.SCALE]
         # The notes may be about other covariates than today's, or even from a key's earlier life.
-        current = self.reseated <= notes[basis.ISSUED] <= self.past.count
-        current = current and seats <= self.features.size
+        current = self.replaced <= notes[basis.ISSUED] <= self.past.count
+        current = current and slots <= self.features.size
         if current and unit >= average.TINY and size > 0.0:
-            self.scale.learn(scaled, seats, error, w)
-            # The unit's share keeps a few very quiet rows from owning the fit.
-            self.centre.learn(centred, seats, y, size + 0.2 * unit, w)
-            self.shape.learn(c.at(notes, basis.shape_at(seats)), seats, scaled, error, w)
+            self.scale.learn(scaled, slots, error, w)
+            self.centre.learn(centred, slots, y, size + QUIETEST * unit, w)
+            self.shape.learn(c.at(notes, basis.shape_at(slots)), slots, scaled, error, w)
 
     def _tick(self) -> None:
         self.past.tick()
-        for _ in range(0 if self.past.count % REVIEW else covariates.SEATS):
-            taken, seat = self.features.size, self.features.review()
-            if seat < 0:
+        for _ in range(0 if self.past.count % REVIEW else covariates.SLOTS):
+            taken, slot = self.features.size, self.features.review()
+            if slot < 0:
                 break
-            self.past.put(seat, self.features.entry(seat)[covariates.MEAN], history.LONGEST)
-            if seat < taken:
-                self.centre.vacate(seat)
-                self.scale.vacate(seat)
-                self.shape.vacate(seat)
-                self.reseated = self.past.count
+            self.past.put(slot, self.features.entry(slot)[covariates.MEAN], history.LONGEST)
+            if slot < taken:
+                self.centre.forget(slot)
+                self.scale.forget(slot)
+                self.shape.forget(slot)
+                self.replaced = self.past.count
 
     def _misses(self, ends: c.Doubles, y: float) -> bool:
         return (self.has_lower and y < ends[0]) or (self.has_upper and y > ends[1])
@@ -369,6 +408,7 @@ class Adaptive(Kernel):
         return max(self.past.count - notes[basis.ISSUED], 0.0)
 
     def _patience(self) -> float:
+        """Return how much slower the feedback must be, since late labels miss in runs."""
         return math.sqrt((1.0 + 2.0 * self.past.delay.value) * self.screen.stride())
 
     def _arguments(self) -> tuple[Any, ...]:
@@ -379,7 +419,7 @@ class Adaptive(Kernel):
         try:
             return {
                 "history": self.past.state(),
-                "marks": [self.freshest, self.reseated],
+                "marks": [self.freshest, self.replaced],
                 "covariates": self.features.state(),
                 "screen": self.screen.state(),
                 "centre": self.centre.state(),
@@ -395,13 +435,12 @@ class Adaptive(Kernel):
         """Fill a new kernel. After an error it is fit for nothing."""
         self._enter()
         try:
-            if "shape" not in state:
-                state = upgrade.state(state)
+            state = released.state(state)
             self.features.restore(state["covariates"])
             self.past.restore(state["history"], self.features.size)
-            freshest, reseated = state["marks"]
+            freshest, replaced = state["marks"]
             self.freshest = average.stored(freshest, 0.0, self.past.count)
-            self.reseated = average.stored(reseated, 0.0, self.past.count)
+            self.replaced = average.stored(replaced, 0.0, self.past.count)
             self.screen.restore(state["screen"])
             self.centre.restore(state["centre"])
             self.scale.restore(state["scale"])
@@ -412,8 +451,8 @@ class Adaptive(Kernel):
             self._idle = True
 
 
-def _seats(notes: c.Doubles) -> int:
-    return c.truncate(-1.0 - notes[basis.SEATS])
+def _slots(notes: c.Doubles) -> int:
+    return c.truncate(-1.0 - notes[basis.SLOTS])
 
 
 def _size_of_error(notes: c.Doubles) -> float:

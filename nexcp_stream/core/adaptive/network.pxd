@@ -8,6 +8,8 @@ from .. cimport c
 cdef Py_ssize_t UNITS, MEDIAN, BELOW, ABOVE, OUTPUTS, KEPT, REPLAYS
 cdef double INNER_RATE, OUTER_RATE, MEDIAN_LOSS, SHRINKAGE, SMOOTHING, FARTHEST, STEEPEST
 cdef double FINENESS, GOLDEN
+cdef double LARGEST, FIRST_WEIGHT, NORMAL_SPREAD
+cdef Py_ssize_t WARMING, GROWTH
 
 # Compiled, a bytearray that is assigned to this gives a pointer to its bytes.
 ctypedef unsigned char* Bytes

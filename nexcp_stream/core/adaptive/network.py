@@ -1,8 +1,9 @@
 """A small neural network that learns a median and two quantiles, one row at a time.
 
-It has one layer of rectified units, and learns by gradient descent on the pinball loss, from each
-new row and a few recent ones replayed. It predicts with a running average of its weights, which is
-far steadier than the weights themselves. Nothing in it is random, so a copy continues bit for bit.
+It has one layer of rectified units, and learns by stochastic gradient descent on the pinball loss,
+with weight decay and experience replay. It predicts with a running average of its weights (Polyak
+averaging), which is far steadier than the weights themselves. It draws no random numbers, so a copy
+continues bit for bit.
 """
 
 from __future__ import annotations
@@ -21,6 +22,8 @@ UNITS = 32
 MEDIAN, BELOW, ABOVE, OUTPUTS = range(4)
 # The rows that are kept, and how many of them are replayed with each new one.
 KEPT, REPLAYS = 2700, 10
+# A young network has one replay for every `WARMING` rows. Its memory grows `GROWTH` rows at a time.
+WARMING, GROWTH = 8, 100
 # The learning rates of the two layers, and the median's share of the loss.
 INNER_RATE, OUTER_RATE, MEDIAN_LOSS = 0.25, 0.003, 0.7
 # With each new row the weights shrink by `SHRINKAGE`, and their averages move by `SMOOTHING`.
@@ -29,6 +32,10 @@ SHRINKAGE, SMOOTHING = 3e-4, 0.004
 FARTHEST, STEEPEST = 4.0, 4.0
 # A kept number is one byte, which counts steps of 1 / `FINENESS` from -4 to 4.
 FINENESS = 32.0
+# The largest target that a byte holds, and the largest first weight.
+LARGEST, FIRST_WEIGHT = 16.0, 0.3
+# A normal error's standard deviation over its mean size.
+NORMAL_SPREAD = 1.25
 GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
@@ -40,7 +47,7 @@ class Network:
 
     def __init__(self, share: float) -> None:
         self.share = share
-        self.arm = 1.25 * NormalDist().inv_cdf(share)  # That of normal noise.
+        self.arm = NORMAL_SPREAD * NormalDist().inv_cdf(share)  # That of normal noise.
         self.count = 0
         self.memory = bytearray()  # For each kept row: its inputs, its target and its weight.
         self._lay_out(0)
@@ -94,15 +101,15 @@ class Network:
         self.widen(size)
         start = self.count % KEPT * (self.inputs + 2)
         if start == len(self.memory):
-            self.memory = self.memory + bytes(min(KEPT - self.count, 100) * (self.inputs + 2))
+            self.memory = self.memory + bytes(min(KEPT - self.count, GROWTH) * (self.inputs + 2))
         codes = self.memory
         for index in range(self.inputs):
             codes[start + index] = _code(row[index] if index < size else 0.0)
-        # By its square root, a byte holds a target up to 16, and a small one finely.
+        # By its square root, a byte holds a large target, and a small one finely.
         codes[start + self.inputs] = _code(math.copysign(math.sqrt(math.fabs(target)), target))
         codes[start + self.inputs + 1] = _code(weight)
         self._descend(self.count % KEPT)
-        for replay in range(min(REPLAYS, self.count // 8)):
+        for replay in range(min(REPLAYS, self.count // WARMING)):
             # Multiples of the golden ratio spread evenly. The power favours the recent rows.
             place = (self.count % 2**30 * REPLAYS + replay) * GOLDEN
             place -= c.truncate(place)
@@ -128,7 +135,7 @@ class Network:
             median += active * own[0]
             below += active * own[1]
             above += active * own[2]
-        self.outputs[MEDIAN] = average.clip(median, 16.0)
+        self.outputs[MEDIAN] = average.clip(median, LARGEST)
         self.outputs[BELOW] = math.exp(average.clip(below, FARTHEST))
         self.outputs[ABOVE] = math.exp(average.clip(above, FARTHEST))
 
@@ -184,9 +191,9 @@ class Network:
 
 
 def _first_weight(unit: int, index: int) -> float:
-    """Return a number in ±0.3 that looks random, so that no two units start alike."""
+    """Return a small number that looks random, so that no two units start alike."""
     turn = (37.0 * unit + 101.0 * index + 1.0) ** 2 * GOLDEN
-    return 0.6 * (turn - math.floor(turn) - 0.5)
+    return 2.0 * FIRST_WEIGHT * (turn - math.floor(turn) - 0.5)
 
 
 def _code(value: float) -> int:

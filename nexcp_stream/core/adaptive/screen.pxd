@@ -7,6 +7,7 @@ from .average cimport Average
 
 cdef double WILD, SAMPLED, BATCHES
 cdef Py_ssize_t SETTLED, WARY, FLOORED
+cdef double BATCHED, ECHO_LABELS, ECHO_DELAYS
 
 @cython.final
 cdef class Screen:

@@ -20,6 +20,10 @@ FLOORED = 40
 SAMPLED = 10.0
 # Such a batch is one observation to a regression, which is not believed before it has this many.
 BATCHES = 100.0
+# Labels count as coming in batches once fewer than one in `BATCHED` is learned from.
+BATCHED = 2.0
+# The echo remembers this many labels, and so many delays more, since it must span many batches.
+ECHO_LABELS, ECHO_DELAYS = 1000.0, 40.0
 
 
 class Screen:
@@ -31,7 +35,7 @@ class Screen:
         self.positives = 0  # The labels so far, or -1 once one was negative.
         # The mean of a label's delay, counted as negative where its error and the one before it
         # differ in sign. It is near 0 unless errors that wait together have a common cause.
-        self.echo = Average(0.999)
+        self.echo = Average(1.0 - 1.0 / ECHO_LABELS)
         self.sign = self.credit = 0.0
 
     def is_wild(self, error: float, spread: float, count: int) -> bool:
@@ -58,7 +62,7 @@ class Screen:
         return max(self.echo.value / SAMPLED, 1.0)
 
     def has_few_batches(self, count: int) -> bool:
-        return self.stride() > 2.0 and count < BATCHES * self.echo.value
+        return self.stride() > BATCHED and count < BATCHES * self.echo.value
 
     def samples(self, error: float, delay: float) -> bool:
         """Say whether to fit this label.
@@ -67,7 +71,7 @@ class Screen:
         would fill every memory with a single day, and teach the regressions that day by heart.
         """
         sign = math.copysign(1.0, error) if error != 0.0 else 0.0
-        self.echo.decay = 1.0 - 1.0 / (1000.0 + 40.0 * delay)  # It must span many batches.
+        self.echo.decay = 1.0 - 1.0 / (ECHO_LABELS + ECHO_DELAYS * delay)
         self.echo.add(sign * self.sign * delay, 1.0)
         self.sign = sign
         self.credit += 1.0 / self.stride()

@@ -9,8 +9,9 @@ from .network cimport Network
 
 cdef Py_ssize_t MIDDLE, BELOW, ABOVE, ROW, INPUTS, START
 cdef double TARGET_UNIT, LEVEL_UNIT, CHANGE_UNIT
+cdef double FINE, WIDEST, WIDEST_RATIO, LEAST_SHARE, MOST_SHARE
 
-cpdef Py_ssize_t note_size(Py_ssize_t seats) noexcept
+cpdef Py_ssize_t note_size(Py_ssize_t slots) noexcept
 
 @cython.final
 cdef class Shape:
@@ -22,8 +23,8 @@ cdef class Shape:
     cdef void write(self, double* note, double* centred, double* scaled) noexcept
     cdef void _write_series(self, double* row, double* centred, double* scaled) noexcept
     cdef void _write_features(self, double* row) noexcept
-    cdef void learn(self, double* note, Py_ssize_t seats, double* scaled, double error, double w)
-    cdef void vacate(self, Py_ssize_t seat)
+    cdef void learn(self, double* note, Py_ssize_t slots, double* scaled, double error, double w)
+    cdef void forget(self, Py_ssize_t slot)
     cdef state(self)
     cdef void restore(self, state)
 

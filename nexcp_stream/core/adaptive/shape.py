@@ -1,7 +1,10 @@
-"""What the regressions cannot see: how the season, the level and the features act together.
+"""Step 3, the shape: how the season, the level and the features act together.
 
-A network moves the centre, and gives each side of it a scale of its own. It works in units of the
-scale, and starts by changing nothing. Its weights shrink, so it stays there unless the data pull.
+    μ = m + s · f₀(z)        s₋ = s · exp f₁(z)        s₊ = s · exp f₂(z)
+
+The network f moves the centre m, and gives each side of it a scale of its own. This module makes
+its inputs z. It works in units of the scale s, and starts at f = 0, which changes nothing. Its
+weights shrink, so it stays there unless the data pull.
 """
 
 from __future__ import annotations
@@ -25,10 +28,16 @@ START = 64
 # What an input of 1 stands for: so many scales in the target, and so many of a covariate's
 # deviations in its level and in its change.
 TARGET_UNIT, LEVEL_UNIT, CHANGE_UNIT = 4.0, 1.4, 0.25
+# The latest change comes once more in this share of the target's unit, to show a small one too.
+FINE = 0.2
+# Inputs lie within ±`WIDEST`. `_squashed` reaches that at the ratio `WIDEST_RATIO`.
+WIDEST, WIDEST_RATIO = 4.0, 16.9
+# The network learns a quantile between these. Further out there are too few misses to learn from.
+LEAST_SHARE, MOST_SHARE = 0.75, 0.99
 
 
-def note_size(seats: int) -> int:
-    return ROW + INPUTS + 4 * ((seats + 1) // 2)
+def note_size(slots: int) -> int:
+    return ROW + INPUTS + 4 * ((slots + 1) // 2)
 
 
 class Shape:
@@ -36,7 +45,7 @@ class Shape:
 
     def __init__(self, past: History, features: Covariates, share: float) -> None:
         self.past, self.features = past, features
-        self.share = min(max(share, 1.0 - share, 0.75), 0.99)  # Further out there is too little.
+        self.share = min(max(share, 1.0 - share, LEAST_SHARE), MOST_SHARE)
         self.network: Network | None = None
 
     def write(self, note: c.Doubles, centred: c.Doubles, scaled: c.Doubles) -> None:
@@ -62,18 +71,20 @@ class Shape:
         mean, move = self.features.target_mean(), expected - latest
         row[0] = 1.0
         # How large errors are now, and where the target stands in its range.
-        row[1] = average.clip(math.log(scaled[scale.SCALE] / scaled[scale.UNIT] + 0.1), 4.0)
+        row[1] = average.clip(
+            math.log(scaled[scale.SCALE] / scaled[scale.UNIT] + scale.OFFSET), WIDEST
+        )
         row[2] = scaled[scale.ROW + scale.LATEST]
         row[3] = scaled[scale.ROW + scale.RECENT]
         row[4] = scaled[scale.ROW + scale.USUAL]
-        row[5] = average.clip((expected - mean) / deviation, 4.0)
-        row[6] = average.clip((latest - mean) / deviation, 4.0)
+        row[5] = average.clip((expected - mean) / deviation, WIDEST)
+        row[6] = average.clip((latest - mean) / deviation, WIDEST)
         # Other guesses, as distances from the centre, and the latest moves.
         row[7] = _squashed(centred[centre.POINT] - expected, size)
         row[8] = _squashed(-move, size)
         row[9] = _squashed(past.past(history.LABEL, 6) - expected, size)
         row[10] = _squashed(past.past(history.ERROR, 1), size)
-        row[11] = _squashed(past.past(history.CHANGE, 1), 0.2 * size)  # To show a small one too.
+        row[11] = _squashed(past.past(history.CHANGE, 1), FINE * size)
         for lag in range(1, 4):
             row[11 + lag] = _squashed(past.past(history.CHANGE, lag), size)
         # The same point of earlier seasons.
@@ -90,26 +101,26 @@ class Shape:
             row[23] = _squashed(past.seasonal(history.CHANGE, second) - move, size)
 
     def _write_features(self, row: c.Doubles) -> None:
-        for seat in range(self.features.size):
-            reading = self.features.reading(seat)
-            deviation = math.sqrt(self.features.entry(seat)[covariates.VARIANCE])
-            row[2 * seat] = reading[covariates.STANDARD] / LEVEL_UNIT
+        for slot in range(self.features.size):
+            reading = self.features.reading(slot)
+            deviation = math.sqrt(self.features.entry(slot)[covariates.VARIANCE])
+            row[2 * slot] = reading[covariates.STANDARD] / LEVEL_UNIT
             if deviation > 0.0:
-                row[2 * seat + 1] = _squashed(reading[covariates.CHANGE], CHANGE_UNIT * deviation)
+                row[2 * slot + 1] = _squashed(reading[covariates.CHANGE], CHANGE_UNIT * deviation)
 
-    def learn(self, note: c.Doubles, seats: int, scaled: c.Doubles, error: float, w: float) -> None:
+    def learn(self, note: c.Doubles, slots: int, scaled: c.Doubles, error: float, w: float) -> None:
         """Fit the centre's error to a note, which was written for this many covariates."""
         row = c.at(note, ROW)
         if row[0] != 0.0:
             if self.network is None:
                 self.network = Network(self.share)
-            self.network.learn(row, note_size(seats) - ROW, error / scaled[scale.SCALE], w)
+            self.network.learn(row, note_size(slots) - ROW, error / scaled[scale.SCALE], w)
 
-    def vacate(self, seat: int) -> None:
-        """Forget the covariate in a seat."""
+    def forget(self, slot: int) -> None:
+        """Forget the covariate in a slot."""
         if self.network is not None:
-            self.network.forget(INPUTS + 2 * seat)
-            self.network.forget(INPUTS + 2 * seat + 1)
+            self.network.forget(INPUTS + 2 * slot)
+            self.network.forget(INPUTS + 2 * slot + 1)
 
     def state(self) -> dict[str, Any] | None:
         return None if self.network is None else self.network.state()
@@ -121,6 +132,6 @@ class Shape:
 
 
 def _squashed(value: float, unit: float) -> float:
-    """Return a ratio that grows as its square root once it is large, up to 4."""
-    ratio = average.clip(value / unit, 16.9)
+    """Return a ratio that grows as its square root once it is large, up to `WIDEST`."""
+    ratio = average.clip(value / unit, WIDEST_RATIO)
     return ratio / math.sqrt(1.0 + math.fabs(ratio))

@@ -1,7 +1,8 @@
-"""What version 0.1 stored, in today's form: a model's state, and the basis of a waiting interval.
+"""What the adaptive regressor stored: its state, and the basis of a waiting interval.
 
-That version had no network, and one season finder. All that it learned carries over, and the new
-parts start as they do in a new model, where they change nothing.
+Version 0.1 had no network, and one season finder. The new parts start as they do in a new model,
+where they change nothing. Both 0.1 and 0.2 had a second, short regression for the centre, which is
+dropped. All else that they learned carries over.
 """
 
 from __future__ import annotations
@@ -10,13 +11,41 @@ from array import array
 from collections.abc import Mapping
 from typing import Any
 
-from . import basis as layout
-
 Data = dict[str, Any]
+# Where the short regression's correction stood in a basis of 0.2.
+_SHORT_CORRECTION = 30
 
 
-def basis(old: array[float]) -> array[float]:
-    """Return the basis, or an empty one if `old` cannot be one."""
+def basis(numbers: array[float]) -> array[float]:
+    """Return a basis of any release in today's layout. What is no basis comes back as none."""
+    if numbers and numbers[0] >= 0.0:
+        numbers = _basis_of_0_1(numbers)
+    if numbers and len(numbers) == _size_in_0_2(-1 - numbers[0]):
+        del numbers[_SHORT_CORRECTION]
+    return numbers
+
+
+def state(saved: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a kernel's state of any release in today's form."""
+    if "shape" not in saved:
+        saved = _state_of_0_1(saved)
+    return _state_of_0_2(saved) if "quick" in saved["centre"] else saved
+
+
+def _size_in_0_2(seats: float) -> float:
+    return 84 + 3 * seats + 4 * ((seats + 1) // 2)
+
+
+def _state_of_0_2(old: Mapping[str, Any]) -> Data:
+    centre, covariates, history = (dict(old[part]) for part in ("centre", "covariates", "history"))
+    plain, _, corrected = centre["errors"]
+    centre |= {"fit": centre["steady"], "errors": [plain, corrected]}
+    covariates["slots"], history["volatility"] = covariates["seats"], history["storms"]
+    return {**old, "centre": centre, "covariates": covariates, "history": history}
+
+
+def _basis_of_0_1(old: array[float]) -> array[float]:
+    """Return the basis as 0.2 had it, or an empty one if `old` cannot be one."""
     seats, rest = divmod(len(old) - 50, 3)
     if seats < 0 or rest:
         return array("d")
@@ -24,11 +53,11 @@ def basis(old: array[float]) -> array[float]:
     origins, scale, experts_ends, regressions = old[8:12], old[12], old[13:21], old[21:]
     header = [-1 - seats, issued, bounded, *ends, origins[0], 0, 1, 0, 0, 0, 0]
     new = array("d", [*header, *origins, scale, scale, *experts_ends, *regressions])
-    return new + array("d", [0]) * (layout.size(seats) - len(new))
+    return new + array("d", [0]) * (int(_size_in_0_2(seats)) - len(new))
 
 
-def state(old: Mapping[str, Any]) -> Data:
-    """Return the kernel's state."""
+def _state_of_0_1(old: Mapping[str, Any]) -> Data:
+    """Return the state as 0.2 had it."""
     covariates, labels = _covariates(old["covariates"]), old["experts"]["scores"][2]["values"]
     positives = -1 if min([old["centre"]["label"], *labels]) < 0 else min(len(labels), 40)
     return {
