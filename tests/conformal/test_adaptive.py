@@ -2,7 +2,7 @@ import copy
 import json
 import math
 import pickle
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -434,19 +434,30 @@ class TestState:
     def test_a_damaged_state_is_refused_or_harmless(self):
         stream = linear(80)  # The network has begun by then.
         model = streams.trained(Adaptive(), stream)
-        state, refused = model._state(), 0
+        state, outcomes = model._state(), Counter()
+
+        def restored():
+            target = Adaptive()
+            target._restore(state)
+            return target
+
+        expected = streams.ends(model, stream[:20])
         for holder, key in list(_places(state)):
             original = holder[key]
             for junk in (None, -1, math.nan, 1e300, "text", [], [0.0] * 500):
                 holder[key] = junk
                 try:
-                    target = Adaptive()
-                    target._restore(state)
-                    streams.ends(target, stream[:20])
+                    target = restored()
                 except (KeyError, TypeError, ValueError):
-                    refused += 1
+                    outcomes["refused"] += 1
+                    continue
+                # What was accepted must serve: no later error, and intervals that make sense.
+                lower, upper = streams.ends(target, stream[:20]).T
+                assert ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all(), key
+                outcomes["accepted"] += 1
             holder[key] = original
-        assert refused > 500
+        assert outcomes["refused"] > 5 * outcomes["accepted"] > 0
+        np.testing.assert_array_equal(streams.ends(restored(), stream[:20]), expected)
 
 
 def _places(holder):
