@@ -1,6 +1,6 @@
 """Conformal sets of labels around any River classifier."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -157,12 +157,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         kwargs
             Passed on to the classifier.
         """
-        label = _checked_label(y)
-        if self._declared and label not in self._classes:
-            raise ValueError(
-                f"the label {checks.quote(label)} is none of the model's classes, which are "
-                f"{checks.quote(list(self._classes))}; correct it, or use a model with that class"
-            )
+        label = checked_label(y, declared_classes(self))
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
         if issued is not None and not isinstance(issued, PredictionSet):
@@ -305,7 +300,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         if not given:
             return None
         known = {label: float(given.get(label, 0.0)) for label in self._classes}
-        known |= {_checked_label(c): float(p) for c, p in given.items() if c not in known}
+        known |= {checked_label(c): float(p) for c, p in given.items() if c not in known}
         if (total := sum(known.values())) - total != 0.0:
             wrapped.checked_prediction(self.classifier, total)
         return known
@@ -318,11 +313,16 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
-        self._classes = dict.fromkeys(map(_checked_label, state["classes"])) | self._declared
+        self._classes = dict.fromkeys(map(checked_label, state["classes"])) | self._declared
         self._of_class = {}
         for label, scores in state["of_class"] if self.per_class else ():
-            own = self._of_class[_checked_label(label)] = ClassScores(self._calibration.twin())
+            own = self._of_class[checked_label(label)] = ClassScores(self._calibration.twin())
             own._restore(scores)
+
+
+def declared_classes(model: Any) -> Collection[Any]:
+    """Return the only classes that a conformal classifier takes, or none if it takes any."""
+    return model._classes if isinstance(model, ConformalClassifier) and model._declared else ()
 
 
 def _declared_by(model: Any) -> dict[Any, None]:
@@ -348,11 +348,17 @@ def _aps(probabilities: dict[Any, float]) -> dict[Any, float]:
 _SCORES = {"lac": _lac, "aps": _aps}
 
 
-def _checked_label(y: Any) -> Any:
+def checked_label(y: Any, classes: Collection[Any] = ()) -> Any:
+    """Return a label in its plain type. If there are `classes`, it must be one of them."""
     try:
         hash(y)
     except TypeError:
         raise TypeError(f"the label y must be hashable, such as text, got {y!r}") from None
     if y is None or y != y:
         raise ValueError(f"the label y is missing, got {y!r}; do not learn from such a row")
+    if classes and y not in classes:
+        raise ValueError(
+            f"the label {checks.quote(y)} is none of the model's classes, which are "
+            f"{checks.quote(list(classes))}; correct it, or give the probability of that class too"
+        )
     return y.item() if isinstance(y, np.generic) else y

@@ -83,8 +83,21 @@ class PredictionSet(set[Any]):
             ) from None
 
     def _in_order(self) -> list[Any]:
+        # Equal probabilities keep the classifier's order, as they do for its own prediction.
         basis = self._basis or {}
-        return sorted(self, key=lambda label: (-basis.get(label, 0.0), repr(label)))
+        known = sorted(filter(self.__contains__, basis), key=basis.__getitem__, reverse=True)
+        return known + sorted(self.difference(basis), key=repr)
+
+
+def in_order(labels: PredictionSet) -> list[Any]:
+    """Return the labels in a set, with the likeliest first."""
+    return labels._in_order()
+
+
+def likeliest(labels: PredictionSet) -> Any:
+    """Return the class with the highest probability, or None if the classifier had none."""
+    basis = labels._basis
+    return max(basis, key=basis.__getitem__) if basis else None
 
 
 def probabilities_of(labels: PredictionSet) -> dict[Any, float] | None:

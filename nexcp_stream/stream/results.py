@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from ..conformal.interval import Interval
+from ..conformal.prediction_set import PredictionSet
 from . import schema
 
 
@@ -29,7 +30,7 @@ class Prediction(_Result):
     y
         The target, if it had arrived. The interval was made without it.
     interval
-        The interval.
+        The interval. From a classifier it is a `PredictionSet`, and `y` is a class.
     id, key
         Those of the record, or None where the stream has none.
     time
@@ -52,8 +53,8 @@ class Prediction(_Result):
     """
 
     row: int
-    y: float | None
-    interval: Interval
+    y: float | Any | None
+    interval: Interval | Any
     id: Hashable = None
     key: Hashable = None
     time: float | date | None = field(default=None, compare=False)
@@ -85,7 +86,7 @@ class Outcome(_Result):
     row
         The number of the record that brought the two together: the label's, if that came late.
     y, interval
-        The label and the interval.
+        The label and the interval, or a classifier's `PredictionSet`.
     covered
         Whether the interval holds the label.
     alarm
@@ -102,8 +103,8 @@ class Outcome(_Result):
     """
 
     row: int
-    y: float
-    interval: Interval
+    y: float | Any
+    interval: Interval | Any
     covered: bool
     alarm: bool = False
     id: Hashable = None
@@ -132,4 +133,5 @@ def _as_record(
 ) -> dict[str, Any]:
     id, key, time = result.id is not None, result.key is not None, result.time is not None
     levels = tuple(result.levels) if result.levels else ()
-    return schema.of_shape(kind, id, key, time, levels, above, keep).record(result)
+    sets = type(result.interval) is PredictionSet
+    return schema.of_shape(kind, id, key, time, levels, above, keep, sets).record(result)

@@ -4,6 +4,7 @@ A new column is one line in `_columns`.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from datetime import date
@@ -11,6 +12,7 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
+from ..conformal.prediction_set import in_order, likeliest
 from .settings import Settings
 
 Kind = Literal["prediction", "outcome", "forecast"]
@@ -35,6 +37,8 @@ class Shape(NamedTuple):
     levels: tuple[float, ...]
     above: tuple[float, ...]
     keep: tuple[str, ...]
+    # Whether the target is a class, so that sets take the place of intervals.
+    sets: bool = False
 
 
 def _columns(shape: Shape) -> Iterator[Column]:
@@ -47,8 +51,11 @@ def _columns(shape: Shape) -> Iterator[Column]:
         yield Column("step", int, "step")
     else:
         yield Column("row", int, "row")
-        yield Column("y", float, "y")
-    for name in "point", "lower", "upper":
+        yield Column("y", object if shape.sets else float, "y")
+    if shape.sets:
+        yield Column("point", object, lambda result: likeliest(result.interval))
+        yield from _set_columns("", attrgetter("interval"))
+    for name in () if shape.sets else ("point", "lower", "upper"):
         yield Column(name, float, f"interval.{name}")
     if shape.kind == "outcome":
         yield Column("covered", bool, "covered")
@@ -58,13 +65,23 @@ def _columns(shape: Shape) -> Iterator[Column]:
     if shape.key and not forecast:
         yield Column("key", object, "key")
     for level in shape.levels:
-        for end in "lower", "upper":
+        if shape.sets:
+            yield from _set_columns(f"_{percent(level)}", _item("levels", level))
+        for end in () if shape.sets else ("lower", "upper"):
             yield Column(f"{end}_{percent(level)}", float, _item("levels", level, end))
     if shape.kind == "prediction":
         for value in shape.above:
             yield Column(f"above_{value!r}".removesuffix(".0"), float, _item("above", value))
         for name in shape.keep:
             yield Column(name, object, _item("kept", name))
+
+
+def _set_columns(suffix: str, get: Callable[[Any], Any]) -> Iterator[Column]:
+    def reader(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return lambda result: None if (labels := get(result)) is None else read(labels)
+
+    yield Column(f"set{suffix}", list, reader(in_order))
+    yield Column(f"size{suffix}", int, reader(len))
 
 
 def percent(level: float) -> str:
@@ -94,9 +111,10 @@ class Schema:
                     "leave it out, or rename it in the input"
                 )
         sources = [column.source for column in self.columns]
-        # One attrgetter reads all the plain columns, which come first, in a single call.
-        self._plain = attrgetter(*(each for each in sources if isinstance(each, str)))
-        self._computed = [each for each in sources if not isinstance(each, str)]
+        # One attrgetter reads the plain columns that come first, in a single call.
+        plain: Any = list(itertools.takewhile(lambda each: isinstance(each, str), sources))
+        self._plain, rest = attrgetter(*plain), sources[len(plain) :]
+        self._computed = [attrgetter(each) if isinstance(each, str) else each for each in rest]
         self._floats = [column.name for column in self.columns if column.type is float]
         self._dated = shape.kind == "forecast" and shape.time
 
@@ -128,4 +146,4 @@ def of_settings(settings: Settings, kind: Kind) -> Schema:
     """Return the schema of one kind of result under these settings."""
     used = (name is not None for name in (settings.id, settings.key, settings.time))
     extras = map(tuple, (settings.levels, settings.above, settings.keep))
-    return of_shape(kind, *used, *extras)
+    return of_shape(kind, *used, *extras, settings.classifies)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..conformal.interval import Interval
-from ..conformal.shared import wrapped
+from ..conformal.shared import wrapped, wrapping
 from ..core import checks
 from ..monitor import CoverageMonitor
 from ..times.grid import WINDOW, Timeline
 from . import predictor
 from .advice import doubts
 from .block import Block
+from .class_labels import ClassLabels
 from .columns import Columns
 from .fields import Record, checked_hashable, is_missing, time_of
 from .labels.entries import Entry
@@ -57,7 +58,10 @@ class Series:
         self._key = key
         self._plan = plan
         self._settings = settings = plan.settings
-        self._issue = predictor.issuer(model, "intervals")
+        self._issue = predictor.issuer(model, plan.method.gives)
+        self._class_of = ClassLabels(model) if plan.method.gives == "sets" else None
+        if settings.edition < 3:
+            wrapping.disregard_batches(model)
         self._learn = wrapped.learner(model)
         self._columns = Columns(
             settings, plan.named, allow_unknown=plan.allows_for_unknown, as_they_are=plan.fitted
@@ -95,8 +99,10 @@ class Series:
         A bad record raises ValueError or TypeError, and changes nothing.
         """
         target, join = self._settings.target, self._join
-        y = record.get(target)
-        if y is not None and (type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST):
+        y: Any = record.get(target)
+        if self._class_of is not None:
+            y = self._class_of(y)
+        elif y is not None and (type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST):
             y = None if is_missing(y) else checks.target(y)
         if label and (y is None or join is None):
             raise ValueError(f"a label must have an id and the target {target!r}")
@@ -326,7 +332,7 @@ class Series:
         t: float | None,
         levels: Mapping[float, Interval] | None,
     ) -> Outcome:
-        covered = interval.lower <= y <= interval.upper
+        covered = interval.lower <= y <= interval.upper if self._class_of is None else y in interval
         monitor = self._monitor
         monitor.update(not covered)
         # Only a miss can raise an alarm, and River's property costs a call.
@@ -400,7 +406,7 @@ class Series:
             self._timeline._restore(state["timeline"])
         if self._join is not None and "ledger" in state:
             self._join._restore(state["ledger"])
-            self._early._restore(state)
+            self._early._restore(state, self._class_of or checks.target)
 
 
 def _only_model(entry: Entry) -> None:

@@ -15,7 +15,8 @@ ROLES = tuple(name for name, option in OPTIONS.items() if option.kind in ("colum
 KEPT = "\0kept"
 # A run goes on under the rules that it began with. Those of edition 1, which is version 0.1, have
 # a default penalty of 1, take rows in the order given, and count rows and not times as steps.
-EDITION = 2
+# Before edition 3, the default memory takes no account of labels that come in batches.
+EDITION = 3
 # These change what is given out, and the others how long it waits, but nothing that was learned.
 FREE = frozenset(name for name, option in OPTIONS.items() if option.is_free)
 CHANGEABLE = FREE | {"y_range", "max_pending", "max_age"}
@@ -26,6 +27,8 @@ class Settings(Options):
     """The options of the record loop, checked."""
 
     edition: int = EDITION
+    # Whether the target is a class. This follows from the model, and the loop fills it in.
+    classifies: bool = False
 
     def __post_init__(self) -> None:
         if self.target is None:
@@ -69,7 +72,8 @@ def differences(
 ) -> list[str]:
     """Say how two descriptions differ, leaving out what only one of two kinds of model has.
 
-    An option that is newer than a stored description had its default.
+    An option that is newer than a stored description had its default. The edition is no
+    difference, since a run goes on under its own.
     """
     defaults = Settings(target="")
     saved = {name: getattr(defaults, name) for name in OPTIONS} | {"model.side": "both", **saved}
@@ -77,6 +81,7 @@ def differences(
         f"{name} was {saved[name]!r} and is now {value!r}"
         for name, value in now.items()
         if name in saved
+        and name != "edition"
         and ("y_range" if name.endswith(".y_range") else name) not in ignore
         and _as_in_json(saved[name]) != _as_in_json(value)
     ]

@@ -50,6 +50,9 @@ def unpack(state: Mapping[str, Any]) -> Iterator[Entry]:
     )
     times, numbers = array("d", state["times"]), array("q", state["numbers"])
     entries = (Entry(*row) for row in zip(xs, _unpack_issued(state), times, numbers, strict=True))
+    if "level_sets" in state:
+        pairs = zip(entries, state["level_sets"], strict=True)
+        return (entry._replace(levels=dict(levels) or None) for entry, levels in pairs)
     return _with_levels(entries, state) if "levels" in state else entries
 
 
@@ -57,6 +60,8 @@ def _pack_levels(entries: Sequence[Entry]) -> dict[str, Any]:
     levels = [entry.levels or {} for entry in entries]
     if not any(levels):
         return {}
+    if isinstance(entries[0].issued, PredictionSet):
+        return {"level_sets": [dict(each) for each in levels]}
     triples = ((level, it.lower, it.upper) for each in levels for level, it in each.items())
     return {
         "level_counts": array("q", map(len, levels)),

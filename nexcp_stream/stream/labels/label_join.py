@@ -202,13 +202,15 @@ class EarlyLabels:
             state["early_times"] = [self._now, *(since for _, since in self._labels.values())]
         return state
 
-    def _restore(self, state: Mapping[str, Any]) -> None:
+    def _restore(
+        self, state: Mapping[str, Any], checked: Callable[[Any], Any] = checks.target
+    ) -> None:
         labels = state["early"]
         times: list[float | None] = [
             checks.number("time", each) for each in state.get("early_times", ())
         ]
         self._now, *since = times or [None] * (len(labels) + 1)
-        pairs = zip(map(checks.target, labels.values()), since, strict=True)
+        pairs = zip(map(checked, labels.values()), since, strict=True)
         self._labels = OrderedDict(zip(labels, pairs, strict=True))
         self.dropped = checks.count("early_dropped", state["early_dropped"], 0)
 
