@@ -4,16 +4,37 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from .collector import collecting_rarely
 from .file_options import read_options
 from .interrupts import Interrupted, Interrupts
 from .options import F, build, group
+from .progress import Progress
 
 if TYPE_CHECKING:
-    from .jobs.request import Request
+    from ..connectors.files.destinations import Destinations
+    from ..connectors.files.file_source import FileSource
+    from ..stream.driver import StoredRun
+
+
+class Call(NamedTuple):
+    """What a command's options stand for, with its input open."""
+
+    model: Any
+    source: "FileSource"
+    to: "Destinations"
+    stored: "StoredRun"
+    progress: Progress
+    interrupts: Interrupts
+
+    @property
+    def reports(self) -> bool:
+        """Whether anyone will see how the intervals did, now or after a checkpoint."""
+        to = self.to
+        return not self.progress.quiet or any((to.summary, to.plot, to.outcomes, to.checkpoint))
 
 
 def file_option(flag: str, help: str, **options: Any) -> Callable[[F], F]:
@@ -38,7 +59,7 @@ carry_on_option = click.option(
 )
 
 
-def carry_out(options: dict[str, Any], work: Callable[["Request", Interrupts], object]) -> None:
+def carry_out(options: dict[str, Any], work: Callable[[Call], object]) -> None:
     """Do the `work` that the options ask for, and turn what stops it into an exit status."""
     try:
         with Interrupts() as interrupts:
@@ -54,18 +75,36 @@ def carry_out(options: dict[str, Any], work: Callable[["Request", Interrupts], o
         raise click.ClickException(f"cannot write {place}: {error.strerror}") from None
 
 
-def _call(
-    options: dict[str, Any], work: Callable[["Request", Interrupts], object], interrupts: Interrupts
-) -> None:
+def _call(options: dict[str, Any], work: Callable[[Call], object], interrupts: Interrupts) -> None:
     wide = options.get("horizon") is not None
     model, settings = build(options)
 
-    from ..connectors.files import BadData, WrongCall
-    from .jobs.request import Request
+    from ..connectors.files.destinations import Destinations
+    from ..connectors.files.file_source import FileSource
+    from ..report.plot import check_path
+    from ..stream.driver import BadData, StoredRun, WrongCall
 
+    progress = Progress(quiet=options.pop("quiet"))
+    carry_on, every = options.pop("carry_on"), options.pop("checkpoint_every", 0.0)
     try:
         reading = read_options(options, wide=wide)
-        work(Request(model=model, settings=settings, reading=reading, **options), interrupts)
+        to = Destinations(**options)
+        if carry_on and to.checkpoint is None:
+            raise WrongCall("--carry-on needs --checkpoint")
+        if carry_on and wide and settings.time is not None:
+            raise WrongCall("--time tells which rows are new, so leave out --carry-on")
+        try:
+            if to.plot is not None:
+                check_path(to.plot)
+        except (ImportError, ValueError) as error:
+            raise WrongCall(str(error)) from None
+        stored = StoredRun(to.checkpoint, carry_on=carry_on, every=every)
+        if stored.state:
+            with stored.restoring():
+                reading.habits._restore(stored.state["habits"])
+        source = FileSource(to.source, settings, reading, progress.notice)
+        with collecting_rarely(), source:
+            work(Call(model, source, to, stored, progress, interrupts))
     except WrongCall as error:
         raise click.UsageError(str(error)) from None
     except BadData as error:

@@ -1,17 +1,17 @@
 """``nexcp forecast``: the coming steps of each series in a file or in standard input."""
 
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from . import values
-from .file_command import carry_on_option, carry_out, file_option, output_options
+from .file_command import Call, carry_on_option, carry_out, file_option, output_options
 from .file_options import file_options
-from .interrupts import Interrupts
 from .options import forecast_options, interval_options, loop_options
 
 if TYPE_CHECKING:
-    from .jobs.request import Request
+    from ..stream.forecast_run import ForecastRun
 
 _EXAMPLES = """\b
 Examples:
@@ -56,8 +56,47 @@ def forecast(**options: Any) -> None:
     carry_out(options, _forecast)
 
 
-def _forecast(request: "Request", interrupts: Interrupts) -> None:
-    from .jobs.forecasting import ForecastJob
+def _forecast(call: Call) -> None:
+    """Learn all the rows, and only then write or save anything."""
+    from ..connectors.files.outputs import write_forecasts
+    from ..report import plot
+    from ..report.forecast_summary import ForecastSummary
+    from ..report.run_report import write_summary
+    from ..report.style import PANELS
+    from ..stream.driver import BadData, Forecast
 
-    if (problem := ForecastJob(request, interrupts).run()) is not None:
+    model, source, to, stored, progress, interrupts = call
+    driver = Forecast(model, source.settings, source, stored, reports=call.reports)
+    with progress:
+        progress.follow(source, lambda: driver.order.places)
+        driver.learn(progress.update)
+    run = driver.series
+    forecasts = run.forecasts()
+    shown = list(islice(forecasts, PANELS))
+    if not shown:
+        raise BadData(_left_out(run, progress.quiet) or f"{source.name}: there are no good rows")
+    interrupts.idle = False
+    series = write_forecasts(chain(shown, forecasts), to, run.loop.settings, source)
+    driver.save()
+
+    summary, skipped = ForecastSummary(driver.past), source.skipped
+    counts: dict[str, Any] = {"rows": driver.accepted + skipped, "skipped": skipped}
+    counts |= {"series": series, "problems": run.problems}
+    write_summary(to.summary, summary.to_dict(**counts))
+    if to.plot is not None:
+        target = source.settings.target if len(source.targets) == 1 else "value"
+        plot.save_forecasts(run, shown, to.plot, series=series, target=target, title=to.title)
+    progress.say(summary.to_text(**counts))
+    if problem := _left_out(run, progress.quiet):
         raise _SomeSeriesLeftOut(problem)
+
+
+def _left_out(run: "ForecastRun", quiet: bool) -> str | None:
+    if not run.problems:
+        return None
+    key, reason = next(iter(run.problems.items()))
+    if key is None:
+        return "there is no forecast" + (f": {reason}" if quiet else "")
+    count = len(run.problems.keys() | dict(run.loop.items()).keys())
+    first = f"; the first is {key!r}: {reason}" if quiet else ""
+    return f"there is no forecast for {len(run.problems):,} of {count:,} series{first}"

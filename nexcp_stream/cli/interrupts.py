@@ -2,7 +2,11 @@
 
 import signal
 import threading
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, Self, TypeVar
+
+T = TypeVar("T")
 
 
 class Interrupted(BaseException):
@@ -31,8 +35,21 @@ class Interrupts:
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
-    def wait(self) -> None:
-        """Say that nothing is half done, so that a signal may end what comes next."""
+    def between(self, records: Iterator[T]) -> Iterator[T]:
+        """Pass on the records until a signal has come."""
+        with suppress(Interrupted):
+            for record in records:
+                self.idle = False
+                yield record
+                if self.received:
+                    break
+            self.idle = False
+        self.idle = False
+
+    def wait(self, after: Callable[[], object]) -> None:
+        """Finish what is half done, so that a signal may end what comes next."""
+        self.idle = False
+        after()
         self.idle = True
         if self.received:
             raise Interrupted

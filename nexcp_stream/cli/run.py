@@ -1,16 +1,13 @@
 """``nexcp run``: intervals for a file or standard input."""
 
-from typing import TYPE_CHECKING, Any
+import sys
+from typing import Any
 
 import click
 
-from .file_command import carry_on_option, carry_out, file_option, output_options
+from .file_command import Call, carry_on_option, carry_out, file_option, output_options
 from .file_options import file_options
-from .interrupts import Interrupts
 from .options import loop_options, model_options
-
-if TYPE_CHECKING:
-    from .jobs.request import Request
 
 _EXAMPLES = """\b
 Examples:
@@ -52,7 +49,20 @@ def run(**options: Any) -> None:
     carry_out(options, _run)
 
 
-def _run(request: "Request", interrupts: Interrupts) -> None:
-    from .jobs.running import RunJob
+def _run(call: Call) -> None:
+    from ..connectors.files.outputs import Outputs
+    from ..report.run_report import RunReport
+    from ..stream.driver import Run
 
-    RunJob(request, interrupts).run()
+    model, source, to, stored, progress, interrupts = call
+    run = Run(model, source.settings, source, stored, reports=call.reports)
+    report = RunReport(to, run)
+    source.on_wait = lambda: interrupts.wait(after=run.flush)
+    if to.output != "-" or not sys.stdout.isatty():  # Rows would break up the bar.
+        progress.follow(source, lambda: run.order.places)
+    interrupts.idle = False
+    with Outputs(to, source) as outputs, progress:
+        run.run(report, outputs, moved=progress.update, gate=interrupts.between)
+    progress.say(report.write())
+    if interrupts.received and to.checkpoint is not None:
+        progress.say(f"Stopped and saved to {to.checkpoint!r}.")

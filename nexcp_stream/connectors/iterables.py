@@ -13,8 +13,7 @@ from typing import Any
 
 from ..options import takes_options
 from ..stream import predictor
-from ..stream.advice.findings import Findings
-from ..stream.advice.spellings import first_clash
+from ..stream.driver import Driver, Source
 from ..stream.fields import Record
 from ..stream.loop import Loop
 from ..stream.results import Result
@@ -69,12 +68,12 @@ def run(
             f"records must be an iterable of mappings, got a {type(records).__name__}; "
             "nx.run_frame takes a data frame, with the same options"
         )
-    runner = _Runner(model, on_error, Settings(**options))
+    stream = _Stream(model, on_error, Settings(**options))
 
     def results() -> Iterator[Result]:
         for row, record in enumerate(records, 1):
-            yield from runner.step(record, row)
-        runner.advise()
+            yield from stream.step(record, row)
+        stream.advise()
 
     return results()
 
@@ -115,57 +114,56 @@ def arun(
     Prediction a None
     Outcome a 7.0
     """
-    runner = _Runner(model, on_error, Settings(**options))
+    stream = _Stream(model, on_error, Settings(**options))
 
     async def results() -> AsyncIterator[Result]:
         row = 0
         async for record in records:
-            for result in runner.step(record, row := row + 1):
+            for result in stream.step(record, row := row + 1):
                 yield result
-        runner.advise()
+        stream.advise()
 
     return results()
 
 
-class _Runner:
-    """A loop that deals with bad records, and logs its advice."""
+class _Stream(Source):
+    """Records that are handed over one by one, with the driver that takes them."""
 
     def __init__(self, model: Any, on_error: OnError | None, settings: Settings) -> None:
+        super().__init__()
         predictor.method_of(model, "intervals")
-        self._loop = Loop(model, settings, pool=settings.pool)
+        self._driver = Driver(Loop(model, settings, self.notice), self)
         self._on_error = on_error
-        self._findings = Findings(self._loop.plan, as_flags=False)
-        self._loop.plan.watch = self._findings.watch
         self._advise_at = _FIRST_ADVICE
-        settings = self._loop.settings
         self._last_looked_at = _RECORDS_LOOKED_AT if settings.time is settings.id is None else 0
         self._dates: dict[Any, list[str]] = {}
 
     def step(self, record: Record, row: int) -> Iterable[Result]:
+        self._record, self.row = record, row
         if row == self._advise_at:
             self._advise_at *= 4
             self.advise()
-        try:
-            if type(record) is not dict and not isinstance(record, Mapping):
-                raise TypeError(
+        if type(record) is not dict and not isinstance(record, Mapping):
+            self.refuse(
+                TypeError(
                     f"a record must be a mapping, got {record!r}; for River's pairs, pass "
                     "({**x, 'y': y} for x, y in dataset)"
                 )
-            if row <= self._last_looked_at:
-                self._look_for_dates(record, row)
-            return self._loop.step(record, row)
-        except (TypeError, ValueError) as error:
-            if self._on_error is None:
-                error.add_note(f"This is record {row}. Pass on_error to skip bad records.")
-                raise
-            self._on_error(record, error)
+            )
             return ()
+        if row <= self._last_looked_at:
+            self._look_for_dates(record, row)
+        return self._driver.step(record, row)
+
+    def refuse(self, error: Exception) -> None:
+        if self._on_error is None:
+            error.add_note(f"This is record {self.row}. Pass on_error to skip bad records.")
+            raise error
+        self._on_error(self._record, error)
 
     def advise(self) -> None:
         self._check_order()
-        if clash := first_clash(key for key, _ in self._loop.items()):
-            self._loop.notice(f"the keys {clash}")
-        self._findings.announce(self._loop.notice)
+        self._driver.advise()
 
     def _look_for_dates(self, record: Record, row: int) -> None:
         for name, value in record.items():
@@ -179,7 +177,7 @@ class _Runner:
     def _check_order(self) -> None:
         dates, self._dates = self._dates, {}
         for name in [name for name, cells in dates.items() if runs_backwards(cells)][:1]:
-            self._loop.notice(
+            self.notice(
                 f"the dates in {name!r} run backwards, so the newest records are learned first; "
                 "sort them, oldest first"
             )

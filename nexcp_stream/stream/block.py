@@ -58,6 +58,15 @@ class Block:
             self._call_for_each(model, learn, start, start + 1)
             start += 1
 
+    def put(self, index: int, prediction: Any) -> None:
+        """Enter the results of a row that was taken as a record."""
+        interval = prediction.interval
+        self.ends[index] = interval.point, interval.lower, interval.upper
+        if self.extras.size:
+            levels = (prediction.levels or {}).values()
+            ends = [end for each in levels for end in (each.lower, each.upper)]
+            self.extras[index] = [*ends, *(prediction.above or {}).values()]
+
     def unlabelled(self, start: int, stop: int) -> Iterator[tuple[int, Features]]:
         """Yield the number and the features of each of these rows that has no target."""
         for index in (np.flatnonzero(np.isnan(self.targets[start:stop])) + start).tolist():

@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from ..core.linear.features import is_unknown
@@ -37,6 +39,14 @@ def canonical(value: Hashable) -> Hashable:
         isinstance(value, float) and value.is_integer()
     )
     return str(int(value)) if whole else value  # type: ignore[call-overload]
+
+
+def fold(name: str) -> str:
+    """Reduce a field's name to what counts: not its letter case, padding or Unicode form."""
+    with suppress(UnicodeError):  # Under an ASCII locale, arguments arrive as escaped bytes.
+        name = name.encode(errors="surrogateescape").decode()
+    name = name.strip().strip("\x00\u200b\u200e\u200f ")
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().strip("'").split())
 
 
 def parts_of(name: Any) -> tuple[str, ...]:

@@ -2,10 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
-from .fields import Record, canonical, is_missing, joined_key, parts_of, time_of
+from .fields import Record, canonical, is_missing, joined_key, parts_of
 from .forecast_series import BadSeries
 from .loop import Loop
 from .results import Prediction, Result
@@ -36,28 +36,44 @@ class ForecastRun:
         if self._targets:
             # These names cannot be those of a user's features or time.
             settings = dataclasses.replace(settings, key=f"\0{_KEY}", target=f"\0{_VALUE}")
-        self.loop = Loop(model, settings, notify, pool=settings.pool)
+        self.loop = Loop(model, settings, notify)
         self.problems: dict[Hashable, str] = {}
         self._notify = notify
-        # For each series of a stored run, the time up to which its rows have been learned.
-        self._known: dict[Hashable, float] = {}
 
-    def step(self, record: Record, row: int, without: Container[str] = ()) -> list[Result]:
+    def step(
+        self, record: Record, row: int, is_new: Callable[[Record], bool] | None = None
+    ) -> list[Result]:
         """Take one row, and return the earlier forecasts that it lets us check.
 
-        A bad row raises ValueError or TypeError. A row that spoils its series does not. In a wide
-        table, the targets in `without` pass over this row.
+        A bad row raises ValueError or TypeError. A row that spoils its series does not. `is_new` is
+        asked of each series' record, which is passed over if it says no.
         """
-        loop = self.loop
+        loop, problems = self.loop, self.problems
         outcomes: list[Result] = []
-        for each in self._melted(record, without) if self._targets else (record,):
+        for each in self.melted(record):
+            if (is_new and not is_new(each)) or (problems and loop.key_of(each) in problems):
+                continue
             try:
-                if (self.problems or self._known) and self._is_passed_over(each):
-                    continue
                 outcomes += loop.step(each, row)
             except BadSeries as error:
-                self.problems[loop.key_of(each)] = f"{error} (row {row})"
+                problems[loop.key_of(each)] = f"{error} (row {row})"
         return outcomes
+
+    def melted(self, record: Record) -> Sequence[Record]:
+        """Return the record of each series that has a share in a row."""
+        if not self._targets:
+            return (record,)
+        settings, by = self.loop.settings, self._table_settings.key
+        shared = {name: value for name, value in record.items() if name not in self._targets}
+        prefix = None if by is None else _key_in(record, by)
+        return [
+            shared
+            | {
+                str(settings.key): target if by is None else f"{prefix}/{target}",
+                settings.target: record.get(target),
+            }
+            for target in self._targets
+        ]
 
     def forecasts(self) -> Iterator[list[Prediction]]:
         """Yield each series' predictions, and then give the notices about those that fall short."""
@@ -80,26 +96,6 @@ class ForecastRun:
         self._name("has no forecast", self.problems)
         self._name("is too short for its horizon", short)
 
-    def _melted(self, record: Record, without: Container[str]) -> Iterator[Record]:
-        settings, by = self.loop.settings, self._table_settings.key
-        shared = {name: value for name, value in record.items() if name not in self._targets}
-        for target in self._targets:
-            if target in without:
-                continue
-            key = target if by is None else f"{_key_in(record, by)}/{target}"
-            yield shared | {str(settings.key): key, settings.target: record.get(target)}
-
-    def _is_passed_over(self, record: Record) -> bool:
-        key = self.loop.key_of(record)
-        if key in self.problems:
-            return True
-        if key in self._known:
-            t, known = time_of(record, self.loop.settings.time), self._known[key]
-            if t == known:  # A second row at this time is a doubled one.
-                self._known[key] = math.nextafter(known, -math.inf)
-            return t <= known
-        return False
-
     def _is_blind(self, prediction: Prediction) -> bool:
         """Say whether an interval is as wide as it would be with no data."""
         low, high = self.loop.plan.y_range
@@ -113,17 +109,6 @@ class ForecastRun:
             self._notify(f"the series{'' if key is None else f' {key!r}'} {verdict}: {reason}")
         if (rest := len(reasons) - _MOST_NAMED) > 0:
             self._notify(f"and each of {rest:,} more series {verdict}")
-
-    def _state(self) -> dict[str, Any]:
-        return self.loop._state()
-
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        """Carry on from a stored run. With times, the rows that it has learned are passed over."""
-        self.loop._restore(state)
-        for key, series in self.loop.items():
-            if self.loop.settings.time is not None:
-                self._known[key] = series.latest
-            series.forget_coming()
 
 
 def _key_in(record: Record, by: str) -> Hashable:

@@ -4,14 +4,17 @@ import collections
 import copy
 import dataclasses
 import logging
+import math
 from array import array
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, cast
 
 from ..conformal.given import Given
 from ..conformal.shared import memory, named, wrapped, wrapping
 from ..core import checks
 from ..core.pool import Pool
+from ..times.instants import TimeStyle
 from . import description, predictor, schema
 from .conflicts import refuse_conflicts
 from .fields import Record
@@ -19,7 +22,7 @@ from .forecast_series import ForecastSeries
 from .keys import pooling
 from .keys.keyed_models import KeyedModels, clone_for, restored, seeds_of
 from .keys.per_key import PerKey, table_of
-from .plan import Plan
+from .plan import Plan, Watch
 from .results import Result
 from .series import Series
 from .settings import Settings
@@ -45,8 +48,7 @@ class Loop:
         Whether the source is known to have no features, so that a lone target is no early label.
         Lags imply as much, for a key that has shown no feature yet.
     pool
-        Whether young keys borrow the other keys' scores. Given the `frozen_pool` of another loop,
-        they borrow from that, and add nothing to it.
+        The `frozen_pool` of another loop, from which young keys borrow, and add nothing to it.
     """
 
     def __init__(
@@ -56,12 +58,12 @@ class Loop:
         notify: Callable[[str], object] = _LOG.warning,
         *,
         bare: bool = False,
-        pool: bool | Pool = False,
+        pool: Pool | None = None,
     ) -> None:
         self.method = predictor.method_of(model, "intervals", "forecasts")
-        self._teaches = not isinstance(pool, Pool)
-        pooled = self._teaches and checks.flag("pool", pool)
-        self._keys = _keyed_models(model, settings.key, pooled)
+        self._teaches = pool is None
+        pooled = self._teaches and settings.pool
+        self._keys = _keyed_models(model, settings, pooled)
         owner = model
         if self._keys is not None:
             model = self._keys.template
@@ -78,6 +80,8 @@ class Loop:
         self._notify = notify
         self._noticed: set[str] = set()
         self._bare = bare
+        self._watch: Watch | None = None
+        self._is_attached = False
         self._evicted: collections.Counter[str] = collections.Counter()  # The dropped keys' counts.
         if settings.prediction is not None:
             model = _around_given(model, settings.prediction)
@@ -88,7 +92,7 @@ class Loop:
             if field.name == settings.target:
                 raise ValueError(f"{field.name!r} cannot be both the target and the {field.role}")
         self.pool: Pool | None = None
-        if isinstance(pool, Pool):
+        if pool is not None:
             self.pool = pooling.checked(pool, model)
         elif (keys := self._keys) is not None and (pooled or keys.pool):
             self.pool = (keys.pool if keys.template is model else None) or pooling.new_pool(model)
@@ -98,6 +102,8 @@ class Loop:
         self.model, self.settings = model, settings
         self.plan = Plan(model, self.method, settings, self.notice, bare=self._bare)
         self.plan.pooled = self.pool is not None
+        if self._is_attached:
+            self.attach(self._watch)
         self._kind = ForecastSeries if self.method.gives == "forecasts" else Series
         self._seeded: dict[str, Any] | None = None
         self._series: dict[Hashable, Any] = {}
@@ -109,9 +115,7 @@ class Loop:
 
     def adopt(self, saved: Mapping[str, Any]) -> None:
         """Take on the defaults of the stored run that `saved` describes, before any record."""
-        old = self.plan
         self._begin(*description.as_begun(self.model, self.settings, saved))
-        self.plan.watch, self.plan.time_style = old.watch, old.time_style
 
     def under(self, saved: Mapping[str, Any]) -> "Loop":
         """Return a loop like this one, with the limits and the defaults that `saved` describes."""
@@ -124,6 +128,37 @@ class Loop:
             *description.as_begun(model, dataclasses.replace(self.settings, **limits), saved)
         )
         return twin
+
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether each key's rows can be taken apart from the others', and many at a time."""
+        return self.plan.takes_blocks and (self._keys is None or self._keys.max_keys is None)
+
+    def attach(self, watch: Watch | None) -> None:
+        """Show each outcome to `watch`, and check forecasts. None spares the cost of outcomes."""
+        self._is_attached, self._watch = True, watch
+        self.plan.watch = watch
+        self.plan.gives_outcomes = self.plan.checks_forecasts = watch is not None
+
+    @contextmanager
+    def unwatched(self, *, outcomes: bool) -> Iterator[None]:
+        """Show no outcomes meanwhile. Without `outcomes` the monitors are left to the caller."""
+        plan = self.plan
+        before = plan.watch, plan.gives_outcomes
+        plan.watch, plan.gives_outcomes = None, outcomes and plan.gives_outcomes
+        try:
+            yield
+        finally:
+            plan.watch, plan.gives_outcomes = before
+
+    def expect_times(self, style: TimeStyle | None) -> None:
+        """Take the records' times for seconds that were written in this style."""
+        self.plan.time_style = style
+
+    def tell_of_order(self, message: str) -> None:
+        """Give a notice on the order of the rows, in place of the series' own, which know less."""
+        self.plan.patience = math.inf
+        self.notice(message)
 
     def step(self, record: Record, row: int) -> tuple[Result, ...]:
         """Return what comes of a record. A bad one raises an error, and changes nothing."""
@@ -243,9 +278,10 @@ class Loop:
         self._series = dict.fromkeys(arrival) | self._series
 
 
-def _keyed_models(model: Any, key: str | None, pool: bool) -> KeyedModels | None:
+def _keyed_models(model: Any, settings: Settings, pool: bool) -> KeyedModels | None:
+    key = settings.key
     if not isinstance(model, PerKey):
-        return None if key is None else KeyedModels(model, key, None, None, None)
+        return None if key is None else KeyedModels(model, key, settings.max_keys, None, None)
     if key not in (None, model.by):
         raise ValueError(f"key={key!r} differs from the PerKey's by={model.by!r}; leave key out")
     if pool and not model.pool:

@@ -23,7 +23,7 @@ class Notify(Protocol):
 
 
 class Plan:
-    """The settings, and what follows from them and from the kind of model."""
+    """The settings, and what follows from them and from the model. Only the loop sets it."""
 
     def __init__(
         self, model: Any, method: Method, settings: Settings, notify: Notify, *, bare: bool
@@ -62,8 +62,11 @@ class Plan:
         self.follows_grid = current and self.steps_matter and self.reads_time
         # How far the time may go back without a notice.
         self.patience = math.inf if labels_apart or self.takes_time else 0.0
+        # That of the weights in seconds, or 0 if they do not follow the time.
+        self.half_life = 0.0
         if half_life := getattr(inner, "half_life", None):
-            self.patience = 5 * clock.duration("half_life", half_life)
+            self.half_life = clock.duration("half_life", half_life)
+            self.patience = 5 * self.half_life
 
     @property
     def takes_blocks(self) -> bool:

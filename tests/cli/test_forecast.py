@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.cli.jobs import row_order
+from nexcp_stream.connectors.files import file_source
 
 from .commands import arranged, daily, intervals, nexcp, table, write
 
@@ -95,7 +95,7 @@ def test_the_order_of_a_file_or_a_pipe_does_not_matter(order):
 def test_an_input_too_large_to_sort_is_forecast_only_if_it_is_in_order(source, monkeypatch):
     write("in.csv", rows := daily(50))
     expected, line = nexcp(DATED).stdout, DATED.replace("in.csv", source)
-    monkeypatch.setattr(row_order, "MOST_ROWS", 20)
+    monkeypatch.setattr(file_source, "MOST_ROWS", 20)
     assert nexcp(line, input=Path("in.csv").read_text()).stdout == expected
     write("in.csv", rows[::-1])
     assert "oldest first" in nexcp(line, 1, input=Path("in.csv").read_text()).stderr

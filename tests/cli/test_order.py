@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from nexcp_stream.cli.jobs import row_order
-from nexcp_stream.cli.jobs.result_file import ResultFile
+from nexcp_stream.connectors.files import file_source
+from nexcp_stream.connectors.files.result_file import ResultFile
 from nexcp_stream.stream.loop import Loop
 
 from .commands import arranged, daily, intervals, nexcp, table, write
@@ -86,7 +86,7 @@ def test_these_are_taken_as_they_stand(monkeypatch):
     assert intervals(nexcp(f"run in.csv {line} --order file").stdout) == as_given
     assert intervals(nexcp(f"run in.csv {line} --id id").stdout) == as_given
     piped = nexcp(f"run - {line}", input=Path("in.csv").read_text())
-    monkeypatch.setattr(row_order, "MOST_ROWS", 39)
+    monkeypatch.setattr(file_source, "MOST_ROWS", 39)
     large = nexcp(f"run in.csv {line}")
     for result, cause in (piped, "a pipe cannot be sorted"), (large, "over 39 such rows"):
         assert intervals(result.stdout) == as_given
@@ -107,7 +107,7 @@ def test_rows_less_than_a_half_life_late_are_not_sorted(half_life, sorts):
 
 def test_a_file_in_order_is_not_held(monkeypatch):
     write("in.csv", arranged(daily(30, "ab"), "by key"))
-    monkeypatch.delattr(row_order.HeldRows, "__init__")
+    monkeypatch.delattr(file_source.FileSource, "hold")
     assert len(table(nexcp(LINE).stdout)) == 60
 
 

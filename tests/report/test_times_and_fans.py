@@ -14,6 +14,7 @@ from nexcp_stream.report import plot
 from nexcp_stream.report.forecast_summary import ForecastSummary
 from nexcp_stream.report.summary import Summary
 from nexcp_stream.report.trace import Trace
+from nexcp_stream.stream.advice.past_forecasts import PastForecasts
 from nexcp_stream.times.instants import TimeStyle
 
 from ..stream.test_forecast_run import days, fed, new_run
@@ -141,9 +142,10 @@ def test_a_forecast_is_drawn_after_its_history(tmp_path):
 
 
 def test_the_forecast_summary_counts_bounded_forecasts_by_step():
-    outcomes, summary = fed(new_run(time="day"), days(200)), ForecastSummary(0.9, 4)
+    outcomes, past = fed(new_run(time="day"), days(200)), PastForecasts(0.9, 4)
+    summary = ForecastSummary(past)
     for each in outcomes:
-        summary.update(each)
+        past.update(each)
     figures = summary.to_dict(rows=200, series=1, problems={})
     for step in figures["steps"]:
         own = [it for it in outcomes if it.step == step["step"] and it.interval.width < math.inf]
@@ -151,5 +153,5 @@ def test_the_forecast_summary_counts_bounded_forecasts_by_step():
         assert step["mean_width"] == pytest.approx(np.mean([it.interval.width for it in own]))
     assert figures["findings"] == []
     for row in range(200):
-        summary.update(nx.Outcome(row, 9.0, nx.Interval(0, 1), False, step=1))
+        past.update(nx.Outcome(row, 9.0, nx.Interval(0, 1), False, step=1))
     assert "clearly short" in summary.to_text(rows=200, series=1, problems={})

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 import nexcp_stream as nx
-from nexcp_stream.checkpoint import storage
+from nexcp_stream.stream.driver import Forecast, Source, StoredRun
 from nexcp_stream.stream.forecast_run import ForecastRun
 from nexcp_stream.stream.settings import Settings
 
@@ -29,8 +29,32 @@ def new_run(notices=None, targets=("y",), **options):
     model = nx.AdaptiveConformalForecaster(horizon=4)
     notify = (notices if notices is not None else []).append
     run = ForecastRun(model, Settings(target=targets[0], **options), targets, notify)
-    run.loop.plan.checks_forecasts = True
+    run.loop.attach(lambda *_: None)
     return run
+
+
+class Rows(Source):
+    targets, repeats = ("y",), True
+
+    def __init__(self, rows):
+        super().__init__()
+        self._rows = rows
+
+    def __iter__(self):
+        for row, record in enumerate(self._rows, 1):
+            self.row = row
+            yield record
+
+
+def resumed(rows, folder, **options):
+    """Return the run that the folder's checkpoint and these rows make, and store it."""
+    model = nx.AdaptiveConformalForecaster(horizon=4)
+    settings = Settings(target="y", time="day", order="file", **options)
+    driver = Forecast(model, settings, Rows(rows), StoredRun(str(folder / "state")))
+    driver.learn(int)
+    list(driver.series.forecasts())
+    driver.save()
+    return driver.series
 
 
 def fed(run, rows):
@@ -74,15 +98,12 @@ def test_features_take_their_coming_values_from_the_rows_at_the_end(time):
 
 @pytest.mark.parametrize("features", [None, ["sale"]])
 @pytest.mark.parametrize("cut", [3, 12, 60])
-def test_a_stored_run_learns_only_the_new_rows(features, cut):
+def test_a_stored_run_learns_only_the_new_rows(features, cut, tmp_path):
     def until(count):
         return [row | {"y": None} if n >= count else row for n, row in enumerate(days(count + 4))]
 
-    first, second = (new_run(time="day", features=features) for _ in "12")
-    fed(first, until(cut))
-    list(first.forecasts())
-    second._restore(storage.loads(storage.dumps(first._state())))
-    fed(second, until(80))
+    resumed(until(cut), tmp_path, features=features)
+    second = resumed(until(80), tmp_path, features=features)
     assert list(second.forecasts()) == forecasts(until(80), time="day", features=features)
 
 
@@ -142,14 +163,10 @@ def test_it_starts_again_when_the_week_has_changed_for_good(before, after, weekd
     assert sum(each.step == 1 for each in outcomes) < len(rows)
 
 
-def test_a_change_of_the_week_does_not_depend_on_where_a_run_was_stored():
-    rows, saved = open_on(lambda n: n % 7 < 5 + (n > 40), 70), None
+def test_a_change_of_the_week_does_not_depend_on_where_a_run_was_stored(tmp_path):
+    rows = open_on(lambda n: n % 7 < 5 + (n > 40), 70)
     for count in range(1, len(rows) + 1):
-        run = new_run(time="day")
-        if saved:
-            run._restore(storage.loads(saved))
-        fed(run, rows[:count])
-        saved = storage.dumps(run._state())
+        run = resumed(rows[:count], tmp_path)
     assert list(run.forecasts()) == forecasts(rows, time="day")
 
 
@@ -199,10 +216,7 @@ def test_a_feature_without_coming_values_is_named():
     assert "step 3 of 4 has no coming value of 'sale'" in notices[0]
 
 
-def test_a_doubled_time_still_stops_its_series_after_a_restart():
+def test_a_doubled_time_still_stops_its_series_after_a_restart(tmp_path):
     rows = [*days(30), *days(40)[29:]]
-    first, second = new_run(time="day"), new_run(time="day")
-    fed(first, rows)
-    second._restore(storage.loads(storage.dumps(first._state())))
-    fed(second, rows)
+    first, second = resumed(rows, tmp_path), resumed(rows, tmp_path)
     assert second.problems == first.problems != {}

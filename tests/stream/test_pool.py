@@ -351,7 +351,7 @@ def test_a_run_forecasts_series_that_are_too_short_to_have_reached_their_models(
         if row == 118:
             forecasts(asked)
             asked.problems.clear()
-            resumed._restore(COPIES["checkpoint"](asked._state()))
+            resumed.loop._restore(COPIES["checkpoint"](asked.loop._state()))
         for run in (whole, asked) if row < 118 else (whole, asked, resumed):
             run.step(record, row)
     expected = forecasts(whole)
@@ -363,7 +363,7 @@ def test_a_run_forecasts_series_that_are_too_short_to_have_reached_their_models(
 def test_a_run_with_lags_and_late_labels_resumes_bit_for_bit():
     def started():
         return Loop(
-            nx.ConformalRegressor(), Settings(target="y", key="key", id="id", lags=2), pool=True
+            nx.ConformalRegressor(), Settings(target="y", key="key", id="id", lags=2, pool=True)
         )
 
     def steps(loop, some):
@@ -384,7 +384,7 @@ def test_a_run_with_lags_and_late_labels_resumes_bit_for_bit():
     "model", [nx.ConformalRegressor(), nx.AdaptiveConformalForecaster(horizon=2)]
 )
 def test_a_frozen_pool_never_changes_and_is_in_no_keys_state(model):
-    first = Loop(model, Settings(target="y", key="key"), pool=True)
+    first = Loop(model, Settings(target="y", key="key", pool=True))
     for row, record in enumerate(panel(30, 4)):
         first.step(record, row)
     stored = storage.dumps(first.frozen_pool(), allow_pickle=False)

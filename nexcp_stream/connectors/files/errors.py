@@ -1,6 +1,8 @@
 """What can be wrong with a file, and the limits that keep reading quick and small."""
 
 from ...core.checks import quote as quote
+from ...stream.driver import BadData as BadData
+from ...stream.driver import WrongCall as WrongCall
 
 MAX_LINE = 4_000_000
 MAX_COLUMNS = 10_000
@@ -10,14 +12,6 @@ MAX_PATH = 1000
 TOO_LONG = f"the row is longer than the limit of {MAX_LINE:,} characters"
 TOO_WIDE = f"there are more columns than the limit of {MAX_COLUMNS:,}; export only those you need"
 TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING} levels"
-
-
-class WrongCall(ValueError):
-    """The arguments do not fit the file, or each other."""
-
-
-class BadData(ValueError):
-    """The input cannot be read any further."""
 
 
 class Unreadable(Exception):

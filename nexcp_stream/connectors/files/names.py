@@ -1,13 +1,11 @@
 """Find the columns that the user named."""
 
 import difflib
-import unicodedata
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 
+from ...stream.fields import fold as fold
 from ...stream.fields import parts_of
 from ...stream.settings import KEPT, Settings
-from .cells import trim
 from .errors import WrongCall, quote
 
 
@@ -58,13 +56,6 @@ class Selection:
             option, names = self.groups[field]
             if any(matches(name, self.targets) for name in names):
                 raise WrongCall(f"the target cannot also be a part of {option} {field!r}")
-
-
-def fold(name: str) -> str:
-    """Reduce a name to what counts: not its letter case, spacing or Unicode form."""
-    with suppress(UnicodeError):  # Under an ASCII locale, arguments arrive as escaped bytes.
-        name = name.encode(errors="surrogateescape").decode()
-    return " ".join(unicodedata.normalize("NFKC", trim(name)).casefold().strip("'").split())
 
 
 def matches(name: str, columns: Sequence[str]) -> list[int]:

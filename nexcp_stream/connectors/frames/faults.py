@@ -1,6 +1,6 @@
 """The bad cells that a look at whole columns shows, before the model has learned anything."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,40 +10,25 @@ from ...stream.columns import is_number
 from ...stream.plan import Plan
 from .column import Column
 from .records import Records
-from .source import Source
 
-OnError = Callable[[dict[Any, Any], Exception], object]
 # The place of a bad row, and what is wrong with it.
 Fault = tuple[int, Exception]
 
 
-def refuse_first(
-    records: Records, keys: Sequence[Hashable] | None, plan: Plan, on_error: OnError | None
-) -> None:
+def refuse_first(records: Records, plan: Plan) -> None:
     """Raise an error for the first bad row, unless `on_error` will be given each as it comes."""
-    if on_error is not None:
+    if (on_error := records.on_error) is not None:
         if not callable(on_error):
             raise TypeError(f"on_error must be a function of a row and its error, got {on_error!r}")
-    elif fault := min(_faults(records, keys, plan), key=lambda each: each[0], default=None):
+    elif fault := min(_faults(records, plan), key=lambda each: each[0], default=None):
         place, error = fault
         where = records.source.place(place)
         raise type(error)(f"in {where}, {error}. Pass on_error to skip such rows.") from None
 
 
-def deal_with(error: Exception, source: Source, place: int, on_error: OnError | None) -> None:
-    """Raise an error that arose during the run, or hand it to `on_error` with its row."""
-    if on_error is None:
-        error.add_note(
-            f"This is {source.place(place)}, and the model keeps what it learned before it. "
-            "Pass on_error to skip such rows."
-        )
-        raise error
-    on_error(source.row(place), error)
-
-
-def _faults(records: Records, keys: Sequence[Hashable] | None, plan: Plan) -> Iterator[Fault]:
+def _faults(records: Records, plan: Plan) -> Iterator[Fault]:
     settings = records.settings
-    for column in records.targets:
+    for column in records.target_columns:
         yield from not_amounts("target", column)
     for column in () if plan.fitted else records.features:
         if settings.prediction is not None:
@@ -53,7 +38,7 @@ def _faults(records: Records, keys: Sequence[Hashable] | None, plan: Plan) -> It
         elif column.kind == "mixed":
             yield from _text_after_numbers(column, named=settings.features is not None)
     ids = None if records.id is None else records.id.values
-    for role, name, cells in ("key", settings.key, keys), ("id", settings.id, ids):
+    for role, name, cells in ("key", settings.key, records.keys), ("id", settings.id, ids):
         if cells is not None and None in cells:
             yield (
                 cells.index(None),

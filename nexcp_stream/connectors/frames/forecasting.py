@@ -1,6 +1,5 @@
 """Forecasts for the series in a frame."""
 
-import logging
 from collections.abc import Hashable, Sequence
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar, cast
@@ -12,19 +11,15 @@ from ...conformal.adaptive_forecaster import AdaptiveConformalForecaster
 from ...conformal.shared.sides import Side
 from ...options import takes_options
 from ...stream import schema
-from ...stream.advice.findings import short_forecasts
-from ...stream.forecast_run import ForecastRun
+from ...stream.driver import Forecast
 from ...stream.results import Prediction
 from ...stream.settings import Settings
 from . import faults
-from .faults import OnError
 from .progress import Progress
-from .records import Records
+from .records import OnError, Records
 from .source import Source
 
 Frame = TypeVar("Frame")
-
-_LOG = logging.getLogger("nexcp_stream")
 
 
 @takes_options("frame", "forecasts")
@@ -108,55 +103,24 @@ def forecast(
     roles = {"key": source.name_of(key), "time": source.name_of(time)}
     roles |= {"target": targets[0], "features": () if features is None else features}
     settings = Settings(**options | roles)
-    records = Records(source, settings, targets, key, time)
+    records = Records(source, settings, targets, key, time, on_error)
     for column in [*records.features, *records.key_parts, *records.time_parts]:
-        if column in records.targets:
+        if column in records.target_columns:
             raise ValueError(f"{column.name!r} is a target, so it cannot have another role")
-    run = ForecastRun(model, settings, targets, _LOG.warning)
-    run.loop.plan.checks_forecasts = True
-    if records.times is not None:
-        run.loop.plan.time_style = records.times.style()
-    keys = records.keys(run.loop)
-    faults.refuse_first(records, keys, run.loop.plan, on_error)
-
+    driver = Forecast(model, settings, records)
+    run = driver.series
+    records.prepare(run.loop)
+    faults.refuse_first(records, run.loop.plan)
     with Progress(source.size, progress) as bar:
         records.give_notices(run.loop)
-        advice = _learn(run, records, keys, bar, on_error)
+        driver.learn(bar.update)
         predictions = [each for series in run.forecasts() for each in series]
+    driver.advise()
     if not predictions:
         name, reason = next(iter(run.problems.items()), (None, "all its rows were skipped"))
         which = "the series" if name is None else f"no series can be forecast; the first, {name!r},"
         raise ValueError(f"{which} has no forecast: {reason}")
-    if advice is not None:
-        run.loop.notice(advice)
     return cast(Frame, _as_frame(predictions, run.loop.settings, records))
-
-
-def _learn(
-    run: ForecastRun,
-    records: Records,
-    keys: Sequence[Hashable] | None,
-    progress: Progress,
-    on_error: OnError | None,
-) -> str | None:
-    """Take all rows, and return any advice on the forecasts that matured on the way."""
-    plan, side = run.loop.plan, run.loop.model.side
-    forecasts = checked = covered = 0
-    for place in progress.over(records.order(run.loop, keys)):
-        try:
-            outcomes: Any = run.step(records.at(place), place + 1)
-        except (TypeError, ValueError) as error:
-            faults.deal_with(error, records.source, place, on_error)
-            continue
-        for outcome in outcomes:
-            interval = outcome.interval
-            low = interval.point if side == "upper" else interval.lower
-            if (interval.point if side == "lower" else interval.upper) - low < np.inf:
-                forecasts += outcome.step == 1
-                checked += 1
-                covered += outcome.covered
-    finding = short_forecasts(plan.confidence_level, forecasts, checked, covered, as_flags=False)
-    return None if finding is None else finding.message
 
 
 def _as_frame(predictions: Sequence[Prediction], settings: Settings, records: Records) -> Any:

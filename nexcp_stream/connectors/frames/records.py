@@ -1,37 +1,48 @@
-"""A frame's rows as the loop's records, with their keys and times, and the order to learn them."""
+"""A frame's rows as the loop's records, with their keys and times."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...stream import columns
-from ...stream.advice.spellings import first_clash
-from ...stream.fields import joined_key, parts_of
+from ...conformal.shared.fitted import Answers
+from ...stream import columns, driver
+from ...stream.driver.source import Numbers, Stamps
+from ...stream.fields import Record, joined_key, parts_of
 from ...stream.loop import Loop
 from ...stream.settings import Settings
-from .. import time_order
+from ...times.instants import TimeStyle
 from .column import Cells, Column, cells_of
 from .source import Source
 from .times import RowTimes, backward_dates
 
-Places = NDArray[np.intp]
+OnError = Callable[[dict[Any, Any], Exception], object]
 
 
-class Records:
+class Records(driver.Source, driver.Table):
     """The columns that have a role, and the features. Naming one that is absent is an error.
 
     `key` and `time` are as the user gave them, since a list may hold names that are not text.
     """
 
+    name = "the frame"
+    is_table = repeats = True
+
     def __init__(
-        self, source: Source, settings: Settings, targets: Sequence[Any], key: Any, time: Any
+        self,
+        source: Source,
+        settings: Settings,
+        targets: Sequence[Any],
+        key: Any,
+        time: Any,
+        on_error: OnError | None,
     ) -> None:
-        self.source, self.settings = source, settings
-        self.targets = [source.column(name, "target") for name in targets]
+        super().__init__()
+        self.source, self.settings, self.on_error = source, settings, on_error
+        self.table, self.rows = self, range(1, source.size + 1)
+        self.target_columns = [source.column(name, "target") for name in targets]
         self.id = None if settings.id is None else source.column(settings.id, "id")
         self.key_parts = [] if settings.key is None else source.columns(key, "key")
         self.time_parts = [] if settings.time is None else source.columns(time, "time")
@@ -43,24 +54,87 @@ class Records:
         elif settings.features is not None:
             self.features = [source.column(name, "features") for name in settings.features]
         else:
-            roles = [*self.targets, self.id, *self.key_parts, *self.time_parts]
+            roles = [*self.target_columns, self.id, *self.key_parts, *self.time_parts]
             rest = [each for each in map(source.column, source.names) if each not in roles]
             self.left_out = [each for each in rest if each.kind not in ("number", "mixed")]
             self.features = [each for each in rest if each not in self.left_out and _holds(each)]
         self.times = RowTimes(self.time_parts) if self.time_parts else None
         self.seconds = None if self.times is None else self.times.seconds
+        self._style = None if self.times is None else self.times.style()
+        self.is_bare = not self.features
+        self.keys: list[Hashable] | None = None
+        # A fitted model's predictions, if it has made them for all rows at once.
+        self.answers: Answers | None = None
         self._as_they_are = False
 
-    def leave_as_they_are(self) -> None:
-        """Give each record its cells unchanged, for a fitted model that encodes them by itself."""
-        if self.settings.features is None:
-            every = map(self.source.column, self.source.names)
-            self.features = [each for each in every if each not in self.targets]
-        self.left_out, self._as_they_are = [], True
+    def prepare(self, loop: Loop) -> None:
+        """Get ready to give the loop its records."""
+        if loop.plan.fitted:  # It gets its cells unchanged, and encodes them by itself.
+            if self.settings.features is None:
+                every = map(self.source.column, self.source.names)
+                self.features = [each for each in every if each not in self.target_columns]
+            self.left_out, self._as_they_are = [], True
+        self.keys = self._keys(loop)
+
+    @property
+    def targets(self) -> list[Any]:
+        return [each.name for each in self.target_columns]
+
+    @property
+    def time_style(self) -> TimeStyle | None:
+        return self._style
+
+    def __iter__(self) -> Iterator[Record]:
+        return map(self.at, range(self.source.size))
+
+    again = __iter__
 
     def at(self, place: int) -> dict[Any, Any]:
-        """Return the record of the row at a place, which counts from 0."""
+        self.row = place + 1
+        if self.answers is not None:
+            self.answers.row = place
         return {name: cell(place) for name, cell in self._fields}
+
+    def refuse(self, error: Exception) -> None:
+        if self.on_error is None:
+            error.add_note(
+                f"This is {self.source.place(self.row - 1)}, and the model keeps what it learned "
+                "before it. Pass on_error to skip such rows."
+            )
+            raise error
+        self.on_error(self.source.row(self.row - 1), error)
+
+    def hold(self, records: Iterable[Record]) -> driver.Table:
+        return self
+
+    def survey(self) -> Iterator[Stamps]:
+        if self.seconds is not None and not (self.seconds[1:] >= self.seconds[:-1]).all():
+            yield self.stamps()
+
+    def stamps(self) -> Stamps:
+        return [] if self.seconds is None else self.seconds.tolist(), self.keys
+
+    def numbers(self, loop: Loop) -> Numbers | None:
+        features, fitted = self.features, loop.plan.fitted
+        if fitted:  # It takes any cells. As in a record, the advice looks at the floats.
+            features = [each for each in features if each.series.dtype.is_float()]
+            usable = self.answers is not None
+        else:
+            usable = all(each.is_measured and each not in self.key_parts for each in features)
+        if not usable or self.on_error is not None:  # With that, the cells have not been checked.
+            return None
+        matrix = np.empty((self.source.size, len(features)))
+        for index, column in enumerate(features):
+            matrix[:, index] = column.numbers
+        names, y = [each.name for each in features], self.target_columns[0].numbers
+        return Numbers(
+            names, matrix, y, self.seconds, self.keys, self._answered if fitted else None
+        )
+
+    def _answered(self, place: int) -> dict[Any, Any]:
+        """Return a row's cells for a fitted model, and turn to its prediction for that row."""
+        self.answers.row = place  # type: ignore[union-attr]
+        return {name: cell(place) for name, cell in self.feature_cells.items()}
 
     @cached_property
     def feature_cells(self) -> dict[Any, Cells]:
@@ -77,7 +151,7 @@ class Records:
     @cached_property
     def _fields(self) -> list[tuple[Any, Cells]]:
         settings, roles = self.settings, {}
-        for each in self.targets:
+        for each in self.target_columns:
             is_amount = each.kind in ("number", "duration")
             roles[each.name] = cells_of(each.numbers) if is_amount else each.values.__getitem__
         if self.id is not None:
@@ -94,7 +168,7 @@ class Records:
                 del roles[name]
         return list((roles | self.feature_cells).items())
 
-    def keys(self, loop: Loop) -> list[Hashable] | None:
+    def _keys(self, loop: Loop) -> list[Hashable] | None:
         """Return the series of each row: None for a row without one, or for a run without keys."""
         if not self.key_parts:
             return None
@@ -105,27 +179,11 @@ class Records:
             raise TypeError(
                 f"the key {name!r} must hold text or numbers, not lists; name another column"
             ) from None
-        if clash := first_clash(sorted(key for key in distinct if type(key) is str)):
-            loop.notice(f"the keys {clash}")
         if None in distinct and loop.settings.key == name:
             with suppress(ValueError):  # A `PerKey` may have a key for such rows.
                 default = loop.key_of({str(name): None})
                 return [default if cell is None else cell for cell in cells]
         return cells
-
-    def order(self, loop: Loop, keys: Sequence[Hashable] | None) -> Places:
-        """Return the places of the rows in the order to learn them in, with a notice if need be."""
-        as_given, seconds = np.arange(self.source.size), self.seconds
-        if seconds is None or not time_order.applies(self.settings):
-            return as_given
-        if (seconds[1:] >= seconds[:-1]).all():
-            return as_given
-        listed, keys = seconds.tolist(), None if loop.plan.pooled else keys
-        late = time_order.Lateness(time_order.half_life_of(loop.model)).first(listed, keys)
-        if late is None:
-            return as_given
-        loop.notice(time_order.notice(str(self.settings.time), late + 1))
-        return np.array(time_order.in_time_order(listed, keys))
 
     def give_notices(self, loop: Loop) -> None:
         """Tell of the columns that the model will not see, and of doubts about the times."""

@@ -2,20 +2,23 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from ...conformal.shared import wrapped
 from ...options import takes_options
-from ...stream import predictor
-from ...stream.advice.findings import Findings
+from ...stream import predictor, schema
+from ...stream.block import Block
+from ...stream.driver import Run, Sink
 from ...stream.keys.per_key import PerKey
 from ...stream.loop import Loop
+from ...stream.results import Prediction, Result
 from ...stream.settings import Settings
-from . import blocks, faults
-from .faults import OnError
-from .frame_run import FrameRun, added_columns
+from . import faults
 from .progress import Progress
-from .records import Records
+from .records import OnError, Records
 from .source import Source
 
 Frame = TypeVar("Frame")
@@ -90,32 +93,46 @@ def run_frame(
     for name in settings.keep:
         source.column(name, "keep")
     settings = dataclasses.replace(settings, keep=())
-    for name in added_columns(settings):
+    added = _AddedColumns(settings, source.size)
+    for name in added.names:
         if name in source.names:
             raise ValueError(
                 f"the frame already has a column {name!r}, which the result would replace; "
                 "rename or drop it"
             )
-    records = Records(source, settings, [settings.target], key, time)
-    loop = Loop(model, settings, bare=not records.features, pool=settings.pool)
-    if loop.plan.fitted:
-        records.leave_as_they_are()
-    keys = records.keys(loop)
-    faults.refuse_first(records, keys, loop.plan, on_error)
+    records = Records(source, settings, [settings.target], key, time, on_error)
+    run = Run(model, settings, records)
+    records.prepare(run.loop)
+    faults.refuse_first(records, run.loop.plan)
+    with Progress(source.size, progress) as bar, _answering(run.loop, records) as records.answers:
+        records.give_notices(run.loop)
+        run.run(added, moved=bar.update)
+    run.advise()
+    columns = np.ascontiguousarray(added.values.T)
+    return cast(Frame, source.extended(dict(zip(added.names, columns, strict=True))))
 
-    findings = Findings(loop.plan, as_flags=False)
-    with Progress(source.size, progress) as bar, _answering(loop, records) as answers:
-        records.give_notices(loop)
-        frame_run = FrameRun(loop, records, answers, bar, on_error)
-        order = records.order(loop, keys)
-        if blocks.can_run(frame_run):
-            findings.watch_many(blocks.Blocks(frame_run, order, keys).run())
-        else:
-            loop.plan.watch = findings.watch
-            for place in bar.over(order):
-                frame_run.step(place)
-    findings.announce(loop.notice)
-    return cast(Frame, source.extended(frame_run.columns()))
+
+class _AddedColumns(Sink):
+    """The columns of a prediction that the frame lacks, with NaN for a row until it has one."""
+
+    grows = False
+
+    def __init__(self, settings: Settings, size: int) -> None:
+        self._schema = layout = schema.of_settings(settings, "prediction")
+        self.names = [
+            each.name for each in layout.columns if each.type is float and each.name != "y"
+        ]
+        self._positions = [layout.names.index(name) for name in self.names]
+        self.values = np.full((size, len(self.names)), np.nan)
+
+    def add(self, results: Sequence[Result]) -> None:
+        for result in results:
+            if type(result) is Prediction:
+                cells = self._schema.cells(result)
+                self.values[result.row - 1] = [cells[position] for position in self._positions]
+
+    def add_block(self, block: Block) -> None:
+        self.values[block.rows - 1] = np.hstack([block.ends, block.extras])
 
 
 def _answering(loop: Loop, records: Records) -> contextlib.AbstractContextManager[Any]:

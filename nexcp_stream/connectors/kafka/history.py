@@ -36,7 +36,7 @@ def start_from(path: Path, model: Any, settings: Settings) -> tuple[Loop, Histor
     if settings.key is None:  # Or that field could become a feature.
         settings = dataclasses.replace(settings, key=saved["key"])
     _refuse_changes(path, saved, Loop(model, settings).under(saved).describe())
-    stored = Loop(model, settings, pool=bool(saved.get("pool")))
+    stored = Loop(model, dataclasses.replace(settings, pool=bool(saved.get("pool"))))
     stored.adopt(saved)
     try:
         stored._restore(state)
@@ -47,8 +47,7 @@ def start_from(path: Path, model: Any, settings: Settings) -> tuple[Loop, Histor
     snapshots = {
         str(canonical(key)): storage.dumps(series._state()) for key, series in stored.items()
     }
-    pool = stored.frozen_pool()
-    loop = Loop(model, settings, pool=False if pool is None else pool)
+    loop = Loop(model, settings, pool=stored.frozen_pool())
     latest = max((_latest(series) for _, series in stored.items()), default=0.0)
     in_seconds = settings.time is not None and is_in_seconds(latest)
     return loop, History(digest, saved, snapshots, in_seconds)

@@ -13,7 +13,7 @@ from quixstreams.models import Topic
 from ...checkpoint import storage
 from ...checkpoint.codec import PickleRefused
 from ...core import checks
-from ...stream.advice.findings import Findings
+from ...stream.driver import Driver, Source
 from ...stream.forecast_series import BadSeries
 from ...stream.loop import Loop
 from ...stream.results import Outcome, Prediction
@@ -99,7 +99,7 @@ class Pipeline:
         ttl = None if options.key_ttl is None else math.ceil(1000 * options.key_ttl)
         self._label_ttl = None if loop.settings.id is None else ttl
         self._timestamps = topics.Timestamps()
-        self._findings, self._notify = Findings(loop.plan, as_flags=output is not None), loop.notice
+        self._driver = Driver(loop, Source(as_flags=output is not None))
         self._on_tick, self._advice_due = on_tick, time.monotonic() + ADVICE
 
         self._inputs = [
@@ -116,7 +116,7 @@ class Pipeline:
         keeper = Keeper(
             engine,
             stores,
-            Recipes(loop, options.history, options.allow_pickle, self._findings.watch),
+            Recipes(loop, options.history, options.allow_pickle),
             self._cache,
             figures,
             ttl=ttl,
@@ -151,7 +151,7 @@ class Pipeline:
         self._timestamps.refresh()
         if (now := time.monotonic()) >= self._advice_due:
             self._advice_due = now + ADVICE
-            self._findings.announce(self._notify)
+            self._driver.advise()
         self._on_tick()
 
     def _take(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[Message]:

@@ -12,7 +12,6 @@ import orjson
 from ...checkpoint import storage
 from ...stream.forecast_series import ForecastSeries
 from ...stream.loop import Loop
-from ...stream.plan import Watch
 from ...stream.settings import CHANGEABLE, differences
 from .errors import WorkerError
 from .history import History
@@ -32,7 +31,6 @@ class Recipe:
         history: History | None,
         *,
         allow_pickle: bool,
-        watch: Watch | None,
     ) -> None:
         self._history = history
         self._allow_pickle = allow_pickle
@@ -49,8 +47,7 @@ class Recipe:
         if self.era == len(self._eras):
             self._eras.append(now)
         self.stamp = Stamp(now, self._eras).pack()
-        self._loops = {self.era: _checking(loop)}
-        self._plan, loop.plan.watch = loop.plan, watch
+        self._loops = {self.era: loop}
 
     def restored(
         self, key: str, snapshot: bytes, journal: bytes, era: int, *, anew: bool = False
@@ -58,14 +55,11 @@ class Recipe:
         """Return a stored series, and the seconds that its journal took to play."""
         if not journal:
             return self.series(key, snapshot, anew=anew), 0.0
-        series = self._series(self._loops.get(era) or self._loop_of(era), key, snapshot, anew)
-        # These outcomes were watched when they first arose.
-        watch, self._plan.watch = self._plan.watch, None
+        loop = self._loops.get(era) or self._loop_of(era)
+        series = self._series(loop, key, snapshot, anew)
         began = time.perf_counter()
-        try:
+        with loop.unwatched(outcomes=True):  # They were watched when they first arose.
             _play(series, journal)
-        finally:
-            self._plan.watch = watch
         seconds = time.perf_counter() - began
         if era != self.era:
             series = self.series(key, storage.dumps(series._state()))
@@ -98,7 +92,7 @@ class Recipe:
         # A waiting prediction keeps its levels for its outcome, and a record has its kept fields.
         extras = {name: saved.get(name, ()) for name in ("levels", "above", "keep")}
         loop.settings = dataclasses.replace(loop.settings, **extras)
-        self._loops[era] = _checking(loop.under(saved))
+        self._loops[era] = loop.under(saved)
         return self._loops[era]
 
 
@@ -109,16 +103,13 @@ class Recipes:
     loop: Loop
     history: History | None
     allow_pickle: bool
-    watch: Watch | None = None
     _made: dict[bytes | None, Recipe] = dataclasses.field(default_factory=dict)
 
     def under(self, stamp: bytes | None) -> Recipe:
         """Return the recipe, or refuse state that other settings or a newer release made."""
         if stamp not in self._made:
             saved = None if stamp is None else Stamp.unpack(stamp)
-            recipe = Recipe(
-                self.loop, saved, self.history, allow_pickle=self.allow_pickle, watch=self.watch
-            )
+            recipe = Recipe(self.loop, saved, self.history, allow_pickle=self.allow_pickle)
             self._made[stamp] = self._made[recipe.stamp] = recipe
         return self._made[stamp]
 
@@ -138,11 +129,6 @@ def _play(series: Any, journal: bytes) -> None:
 
 def _is_fixed(name: str) -> bool:
     return name.rpartition(".")[2] not in CHANGEABLE
-
-
-def _checking(loop: Loop) -> Loop:
-    loop.plan.checks_forecasts = True  # For the running coverage.
-    return loop
 
 
 def _refuse_changes(saved: Mapping[str, Any], now: Mapping[str, Any]) -> None:

@@ -11,8 +11,9 @@ import pytest
 from river import compose, linear_model, preprocessing
 
 import nexcp_stream as nx
-from nexcp_stream.connectors.frames import blocks, progress
+from nexcp_stream.connectors.frames import progress
 from nexcp_stream.connectors.kafka.records import RecordReader
+from nexcp_stream.stream.driver import blocks
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.series import Series
 from nexcp_stream.stream.settings import Settings
@@ -71,7 +72,7 @@ def test_the_frame_comes_back_with_the_numbers_of_run(make, build):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_untidy_keys_give_the_numbers_and_the_models_of_run(name, seed, monkeypatch):
-    monkeypatch.setattr(blocks, "_ROWS_PER_BLOCK", [5, 40, 2048][seed])
+    monkeypatch.setattr(blocks, "ROWS_PER_BLOCK", [5, 40, 2048][seed])
     columns = untidy(seed)
     options = {"target": "y", "time": "t"} | ({"levels": [0.5, 0.8]} if seed == 1 else {})
     ours, theirs = (nx.PerKey(MODELS[name](), by="shop") for _ in range(2))

@@ -10,9 +10,10 @@ from datetime import tzinfo
 from operator import attrgetter
 from typing import Any
 
-from ...connectors.files import CsvWriter, JsonLinesWriter, ParquetWriter
-from ...connectors.files.merge import NewRow, merge_parquet, merge_text
 from ...stream.schema import Schema
+from .merge import NewRow, merge_parquet, merge_text
+from .parquet_writer import ParquetWriter
+from .writers import CsvWriter, JsonLinesWriter
 
 # The path and format of a file, its size, and the checksum of its end.
 Mark = Mapping[str, Any]

@@ -1,29 +1,33 @@
-"""Where the results of a run go: the intervals and the outcomes."""
+"""Where results go: the intervals and the outcomes of a run, or forecasts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from datetime import datetime
 from typing import Any
 
-from ...connectors.files import WrongCall, fold
-from ...connectors.files.merge import NewRow, end_of_row
 from ...core import checks
 from ...stream import schema
+from ...stream.driver import Run, Sink, WrongCall
+from ...stream.fields import fold
 from ...stream.results import Outcome, Prediction, Result
-from .request import Request, format_of
+from ...stream.settings import Settings, differences
+from .destinations import Destinations, format_of
+from .file_source import FileSource
+from .merge import end_of_row
 from .result_file import Mark, ResultFile
 
 
-class Outputs:
+class Outputs(Sink, AbstractContextManager["Outputs"]):
     """Takes the results of a run, and continues the files that a checkpoint has left."""
 
-    def __init__(self, request: Request, types: Mapping[str, type]) -> None:
-        settings = request.settings
-        kept = {name: types.get(fold(name), str) for name in settings.keep}
-        self._intervals = ResultFile(
-            request.output, request.output_format, schema.of_settings(settings, "prediction"), kept
-        )
+    def __init__(self, to: Destinations, source: FileSource) -> None:
+        settings = source.settings
+        kept = {name: source.types.get(fold(name), str) for name in settings.keep}
+        columns = schema.of_settings(settings, "prediction")
+        self._intervals = ResultFile(to.output, to.output_format, columns, kept)
         self._outcomes = None
         self._files = {"--output": self._intervals}
-        if (path := request.outcomes) is not None:
+        if (path := to.outcomes) is not None:
             columns = schema.of_settings(settings, "outcome")
             self._outcomes = ResultFile(path, format_of(path, "jsonl"), columns, {})
             self._files["--outcomes"] = self._outcomes
@@ -31,35 +35,36 @@ class Outputs:
         self._offsets: dict[str, int] = {}  # Where each file is continued, until it is opened.
         self._appends = self._is_open = False
 
-    @property
-    def grow(self) -> bool:
-        """Whether the files are whole after each row, so that a checkpoint may be saved at any."""
-        return all(file.grows for file in self._files.values())
+    def begin(self, run: Run) -> None:
+        place, intervals = run.place, self._intervals
+        if place.order.table is not None:  # The results are written in the order of their rows.
+            for file in self._files.values():
+                file.hold()
+        self.grows = all(file.grows for file in self._files.values())
+        if run.earlier is not None:
+            self._continue(run, run.earlier)
+        offset, row = self._offsets.get("--output"), place.last_unchanged
+        if row is not None and offset and intervals.grows:
+            self._offsets["--output"] = end_of_row(intervals.format, intervals.path, offset, row)
+            run.save()  # The checkpoint must go back before the file does.
+        for option, file in self._files.items():
+            file.open(self._offsets.get(option), place.new_row or int)
+        self._is_open = True
 
-    def hold(self) -> None:
-        """Write the results only at the end, in the order of their rows."""
-        for file in self._files.values():
-            file.hold()
-
-    def continue_from(
-        self,
-        state: Mapping[str, Any],
-        notice: Callable[[str], None],
-        *,
-        finished: bool,
-        appends: bool,
-        has_other_columns: bool,
-    ) -> None:
+    def _continue(self, run: Run, state: Mapping[str, Any]) -> None:
         """Find the files that are as a checkpoint left them, and refuse to replace any other.
 
-        With `appends` all that they hold is kept, since a pipe cannot give it again.
+        After a pipe all that they hold is kept, since it cannot be given again.
         """
+        notice, appends = run.source.notice, not run.place.resumes
         self._marks, self._appends = _checked_marks(state), appends
+        finished = run.place.finished or appends
+        columns = {name: getattr(run.loop.settings, name) for name in ("levels", "above", "keep")}
         for option, file in self._files.items():
             if (mark := self._marks.get(option)) is not None:
                 file.recover(mark)
             if mark is not None and file.is_at(mark):
-                if has_other_columns:
+                if differences(run.stored.state["settings"], columns):
                     raise WrongCall(
                         f"{option} {file.path!r} has the columns of other --levels, --above or "
                         "--keep; use the same options, or name a new file for the remaining rows"
@@ -75,40 +80,24 @@ class Outputs:
             elif not appends and file.path != "-":
                 notice(f"{option} {file.path!r} gets only the rows from here on")
 
-    def withdraw_after(self, row: int) -> bool:
-        """Continue the intervals after this row's, and say whether that cuts their file back."""
-        file = self._intervals
-        if not (file.grows and (offset := self._offsets.get("--output"))):
-            return False
-        self._offsets["--output"] = end_of_row(file.format, file.path, offset, row)
-        return True
-
-    def open(self, new_row: NewRow) -> None:
-        for option, file in self._files.items():
-            file.open(self._offsets.get(option), new_row)
-        self._is_open = True
-
-    def add(self, results: Sequence[Result]) -> int:
-        """Write some results, and return how many of them are predictions."""
-        predictions = [result for result in results if type(result) is Prediction]
-        self._intervals.write(predictions)
+    def add(self, results: Sequence[Result]) -> None:
+        self._intervals.write([result for result in results if type(result) is Prediction])
         if self._outcomes is not None:
             self._outcomes.write([result for result in results if type(result) is Outcome])
-        return len(predictions)
 
     def flush(self) -> None:
         for file in self._files.values():
             file.flush()
 
-    def close(self, save: Callable[[], None]) -> None:
-        """Finish the files and `save`. Only then does a file that was made anew take its place."""
+    def close(self) -> None:
         for file in self._files.values():
             file.close()
-        save()
+
+    def publish(self) -> None:
         for file in self._files.values():
             file.publish()
 
-    def discard(self) -> None:
+    def __exit__(self, *_: object) -> None:
         """Let go of whatever a failure has left open."""
         try:
             if self._outcomes is not None:
@@ -123,6 +112,25 @@ class Outputs:
             if (mark := file.mark(None if self._is_open else self._offsets.get(option, 0)))
         }
         return {"files": self._marks | marks if self._appends else marks}
+
+
+def write_forecasts(
+    forecasts: Iterable[list[Prediction]], to: Destinations, settings: Settings, source: FileSource
+) -> int:
+    """Write the forecasts, and return how many series they are of."""
+    style, count = source.time_style, 0
+    columns = schema.of_settings(settings, "forecast")
+    types = {"time": datetime if style.dates else float}
+    file = ResultFile(to.output, to.output_format, columns, types, style.zone)
+    file.open()
+    try:
+        for predictions in forecasts:
+            file.write(predictions)
+            count += 1
+        file.close()
+    finally:
+        file.discard()
+    return count
 
 
 def _checked_marks(state: Mapping[str, Any]) -> dict[str, Mark]:

@@ -1,14 +1,12 @@
-"""What one command on a file was asked to do, checked before anything is read or written."""
+"""The files that a command is to write, checked before anything is read or written."""
 
 import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ...connectors.files import Reader, ReadOptions, WrongCall, refuse_overwrite
-from ...report.plot import check_path
-from ...stream.settings import Settings
+from .errors import WrongCall
+from .writers import refuse_overwrite
 
 _NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".zst", ".xlsx", ".xls", ".ods")
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
@@ -16,38 +14,16 @@ _FORMATS |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 
 
 @dataclass(kw_only=True)
-class Request:
-    """The model, the settings of the loop and of the reader, and the other options by name."""
+class Destinations:
+    """The options of the same names. `source` is the input, which none may overwrite."""
 
-    model: Any
-    settings: Settings
-    reading: ReadOptions
     source: str
     output: str
     format: str | None
     summary: str | None
     plot: str | None
     checkpoint: str | None
-    carry_on: bool
-    quiet: bool
-    # Only ``nexcp run`` has these.
     outcomes: str | None = None
-    checkpoint_every: float = 0.0
-
-    def __post_init__(self) -> None:
-        if self.carry_on and self.checkpoint is None:
-            raise WrongCall("--carry-on needs --checkpoint")
-        self._check_paths()
-
-    @property
-    def is_pipe(self) -> bool:
-        """Whether the input can be read only once."""
-        return self.source == "-" or not (os.path.isfile(self.source) or os.path.isdir(self.source))
-
-    @property
-    def reports(self) -> bool:
-        """Whether anyone will see how the intervals did, now or after a checkpoint."""
-        return not self.quiet or any((self.summary, self.plot, self.outcomes, self.checkpoint))
 
     @property
     def title(self) -> str | None:
@@ -57,11 +33,7 @@ class Request:
     def output_format(self) -> str:
         return self.format or format_of(self.output, "csv")
 
-    def reader(self, **callbacks: Any) -> Reader:
-        """Open the input. Each call gives a new pass over a file."""
-        return Reader(self.source, self.settings, self.reading, **callbacks)
-
-    def _check_paths(self) -> None:
+    def __post_init__(self) -> None:
         names = ("output", "outcomes", "summary", "plot", "checkpoint")
         paths = {f"--{name}": path for name in names if (path := getattr(self, name)) is not None}
         refuse_overwrite(self.source, paths)
@@ -86,11 +58,6 @@ class Request:
             special = os.path.exists(self.checkpoint) and not os.path.isfile(self.checkpoint)
             if special or self.checkpoint == "-":
                 raise WrongCall(f"--checkpoint must be a regular file, got {self.checkpoint!r}")
-        if self.plot is not None:
-            try:
-                check_path(self.plot)
-            except (ImportError, ValueError) as error:
-                raise WrongCall(str(error)) from None
 
 
 def format_of(path: str, default: str) -> str:

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from nexcp_stream.connectors.time_order import Lateness, in_time_order
+from nexcp_stream.stream.driver.order import Lateness, in_time_order
 
 
 @pytest.mark.parametrize("seed", range(20))

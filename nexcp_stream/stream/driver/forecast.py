@@ -1,0 +1,88 @@
+"""Forecasts for the series in an input that has an end."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..advice.past_forecasts import PastForecasts
+from ..forecast_run import ForecastRun
+from ..settings import Settings
+from .driver import Driver
+from .order import Order
+from .resume import ByTime, ByValues
+from .source import Source
+from .stored_run import StoredRun
+
+_ROWS_PER_REDRAW = 256
+
+
+class Forecast(Driver):
+    """Teaches a `ForecastRun`, its `series`, the rows that a stored run has not learned.
+
+    `past` tells how the forecasts that matured on the way did.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        settings: Settings,
+        source: Source,
+        stored: StoredRun | None = None,
+        *,
+        reports: bool = True,
+    ) -> None:
+        self.series = ForecastRun(model, settings, source.targets, source.notice)
+        self.past = PastForecasts(model.confidence_level, model.horizon, model.side)
+        self.stored = stored = stored or StoredRun()
+        stored.restore(self.series.loop)
+        super().__init__(self.series.loop, source, reports=reports)
+        self.accepted = 0
+        for _, series in self.loop.items():
+            series.forget_coming()  # The input gives its own.
+
+    def learn(self, moved: Callable[[int], object]) -> None:
+        """Take the rows that are new. `moved` is told now and then how many rows are done."""
+        source, stored, step, check = self.source, self.stored, self.series.step, self.past.update
+        rule = ByTime if self.loop.plan.reads_time else ByValues
+        with stored.restoring():
+            self._known = rule(self.series, source, stored) if stored.path is not None else None
+            if stored.state:
+                self.past._restore(stored.state["summary"])
+        is_new, before = None if self._known is None else self._known.is_new, self._values()
+        self.order = Order(self.loop, source)
+        for count, record in enumerate(self.order.records):
+            if not count % _ROWS_PER_REDRAW:
+                self.loop.expect_times(source.time_style)
+                moved(count)
+            try:
+                for outcome in step(record, source.row, is_new):
+                    check(outcome)  # type: ignore[arg-type]
+            except (TypeError, ValueError) as error:
+                source.refuse(error)
+            else:
+                self.accepted += 1
+        if stored.state:
+            source.notice(
+                f"carrying on from {stored.path!r}; new values: {self._values() - before:,}"
+            )
+        stored.state.clear()  # The loop's may be large.
+
+    def advise(self) -> None:
+        super().advise()
+        for finding in self.past.found(as_flags=self.source.as_flags):
+            self.loop.notice(finding.message)
+
+    def save(self) -> None:
+        """Write the checkpoint, if there is one."""
+        if self.stored.path is not None:
+            self.stored.save(self._state)
+
+    def _values(self) -> int:
+        return sum(series.values for _, series in self.loop.items())
+
+    def _state(self) -> dict[str, Any]:
+        return self.source._state() | {
+            "settings": self.loop.describe(),
+            "loop": self.loop._state(),
+            "input": self._known and self._known._state(),
+            "summary": self.past._state(),
+        }

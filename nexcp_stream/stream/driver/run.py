@@ -1,0 +1,172 @@
+"""Intervals for the rows of an input that has an end, from the source to the sinks."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..fields import Record
+from ..loop import Loop
+from ..results import Result
+from ..settings import Settings
+from . import blocks
+from .driver import Driver
+from .order import Order
+from .resume import Place
+from .source import BadData, Sink, Source
+from .stored_run import StoredRun
+
+# Passes records on, and may end before they do.
+Gate = Callable[[Iterator[Record]], Iterator[Record]]
+
+# Results are handed on so many at a time, which lets the writers and the summary loop in C.
+_BATCH = 512
+
+
+class Run(Driver):
+    """One pass over a source, which may resume a stored run or carry it on to new data.
+
+    Attributes
+    ----------
+    accepted
+        How many rows have been taken, with those of a run that is resumed.
+    earlier
+        What the sinks had stored, if they are to go on from there.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        settings: Settings,
+        source: Source,
+        stored: StoredRun | None = None,
+        *,
+        reports: bool = True,
+    ) -> None:
+        loop = Loop(model, settings, source.notice, bare=source.is_bare)
+        self.stored = stored = stored or StoredRun()
+        stored.restore(loop)
+        super().__init__(loop, source, reports=reports)
+        self.accepted = 0
+        self.earlier: dict[str, Any] | None = None
+        self._results: list[Result] = []
+
+    def run(self, *sinks: Sink, moved: Callable[[int], object], gate: Gate = iter) -> None:
+        """Take the rows that are new. The results before any `BadData` are written and saved.
+
+        `moved` is told now and then how many rows have been accepted.
+        """
+        self._sinks, self._tell = sinks, moved
+        self._begin()
+        moved(self.accepted)
+        try:
+            self._consume(gate)
+        except BadData:
+            self._end()
+            raise
+        self._end()
+
+    def flush(self) -> None:
+        """Hand over the results so far, since the input may be waiting for them."""
+        self._hand_on()
+        for sink in self._sinks:
+            sink.flush()
+
+    def save(self) -> None:
+        """Write the checkpoint, if there is one."""
+        if self.stored.path is not None:
+            if self._results:
+                self._hand_on()
+            self.stored.save(self._state)
+
+    def _begin(self) -> None:
+        loop, source, stored = self.loop, self.source, self.stored
+        with stored.restoring():
+            self.place = place = Place(loop, source, stored)
+            self.order: Order = place.order
+            self.accepted = place.accepted
+            if stored.state and (place.resumes or place.follows_a_pipe):
+                self.earlier = stored.state["outputs"]
+            if self.earlier is not None and place.resumes and "findings" in self.earlier:
+                self.findings._restore(self.earlier["findings"])
+                self.findings.renumber(place.new_row or int)
+            for sink in self._sinks:
+                sink.begin(self)
+        self._saves_midway = all(sink.grows for sink in self._sinks)
+        if self._saves_midway:
+            self.save()
+        stored.state.clear()  # The loop's may be large.
+
+    def _consume(self, gate: Gate) -> None:
+        loop, source, stored, results = self.loop, self.source, self.stored, self._results
+        records, saving = self.place.remaining(), stored.path is not None
+        # A pipe is answered, and a checkpoint kept, row by row.
+        if source.repeats and source.is_table and loop.takes_blocks and not saving:
+            if source.table is not None and (numbers := source.table.numbers(loop)) is not None:
+                order = np.asarray(self.order.places or np.arange(len(numbers.targets)))
+                block = blocks.take(self, source.table, numbers, order, self._moved)
+                for sink in self._sinks:
+                    sink.add_block(block)
+                return
+            if source.table is None and blocks.pay_for_records(loop):
+                records = self._left_by_blocks(records)
+        step, remember = loop.step, self.place.remember
+        for record in gate(records):
+            try:
+                results += step(record, source.row)
+            except (TypeError, ValueError) as error:
+                source.refuse(error)
+                refused = True
+            else:
+                self.accepted += 1
+                refused = False
+            if saving:
+                remember(record, source.row, refused=refused)
+                if self._saves_midway and stored.is_due():
+                    self.save()
+            if len(results) >= _BATCH:
+                self._hand_on()
+
+    def _left_by_blocks(self, records: Iterator[Record]) -> Iterator[Record]:
+        """Take the usual rows in blocks, and yield the others, each at its turn.
+
+        The first of each block is one, so that the series knows the columns and the gate is asked.
+        """
+        while (held := self.source.hold(islice(records, blocks.ROWS_PER_BLOCK))).rows or held.error:
+            rest = range(len(held.rows))
+            if len(rest) > 1:
+                yield held.at(0)
+                rest = rest[1:]
+                if (numbers := held.numbers(self.loop)) is not None:
+                    block = blocks.take(self, held, numbers, np.array(rest), int)
+                    self._results += blocks.as_results(block, self.loop)
+                    self.accepted, rest = self.accepted + len(rest), rest[:0]
+            yield from held.over(rest)
+
+    def _moved(self, rows: int) -> None:
+        self.accepted += rows
+        self._tell(self.accepted)
+
+    def _hand_on(self) -> None:
+        results = self._results[:]
+        self._results.clear()
+        for sink in self._sinks:
+            sink.add(results)
+        self._tell(self.accepted)
+
+    def _end(self) -> None:
+        self._hand_on()
+        for sink in self._sinks:
+            sink.close()
+        self.save()
+        for sink in self._sinks:
+            sink.publish()
+
+    def _state(self) -> dict[str, Any]:
+        # The sinks put their outputs on disk for this, so the checkpoint is never ahead of them.
+        outputs = {"findings": self.findings._state()}
+        for sink in self._sinks:
+            outputs |= sink._state()
+        loop = {"settings": self.loop.describe(), "loop": self.loop._state(), "outputs": outputs}
+        return self.place._state() | self.source._state() | loop

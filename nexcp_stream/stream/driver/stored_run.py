@@ -1,0 +1,93 @@
+"""The checkpoint of a run: opening it, checking that a new call fits it, and saving it."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ...checkpoint import storage
+from ...checkpoint.codec import PickleRefused
+from ...checkpoint.releases import runs
+from ..loop import Loop
+from ..settings import FREE, differences
+from .source import BadData, WrongCall
+
+# However large the state grows, saving it takes no more than about a tenth of the time.
+_WORK_PER_SAVE = 10
+
+
+class StoredRun:
+    """The file at `path`, if there is one, and its `state`, which is empty before a first run.
+
+    With `carry_on` the input counts as new. `every` is the least time between saves, in seconds.
+    """
+
+    def __init__(
+        self, path: str | None = None, *, carry_on: bool = False, every: float = 0.0
+    ) -> None:
+        self.path, self.carry_on, self._every = path, carry_on, every
+        self._due = 0.0
+        self.state: dict[str, Any] = {}
+        if path is not None and os.path.exists(path) and os.path.getsize(path):
+            self._load(path)
+
+    def _load(self, path: str) -> None:
+        try:
+            saved = storage.load(path)
+        except OSError as error:
+            raise WrongCall(f"cannot read {path!r}: {error.strerror}") from None
+        except PickleRefused:
+            saved = None
+        except ValueError as error:
+            raise BadData(str(error)) from None
+        if not isinstance(saved, dict) or "run" not in saved:
+            raise WrongCall(
+                f"{path!r} holds a model saved from Python, not a run; name another file"
+            )
+        self.state = saved
+        with self.restoring():
+            self.state = runs.upgraded(saved["run"])
+
+    @contextmanager
+    def restoring(self) -> Iterator[None]:
+        """Report a state that makes no sense as a damaged checkpoint."""
+        try:
+            yield
+        except (BadData, WrongCall):
+            raise
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            if not self.state:
+                raise
+            raise BadData(f"{self.path} cannot be restored: {error!r}") from None
+
+    def restore(self, loop: Loop) -> None:
+        """Give a new loop the stored defaults and series. Refuse other settings."""
+        if not self.state:
+            return
+        with self.restoring():
+            saved = self.state["settings"]
+            if ("model.horizon" in saved) != (loop.method.gives == "forecasts"):
+                command = "forecast" if "model.horizon" in saved else "run"
+                raise WrongCall(f"{self.path!r} is from nexcp {command}; name another checkpoint")
+            loop.adopt(saved)
+            # The changes are listed without the paths of nested models.
+            parts = (each.partition(" was ") for each in differences(saved, loop.describe(), FREE))
+            changes = dict.fromkeys(f"{path.rpartition('.')[2]} was {to}" for path, _, to in parts)
+            if changes:
+                raise WrongCall(
+                    f"the checkpoint {self.path!r} is from other settings: {', '.join(changes)}; "
+                    "use the same options, or another checkpoint"
+                )
+            loop._restore(self.state["loop"])
+
+    def is_due(self) -> bool:
+        """Say whether it is time to save again."""
+        return time.monotonic() >= self._due
+
+    def save(self, state: Callable[[], dict[str, Any]]) -> None:
+        """Replace the file with what `state` returns."""
+        began = time.monotonic()
+        storage.save({"run": state()}, str(self.path))
+        now = time.monotonic()
+        self._due = now + max(self._every, _WORK_PER_SAVE * (now - began))
