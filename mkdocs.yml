@@ -52,6 +52,7 @@ nav:
   - Tutorial: tutorial.md
   - Choosing a method:
       - Methods: methods.md
+      - Your own model: models.md
       - The adaptive method: adaptive.md
       - Forecasting: forecasting.md
       - Quantile regression: quantiles.md

@@ -1,4 +1,4 @@
-"""The figures for the quantile method, the sets, the monitor and the plot."""
+"""The figures for the quantile method, the sets, batches of labels, the monitor and the plot."""
 
 import argparse
 import csv
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from river import linear_model, naive_bayes, neighbors, preprocessing
 
 import nexcp_stream as nx
@@ -122,6 +123,41 @@ def sets(data: Path | None) -> None:
     table(header, set_figures(data))
 
 
+def nightly_coverage(flights: pd.DataFrame, order: str, decay: float | None) -> float:
+    """Predict each day's departures, and at 03:00 learn the flights that have landed since."""
+    ledger, hits = nx.Ledger(nx.ConformalRegressor(nx.Given("pred"), decay=decay)), []
+    landings = flights.sort_values(order, kind="stable")
+    for day, departures in flights.groupby("departure_day"):
+        for id, point in zip(departures["id"], departures["pred"], strict=True):
+            ledger.predict(id, {"pred": point})
+        batch = landings[landings["landing_day"] == day]
+        hits += [
+            y in ledger.learn(id, y) for id, y in zip(batch["id"], batch["minutes"], strict=True)
+        ]
+    return float(np.mean(hits[2000:]))
+
+
+def batches(data: Path | None) -> None:
+    if data is None:
+        raise SystemExit("this part needs --data")
+    flights = pd.read_csv(data / "given/flights.csv", parse_dates=["departed", "landed"]).dropna()
+    for name, column in {"departure_day": "departed", "landing_day": "landed"}.items():
+        flights[name] = (flights[column] - pd.Timedelta(hours=3)).dt.floor("D")
+    orders = {
+        "Random": np.random.default_rng(7).random(len(flights)),
+        "As they landed": flights["landed"],
+        "Latest first": -flights["landed"].astype("int64"),
+        "Longest flight first": -flights["distance"],
+        "Largest error first": -(flights["minutes"] - flights["pred"]).abs(),
+    }
+    flights = flights.assign(**orders)
+    rows = (
+        [order, *(f"{nightly_coverage(flights, order, decay):.3f}" for decay in (None, 0.99))]
+        for order in orders
+    )
+    table(["Order within the batch", "Default", "decay=0.99"], rows)
+
+
 def alarms(monitor: nx.CoverageMonitor, coverage: float, steps: int, rng: Any) -> Iterator[int]:
     """Yield the steps that raise an alarm, with independent misses."""
     for start in range(0, steps, 1000):
@@ -177,10 +213,10 @@ def plot(data: Path | None) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (quantiles, sets, monitor, plot)}
+    parts = {part.__name__: part for part in (quantiles, sets, batches, monitor, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--data", type=Path, help="the folder that holds streams/ and classes/")
+    parser.add_argument("--data", type=Path, help="the folder that holds the public data")
     arguments = parser.parse_args()
     parts[arguments.part](arguments.data)
 
