@@ -1,4 +1,4 @@
-"""A group that the release began carries on under the same command line."""
+"""A group that a release began carries on under the same command line."""
 
 import base64
 import itertools
@@ -10,22 +10,33 @@ import pytest
 
 from nexcp_stream.connectors.kafka import topics
 
+from ...release.recorded import assert_alike_rows
 from .support import by_key, on_broker
 
 pytestmark = on_broker
 
 FOLDER = Path(__file__).with_name("release")
+HISTORY = "history.nexcp"
+# The state names each topic by its id too. No client can choose that, so the worker is told it.
+WORKER = """
+from nexcp_stream.cli.main import main
+from nexcp_stream.connectors.kafka import topics
+
+real, old = topics.identities, {!r}
+topics.identities = lambda *each: {{name: old.get(name, id) for name, id in real(*each).items()}}
+main()
+"""
 
 
 class Group:
-    """One of the release's groups, put on the broker offset for offset."""
+    """One of a release's groups, put on the broker offset for offset."""
 
     def __init__(self, scene, name, *, folder):
         self._scene, self._name, client = scene, name, scene.client
         with tarfile.open(FOLDER / f"{name}.tar.xz") as archive:
             self.saved = json.load(archive.extractfile("group.json"))
-            if folder:
-                archive.extractall(scene.folder, filter="data")
+            wanted = [each for each in archive if folder or each.name == HISTORY]
+            archive.extractall(scene.folder, wanted, filter="data")
         existing = client.topics().keys() & self.saved["topics"].keys()
         assert not existing, "each archive can be used once on a broker"
         producer = client.producer(**{"transactional.id": scene.group})
@@ -60,18 +71,36 @@ class Group:
     def worker(self, *options):
         scene = self._scene
         own = "--broker", scene.client.address, "--state-dir", scene.folder / "state"
-        return scene.python("-m", "nexcp_stream", "kafka", *self.saved["options"], *own, *options)
+        saved = [scene.folder / each if each == HISTORY else each for each in self.saved["options"]]
+        ids = {
+            raw(key)[2:].decode(): json.loads(raw(value))[1]
+            for topic in self.saved["topics"].values()
+            for *_, key, value, _ in topic["messages"]
+            if raw(key).startswith(b"o:")
+        }
+        return scene.python("-c", WORKER.format(ids), "kafka", *saved, *own, *options)
 
-    def carry_on(self):
-        """Send the messages that came next, and return all predictions and outcomes."""
+    def send_next(self):
         producer = self._scene.client.producer()
         for topic, partition, key, value, timestamp in self.saved["next"]:
             producer.produce(topic, value, key, partition, timestamp=timestamp)
         producer.flush()
-        worker = self.worker()
-        worker.fill(self._scene.reader(f"{self._name}-out"), len(self.saved["out"]))
-        outcomes = self._scene.finish(worker, len(self.saved["outcomes"]), f"{self._name}-outcomes")
-        return {"out": self._scene.values(f"{self._name}-out"), "outcomes": outcomes}
+
+    def carry_on(self):
+        """Send the messages that came next, and return all predictions and any outcomes."""
+        self.send_next()
+        worker, roles = self.worker(), self.saved.keys() & {"out", "outcomes"}
+        for role in roles:
+            worker.fill(self._scene.reader(f"{self._name}-{role}"), len(self.saved[role]))
+        assert worker.stop() == 0, worker.log
+        return {role: self._scene.values(f"{self._name}-{role}") for role in roles}
+
+    def new(self, results):
+        """Return those of the output's messages that came after the stop, key by key."""
+        old = self.saved["topics"][f"{self._name}-out"]["messages"]
+        taken = {(each["key"], each["row"]) for each in (json.loads(raw(m[4])) for m in old)}
+        ordered = sorted(results, key=lambda each: (each["key"], each["row"]))
+        return [each for each in ordered if (each["key"], each["row"]) not in taken]
 
     def assert_as_released(self, results):
         for role, found in results.items():
@@ -135,3 +164,31 @@ def test_the_adaptive_method_keeps_what_it_learned(scene):
     assert all(each["upper"] is not None for each in new)
     # With about 80 outcomes, 0.75 is over four standard errors below the level.
     assert sum(each["covered"] for each in new) > 0.75 * len(new)
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"), [("02_plain", True), ("02_labels", False), ("02_ttl", True)]
+)
+def test_an_exact_method_of_the_second_release_gives_the_same_numbers(scene, name, folder):
+    group = Group(scene, name, folder=folder)
+    group.delete_offsets()
+    group.assert_as_released(group.carry_on())
+
+
+@pytest.mark.parametrize(("name", "folder"), [("02_adaptive", False), ("02_pool", True)])
+def test_an_improvable_method_of_the_second_release_gives_like_numbers(scene, name, folder):
+    group = Group(scene, name, folder=folder)
+    results = group.carry_on()
+    assert rows(results["outcomes"]) == rows(group.saved["outcomes"])
+    assert_alike_rows(group.new(results["out"]), group.new(group.saved["out"]))
+
+
+def steps(messages):
+    return [{"row": each["row"], **step} for each in messages for step in each["forecast"]]
+
+
+def test_the_forecasters_of_the_second_release_give_like_forecasts(scene):
+    group = Group(scene, "02_horizon", folder=False)
+    found = group.new(group.carry_on()["out"])
+    assert_alike_rows(steps(found), steps(group.new(group.saved["out"])))
+    assert scene.values("02_horizon-rejects") == []
