@@ -10,6 +10,7 @@ from confluent_kafka.admin import AclOperation, AdminClient, NewTopic, TopicMeta
 from . import topics
 from .config import ClientConfig
 from .errors import WorkerError, logger
+from .topics import Place
 
 # Seconds for each attempt. The last is made only if the brokers are silent, not if they refuse.
 TIMEOUTS = 1.0, 2.0, 5.0
@@ -54,6 +55,13 @@ class Cluster:
             if attempt and self._all_down:
                 break
         raise UnreachableError(self._explanation())
+
+    def spans(self, places: list[Place]) -> dict[Place, range]:
+        """Return the offsets that can be read. Even for no partition, the cluster must answer."""
+        self.admin.poll(0)  # Or the errors of an outage would pile up.
+        if not places:
+            self.admin.describe_cluster(request_timeout=TIMEOUTS[-1]).result()
+        return topics.spans(self.admin, places, TIMEOUTS[-1])
 
     def create(
         self, names: Iterable[str], like: TopicMetadata, settings: Mapping[str, str]

@@ -1,7 +1,9 @@
 """What an operator sees of a running worker: ``/metrics``, ``/healthz`` and a line in the log."""
 
 import contextlib
+import logging
 import math
+import re
 import socket
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -24,6 +26,10 @@ from .topics import Place
 LOOK = 2.0
 LINE = 60.0
 STALL = 30.0
+# Seconds without an answer from Kafka after which the log says so.
+SILENCE = 10.0
+# The clients' lines on a lost connection, each of which comes many times a second.
+_LOST_CONNECTION = re.compile(r'code="-(195|193|187|185)"|brokers are down|^REQTMOUT')
 
 # Each metric's name, its field of `Counts`, and its help.
 COUNTERS = (
@@ -53,6 +59,14 @@ class Watch:
         self._spans = spans
         self._readable: dict[Place, range] = {}
         self._waiting_since = math.inf
+        self._heard = time.monotonic()
+        # When the next of each kind of line is due. That on silence is 0 until there is one.
+        self._line_due, self._silence_due, self._complaint_due = self._heard + LINE, 0.0, 0.0
+
+    @property
+    def silence(self) -> float:
+        """The seconds since Kafka last answered."""
+        return time.monotonic() - self._heard
 
     @property
     def lag(self) -> int:
@@ -74,6 +88,7 @@ class Watch:
         """Ask how far the input goes. While Kafka does not answer, the last answer stands."""
         with contextlib.suppress(KafkaException):
             self._readable = self._spans(list(self._figures.positions))
+            self._heard = time.monotonic()
         self._waiting_since = min(self._waiting_since, time.monotonic()) if self.lag else math.inf
 
     def collect(self) -> Iterator[Metric]:
@@ -84,6 +99,7 @@ class Watch:
         for name, help, value in (
             ("lag", "Offsets of this worker's partitions that wait to be read.", self.lag),
             ("stalled_seconds", "Time for which input has waited without progress.", self.stalled),
+            ("silence_seconds", "Time since Kafka last answered.", self.silence),
             ("keys", "Keys in this worker's partitions.", figures.keys),
             ("cached_keys", "Keys in memory.", figures.cached_keys),
             ("waiting_predictions", "Predictions that wait for a label.", figures.waiting),
@@ -111,19 +127,41 @@ class Watch:
             f"width={figures.width:.4g} alarms={total.alarms}"
         )
 
+    def report(self) -> None:
+        """Write the lines that are due: the figures, or else that Kafka does not answer."""
+        now = time.monotonic()
+        if self.silence > SILENCE:
+            if now >= self._silence_due:
+                self._silence_due = now + LINE
+                logger.warning("Kafka has not answered for %.0f s. Waiting for it", self.silence)
+        elif self._silence_due:
+            self._silence_due = 0.0
+            logger.info("Kafka answers again")
+        elif now >= self._line_due:
+            self._line_due = now + LINE
+            logger.info("%s", self.line())
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Let only one of the clients' lines on a lost connection into the log, now and again."""
+        if record.name == logger.name or not _LOST_CONNECTION.search(record.getMessage()):
+            return True
+        if is_due := (now := time.monotonic()) >= self._complaint_due:
+            self._complaint_due = now + LINE
+        return is_due
+
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Look at the lag, and write the log's line, until the block ends."""
+        """Look at the lag, and write the log's lines, until the block ends."""
         done = Event()
 
         def follow() -> None:
-            due = time.monotonic() + LINE
             while not done.wait(LOOK):
                 self.look()
-                if time.monotonic() >= due:
-                    due = time.monotonic() + LINE
-                    logger.info("%s", self.line())
+                self.report()
 
+        self._heard, handlers = time.monotonic(), list(logging.getLogger().handlers)
+        for handler in handlers:
+            handler.addFilter(self)
         thread = Thread(target=follow, daemon=True)
         thread.start()
         try:
@@ -131,6 +169,8 @@ class Watch:
         finally:
             done.set()
             thread.join(LOOK)
+            for handler in handlers:
+                handler.removeFilter(self)
 
 
 @contextlib.contextmanager
@@ -149,6 +189,8 @@ def serving(watch: Watch, host: str, port: int) -> Iterator[int]:
         elif (stalled := watch.stalled) > STALL:
             status = "503 Service Unavailable"
             text = f"no progress for {stalled:.0f} s, with a lag of {watch.lag}"
+        elif (silence := watch.silence) > SILENCE:  # A restart would not help, so this is no 503.
+            text = f"waiting for Kafka, which has not answered for {silence:.0f} s"
         start(status, [("Content-Type", "text/plain")])
         return [text.encode() + b"\n"]
 

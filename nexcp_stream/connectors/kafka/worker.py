@@ -1,7 +1,6 @@
 """The process behind ``nexcp kafka``: one Quix application, rebuilt whenever Kafka rejects it."""
 
 import contextlib
-import functools
 import gc
 import logging
 import time
@@ -56,9 +55,9 @@ def serve(job: Job, loop: Loop, history: History | None, config: ClientConfig, s
         accept_loss=job.accept_loss,
         missing=job.missing,
         history=history,
-        registry=None if url is None else Registry(url, config.of_registry(), stop),
+        registry=None if url is None else Registry(url, config.of_registry(), stop, job.missing),
     )
-    watch = Watch(figures, functools.partial(topics.spans, cluster.admin, timeout=5))
+    watch = Watch(figures, cluster.spans)
     # The libraries' objects live for good, and models hold few cycles, so the collector would
     # spend most of its time in vain.
     gc.freeze()

@@ -8,12 +8,16 @@ from urllib.parse import urlsplit
 
 
 class StandIn(ThreadingHTTPServer):
-    """It listens on 127.0.0.1. While `status` is set, it gives that for every request."""
+    """It listens on 127.0.0.1. While `status` is set, it gives that for every request.
+
+    It is its own token endpoint too, which answers with `token_status`.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.schemas, self.status, self.credentials = [], None, None
+        self.token_status = 200
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def __exit__(self, *_):
@@ -23,14 +27,20 @@ class StandIn(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        schemas = self.server.schemas
-        schemas.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        body, schemas = self.rfile.read(int(self.headers["Content-Length"])), self.server.schemas
+        if self.path == "/token":
+            status, token = self.server.token_status, {"access_token": "t", "expires_in": 600}
+            self._answer(status, token if status == 200 else {"error": "invalid_client"})
+            return
+        schemas.append(json.loads(body))
         self._answer(200, {"id": len(schemas), "guid": _guid(len(schemas))})
 
     def do_GET(self):
         server, path = self.server, urlsplit(self.path).path
         login = server.credentials and "Basic " + base64.b64encode(server.credentials).decode()
-        known = {}
+        if self.headers["Authorization"] == "Bearer t":
+            login = "Bearer t"
+        known = {"/schemas/types": ["AVRO", "JSON"]}
         for id, schema in enumerate(server.schemas, 1):
             known[f"/schemas/ids/{id}"] = known[f"/schemas/guids/{_guid(id)}"] = schema | {
                 "guid": _guid(id)
@@ -42,7 +52,9 @@ class _Handler(BaseHTTPRequestHandler):
         elif path in known:
             self._answer(200, known[path])
         else:
-            code = 40403 if path.startswith("/schemas/") else 404
+            # Like Apicurio, it has no page at all for a guid, or for an id of over 31 bits.
+            kind, _, id = path.removeprefix("/schemas/").partition("/")
+            code = 40403 if kind == "ids" and int(id) < 2**31 else 404
             self._answer(404, {"error_code": code, "message": "Schema not found"})
 
     def _answer(self, status, content):

@@ -84,6 +84,7 @@ def test_no_other_module_reaches_into_quix_streams():
                     "_asdict",
                     "_make",
                     "_exit",
+                    "__context__",
                     "__name__",
                     "__init__",
                 )

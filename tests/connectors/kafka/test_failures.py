@@ -1,6 +1,7 @@
 """Whatever happens to workers and broker, the output is that of one unbroken run."""
 
 import random
+import re
 import shutil
 import signal
 import time
@@ -9,7 +10,7 @@ import pytest
 
 from tools.harness import wait_for
 
-from .support import assert_same, expected, on_broker, stream
+from .support import assert_same, expected, get, on_broker, stream
 
 pytestmark = on_broker
 
@@ -176,6 +177,32 @@ def test_broker_crashes_and_restarts(scene, broker, run, unbroken):
     finally:
         broker.start()
     assert_same(run.finish(worker), unbroken)
+
+
+def test_an_idle_worker_tells_of_an_outage_in_a_few_lines(scene, broker, run):
+    before = "from nexcp_stream.connectors.kafka import metrics as m; m.LOOK, m.SILENCE = 0.2, 4"
+    worker = scene.worker("--metrics", "127.0.0.1:0", before=before)
+    port = scene.metrics_port(worker)
+
+    def silence():
+        return float(re.search(r"^nexcp_silence_seconds (.+)", get(port, "/metrics")[1], re.M)[1])
+
+    run.feed(10)
+    worker.fill(run.committed, 10)
+    worker.until(lambda: silence() < 1, "an answer")
+    start = len(worker.log)
+    broker.kill()
+    try:
+        worker.until(lambda: silence() > 8, "the metric to rise", 0.2)
+        assert "has not answered" in get(port, "/healthz")[1]
+    finally:
+        broker.start()
+    worker.until(lambda: "Kafka answers again" in worker.log[start:], "the broker's return")
+    assert silence() < 4
+    assert worker.log[start:].count("has not answered") == 1
+    assert len(worker.log[start:].splitlines()) < 8
+    run.feed(10)
+    assert len(scene.finish(worker, 20)) == 20
 
 
 def test_sigterm_commits_and_leaves_the_group(scene, run, unbroken):

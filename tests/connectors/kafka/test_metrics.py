@@ -1,8 +1,10 @@
+import logging
 import math
 import re
 import socket
 
 import pytest
+from confluent_kafka import KafkaException
 from prometheus_client.parser import text_string_to_metric_families
 
 from nexcp_stream.connectors.kafka import metrics
@@ -41,6 +43,33 @@ def test_health_fails_only_without_progress_on_input_that_waits(monkeypatch):
     assert after(1) == (3, 1)
     figures.positions = {}
     assert after(100) == (0, 0)
+
+
+def test_an_outage_is_logged_once_and_then_every_minute(monkeypatch, caplog):
+    now, outage = 0.0, range(20, 150)
+    monkeypatch.setattr("time.monotonic", lambda: now)
+
+    def spans(_):
+        if now in outage:
+            raise KafkaException
+        return {}
+
+    def passes(text):
+        return watch.filter(logging.makeLogRecord({"name": "quixstreams", "msg": text}))
+
+    watch, lines, complaints = metrics.Watch(Figures(), spans), [], []
+    with caplog.at_level(logging.INFO):
+        for now in range(0, 154, 2):
+            caplog.clear()
+            watch.look()
+            watch.report()
+            lines += [(now, text[:22]) for text in caplog.messages]
+            complaints += [now] * (now in outage and passes('Connect failed code="-195"'))
+            assert passes('SASL authentication error code="-169"')
+            assert watch.silence == (now - 18 if now in outage else 0)
+    silent = "Kafka has not answered"
+    assert lines[:3] == [(30, silent), (90, silent), (150, "Kafka answers again")]
+    assert complaints == [20, 80, 140]
 
 
 def test_running_figures_follow_recent_commits_and_no_rollback():
