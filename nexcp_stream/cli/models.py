@@ -92,7 +92,8 @@ def _arguments(method: methods.Method, choices: _Choices) -> dict[str, Any]:
         arguments |= weights
     if method.own_model:
         return arguments | fit | {"seed": choices.seed}
-    if method.counts_steps and not weights | fit:  # Its point is then its own best forecast.
+    # With no regressor named, the point may be the method's own best forecast, or a pool's.
+    if not fit and (method.event_time or not weights):
         return arguments
     return arguments | {"regressor": EWLinearRegression(**weights, **fit)}
 

@@ -26,10 +26,12 @@ def describe(model: Any, settings: Settings) -> dict[str, Any]:
 def as_begun(model: Any, settings: Settings, saved: Mapping[str, Any]) -> tuple[Any, Settings]:
     """Return the model and the settings under the defaults with which a stored run began."""
     edition = saved.get("edition", 1)
-    # The command of edition 1 always named the default regressor.
+    # The commands of editions 1 and 2 named the default regressor.
     named = saved.get("model.regressor") == "EWLinearRegression"
-    if edition == 1 and named and getattr(model, "regressor", False) is None:
-        model = model.clone({"regressor": EWLinearRegression()})
+    if edition < 3 and named and getattr(model, "regressor", False) is None:
+        weights = {name: getattr(model, name, None) for name in ("decay", "half_life")}
+        given = {name: value for name, value in weights.items() if value is not None}
+        model = model.clone({"regressor": EWLinearRegression(**given)})
     if edition == 1 and (changed := _with_old_penalty(model._get_params())):
         model = model.clone(changed)
     return model, dataclasses.replace(settings, edition=edition)
