@@ -6,12 +6,12 @@ from ..store.sample cimport outward
 from ..store.scores cimport Scores
 from .combination cimport Combination, losses_of, snapped
 from .history cimport History, category_of
-from .scale cimport Scale, is_corrected
+from .scale cimport Scale
 
 cdef double INF, LARGEST, CLEARLY_NARROWER
 
 cdef class Panel:
-    cdef readonly bint given
+    cdef readonly bint given, ageless, folded
     cdef double level, decay, lowest
     cdef int64_t may_leave_from, must_leave_from, window, least
     cdef list stores
@@ -30,6 +30,8 @@ cdef class Panel:
     cdef add(self, origin, Py_ssize_t span, errors, double w)
     @cython.locals(residual=double)
     cpdef learn(self, History history, origin, double y, double w, bint shared)
+    cdef tuple _quantiles(self, Scores scores, double level)
+    cdef Py_ssize_t _category(self, origin) except -1
     cdef Py_ssize_t _nearest(self, origin, Py_ssize_t span) except -1
     @cython.locals(scores=Scores)
     cdef double _spread(self, Py_ssize_t category) except? -1

@@ -10,8 +10,8 @@ from .. import checks
 from ..store.sample import Sample, outward
 from ..store.scores import Scores
 from .combination import Combination, losses_of, snapped
-from .history import AGES, ALL, CONSTANT, History, Origin, category_of
-from .scale import Scale, is_corrected
+from .history import ALL, CONSTANT, History, Origin, category_of
+from .scale import Scale
 
 INF, LARGEST = float("inf"), checks.LARGEST
 # A key leaves early if its own interval is under this share of the pool's, as with a clear season.
@@ -25,10 +25,16 @@ NAMES = "value", "total", "path", "totals"
 class Panel:
     """All that the keys of one model have learned together. A call costs O(log n).
 
-    `Pool` describes the arguments. Levels are those of one end.
+    `Pool` describes the arguments. Levels are those of one end. If `ageless`, it serves one step
+    ahead of forecasts with cutoffs. Their model is as good on a key's first row as later, and a key
+    has had only a few errors at that step, so keys of all ages share their scores and a firm prior.
+    The keys' errors after one cutoff often have one sign, which does not last, so scores are absolute.
     """
 
-    def __init__(self, confidence_level: float, tails: int, given: bool, horizon: int) -> None:
+    def __init__(
+        self, confidence_level: float, tails: int, given: bool, horizon: int, ageless: bool
+    ) -> None:
+        self.ageless, self.folded = ageless, ageless and tails == 2
         self.given, self.level = given, 1 - (1 - confidence_level) / tails
         tail = min(1 - confidence_level, 0.1)
         # From the first number of labels a key may leave the pool, and from the second it must.
@@ -37,7 +43,7 @@ class Panel:
         self.decay, self.window = 1 - tail / 40, round(120 / tail)
         self.least = round(4 / tail)  # The scores that a category needs to stand alone.
         self.stores: list[dict[int, Scores]] = [{} for _ in range(ALL + 1)]  # By category and span.
-        self.combination, self.scale = Combination(self.decay), Scale()
+        self.combination, self.scale = Combination(self.decay), Scale(ageless)
         self.lowest = 0.0
 
     def origin(self, history: History, point: float, steps: float) -> Origin | None:
@@ -45,6 +51,8 @@ class Panel:
         age, error, last = float(history.age), history.error, history.last
         if self.given:
             size = (abs(point) + history.size) / 2 if history.values else abs(point)
+            if self.ageless:
+                size = max(abs(point), history.size / 2)
             return Origin(age, size, error, steps, point, point, point, point, point)
         if not history.values:
             return None
@@ -55,7 +63,7 @@ class Panel:
     def origin_between(self, low: float, high: float) -> Origin:
         """Return the origin for two quantiles. Their distance is as sure a scale as any."""
         middle = (low + high) / 2
-        return Origin(AGES[-1], abs(middle), (high - low) / 2, 1.0, *[middle] * 5)
+        return Origin(1e9, abs(middle), (high - low) / 2, 1.0, *[middle] * 5)
 
     def may_leave(self, history: History) -> bool:
         """Say whether a key has enough labels for `must_leave` to be asked."""
@@ -71,7 +79,7 @@ class Panel:
 
     def reaches(self, level: float, span: int = NEXT) -> bool:
         """Say whether there are enough scores for a bound at `level`."""
-        scores = self.stores[ALL].get(span)
+        scores, level = self.stores[ALL].get(span), 2 * level - 1 if self.folded else level
         return scores is not None and scores.arrivals.reach(level, 1.0) <= scores.arrivals.total
 
     def ends(self, history: History, origin: Origin, level: float) -> tuple[float, float]:
@@ -93,13 +101,17 @@ class Panel:
         """Return the lower and the upper bound of an error."""
         category = self._nearest(origin, span)
         scores, scale = self.stores[category][span], self.scale.of(origin, category)
-        low, high = scores.lower(level), scores.upper(level)
+        low, high = self._quantiles(scores, level)
         if high == INF:
             # The category is too small for this level. Its own extremes keep the levels nested.
-            every, values = self.stores[ALL][span], scores.sample().highs
+            (low, high), values = (
+                self._quantiles(self.stores[ALL][span], level),
+                scores.sample().highs,
+            )
             factor = self.scale.of(origin, ALL) / scale  # All keys' scores count in another scale.
-            low = min(factor * every.lower(level), *values)
-            high = max(factor * every.upper(level), *values)
+            low, high = min(factor * low, *values), max(factor * high, *values)
+            if self.folded:
+                low, high = min(low, -high), max(high, -low)
         # In short series only the youngest forecasts have been seen far ahead. Their scores change
         # by as much as those of the next step do from that age to this.
         if span != NEXT and category < (own := self._nearest(origin, NEXT)) < CONSTANT:
@@ -111,24 +123,26 @@ class Panel:
     def add(self, origin: Origin, span: int, errors: Sequence[float], w: float) -> None:
         """Add the scores of some errors, of which the first is of `span` and the others follow."""
         has_scale = self.scale.is_known()
-        for category in category_of(origin), ALL:
+        for category in self._category(origin), ALL:
             scale, stores = self.scale.of(origin, category), self.stores[category]
             for index, error in enumerate(errors):
                 if has_scale or not error:
                     if (scores := stores.get(span + index)) is None:
-                        scores = stores[span + index] = Scores(self.decay, self.window)
+                        scores = stores[span + index] = Scores(
+                            self.decay, self.window, False, self.folded
+                        )
                     scores.add(min(max(error / scale, -LARGEST), LARGEST), w)
 
     def learn(self, history: History, origin: Origin, y: float, w: float, shared: bool) -> None:
         """Let a key learn the next value after an origin, and the pool too if `shared`."""
-        category, scale = category_of(origin), self.scale
+        category, scale = self._category(origin), self.scale
         residual = (y - origin.centre) / math.sqrt(origin.steps)
         error = 0.0 if snapped(origin.centre, y) == y else math.fabs(residual)
         losses = losses_of(origin, y, scale.of(origin, category) if scale.is_known() else 0.0)
         history.take_error(error, losses)
         if not shared:
             return
-        if is_corrected(origin) and self.reaches(self.level):
+        if scale.corrects(origin) and self.reaches(self.level):
             low, high = self.bounds(origin, self.level, NEXT)
             missed = not low <= residual <= high
             scale.correct(origin, category, w * (missed - 2 * (1 - self.level)))
@@ -138,9 +152,17 @@ class Panel:
             scale.learn(origin, category, error)
         self.combination.learn(origin.age, losses)
 
+    def _quantiles(self, scores: Scores, level: float) -> tuple[float, float]:
+        high = scores.upper(2 * level - 1 if self.folded else level)
+        return -high if self.folded else scores.lower(level), high
+
+    def _category(self, origin: Origin) -> int:
+        category = category_of(origin)
+        return 0 if self.ageless and category != CONSTANT else category
+
     def _nearest(self, origin: Origin, span: int) -> int:
         """Return the key's category if it has enough scores, or else a younger one, or else all."""
-        own = category_of(origin)
+        own = self._category(origin)
         for category in range(own, own - 1 if own == CONSTANT else -1, -1):
             if len(self.stores[category].get(span, ())) >= self.least:
                 return category
@@ -163,7 +185,9 @@ class Panel:
         self.stores = [{} for _ in self.stores]
         for name, step, category, saved in state["scores"]:
             span = len(NAMES) * (checks.count("step", step) - 1) + NAMES.index(name)
-            self.stores[category][span] = scores = Scores(self.decay, self.window)
+            self.stores[category][span] = scores = Scores(
+                self.decay, self.window, False, self.folded
+            )
             scores._restore(saved)
         self.scale.restore(state)
         self.combination.restore(state["losses"])

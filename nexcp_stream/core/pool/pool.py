@@ -31,14 +31,16 @@ class Pool(Stored):
         self.tails = checks.count("tails", tails)
         self.given = checks.flag("given", given)
         self.horizon = None if horizon is None else checks.count("horizon", horizon)
-        self.panel = Panel(self.confidence_level, self.tails, self.given, self.horizon or 0)
+        self.panel = Panel(self.confidence_level, self.tails, self.given, self.horizon or 0, False)
         # For forecasts with cutoffs: the time of the latest target, and a pool for each step ahead.
         self.learned = -math.inf
         self._steps: dict[int, Pool] = {}
 
     def of_step(self, step: int, *, keep: bool = True) -> "Pool":
         """Return the pool of a step ahead. Without `keep`, a new one is no part of this pool."""
-        pool = self._steps.get(step) or Pool(**self._built_with())
+        if (pool := self._steps.get(step)) is None:
+            pool = Pool(**self._built_with())
+            pool.panel = Panel(self.confidence_level, self.tails, self.given, 0, True)
         return self._steps.setdefault(step, pool) if keep else pool
 
     def _state(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-cdef double OWN_SCALE_FROM, PRIOR_ERRORS, LUCK, FEEDBACK_FROM, FIRST_STEP, LAST_STEP, LIMIT
+cdef double OWN_SCALE_FROM, PRIOR_ERRORS, STEADY_ERRORS, LUCK, FEEDBACK_FROM, FIRST_STEP, LAST_STEP, LIMIT
 cdef double LAW_DECAY, RIDGE, FACTOR_ERRORS, POWER_ERRORS
 
 cdef class TaylorLaw:
@@ -14,6 +14,7 @@ cdef class TaylorLaw:
     cdef void learn(self, double size, double error) noexcept
 
 cdef class Scale:
+    cdef bint steady
     cdef dict laws
     cdef int64_t count
     cdef list logs
@@ -22,7 +23,6 @@ cdef class Scale:
     @cython.locals(age=double, scale=double, small=double, middle=double, large=double)
     cdef double of(self, origin, Py_ssize_t category) except -1
     cdef learn(self, origin, Py_ssize_t category, double error)
+    cdef bint corrects(self, origin) except -1
     cdef correct(self, origin, Py_ssize_t category, double surplus)
     cdef TaylorLaw _law(self, Py_ssize_t category)
-
-cpdef bint is_corrected(origin) except -1

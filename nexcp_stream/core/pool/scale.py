@@ -3,7 +3,7 @@
     prior = factor * size ** power                          Taylor's law, fitted across the keys
     scale = correction * (k * prior + age * own) / (k + age)
 
-The prior's weight k falls to 0 with the key's age. The correction is feedback on the misses, as in
+The prior's weight k falls to 0 with the key's age, or is `steady`. The correction is feedback on the misses, as in
 adaptive conformal inference, which keeps small, middling and large keys equally well covered.
 
 References
@@ -22,7 +22,7 @@ from .. import checks
 from .history import ALL, Origin
 
 # A key's scale is its own alone from this age. At first the prior counts as so many errors.
-OWN_SCALE_FROM, PRIOR_ERRORS = 12.0, 3.0
+OWN_SCALE_FROM, PRIOR_ERRORS, STEADY_ERRORS = 12.0, 3.0, 12.0
 # The chance that all of n errors are under 1 / k of the usual one is about k ** -n. A chance of one
 # in so many is taken to be no chance.
 LUCK = 200.0
@@ -93,10 +93,12 @@ class TaylorLaw:
 class Scale:
     """A law for each category, and the correction for the smallest, middle and largest size.
 
-    The corrections' logarithms add up to 0, since the scores set the overall width.
+    The corrections' logarithms add up to 0, since the scores set the overall width. If `steady`,
+    the prior keeps one large weight, and there is no correction.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, steady: bool) -> None:
+        self.steady = steady
         self.laws = {ALL: TaylorLaw()}
         self.count, self.logs = 0, [0.0, 0.0, 0.0]
 
@@ -110,13 +112,13 @@ class Scale:
         age, scale, law = origin.age, origin.error, self._law(category)
         if not scale:
             scale = law.error_at(origin.size)
-        elif age < OWN_SCALE_FROM:
+        elif age < OWN_SCALE_FROM or self.steady:
             # One small error can be luck, but several show that the key is calmer than the pool.
             prior = min(law.error_at(origin.size), 1.5 * math.pow(LUCK, 1 / age) * scale)
             youth = 1 - age / OWN_SCALE_FROM
-            count = PRIOR_ERRORS * (youth * youth)
+            count = STEADY_ERRORS if self.steady else PRIOR_ERRORS * (youth * youth)
             scale = (count * prior + age * scale) / (count + age)
-        if is_corrected(origin):
+        if self.corrects(origin):
             z, (small, middle, large) = law.z_score(origin.size), self.logs
             scale *= math.exp(middle + math.fabs(z) * ((large if z > 0 else small) - middle))
         return min(max(scale, 1e-150), 1e150)  # So that the ratio of two is a positive number.
@@ -127,6 +129,10 @@ class Scale:
             self.laws[category] = self._law(ALL).as_prior()
         self._law(category).learn(origin.size, error)
         self._law(ALL).learn(origin.size, error)
+
+    def corrects(self, origin: Origin) -> bool:
+        """Say whether the feedback applies to a key."""
+        return not self.steady and origin.age >= FEEDBACK_FROM and origin.error != 0
 
     def correct(self, origin: Origin, category: int, surplus: float) -> None:
         """Take 1 for a miss or 0 for a hit, less the miss rate that is aimed for."""
@@ -150,8 +156,3 @@ class Scale:
         self.laws = {category: TaylorLaw(laws[category]) for category in (ALL, *laws)}
         self.count = checks.count("count", count, 0)
         self.logs = [checks.between("a factor", n, -LIMIT, LIMIT) for n in (small, middle, large)]
-
-
-def is_corrected(origin: Origin) -> bool:
-    """Say whether a key is old enough for the feedback."""
-    return origin.age >= FEEDBACK_FROM and origin.error != 0
