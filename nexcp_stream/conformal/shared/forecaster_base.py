@@ -14,7 +14,7 @@ from ..interval import Interval
 from . import wrapped
 from .base import Features
 from .memory import Calibrated
-from .sides import Side, checked_range, checked_side
+from .sides import Side, checked_range, checked_side, clipped
 
 # The lower ends, the upper ends and the points of a forecast.
 Ends = tuple[Sequence[float], Sequence[float], Sequence[float]]
@@ -170,10 +170,9 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
             below, above, middle = self._ends(steps, points, coming, level, total, joint)
             lower = lower if self.side == "upper" else below
             upper = upper if self.side == "lower" else above
-        if self.y_range is not None:
-            lower, upper = self._clipped(lower, total), self._clipped(upper, total)
-            if self.forecaster is None:
-                middle = self._clipped(middle, total)
+        lower, upper = clipped(lower, self.y_range, total), clipped(upper, self.y_range, total)
+        if self.forecaster is None:
+            middle = clipped(middle, self.y_range, total)
         return list(map(Interval, lower, upper, middle))
 
     @abc.abstractmethod
@@ -195,12 +194,6 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
         joint: bool,
     ) -> Ends:
         """Return the intervals before clipping. `points` are the wrapped forecaster's, if any."""
-
-    def _clipped(self, ends: Sequence[float], total: bool) -> list[float]:
-        low, high = self.y_range or (-math.inf, math.inf)
-        if total:
-            return [min(max(end, n * low), n * high) for n, end in enumerate(ends, 1)]
-        return [low if end < low else high if end > high else end for end in ends]
 
     def _teach(self, y: float, x: Features | None, extra: Mapping[str, Any]) -> None:
         """Train the wrapped forecaster. In place of no value, it gets its forecast or the last."""

@@ -5,6 +5,7 @@ opens the end that is not wanted, and clips both.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from ...core import checks
@@ -64,3 +65,13 @@ def confined(interval: Interval, side: Side, y_range: Range | None) -> Interval:
         interval.lower = min(max(interval.lower, low), high)
         interval.upper = min(max(interval.upper, low), high)
     return interval
+
+
+def clipped(ends: Sequence[float], y_range: Range | None, total: bool) -> Sequence[float]:
+    """Clip a number for each step of a forecast. With `total`, each is the sum up to its step."""
+    if y_range is None:
+        return ends
+    low, high = y_range
+    if total:
+        return [min(max(end, n * low), n * high) for n, end in enumerate(ends, 1)]
+    return [low if end < low else high if end > high else end for end in ends]

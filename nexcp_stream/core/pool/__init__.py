@@ -21,8 +21,8 @@ Prediction*. Boström and Johansson (2020), *Mondrian Conformal Regressors*, PML
 """
 
 from .forecasts import Forecasts
-from .history import History, Origin
+from .history import ORIGIN_SIZE, History, Origin
 from .panel import Panel
 from .pool import Pool
 
-__all__ = ["Forecasts", "History", "Origin", "Panel", "Pool"]
+__all__ = ["ORIGIN_SIZE", "Forecasts", "History", "Origin", "Panel", "Pool"]

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from .history cimport History, of_age
+from .history cimport History, Origin, of_age
 
 cdef double PRIOR_LOSSES, MARGIN, ROUNDING
 
@@ -14,5 +14,5 @@ cdef class Combination:
     cdef learn(self, double age, losses)
     cdef tuple _weights(self, History history)
 
-cpdef list losses_of(origin, double y, double scale)
+cpdef list losses_of(Origin origin, double y, double scale)
 cpdef double snapped(double point, double value) noexcept

@@ -74,7 +74,7 @@ class Combination:
 def losses_of(origin: Origin, y: float, scale: float) -> list[float]:
     """Return each candidate's loss. A `scale` of 0 stands for one that is not known yet."""
     root = math.sqrt(origin.steps)
-    misses = [math.fabs(y - candidate) / root for candidate in origin[-CANDIDATES:]]
+    misses = [math.fabs(y - candidate) / root for candidate in origin.numbers[-CANDIDATES:]]
     scale = scale or min(misses) or 1.0
     losses = [math.log(scale + miss) for miss in misses]
     best = min(losses)

@@ -2,13 +2,14 @@ cimport cython
 from libc cimport math
 
 from .. cimport c, paths
-from .history cimport History
+from .history cimport History, Origin
 from .panel cimport Panel, around
 
-cdef double BAND_POWER
+cdef double BAND_POWER, INF
 
 cdef class Forecast:
-    cdef readonly object origin, centres, tally
+    cdef readonly Origin origin
+    cdef readonly object centres, tally
     cdef readonly Py_ssize_t step
 
 cdef class Forecasts:
@@ -19,9 +20,9 @@ cdef class Forecasts:
     @cython.locals(forecast=Forecast, error=double, step=Py_ssize_t)
     cpdef learn(self, Panel panel, History history, double y, bint shared)
     cpdef issue(self, Panel panel, History history, points)
-    @cython.locals(low=double, high=double, step=Py_ssize_t, growth=double)
+    @cython.locals(origin=Origin, low=double, high=double, step=Py_ssize_t, growth=double)
     cpdef ends(self, Panel panel, History history, points, double level, Py_ssize_t kind)
-    @cython.locals(step=Py_ssize_t)
+    @cython.locals(origin=Origin, step=Py_ssize_t)
     cpdef list medians(self, Panel panel, History history, points)
     cdef Py_ssize_t _farthest(self, Panel panel, Py_ssize_t kind, Py_ssize_t step) except -1
     cdef double _of_one_end(self, double level, Py_ssize_t kind) noexcept

@@ -18,6 +18,7 @@ from .panel import Panel, around
 
 # A joint band's width follows this power of the step: between a random walk's and a trend's.
 BAND_POWER = 0.75
+INF = float("inf")
 
 
 class Forecast:
@@ -61,14 +62,14 @@ class Forecasts:
 
     def ends(
         self, panel: Panel, history: History, points: Sequence[float], level: float, kind: int
-    ) -> list[tuple[float, float]] | None:
-        """Return each coming step's interval, or None if the pool has too few scores."""
+    ) -> list[list[float]] | None:
+        """Return the coming steps' lower and upper ends, or None if the pool has too few scores."""
         total, joint = kind % 2 == 1, kind >= paths.PATH
         known = self._farthest(panel, kind, self.gap + len(points))
         if not known:
             return None
         origin, level = self._origin(panel, history, points), self._of_one_end(level, kind)
-        centres, ends = panel.combination.centres(history, points, origin.steps), []
+        centres, lower, upper = panel.combination.centres(history, points, origin.steps), [], []
         floor = panel.floor(history, min(centres[0], history.last))
         for step, centre in enumerate(accumulate(centres) if total else centres, self.gap + 1):
             low, high = panel.bounds(
@@ -80,8 +81,10 @@ class Forecasts:
             growth = max(step / float(known), 1.0) * (
                 max(step / float(known), 1.0) if total else 1.0
             )
-            ends.append(around(centre, min(low, low * growth), max(high, high * growth), floor))
-        return ends
+            low, high = around(centre, min(low, low * growth), max(high, high * growth), floor)
+            lower.append(-INF if self.sign > 0 else low)
+            upper.append(INF if self.sign < 0 else high)
+        return [lower, upper]
 
     def medians(self, panel: Panel, history: History, points: Sequence[float]) -> list[float]:
         """Return the pool's own point for each coming step."""
@@ -114,13 +117,13 @@ class Forecasts:
         waiting = []
         for each in self.waiting:
             tally = None if math.isnan(each.tally[paths.SUM]) else tuple(each.tally)
-            waiting.append([array("d", each.origin), each.centres[:], each.step, tally])
+            waiting.append([array("d", each.origin.numbers), each.centres[:], each.step, tally])
         return {"open": waiting, "gap": self.gap}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.gap, self.waiting = checks.count("gap", state["gap"], 0), []
         for origin, centres, step, tally in state["open"]:
-            forecast = Forecast(Origin(*array("d", origin)), centres, checks.count("step", step, 0))
+            forecast = Forecast(Origin(array("d", origin)), centres, checks.count("step", step, 0))
             forecast.tally[:] = array("d", tally or [float("nan")] * paths.TALLY)
             if len(forecast.tally) != paths.TALLY or forecast.step >= len(forecast.centres):
                 raise ValueError("a stored forecast has the wrong size")

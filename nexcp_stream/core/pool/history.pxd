@@ -2,6 +2,11 @@ from libc.stdint cimport int64_t
 
 cdef double LEAST_RATE, LOSS_DECAY
 
+cdef class Origin:
+    cdef readonly tuple numbers
+    cdef readonly double age, size, error, steps, centre
+    cdef Py_ssize_t category
+
 cdef class History:
     cdef readonly int64_t values, age
     cdef readonly double last, mean, change, size, error, lowest
@@ -11,5 +16,4 @@ cdef class History:
     cdef take_error(self, double error, losses)
 
 cpdef Py_ssize_t of_age(double age) except -1
-cpdef Py_ssize_t category_of(origin) except -1
 cdef double _rate(double count) noexcept

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from .. import checks
 
@@ -16,21 +15,19 @@ LOSS_DECAY = 0.85
 # as those with only zeros. The last has all keys.
 AGES = (*range(12), 12, 18, 28)
 CONSTANT, ALL = len(AGES), len(AGES) + 1
-CANDIDATES = 4
+CANDIDATES, ORIGIN_SIZE = 4, 9
 
 
-class Origin(NamedTuple):
-    """What was known at a forecast's origin. The last four are the candidates for `centre`."""
+class Origin:
+    """What was known at a forecast's origin. The last four are the candidates for the centre."""
 
-    age: float
-    size: float
-    error: float
-    steps: float
-    centre: float
-    model: float
-    last: float
-    mean: float
-    trend: float
+    def __init__(self, numbers: Sequence[float]) -> None:
+        self.numbers = tuple(numbers)
+        if len(self.numbers) != ORIGIN_SIZE:
+            raise ValueError("a forecast's origin has the wrong size")
+        self.age, self.size, self.error, self.steps, self.centre = self.numbers[:-CANDIDATES]
+        is_constant = not (self.error or (self.size and not self.age))
+        self.category = CONSTANT if is_constant else of_age(self.age)
 
 
 class History:
@@ -75,11 +72,6 @@ class History:
 def of_age(age: float) -> int:
     """Return the category of the keys that have had so many errors."""
     return bisect.bisect(AGES, age) - 1
-
-
-def category_of(origin: Origin) -> int:
-    """Return the category of a key as it was at an origin."""
-    return of_age(origin.age) if origin.error or (origin.size and not origin.age) else CONSTANT
 
 
 def _rate(count: int) -> float:

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from ..store.sample cimport outward
 from ..store.scores cimport Scores
 from .combination cimport Combination, losses_of, snapped
-from .history cimport History, category_of
+from .history cimport History, Origin
 from .scale cimport Scale
 
 cdef double INF, LARGEST, CLEARLY_NARROWER
@@ -25,14 +25,14 @@ cdef class Panel:
     @cython.locals(scores=Scores)
     cpdef bint reaches(self, double level, Py_ssize_t span=*) except -1
     @cython.locals(scores=Scores, low=double, high=double)
-    cpdef tuple bounds(self, origin, double level, Py_ssize_t span)
+    cpdef tuple bounds(self, Origin origin, double level, Py_ssize_t span)
     @cython.locals(scores=Scores, stores=dict, error=double, index=Py_ssize_t)
-    cdef add(self, origin, Py_ssize_t span, errors, double w)
+    cdef add(self, Origin origin, Py_ssize_t span, errors, double w)
     @cython.locals(residual=double)
-    cpdef learn(self, History history, origin, double y, double w, bint shared)
+    cpdef learn(self, History history, Origin origin, double y, double w, bint shared)
     cdef tuple _quantiles(self, Scores scores, double level)
-    cdef Py_ssize_t _category(self, origin) except -1
-    cdef Py_ssize_t _nearest(self, origin, Py_ssize_t span) except -1
+    cdef Py_ssize_t _category(self, Origin origin) except -1
+    cdef Py_ssize_t _nearest(self, Origin origin, Py_ssize_t span) except -1
     @cython.locals(scores=Scores)
     cdef double _spread(self, Py_ssize_t category) except? -1
 

@@ -10,7 +10,7 @@ from .. import checks
 from ..store.sample import Sample, outward
 from ..store.scores import Scores
 from .combination import Combination, losses_of, snapped
-from .history import ALL, CONSTANT, History, Origin, category_of
+from .history import ALL, CONSTANT, History, Origin
 from .scale import Scale
 
 INF, LARGEST = float("inf"), checks.LARGEST
@@ -28,7 +28,8 @@ class Panel:
     `Pool` describes the arguments. Levels are those of one end. If `ageless`, it serves one step
     ahead of forecasts with cutoffs. Their model is as good on a key's first row as later, and a key
     has had only a few errors at that step, so keys of all ages share their scores and a firm prior.
-    The keys' errors after one cutoff often have one sign, which does not last, so scores are absolute.
+    The keys' errors after one cutoff often have one sign, which does not last, so the scores are
+    absolute errors.
     """
 
     def __init__(
@@ -53,17 +54,17 @@ class Panel:
             size = (abs(point) + history.size) / 2 if history.values else abs(point)
             if self.ageless:
                 size = max(abs(point), history.size / 2)
-            return Origin(age, size, error, steps, point, point, point, point, point)
+            return Origin([age, size, error, steps, point, point, point, point, point])
         if not history.values:
             return None
         centre = self.combination.centres(history, [point], steps)[0]
-        candidates = snapped(point, last), last, history.mean, last + steps * history.change
-        return Origin(age, history.size, error, steps, centre, *candidates)
+        candidates = [snapped(point, last), last, history.mean, last + steps * history.change]
+        return Origin([age, history.size, error, steps, centre, *candidates])
 
     def origin_between(self, low: float, high: float) -> Origin:
         """Return the origin for two quantiles. Their distance is as sure a scale as any."""
         middle = (low + high) / 2
-        return Origin(1e9, abs(middle), (high - low) / 2, 1.0, *[middle] * 5)
+        return Origin([1e9, abs(middle), (high - low) / 2, 1.0, *[middle] * 5])
 
     def may_leave(self, history: History) -> bool:
         """Say whether a key has enough labels for `must_leave` to be asked."""
@@ -157,8 +158,7 @@ class Panel:
         return -high if self.folded else scores.lower(level), high
 
     def _category(self, origin: Origin) -> int:
-        category = category_of(origin)
-        return 0 if self.ageless and category != CONSTANT else category
+        return 0 if self.ageless and origin.category != CONSTANT else origin.category
 
     def _nearest(self, origin: Origin, span: int) -> int:
         """Return the key's category if it has enough scores, or else a younger one, or else all."""

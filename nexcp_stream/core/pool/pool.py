@@ -43,6 +43,11 @@ class Pool(Stored):
             pool.panel = Panel(self.confidence_level, self.tails, self.given, 0, True)
         return self._steps.setdefault(step, pool) if keep else pool
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Pool":
+        twin = Pool(**self._built_with())
+        twin._restore(self._state())  # The state is a copy already.
+        return twin
+
     def _state(self) -> dict[str, Any]:
         steps = {step: pool._state() for step, pool in self._steps.items()}
         return self.panel.state() | ({"steps": steps, "learned": self.learned} if steps else {})

@@ -2,6 +2,8 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
+from .history cimport Origin
+
 cdef double OWN_SCALE_FROM, PRIOR_ERRORS, STEADY_ERRORS, LUCK, FEEDBACK_FROM, FIRST_STEP, LAST_STEP, LIMIT
 cdef double LAW_DECAY, RIDGE, FACTOR_ERRORS, POWER_ERRORS
 
@@ -21,8 +23,8 @@ cdef class Scale:
 
     cdef bint is_known(self) except -1
     @cython.locals(age=double, scale=double, small=double, middle=double, large=double)
-    cdef double of(self, origin, Py_ssize_t category) except -1
-    cdef learn(self, origin, Py_ssize_t category, double error)
-    cdef bint corrects(self, origin) except -1
-    cdef correct(self, origin, Py_ssize_t category, double surplus)
+    cdef double of(self, Origin origin, Py_ssize_t category) except -1
+    cdef learn(self, Origin origin, Py_ssize_t category, double error)
+    cdef bint corrects(self, Origin origin) except -1
+    cdef correct(self, Origin origin, Py_ssize_t category, double surplus)
     cdef TaylorLaw _law(self, Py_ssize_t category)

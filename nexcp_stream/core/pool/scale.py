@@ -3,8 +3,8 @@
     prior = factor * size ** power                          Taylor's law, fitted across the keys
     scale = correction * (k * prior + age * own) / (k + age)
 
-The prior's weight k falls to 0 with the key's age, or is `steady`. The correction is feedback on the misses, as in
-adaptive conformal inference, which keeps small, middling and large keys equally well covered.
+The prior's weight k falls to 0 with the key's age, or is `steady`. The correction is feedback on
+the misses, as in adaptive conformal inference. It keeps small and large keys equally well covered.
 
 References
 ----------

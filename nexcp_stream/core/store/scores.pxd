@@ -9,7 +9,6 @@ from .tree cimport Tree
 from .window cimport Window
 
 cdef double INF
-cdef Py_ssize_t FEW
 
 @cython.final
 cdef class Scores(Kernel):

@@ -15,8 +15,6 @@ from .tree import Tree
 from .window import Window
 
 INF = float("inf")
-# Up to this many scores go without a tree until a quantile needs one, so a young key is small.
-FEW = 8
 
 
 class Scores(Kernel):
@@ -43,7 +41,7 @@ class Scores(Kernel):
         self._enter()
         try:
             arrivals = self.arrivals
-            tree = self._tree if arrivals.size < FEW else self._sorted()
+            tree = self._tree  # It is built when the first quantile needs it, which may be never.
             bits = arrivals.age(elapsed)
             if math.isnan(score):
                 score = INF  # NaN has no place in the order, and would break the tree.

@@ -12,7 +12,7 @@ from ...conformal.shared import wrapped
 from ...conformal.shared.base import Features
 from ...conformal.shared.sides import confined, each_end
 from ...core import checks
-from ...core.pool import History, Origin, Panel, Pool
+from ...core.pool import ORIGIN_SIZE, History, Origin, Panel, Pool
 from ...core.stored import Stored
 from .. import predictor
 from ..fields import is_missing
@@ -20,7 +20,6 @@ from ..fields import is_missing
 # The basis of a young key's interval is the model's own basis and point, any origin, and one of
 # these. They tell a late label what its interval holds, and are beyond any number in a model.
 _WITH_ORIGIN, _WITHOUT = -1.5e300, -2.5e300
-_ORIGIN_SIZE = len(Origin._fields)
 
 
 class Pooled(Stored):
@@ -80,11 +79,6 @@ class Pooled(Stored):
             side != "lower" and ends[1] == math.inf
         )
         return not is_open and ends != self._inner.y_range
-
-    def _within(self, value: float, count: int = 1) -> float:
-        """Clip a value, or the sum of `count` of them, to what the model's range allows."""
-        least, most = self._inner.y_range or (-math.inf, math.inf)
-        return min(max(value, count * least), count * most)
 
     def _state(self) -> dict[str, Any]:
         return {"history": None if self._history is None else self._history._state()}
@@ -220,23 +214,24 @@ class PooledRegressor(Pooled):
         is_users = self._has_quantiles or self._inner.regressor is not None
         if is_users and basis_of(own) is not None:
             return own.point
-        return self._within(pool.point(origin))
+        least, most = self._inner.y_range or (-math.inf, math.inf)
+        return min(max(pool.point(origin), least), most)
 
     def _parts(self, issued: Interval, keywords: Mapping[str, Any]) -> tuple[Any, Origin | None]:
         """Return an issued interval as the model made it, and the origin that went with it."""
         basis = basis_of(issued)
         if not basis or basis[-1] not in (_WITH_ORIGIN, _WITHOUT):
             return issued, self._origin(issued, keywords)
-        size = _ORIGIN_SIZE if basis[-1] == _WITH_ORIGIN else 0
+        size = ORIGIN_SIZE if basis[-1] == _WITH_ORIGIN else 0
         numbers = basis[-size - 3 : -1]
         if len(numbers) != size + 2 or not math.isfinite(sum(numbers)):
             raise ValueError("issued must be an interval that this model gave out, unchanged")
         point, predicted, *origin = numbers
         own = Interval(issued.lower, issued.upper, point, basis[: -size - 3] if predicted else None)
-        return own, Origin(*origin) if origin else None
+        return own, Origin(origin) if origin else None
 
 
 def _extended(own: Interval, origin: Origin | None) -> Basis:
     basis = basis_of(own)
-    ours = (_WITHOUT,) if origin is None else (*origin, _WITH_ORIGIN)
+    ours = (_WITHOUT,) if origin is None else (*origin.numbers, _WITH_ORIGIN)
     return (*(basis or ()), own.point, float(basis is not None), *ours)

@@ -1,6 +1,8 @@
 """A key's forecaster in a pool."""
 
+import functools
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 from ...conformal.interval import Interval
 from ...conformal.shared.base import Features
 from ...conformal.shared.forecaster_base import SIGNS
+from ...conformal.shared.sides import clipped
 from ...core.pool import Forecasts
 from ..fields import is_missing
 from .pooled import Pooled
@@ -40,20 +43,19 @@ class PooledForecaster(Pooled):
         if math.isnan(value) or coming == []:
             return
         try:
-            own = model.forecast_intervals(model.horizon if coming is None else len(coming), coming)
+            points = model.forecast(model.horizon if coming is None else len(coming), coming)
         except ValueError:  # A coming feature is unknown. The value has been learned all the same.
             return
-        if pool.may_leave(history) and self._is_bounded(own[-1]):
-            widths = [
-                sum(each.width for each in intervals)
-                for intervals in (own, self.forecast_intervals(len(own), coming))
-            ]
-            if pool.must_leave(history, *widths):
+        if pool.may_leave(history):
+            own = model.forecast_intervals(len(points), coming)
+            width = sum([each.upper - each.lower for each in own])
+            ends = self._ends(points, model.confidence_level, False, False)
+            pooled = width if ends is None else sum(map(operator.sub, ends[1], ends[0]))
+            if self._is_bounded(own[-1]) and pool.must_leave(history, width, pooled):
                 self._history, self._forecasts = None, Forecasts(0.0, 0)
                 return
         # A key that adds nothing to the pool needs only its next error, for its scale.
-        points = [each.point for each in (own if self._teaches else own[:1])]
-        self._forecasts.issue(pool, history, points)
+        self._forecasts.issue(pool, history, points if self._teaches else points[:1])
 
     def forecast(
         self, horizon: int, xs: Sequence[Features] | None = None, **kwargs: Any
@@ -74,25 +76,30 @@ class PooledForecaster(Pooled):
         joint: bool = False,
     ) -> list[Interval]:
         model, pool, history = self.model, self._panel, self._history
-        own: list[Interval] = model.forecast_intervals(
-            horizon, xs, confidence_level=confidence_level, total=total, joint=joint
+        own = functools.partial(
+            model.forecast_intervals, confidence_level=confidence_level, total=total, joint=joint
         )
         if pool is None or history is None or not history.values:
-            return own
-        points = [each.point for each in (model.forecast_intervals(horizon, xs) if total else own)]
+            return own(horizon, xs)  # type: ignore[no-any-return]
+        if not (confidence_level is model.forecaster is None and total is joint is False):
+            own(horizon, xs)  # It refuses bad arguments, as `forecast` does in the usual call.
+        points = model.forecast(horizon, xs)
         level = model.confidence_level if confidence_level is None else float(confidence_level)
-        ends = self._forecasts.ends(pool, history, points, level, bool(total) + 2 * bool(joint))
-        if ends is None:
-            return own
+        if (ends := self._ends(points, level, bool(total), bool(joint))) is None:
+            return own(horizon, xs)  # type: ignore[no-any-return]
         if not self._are_users(points):
-            points = list(map(self._within, self._forecasts.medians(pool, history, points)))
-        intervals = []
-        for step, point in enumerate(accumulate(points) if total else points):
-            (lower, upper), count = ends[step], step + 1 if total else 1
-            lower = self._within(-math.inf if model.side == "upper" else lower, count)
-            upper = self._within(math.inf if model.side == "lower" else upper, count)
-            intervals.append(Interval(lower, upper, point))
-        return intervals
+            points = clipped(self._forecasts.medians(pool, history, points), model.y_range, False)
+        return list(map(Interval, *ends, accumulate(points) if total else points))
+
+    def _ends(
+        self, points: list[float], level: float, total: bool, joint: bool
+    ) -> list[Sequence[float]] | None:
+        """Return the pool's lower and upper ends around the model's points, if it has any."""
+        pool, history = self._panel, self._history
+        if pool is None or history is None:
+            return None
+        ends = self._forecasts.ends(pool, history, points, level, total + 2 * joint)
+        return None if ends is None else [clipped(it, self.model.y_range, total) for it in ends]
 
     def _are_users(self, points: list[float]) -> bool:
         """Say whether these are from the user's model, and not the zeros that stand for none."""
