@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..stream.advice.past_forecasts import PastForecasts
-from .summary import amount, dropped, finite, table
+from .summary import dropped
+from .wording import amount, finite, table
 
 # The text shows at most so many steps, evenly spread. The JSON has them all.
 _STEPS_PRINTED = 6

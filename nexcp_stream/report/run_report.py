@@ -12,8 +12,9 @@ from ..stream.driver import Run, Sink
 from ..stream.results import Outcome, Result
 from ..times.instants import TimeStyle
 from . import plot
-from .summary import Summary, table
+from .summary import Summary
 from .trace import Trace
+from .wording import table
 
 _UNJOINED = {
     "pending": "predictions still waiting for a label",
@@ -31,7 +32,8 @@ class RunReport(Sink):
     def __init__(self, to: Destinations, run: Run) -> None:
         self._to, self._run, self._loop = to, run, run.loop
         level, levels = run.loop.plan.confidence_level, run.loop.settings.levels
-        self._summary = Summary(level, run.loop.model.side, levels)
+        side = None if run.loop.settings.classifies else run.loop.model.side
+        self._summary = Summary(level, side, levels)
         self._trace = None if to.plot is None else Trace(level, levels, self._style())
         self._predictions = 0
 

@@ -2,10 +2,9 @@
 
 import math
 from array import array
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import repeat
-from operator import sub
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,15 @@ from ..stream.advice.findings import Finding
 from ..stream.results import Outcome
 from ..stream.schema import percent
 from ..times.instants import TimeStyle
+from .segments import Covered, Segments, json_name, mean_text
+from .wording import amount, finite, listed, table
 
 # The number of consecutive outcomes over which the worst coverage is taken.
 STRETCH = 200
 # All alarms are counted. So many are kept with their rows, and so many are printed.
 ALARMS_KEPT = 1000
 ALARMS_PRINTED = 10
-FEATURES_PRINTED = 12
+FEATURES_PRINTED, SIZES_PRINTED = 12, 6
 _UNKNOWN = math.inf  # The time of an outcome that has none.
 
 
@@ -31,18 +32,22 @@ class Summary:
     """The figures of `metrics` and more, at O(1) per outcome and in bounded memory.
 
     Before asking for the figures, set `features` and `findings`, and `style` to name times.
+    A `side` of None stands for prediction sets.
     """
 
     def __init__(
-        self, confidence_level: float, side: str = "both", levels: Sequence[float] = ()
+        self, confidence_level: float, side: str | None = "both", levels: Sequence[float] = ()
     ) -> None:
         self.features: Sequence[str] | None = None
         self.findings: Sequence[Finding] | None = None
         self.style: TimeStyle | None = None
-        self._levels = {level: _LevelTally() for level in levels}
+        self._levels = {level: Covered() for level in levels}
         self._first_time, self._last_time = math.inf, -math.inf
         self.confidence_level = checks.level(confidence_level)
         self._side = side
+        self._measure = "size" if side is None else "width" if side == "both" else "margin"
+        self._segments = Segments()
+        self._set_sizes: Counter[int] = Counter()
         self._width, self._score = Tally(), Tally()
         self._stretch = _WorstStretch()
         self._labelled = self._covered = 0
@@ -57,15 +62,26 @@ class Summary:
         """
         if not outcomes:
             return
-        self._add_sizes(outcomes)
+        sizes = self._sizes_of([each.interval for each in outcomes])
+        _add_all(self._width, sizes)
+        self._segments.add(outcomes, sizes)
+        if self._side is None:
+            self._set_sizes.update(map(int, sizes))
+        elif self._side == "both":
+            y, same = [each.y for each in outcomes], repeat(self.confidence_level)
+            lower = [each.interval.lower for each in outcomes]
+            upper = [each.interval.upper for each in outcomes]
+            _add_all(self._score, map(interval_score, y, lower, upper, same))
         times = [_UNKNOWN if each.time is None else each.time for each in outcomes]
         if (first := min(times)) != _UNKNOWN:
             self._first_time = min(self._first_time, first)
             self._last_time = max(self._last_time, *filter(math.isfinite, times))
         for level, tally in self._levels.items():
-            for each in outcomes:
-                if each.levels and level in each.levels:  # A resumed run may have had others.
-                    tally.update(each.y, each.levels[level])
+            # A resumed run may have had other levels.
+            known = [each for each in outcomes if each.levels and level in each.levels]
+            issued = [(each.levels or {})[level] for each in known]
+            for each, it, size in zip(known, issued, self._sizes_of(issued), strict=True):
+                tally.add(each.y in it, size)
         covered = [each.covered for each in outcomes]
         self._stretch.add([each.row for each in outcomes], covered, times)
         self._labelled += len(outcomes)
@@ -77,18 +93,16 @@ class Summary:
             if each.time is not None:
                 self._alarm_times[each.row] = each.time
 
-    def _add_sizes(self, outcomes: Sequence[Outcome]) -> None:
-        intervals = [each.interval for each in outcomes]
+    def _sizes_of(self, issued: Sequence[Any]) -> list[float]:
+        """Return the widths or the sets' sizes. A bound on one side has only its margin."""
+        if self._side is None:
+            return [float(len(each)) for each in issued]
         if self._side == "both":
-            lower, upper = [each.lower for each in intervals], [each.upper for each in intervals]
-            y, level = [each.y for each in outcomes], repeat(self.confidence_level)
-            _add_all(self._width, map(sub, upper, lower))
-            _add_all(self._score, map(interval_score, y, lower, upper, level))
-            return
-        # A one-sided bound has no width but its margin from the prediction, and no score.
-        for each in intervals:
-            margin = each.upper - each.point if self._side == "upper" else each.point - each.lower
-            self._width.add(math.inf if basis_of(each) is None else margin)
+            return [each.upper - each.lower for each in issued]
+        return [math.inf if basis_of(each) is None else self._margin(each) for each in issued]
+
+    def _margin(self, bound: Interval) -> float:
+        return bound.upper - bound.point if self._side == "upper" else bound.point - bound.lower
 
     def renumber(self, new_row: Callable[[int], int | None]) -> None:
         """Follow the rows so far to their numbers in a newer version of the file."""
@@ -105,9 +119,7 @@ class Summary:
             "labelled": self._labelled,
             "confidence_level": self.confidence_level,
             "coverage": self._covered / self._labelled if self._labelled else None,
-            "mean_width": finite(self._width.mean()),
-            "interval_score": finite(self._score.mean()),
-            "unbounded": self._width.infinite,
+            **self._size_figures(),
             "worst_stretch": self._worst_stretch(),
             "n_alarms": self._n_alarms,
             "alarms": [
@@ -119,7 +131,12 @@ class Summary:
             **self._named(first_time=self._first_time, last_time=self._last_time),
         }
         if self._levels:
-            figures["levels"] = [each.to_dict(level) for level, each in self._levels.items()]
+            figures["levels"] = [
+                {"confidence_level": level} | each.to_dict(self._measure)
+                for level, each in self._levels.items()
+            ]
+        if segments := self._segments.to_list(self._measure):
+            figures["segments"] = segments
         if self.features is not None:
             figures["features"] = list(self.features)
         if self.findings is not None:
@@ -134,7 +151,7 @@ class Summary:
         if span := self._named(first=self._first_time, last=self._last_time):
             lines.append(("times", f"{span['first']} to {span['last']}"))
         if self.features is not None:
-            lines.append(("features", _listed(list(map(repr, self.features)), FEATURES_PRINTED)))
+            lines.append(("features", listed(list(map(repr, self.features)), FEATURES_PRINTED)))
         if worst := self._worst_stretch():
             lines += self._figures(worst)
         else:
@@ -146,18 +163,16 @@ class Summary:
         lines = [("coverage", f"{coverage} (level {100 * self.confidence_level:.10g}%)")]
         lines += self._sizes().items()
         for level, tally in self._levels.items():
-            each = tally.to_dict(level)
-            width = (
-                "" if each["mean_width"] is None else f", mean width {amount(each['mean_width'])}"
-            )
-            lines.append(
-                (f"level {percent(level)}%", f"covered {each['coverage'] or 0:.1%}{width}")
-            )
+            each = tally.to_dict(self._measure)
+            mean = mean_text(self._measure, each[json_name(self._measure)])
+            lines.append((f"level {percent(level)}%", f"covered {each['coverage'] or 0:.1%}{mean}"))
+        lines += self._segments.to_lines(self._measure)
         place = f"in rows {worst['first_row']:,} to {worst['last_row']:,}"
         if "first_time" in worst:
             place = f"from {worst['first_time']} to {worst['last_time']}, {place}"
+        if self._side is not None:
+            lines.append(("unbounded", self._unbounded_text()))
         lines += [
-            ("unbounded", self._unbounded_text()),
             ("worst stretch", f"{self._share(worst['coverage'])} {place}"),
             ("alarms", self._alarms_text()),
         ]
@@ -177,8 +192,20 @@ class Summary:
             return {}
         return {name: self.style.text(t) for name, t in times.items()}
 
+    def _size_figures(self) -> dict[str, Any]:
+        mean = {json_name(self._measure): finite(self._width.mean())}
+        if self._side is None:
+            counts = sorted(self._set_sizes.items())
+            return mean | {"sizes": [{"size": size, "labelled": n} for size, n in counts]}
+        score = finite(self._score.mean())
+        return mean | {"interval_score": score, "unbounded": self._width.infinite}
+
     def _sizes(self) -> dict[str, str]:
         width = amount(self._width.mean())
+        if self._side is None:
+            counts = sorted(self._set_sizes.items())
+            shares = [f"{size}: {n / self._labelled:.1%}" for size, n in counts]
+            return {"mean size": width, "sizes of sets": listed(shares, SIZES_PRINTED)}
         if self._side != "both":
             return {"mean margin": width}
         return {"mean width": width, "interval score": amount(self._score.mean())}
@@ -205,7 +232,7 @@ class Summary:
             notes = [*self._named(time=self._alarm_times.get(row, _UNKNOWN)).values()]
             notes += [] if key is None else [f"key {key!r}"]
             places.append(f"{row} ({', '.join(notes)})" if notes else str(row))
-        shown = _listed(places, ALARMS_PRINTED, self._n_alarms)
+        shown = listed(places, ALARMS_PRINTED, self._n_alarms)
         return f"{self._n_alarms:,}, at {'row' if self._n_alarms == 1 else 'rows'} {shown}"
 
     def _state(self) -> dict[str, Any]:
@@ -220,6 +247,8 @@ class Summary:
             "alarm_times": dict(self._alarm_times),
             "times": [self._first_time, self._last_time],
             "levels": {level: each._state() for level, each in self._levels.items()},
+            "segments": self._segments._state(),
+            "set_sizes": dict(self._set_sizes),
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
@@ -236,34 +265,9 @@ class Summary:
         for level, saved in state.get("levels", {}).items():
             if level in self._levels:
                 self._levels[level]._restore(saved)
-
-
-class _LevelTally:
-    """The coverage and the width at one more level."""
-
-    def __init__(self) -> None:
-        self._labelled = self._covered = 0
-        self._width = Tally()
-
-    def update(self, y: float, interval: Interval) -> None:
-        self._labelled += 1
-        self._covered += interval.lower <= y <= interval.upper
-        self._width.add(interval.upper - interval.lower)
-
-    def to_dict(self, level: float) -> dict[str, Any]:
-        return {
-            "confidence_level": level,
-            "coverage": self._covered / self._labelled if self._labelled else None,
-            "mean_width": finite(self._width.mean()),
-        }
-
-    def _state(self) -> dict[str, Any]:
-        return {"labelled": self._labelled, "covered": self._covered, "width": self._width._state()}
-
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        self._labelled = checks.count("labelled", state["labelled"], 0)
-        self._covered = checks.count("covered", state["covered"], 0)
-        self._width._restore(state["width"])
+        self._segments._restore(state.get("segments", ()))
+        for size, count in state.get("set_sizes", {}).items():
+            self._set_sizes[checks.count("size", size, 0)] = checks.count("set_sizes", count)
 
 
 class _WorstStretch:
@@ -332,25 +336,3 @@ def dropped(rows: int, skipped: int) -> list[tuple[str, str]]:
 
 def _add_all(tally: Tally, values: Iterable[float]) -> None:
     deque(map(tally.add, values), maxlen=0)
-
-
-def table(lines: Iterable[tuple[str, str]]) -> str:
-    """Return names and their texts in two columns."""
-    return "\n".join(f"{name:<16}{text}" for name, text in lines)
-
-
-def _listed(items: Sequence[str], most: int, count: int | None = None) -> str:
-    rest = (len(items) if count is None else count) - len(items[:most])
-    return (", ".join(items[:most]) or "none") + (f" and {rest:,} more" if rest else "")
-
-
-def finite(value: float) -> float | None:
-    """Return a number for JSON, which has no infinity."""
-    return value if math.isfinite(value) else None
-
-
-def amount(value: float) -> str:
-    """Return a size with about four digits."""
-    if value == math.inf:
-        return "infinite"
-    return f"{value:,.0f}" if 1e3 <= value < 1e12 else f"{value:.4g}"

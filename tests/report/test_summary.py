@@ -6,7 +6,9 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from nexcp_stream import Interval, metrics
+from nexcp_stream import Interval, PredictionSet, metrics
+from nexcp_stream.checkpoint import storage
+from nexcp_stream.report import segments
 from nexcp_stream.report.summary import ALARMS_KEPT, STRETCH, Summary
 from nexcp_stream.stream.results import Outcome
 
@@ -111,3 +113,54 @@ def test_continues_from_its_state(cut):
     for each in outcomes[cut:]:
         resumed.add([each])
     assert resumed._state() == summary_of(outcomes)._state()
+
+
+class TestSegments:
+    def test_steps_come_worst_first_and_carry_on_from_a_checkpoint(self):
+        rng = np.random.default_rng(0)
+        steps, ys = rng.integers(1, 10, 900), rng.normal(0, 0.2, 900)
+        outcomes = [
+            outcome(row, y * step, Interval(-1.0, 1.0 + step), step=step)
+            for row, (y, step) in enumerate(zip(ys.tolist(), steps.tolist(), strict=True), 1)
+        ]
+        summary = Summary(0.9)
+        summary._restore(storage.loads(storage.dumps(summary_of(outcomes[:400])._state())))
+        summary.add(outcomes[400:])
+        hits = np.array([each.covered for each in outcomes])
+        expected = [
+            {"by": "step", "value": step, "labelled": np.sum(steps == step)}
+            | {"coverage": hits[steps == step].mean(), "mean_width": 2.0 + step}
+            for step in range(1, 10)
+        ]
+        expected.sort(key=lambda each: (each["coverage"], -each["labelled"]))
+        assert json.loads(json.dumps(summary.to_dict(**COUNTS)))["segments"] == expected
+        lines, worst = summary.to_text(**COUNTS).splitlines(), expected[0]
+        assert lines[4] == (
+            f"by step         {worst['value']}: {worst['coverage']:.1%} of {worst['labelled']}, "
+            f"mean width {worst['mean_width']:g}"
+        )
+        assert lines[9].strip() == f"and 4 more, from {expected[5]['coverage']:.1%} to 100.0%"
+
+    def test_sets_by_class_with_their_sizes_and_their_names_as_text(self):
+        odd = "=1+1\x1b[2J"
+        sets = [PredictionSet(each) for each in (["ok"], ["ok", odd], ["ok"], ["ok"])]
+        summary = Summary(0.9, None)
+        summary.add(list(map(outcome, range(1, 5), ["ok", odd, odd, "ok"], sets)))
+        again = Summary(0.9, None)
+        again._restore(storage.loads(storage.dumps(summary._state())))
+        assert again.to_text(**COUNTS).splitlines()[1:-2] == [
+            "coverage        75.0% (level 90%)",
+            "mean size       1.25",
+            "sizes of sets   1: 75.0%, 2: 25.0%",
+            "by class        '=1+1\\x1b[2J': 50.0% of 2, mean size 1.5",
+            "                'ok':          100.0% of 2, mean size 1",
+        ]
+        figures = again.to_dict(**COUNTS)
+        assert figures["sizes"] == [{"size": 1, "labelled": 3}, {"size": 2, "labelled": 1}]
+        assert (figures["mean_size"], figures["segments"][0]["value"]) == (1.25, odd)
+
+    def test_their_number_is_bounded(self, monkeypatch):
+        monkeypatch.setattr(segments, "KEPT", 3)
+        summary = summary_of(outcome(row, 0.0, step=row % 5) for row in range(1, 11))
+        found = summary.to_dict(**COUNTS)["segments"]
+        assert [(each["value"], each["labelled"]) for each in found] == [(1, 2), (2, 2), (3, 2)]
