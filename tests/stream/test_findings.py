@@ -1,10 +1,12 @@
 """Advice: there on each kind of trouble, and silent on healthy runs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nexcp_stream as nx
 from nexcp_stream.checkpoint import storage
+from nexcp_stream.stream.advice.by_size import CoverageBySize
 from nexcp_stream.stream.advice.findings import Findings, Labels
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
@@ -151,3 +153,82 @@ def test_the_advice_on_exact_predictions_can_be_followed():
     y = np.random.default_rng(0).normal(size=100)
     leak = found(table(p=y, y=y), nx.ConformalRegressor(), prediction="p")["leak"]
     assert "not trained on these rows" in leak.message
+
+
+def uneven(size, growth, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 1, size)
+    return table(x=x, y=20 * x + np.exp(growth * x) * rng.normal(size=size))
+
+
+class TestCoverageBySize:
+    @pytest.mark.parametrize(("growth", "worse"), [(2, "largest"), (-2, "smallest")])
+    def test_noise_that_follows_the_prediction_is_told_to_scale(self, growth, worse):
+        finding = found(uneven(1100, growth), nx.ConformalRegressor(), cut=450)["uneven_coverage"]
+        assert "try --scale auto" in finding.message
+        assert finding.details[f"coverage_of_{worse}"] < 0.8 < max(finding.details.values())
+
+    def test_a_method_whose_width_follows_the_noise_is_not_watched(self):
+        assert found(uneven(1100, 2), nx.AdaptiveConformalRegressor()) == {}
+
+    @pytest.mark.parametrize("run", [1, 30])
+    def test_even_noise_is_silent_however_its_misses_cluster(self, run):
+        rng = np.random.default_rng(run)
+        for rows in rng.integers(800, 5000, 300).tolist():
+            by_size, missed = CoverageBySize(), np.repeat(rng.random(rows) < 0.1, run)[:rows]
+            by_size.add_many(rng.normal(size=rows).cumsum(), missed)
+            assert by_size.uneven(0.9) is None
+
+
+def overlapping(horizon=7, cutoffs=60):
+    rng = np.random.default_rng(0)
+    y = (1000 + 30 * rng.normal(size=cutoffs + horizon).cumsum()).round()
+    cutoff, step = np.divmod(np.arange(cutoffs * horizon), horizon)
+    return pd.DataFrame({"t": cutoff + step + 1, "y": y[cutoff + step + 1], "p": y[cutoff]})
+
+
+class TestRepeatedTargets:
+    @pytest.mark.parametrize("time", ["t", None])
+    @pytest.mark.parametrize("by_time", [False, True])
+    @pytest.mark.parametrize("model", [nx.ConformalRegressor(), nx.AdaptiveConformalRegressor()])
+    def test_forecasts_that_overlap_are_told_to_name_the_cutoff(self, model, by_time, time):
+        rows = (overlapping().sort_values("t") if by_time else overlapping()).to_dict("records")
+        findings = found(rows, model.clone(), cut=90, prediction="p", time=time)
+        assert list(findings) == ["repeated_targets"]  # No streaks, whose advice feeds the leak.
+        assert "--cutoff" in findings["repeated_targets"].message
+
+    def test_so_is_a_frame(self, caplog):
+        nx.run_frame(nx.ConformalRegressor(), overlapping(), target="y", time="t", prediction="p")
+        assert [each for each in caplog.messages if "same target" in each and "cutoff=" in each]
+        assert "Adaptive" not in caplog.text
+
+    @pytest.mark.parametrize("time", ["t", None])
+    @pytest.mark.parametrize("kind", ["rare", "counts", "sticky", "sent twice"])
+    def test_targets_that_are_equal_for_other_reasons_are_not(self, kind, time):
+        rng, t = np.random.default_rng(0), np.arange(500) // 5
+        y = {
+            "rare": rng.poisson(0.05, 500),
+            "counts": rng.poisson(3, 500),
+            "sticky": np.cumsum(rng.normal(size=500) * (rng.random(500) < 0.2)),
+            "sent twice": rng.normal(size=500),
+        }[kind]
+        rows = table(t=t if kind in ("rare", "counts") else np.arange(500), y=y, p=0 * y)
+        if kind == "sent twice":
+            rows[100:140] = rows[60:100]
+        findings = found(rows, nx.ConformalRegressor(), prediction="p", time=time)
+        assert "repeated_targets" not in findings
+
+
+class ShortAtHalf(nx.ConformalRegressor):
+    def _interval(self, x, level, extra):
+        return super()._interval(x, 0.2 if level == 0.5 else level, extra)
+
+
+def test_a_further_level_that_is_covered_too_rarely_is_told(caplog):
+    rows = uneven(400, 0)
+    assert found(rows, nx.ConformalRegressor(), levels=(0.5, 0.8)) == {}
+    finding = found(rows, ShortAtHalf(), cut=200, levels=(0.5, 0.8))["short_level"]
+    assert finding.details == {"confidence_level": 0.5, "coverage": pytest.approx(0.2, abs=0.06)}
+    assert "--confidence-level 0.5" in finding.message
+    nx.run_frame(ShortAtHalf(), pd.DataFrame(rows), target="y", levels=[0.8, 0.5])
+    assert f"50% the coverage is only {finding.details['coverage']:.1%}" in caplog.text

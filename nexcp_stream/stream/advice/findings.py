@@ -1,4 +1,4 @@
-"""What a user cannot see in a run's intervals: streaks, short coverage, leaks and sentinels."""
+"""What a user cannot see in a run's intervals: streaks, poor coverage, leaks and sentinels."""
 
 import math
 import re
@@ -13,7 +13,10 @@ from ...core import checks
 from ...core.array_checks import Floats
 from ..plan import Plan
 from ..results import Outcome
+from ..schema import percent
+from .by_size import CoverageBySize
 from .leaks import FeatureSample
+from .repeats import Repeats
 
 # The errors of so many keys are kept, and at least so many of the latest for each.
 _KEYS, _ERRORS = 16, 1000
@@ -22,6 +25,8 @@ _LONGEST_LAG = 200
 _STREAKY = 0.5
 # A finding must be so many standard errors from chance, so that a healthy run has none.
 _SURE = 4.0
+# The methods whose width is the same for all rows, unless they have a scale or groups.
+_ONE_WIDTH = ("full", "prequential", "jackknife")
 _NINES = re.compile(r"-?9{2,}(\.9+|\.0)?")
 _MACHINE_LIMITS = frozenset({-32768.0, 32767.0, 65535.0, 2.0**31 - 1, -(2.0**31), 2.0**32 - 1})
 
@@ -50,15 +55,19 @@ class Labels(NamedTuple):
     # The distinct keys, and each row's place among them.
     keys: Sequence[Hashable]
     key_numbers: NDArray[np.intp]
+    times: Floats | None = None
+    # Each row's lower and upper end at each of the further levels, in the first columns.
+    levels: Floats | None = None
 
 
 class Findings:
     """Watches a run's outcomes, at O(1) each and in bounded memory.
 
-    With `as_flags` the advice names the command's options, and otherwise Python's.
+    With `as_flags` the advice names the command's options, and otherwise Python's. `scaled` says
+    that the model has a `scale`.
     """
 
-    def __init__(self, plan: Plan, *, as_flags: bool) -> None:
+    def __init__(self, plan: Plan, *, as_flags: bool, scaled: bool = False) -> None:
         self._plan = plan
         self._as_flags = as_flags
         self._labels = self._misses = self._unbounded = 0
@@ -69,6 +78,15 @@ class Findings:
         self._highest = [(math.inf, 0), (math.inf, 0)]
         self._inner_low, self._inner_high = math.inf, -math.inf
         self._announced: set[str] = set()
+        # The labels and the misses at each of the further levels.
+        self._levels = {level: [0, 0] for level in plan.settings.levels}
+        self._gives_sets = plan.method.gives == "sets"
+        self._has_cutoffs = getattr(plan.settings, "cutoff", None) is not None
+        roles = {field.role for field in plan.named.fields}
+        one_width = plan.method.flag in _ONE_WIDTH and not scaled and "groups" not in roles
+        self._by_size = CoverageBySize() if one_width else None
+        given = not roles.isdisjoint(("prediction", "bounds"))
+        self._repeats = Repeats() if given and not self._has_cutoffs else None
 
     def watch(self, x: Mapping[str, Any], outcome: Outcome) -> None:
         """Take one label, with the features that it was predicted from."""
@@ -76,6 +94,14 @@ class Findings:
         self._labels += 1
         if not outcome.covered:
             self._misses += 1
+        if outcome.levels:
+            for level, issued in outcome.levels.items():
+                counts = self._levels.setdefault(level, [0, 0])
+                counts[:] = counts[0] + 1, counts[1] + (y not in issued)
+        if self._gives_sets:
+            return
+        if self._repeats is not None:
+            self._repeats.add(outcome.key, outcome.time, y)
         if not self._inner_low <= y <= self._inner_high:
             self._rank(y, outcome.row)
         self._sample.add(x, y, outcome.key, outcome.row)
@@ -83,6 +109,8 @@ class Findings:
         if interval.lower == low and interval.upper == high:
             self._unbounded += 1
             return
+        if self._by_size is not None:
+            self._by_size.add(interval.point, not outcome.covered)
         errors = self._errors.get(outcome.key)
         if errors is None:
             if len(self._errors) == _KEYS:
@@ -96,7 +124,15 @@ class Findings:
         """Do as `watch` does with each label, at a small part of the cost."""
         y, rows, (point, lower, upper) = labels.y, labels.rows, labels.ends.T
         self._labels += len(y)
-        self._misses += int(np.count_nonzero((y < lower) | (y > upper)))
+        missed = (y < lower) | (y > upper)
+        self._misses += int(np.count_nonzero(missed))
+        for place, level in enumerate(self._plan.settings.levels):
+            assert labels.levels is not None
+            low, high = labels.levels[:, 2 * place : 2 * place + 2].T
+            self._levels[level][0] += len(y)
+            self._levels[level][1] += int(np.count_nonzero((y < low) | (y > high)))
+        if self._repeats is not None:
+            self._repeats.add_many(list(labels.keys), labels.key_numbers, labels.times, y)
         for index in sorted({*_two_lowest(y), *_two_lowest(-y)}):
             self._rank(y.item(index), rows.item(index))
         for index in self._sample.rows_that_matter(labels.features):
@@ -106,6 +142,8 @@ class Findings:
             self._sample.add(x, y.item(index), key, rows.item(index))
         bounded = (lower != self._plan.y_range[0]) | (upper != self._plan.y_range[1])
         self._unbounded += len(y) - int(np.count_nonzero(bounded))
+        if self._by_size is not None:
+            self._by_size.add_many(point[bounded], missed[bounded])
         numbers, new_errors = labels.key_numbers[bounded], (y - point)[bounded]
         for number in dict.fromkeys(numbers.tolist()) if len(labels.keys) > 1 else numbers[:1]:
             key = labels.keys[number]
@@ -117,8 +155,17 @@ class Findings:
     def found(self) -> list[Finding]:
         """Return the findings so far, first those on the data and then those on the method."""
         about_data = [*self._sentinels(), *self._leaks()]
+        # While targets repeat, a method that follows the errors would only learn them by heart.
+        if repeats := [*self._repeated_targets()]:
+            return about_data + repeats
         about_method = [*self._streaks()] or [*self._short_coverage()]
-        return [*about_data, *about_method, *self._young_keys()]
+        return [
+            *about_data,
+            *about_method,
+            *self._short_levels(),
+            *self._uneven(),
+            *self._young_keys(),
+        ]
 
     def announce(self, notify: Callable[[str], object]) -> None:
         """Pass on each finding of a kind that has not been passed on before."""
@@ -176,8 +223,24 @@ class Findings:
                 {"columns": names},
             )
 
+    def _repeated_targets(self) -> Iterator[Finding]:
+        if self._repeats is None or not (share := self._repeats.share()):
+            return
+        time, cutoff = ("--time", "--cutoff") if self._as_flags else ("time=", "cutoff=")
+        what, fix = "an earlier time with the same target", f"the column of cutoffs in {cutoff}"
+        if not self._plan.reads_time:
+            what, fix = "an earlier row's target", f"the columns in {time} and {cutoff}"
+        yield Finding(
+            "repeated_targets",
+            f"{share:.0%} of the rows repeat {what}, so a target is learned and then met again, "
+            "and the intervals may be far too narrow although they seem to cover; if these are "
+            f"forecasts of several steps, name {fix}",
+            {"share": share},
+        )
+
     def _streaks(self) -> Iterator[Finding]:
-        if self._plan.method.counts_steps:  # It has already used what the errors can tell.
+        # The first has used what the errors can tell, and forecasts that overlap must err alike.
+        if self._plan.method.counts_steps or self._has_cutoffs:
             return
         # Each key counts by its length, whatever its scale.
         series = _standardised(map(np.array, self._errors.values()))
@@ -204,13 +267,10 @@ class Findings:
             )
 
     def _short_coverage(self) -> Iterator[Finding]:
-        level, labels = self._plan.confidence_level, self._labels
-        expected = (1 - level) * labels
-        excess = self._misses - expected
-        if excess > 0.25 * expected and excess > _SURE * math.sqrt(expected * level) + 1:
-            coverage = 1 - self._misses / labels
+        level = self._plan.confidence_level
+        if (coverage := _short(level, self._labels, self._misses)) is not None:
             advice = f"try {self._adaptive()}"
-            if self._plan.method.counts_steps:
+            if not self._is_plain():
                 advice = (
                     "the errors grow faster than the method can follow, or labels come very late"
                 )
@@ -219,6 +279,42 @@ class Findings:
                 f"the coverage of {coverage:.1%} is clearly short of {level:.1%}; {advice}",
                 {"coverage": coverage},
             )
+
+    def _short_levels(self) -> Iterator[Finding]:
+        main = self._plan.confidence_level
+        if _short(main, self._labels, self._misses) is not None:  # That is the cause, and is told.
+            return
+        found = {level: _short(level, *counts) for level, counts in self._levels.items()}
+        if short := {level: each for level, each in found.items() if each is not None}:
+            level = max(short, key=lambda level: (1 - short[level]) / (1 - level))
+            advice = f"try {self._adaptive()} with" if self._is_plain() else "run again with"
+            option = (
+                f"--confidence-level {level:g}" if self._as_flags else f"confidence_level={level:g}"
+            )
+            yield Finding(
+                "short_level",
+                f"at the level {percent(level)}% the coverage is only {short[level]:.1%}, so do "
+                f"not rely on that level; {advice} {option}, so that the method watches it",
+                {"confidence_level": level, "coverage": short[level]},
+            )
+
+    def _is_plain(self) -> bool:
+        """Say whether the adaptive method could take the place of the present one."""
+        return not (self._plan.method.counts_steps or self._gives_sets)
+
+    def _uneven(self) -> Iterator[Finding]:
+        plan = self._plan
+        if self._by_size is None or not (found := self._by_size.uneven(plan.confidence_level)):
+            return
+        advice = "--scale auto" if self._as_flags else 'scale="auto"'
+        if plan.method.flag == "jackknife":
+            advice += " with " + ("--method full" if self._as_flags else "FullConformalRegressor")
+        yield Finding(
+            "uneven_coverage",
+            f"the largest fifth of the predictions is covered at {found[1]:.1%} and the smallest "
+            f"at {found[0]:.1%}, since one width serves them all; try {advice}",
+            {"coverage_of_smallest": found[0], "coverage_of_largest": found[1]},
+        )
 
     def _young_keys(self) -> Iterator[Finding]:
         plan = self._plan
@@ -245,6 +341,9 @@ class Findings:
             "errors": {key: errors[:] for key, errors in self._errors.items()},
             "sample": self._sample._state(),
             "ends": [*self._lowest, *self._highest],
+            "levels": {level: list(counts) for level, counts in self._levels.items()},
+            "by_size": self._by_size and self._by_size._state(),
+            "repeats": self._repeats and self._repeats._state(),
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
@@ -253,8 +352,20 @@ class Findings:
         self._errors = {key: array("d", errors) for key, errors in state["errors"].items()}
         self._sample._restore(state["sample"])
         ends = [(float(value), int(row)) for value, row in state["ends"]]
+        for level, counts in state.get("levels", {}).items():
+            self._levels[checks.level(level)] = [checks.count("levels", n, 0) for n in counts]
+        for name, part in ("by_size", self._by_size), ("repeats", self._repeats):
+            if part is not None and state.get(name) is not None:
+                part._restore(state[name])
         self._lowest, self._highest = ends[:2], ends[2:]
         self._inner_low, self._inner_high = self._lowest[1][0], -self._highest[1][0]
+
+
+def _short(level: float, labels: int, misses: int) -> float | None:
+    """Return the coverage, if it is clearly short of the level."""
+    expected = (1 - level) * labels
+    least = max(0.25 * min(expected, level * labels), _SURE * math.sqrt(expected * level) + 1)
+    return 1 - misses / labels if misses - expected > least else None
 
 
 def short_forecasts(

@@ -84,14 +84,23 @@ def take(
         step(*lasts[np.argsort(by_key[lasts])].tolist() * edge)
 
     if plan.gives_outcomes:
-        ends = np.empty_like(block.ends)
-        ends[by_key] = block.ends
         known = np.flatnonzero(~np.isnan(numbers.targets[order]))
         y, x = numbers.targets[order[known]], numbers.features.take(order[known], axis=0)
-        ends = ends.take(known, axis=0)
-        driver.findings.watch_many(
-            Labels(rows[known], y, ends, numbers.names, x, keys, key_numbers[known])
+        in_block = np.empty_like(by_key)
+        in_block[by_key] = np.arange(len(by_key))
+        in_block = in_block[known]
+        labels = Labels(
+            rows[known],
+            y,
+            block.ends.take(in_block, axis=0),
+            numbers.names,
+            x,
+            keys,
+            key_numbers[known],
+            None if times is None else times[in_block],
+            block.extras.take(in_block, axis=0),
         )
+        driver.findings.watch_many(labels)
     return block
 
 
