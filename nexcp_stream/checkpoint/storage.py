@@ -1,12 +1,8 @@
 """Saving and loading models: atomic, checksummed and versioned."""
 
-import contextlib
 import hashlib
 import os
-import secrets
-import shutil
 import struct
-from pathlib import Path
 from typing import Any
 
 import orjson
@@ -14,6 +10,7 @@ from river.__version__ import __version__ as river_version
 
 from .. import __version__
 from ..core import checks
+from . import drafts
 from .codec import Decoder, Encoder, PickleRefused
 
 # All formats have one layout. The number rises when a state may hold entries that an older reader
@@ -55,11 +52,9 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     """
     if isinstance(model, str | os.PathLike):
         raise TypeError(f"model must be a model, got {model!r}; the order is save(model, path)")
-    data = dumps(model)
-    try:
-        _replace(Path(os.path.realpath(path)), data)
-    except OSError as error:  # Name the user's file, not the temporary one.
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        raise OSError(0, "A checkpoint must be a regular file", os.fspath(path))
+    drafts.write(path, dumps(model))
 
 
 def load(path: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
@@ -155,26 +150,3 @@ def _verified(data: bytes, name: str) -> tuple[memoryview, memoryview]:
             f"nexcp-stream {__version__}; upgrade nexcp-stream"
         )
     return view[_HEAD.size : _HEAD.size + size], view[_HEAD.size + size : end]
-
-
-def _replace(path: Path, data: bytes) -> None:
-    """Put the data on disk beside the file, and only then give it the file's name."""
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise OSError(0, "A checkpoint must be a regular file")
-    temporary = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            with contextlib.suppress(OSError):
-                shutil.copymode(path, temporary)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
-    with contextlib.suppress(OSError):  # Not every system can sync a folder.
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

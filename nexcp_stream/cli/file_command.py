@@ -98,13 +98,13 @@ def _call(options: dict[str, Any], work: Callable[[Call], object], interrupts: I
                 check_path(to.plot)
         except (ImportError, ValueError) as error:
             raise WrongCall(str(error)) from None
-        stored = StoredRun(to.checkpoint, carry_on=carry_on, every=every)
-        if stored.state:
-            with stored.restoring():
-                reading.habits._restore(stored.state["habits"])
-        source = FileSource(to.source, settings, reading, progress.notice)
-        with collecting_rarely(), source:
-            work(Call(model, source, to, stored, progress, interrupts))
+        with StoredRun(to.checkpoint, carry_on=carry_on, every=every) as stored:
+            if stored.state:
+                with stored.restoring():
+                    reading.habits._restore(stored.state["habits"])
+            source = FileSource(to.source, settings, reading, progress.notice)
+            with collecting_rarely(), source:
+                work(Call(model, source, to, stored, progress, interrupts))
     except WrongCall as error:
         raise click.UsageError(str(error)) from None
     except BadData as error:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from river import conf
 
+from ..checkpoint import drafts
 from ..conformal.interval import Interval
 from ..core import checks
 from ..stream.forecast_run import ForecastRun
@@ -185,7 +186,7 @@ def _save(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
     if path is not None:
         picture = io.BytesIO()  # An earlier plot survives a failure to render this one.
         figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=figure.dpi)
-        Path(path).write_bytes(picture.getvalue())
+        drafts.write(path, picture.getvalue())
     return figure
 
 

@@ -151,7 +151,7 @@ def test_a_daily_file_resumes_and_its_outputs_are_those_of_one_run(
         assert resumed[figure] == whole[figure]
     # A new shuffle changes which shop comes first within a day.
     assert order == "shuffled" or resumed["worst_stretch"] == whole["worst_stretch"]
-    assert not list(Path().glob(".*"))
+    assert list(Path().glob(".*")) == [Path(".state.lock")]
 
 
 @pytest.mark.parametrize("order", ORDERS[:2])

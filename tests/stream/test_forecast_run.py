@@ -50,10 +50,11 @@ def resumed(rows, folder, **options):
     """Return the run that the folder's checkpoint and these rows make, and store it."""
     model = nx.AdaptiveConformalForecaster(horizon=4)
     settings = Settings(target="y", time="day", order="file", **options)
-    driver = Forecast(model, settings, Rows(rows), StoredRun(str(folder / "state")))
-    driver.learn(int)
-    list(driver.series.forecasts())
-    driver.save()
+    with StoredRun(str(folder / "state")) as stored:
+        driver = Forecast(model, settings, Rows(rows), stored)
+        driver.learn(int)
+        list(driver.series.forecasts())
+        driver.save()
     return driver.series
 
 

@@ -3,10 +3,10 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any, Self
 
-from ...checkpoint import storage
+from ...checkpoint import drafts, storage
 from ...checkpoint.codec import PickleRefused
 from ...checkpoint.releases import runs
 from ..loop import Loop
@@ -17,10 +17,11 @@ from .source import BadData, WrongCall
 _WORK_PER_SAVE = 10
 
 
-class StoredRun:
+class StoredRun(AbstractContextManager["StoredRun"]):
     """The file at `path`, if there is one, and its `state`, which is empty before a first run.
 
-    With `carry_on` the input counts as new. `every` is the least time between saves, in seconds.
+    It is read on entering, and locked against other runs until the exit. With `carry_on` the input
+    counts as new. `every` is the least time between saves, in seconds.
     """
 
     def __init__(
@@ -28,9 +29,35 @@ class StoredRun:
     ) -> None:
         self.path, self.carry_on, self._every = path, carry_on, every
         self._due = 0.0
+        self._is_empty = False
         self.state: dict[str, Any] = {}
-        if path is not None and os.path.exists(path) and os.path.getsize(path):
-            self._load(path)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as self._held:
+            if (path := self.path) is not None:
+                self._lock(path)
+                drafts.clear(path)
+                if os.path.exists(path):
+                    self._is_empty = not os.path.getsize(path)
+                    if not self._is_empty:
+                        self._load(path)
+            self._held = self._held.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def _lock(self, path: str) -> None:
+        """Take a lock that the system releases when this process ends, however it does."""
+        import filelock  # It takes as long to import as a small run does.
+
+        try:
+            self._held.enter_context(filelock.FileLock(drafts.beside(path, ".lock"), timeout=0))
+        except filelock.Timeout:
+            raise WrongCall(
+                f"another run is using the checkpoint {path!r}; wait until it has ended, or name "
+                "another checkpoint"
+            ) from None
 
     def _load(self, path: str) -> None:
         try:
@@ -63,6 +90,11 @@ class StoredRun:
 
     def restore(self, loop: Loop) -> None:
         """Give a new loop the stored defaults and series. Refuse other settings."""
+        if self._is_empty:
+            loop.notice(
+                f"the checkpoint {self.path!r} is empty, so this run starts afresh; if it held a "
+                "run before, restore a copy of it and run again"
+            )
         if not self.state:
             return
         with self.restoring():

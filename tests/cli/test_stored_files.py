@@ -1,0 +1,58 @@
+"""What becomes of checkpoints and outputs when runs meet, fail or are killed."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from nexcp_stream.stream.driver import StoredRun
+
+from .commands import daily, nexcp, start, write
+
+COMMANDS = ["run in.csv --target y", "forecast in.csv --target y --horizon 2"]
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_a_second_run_on_a_checkpoint_is_refused_under_any_name(line):
+    write("in.csv", daily(30))
+    nexcp(f"{line} --checkpoint state")
+    before = Path("state").read_bytes()
+    write("in.csv", daily(40))
+    Path("link").symlink_to("state")
+    with StoredRun("state"):
+        for name in "state", "link":
+            refusal = nexcp(f"{line} --checkpoint {name} --output out.csv", status=2).stderr
+            assert "another run is using the checkpoint" in refusal
+    assert (Path("state").read_bytes(), Path("out.csv").exists()) == (before, False)
+    nexcp(f"{line} --checkpoint state")
+
+
+def test_a_run_that_is_refused_or_fails_leaves_no_lock():
+    Path("state").write_text("my notes")
+    write("in.csv", daily(30))
+    for _ in "12":
+        assert "not a nexcp checkpoint" in nexcp(f"{COMMANDS[0]} --checkpoint state", 1).stderr
+
+
+@pytest.mark.slow
+def test_a_run_holds_the_lock_until_it_is_killed():
+    line = "run - --target y --checkpoint state"
+    with start(line, stdin=subprocess.PIPE, bufsize=0) as process:
+        process.stdin.write(b"x,y\n1,2\n2,3\n")
+        assert process.stdout.readline().startswith(b"row,")
+        assert "another run" in nexcp(line, status=2, input="x,y\n3,4\n").stderr
+        process.kill()
+    nexcp(line, input="x,y\n3,4\n")
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_an_empty_checkpoint_gets_a_notice_and_its_drafts_are_cleared(line):
+    write("in.csv", daily(30))
+    Path("state").touch()
+    for name in ".state.0123abcd.tmp", ".state.0123abcd.part", ".state2.0123abcd.part":
+        Path(name).touch()
+    assert (
+        "'state' is empty, so this run starts afresh" in nexcp(f"{line} --checkpoint state").stderr
+    )
+    assert "afresh" not in nexcp(f"{line} --checkpoint state").stderr
+    assert sorted(map(str, Path().glob(".*"))) == [".state.lock", ".state2.0123abcd.part"]
