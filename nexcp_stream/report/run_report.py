@@ -6,6 +6,7 @@ from typing import Any
 import click
 import orjson
 
+from ..checkpoint import drafts
 from ..connectors.files.destinations import Destinations
 from ..core import checks
 from ..stream.driver import Run, Sink
@@ -91,6 +92,10 @@ class RunReport(Sink):
 
 def write_summary(path: str | None, figures: Mapping[str, Any]) -> None:
     """Write a summary as JSON, if there is a path."""
-    if path is not None:
-        with click.open_file(path, "wb") as file:
-            file.write(orjson.dumps(figures, option=orjson.OPT_INDENT_2) + b"\n")
+    if path is None:
+        return
+    data = orjson.dumps(figures, option=orjson.OPT_INDENT_2) + b"\n"
+    if path == "-":
+        click.echo(data, nl=False)
+    else:
+        drafts.write(path, data)
