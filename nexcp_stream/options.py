@@ -43,10 +43,20 @@ class Option(NamedTuple):
     limits: tuple[int, int | None] = (1, None)
     # Whether it may differ from that of a stored run, since it changes nothing that was learned.
     is_free: bool = False
+    # What to tell a user who gives it to an entry point that has its task, but not its source.
+    instead: str = ""
 
 
 def _option(default: Any, kind: Any, doc: str = "", *, help: str, **rest: Any) -> Any:
     return dataclasses.field(default=default, metadata={"": Option(kind, doc, help, **rest)})
+
+
+_FOR_TABLES: dict[str, Any] = {
+    "tasks": "forecasts",
+    "sources": "file frame",
+    "instead": "is only for files and frames, since a topic does not say when a step is whole; "
+    "send one value for each step, as a tumbling window of Quix Streams or Kafka Streams gives",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -83,10 +93,43 @@ class Options:
     time: str | None = _option(
         None,
         "joined",
-        "The {field} with the time of the event: a number, a datetime or ISO 8601 text. Several, "
+        "The {field} with the time of the event: a number, a datetime or its text. Several, "
         'such as ``["Year", "Month"]``, make one time. Times on a grid define the steps, so that '
         "an absent time is a step without a value.",
         help="The time of each row. It may be in parts, as in Year,Month.",
+    )
+    timezone: str | None = _option(
+        None,
+        "text",
+        'A zone such as ``"Europe/Berlin"``: that of the times that have none, and the clock that '
+        "seasons, weekdays and coming times follow. By default the times' own, or else UTC.",
+        help="The zone of times that have none, and the clock that seasons follow, such as "
+        "Europe/Berlin.",
+        metavar="ZONE",
+    )
+    every: str | float | timedelta | None = _option(  # noqa: RUF009
+        None,
+        "text",
+        'The step, such as ``"15m"``, ``"1h"``, ``"1d"``, ``"1w"``, ``"1mo"`` or ``"1y"``. Each '
+        "row falls into the step that holds its time. By default the times show the step.",
+        help="The step: 15m, 1h, 1d, 1w, 1mo, 3mo, 1y and so on. Each row falls into the step that "
+        "holds its time.",
+        metavar="STEP",
+        **_FOR_TABLES,
+    )
+    agg: str | None = _option(
+        None,
+        ("sum", "mean", "last"),
+        'How the rows of one step of `every` are joined: ``"sum"``, ``"mean"`` or ``"last"``.',
+        help="How the rows of one step of --every are joined.",
+        **_FOR_TABLES,
+    )
+    absent: str | None = _option(
+        None,
+        ("unknown", "zero"),
+        'What a step without a row means: ``"unknown"``, or ``"zero"``, the default for a sum.',
+        help="What a step without a row means.  [default: unknown; with --agg sum, zero]",
+        **_FOR_TABLES,
     )
     prediction: str | None = _option(
         None,
@@ -192,6 +235,16 @@ def of_entry(source: str, *tasks: str) -> Iterator[tuple[str, Option]]:
             yield name, option
 
 
+def refused_by(source: str, *tasks: str) -> dict[str, str]:
+    """Return what to say of each option that a user may well expect of an entry point."""
+    own = dict(of_entry(source, *tasks))
+    return {
+        name: option.instead
+        for name, option in OPTIONS.items()
+        if option.instead and name not in own and set(tasks) & set(option.tasks.split())
+    }
+
+
 def takes_options(
     source: str, *tasks: str, **defaults: Any
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -212,10 +265,12 @@ def takes_options(
                 doc = option.doc.format(field="column" if source == "frame" else "field")
                 entries += [name, textwrap.indent(textwrap.fill(doc, 92), "    ")]
         parameters.sort(key=lambda each: (each.kind, each.default is not each.empty))
-        signature = own.replace(parameters=parameters)
+        signature, refused = own.replace(parameters=parameters), refused_by(source, *tasks)
 
         @functools.wraps(function)
         def entry_point(*args: P.args, **keywords: P.kwargs) -> R:
+            for name in keywords.keys() & refused.keys():
+                raise TypeError(f"{name} {refused[name]}")
             try:
                 bound = signature.bind(*args, **keywords)
             except TypeError as error:

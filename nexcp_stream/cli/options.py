@@ -47,8 +47,17 @@ def loop_options(source: str, *tasks: str, **changes: dict[str, Any]) -> Callabl
         *(
             click.option(f"--{name.replace('_', '-')}", **_flag(name, each) | changes.get(name, {}))
             for name, each in options.of_entry(source, *tasks)
-        )
+        ),
+        *(_refused(name, reason) for name, reason in options.refused_by(source, *tasks).items()),
     )
+
+
+def _refused(name: str, reason: str) -> Callable[[F], F]:
+    def refuse(_: click.Context, __: click.Parameter, value: str | None) -> None:
+        if value is not None:
+            raise click.UsageError(f"--{name} {reason}")
+
+    return click.option(f"--{name}", hidden=True, expose_value=False, callback=refuse)
 
 
 def _flag(name: str, option: options.Option) -> dict[str, Any]:

@@ -37,7 +37,15 @@ def refuse_conflicts(
     row_options = [
         name for name in ("id", "prediction", "lags", "above", "keep") if getattr(settings, name)
     ]
+    time_options = [
+        name for name in ("timezone", "every", "agg", "absent") if getattr(settings, name)
+    ]
     conflicts = {
+        f"{' and '.join(map(spelt, time_options))} cannot do without {time}; name the column with "
+        "the time of each row": time_options and settings.time is None,
+        f"{spelt('agg')} joins the rows of a step, so it needs {spelt('every')}, such as 1d": (
+            settings.agg and not settings.every
+        ),
         f"the target {target!r} cannot be a feature; {lags} gives its earlier values": (
             target in (settings.features or ())
         ),

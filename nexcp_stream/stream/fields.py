@@ -5,6 +5,7 @@ import numbers
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
+from datetime import tzinfo
 from typing import Any
 
 from ..core.linear.features import is_unknown
@@ -56,21 +57,30 @@ def parts_of(name: Any) -> tuple[str, ...]:
     return tuple(part.strip() for part in name.split(",") if part.strip())
 
 
-def time_of(record: Record, name: Any) -> float:
+def time_of(
+    record: Record, name: Any, zone: tzinfo | None = None, after: float = -math.inf
+) -> float:
     """Return the time in a record's field, or in the several fields that `name` lists."""
     value = record.get(name)
     if type(value) is float and -math.inf < value < math.inf:
         return value
-    return styled_time_of(record, name)[0]
+    return styled_time_of(record, name, zone=zone, after=after)[0]
 
 
-def styled_time_of(record: Record, name: Any, role: str = "time") -> tuple[float, TimeStyle]:
+def styled_time_of(
+    record: Record,
+    name: Any,
+    role: str = "time",
+    *,
+    zone: tzinfo | None = None,
+    after: float = -math.inf,
+) -> tuple[float, TimeStyle]:
     """Return what `time_of` does, and how the time was written."""
     parts = () if name in record else parts_of(name)
     values = [record.get(part) for part in parts]
     if parts and not any(map(is_missing, values)):
-        return styled(f"the {role} {name!r}", values, parts)
-    return styled(f"the {role} {name!r}", record.get(name))
+        return styled(f"the {role} {name!r}", values, parts, zone, after)
+    return styled(f"the {role} {name!r}", record.get(name), (), zone, after)
 
 
 def joined_key(values: Iterable[Any]) -> str | None:

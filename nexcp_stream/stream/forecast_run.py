@@ -2,11 +2,16 @@
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ..times.doubt import CONFIRMED, MOST_REMARKS
+from ..times.open_steps import Crowded
+from ..times.placement import LEFT_OUT, Misfit
+from ..times.table import Reach
 from .fields import Record, canonical, is_missing, joined_key, parts_of
-from .forecast_series import BadSeries
+from .forecast_series import BadSeries, ForecastSeries
 from .loop import Loop
 from .results import Prediction, Result
 from .settings import Settings
@@ -15,6 +20,11 @@ from .settings import Settings
 _KEY, _VALUE = "series", "value"
 # So many series are named with their problems. The rest are only counted.
 _MOST_NAMED = 20
+_FEW_NAMED = 3
+# A series has no forecast if its times that do not fit are more than this share of the others.
+_MOST_MISFITS = 0.1
+# If under this share of a series' steps have a row, no row may mean 0.
+_FEW_FILLED = 0.9
 
 
 class ForecastRun:
@@ -39,6 +49,10 @@ class ForecastRun:
         self.loop = Loop(model, settings, notify)
         self.problems: dict[Hashable, str] = {}
         self._notify = notify
+        # For each series, the count and the first few of the times that have not fitted.
+        self._misfit_counts: Counter[Hashable] = Counter()
+        self._misfits: dict[Hashable, list[str]] = {}
+        self._reaches: dict[Hashable, Reach] | None = None  # From the end of the rows.
 
     def step(
         self, record: Record, row: int, is_new: Callable[[Record], bool] | None = None
@@ -55,7 +69,11 @@ class ForecastRun:
                 continue
             try:
                 outcomes += loop.step(each, row)
-            except BadSeries as error:
+            except Misfit as error:
+                self._misfit_counts[key := loop.key_of(each)] += 1
+                if len(texts := self._misfits.setdefault(key, [])) < MOST_REMARKS:
+                    texts.append(f"{error} (row {row:,}){LEFT_OUT}")
+            except (BadSeries, Crowded) as error:
                 problems[loop.key_of(each)] = f"{error} (row {row})"
         return outcomes
 
@@ -75,17 +93,42 @@ class ForecastRun:
             for target in self._targets
         ]
 
+    def finish(self) -> None:
+        """Settle what only the end of the rows shows: the last time, and if its step is whole."""
+        table, all_series = self.loop.plan.table, dict(self.loop.items())
+        table.last, table.unfinished = -math.inf, None
+        self._reaches = {}
+        if not all_series or not self.loop.plan.reads_time:
+            return
+        self._reaches = {key: series.reach() for key, series in all_series.items()}
+        table.settle_last([each for key, each in self._reaches.items() if key not in self.problems])
+        style, last = next(iter(all_series.values())).style, table.last
+        ends = (end for series in all_series.values() for end in series.ends())
+        if table.settle_unfinished(ends, style):
+            self._notify(
+                f"the last step, from {style.at(last).text(last)}, looks unfinished, so it is left "
+                "out and forecast; under a checkpoint it is learned once it is whole"
+            )
+        if table.absent_is_zero:
+            table.afford(
+                sum(each.empty + each.steps_to(table.last) for each in self._reaches.values())
+            )
+
     def forecasts(self) -> Iterator[list[Prediction]]:
         """Yield each series' predictions, and then give the notices about those that fall short."""
         short = {}
+        if self._reaches is None:
+            self.finish()
         for key, series in self.loop.settled().items():
             if key in self.problems:
                 continue
             try:
+                self._refuse_misfits(key, series)
                 predictions = series.forecast()
             except BadSeries as error:
                 self.problems[key] = str(error)
                 continue
+            self._remark_on_absent(key, series)
             if step := next((each.step for each in predictions if self._is_blind(each)), None):
                 short[key] = (
                     f"its {series.values:,} values are too few, so the intervals are "
@@ -93,8 +136,53 @@ class ForecastRun:
                     "a lower level, or pool it with other series"
                 )
             yield predictions
+        self._pass_on_remarks()
         self._name("has no forecast", self.problems)
         self._name("is too short for its horizon", short)
+
+    def _refuse_misfits(self, key: Hashable, series: ForecastSeries) -> None:
+        """Refuse a series in which times that repeat or go back are no longer rare slips."""
+        count = self._misfit_counts[key] + len(series.remarks.get("misfit", ()))
+        for text in self._misfits.get(key, ()):
+            series.remarks.add("misfit", text)
+        if count >= CONFIRMED and count > _MOST_MISFITS * series.new_values:
+            raise BadSeries(next(iter(series.remarks["misfit"])).removesuffix(LEFT_OUT))
+
+    def _remark_on_absent(self, key: Hashable, series: ForecastSeries) -> None:
+        table, reach = self.loop.plan.table, (self._reaches or {}).get(key)
+        if table.absent_is_zero or reach is None:
+            return
+        if self.loop.settings.absent is None and series.filled < _FEW_FILLED:
+            series.remarks.add(
+                "sparse",
+                f"{1 - series.filled:.0%} of its steps have no row, and count as unknown; if no "
+                "row means 0, as in a table of sales, pass --absent zero (absent=)",
+            )
+        if (steps := reach.steps_to(table.last)) > 0:
+            series.remarks.add(
+                "ended",
+                f"it ends {steps:,} step{'s' * (steps > 1)} before the table's last time, "
+                f"{series.style.at(table.last).text(table.last)}, so its forecast begins in the "
+                "past; if no row means 0, pass --absent zero (absent=)",
+            )
+
+    def _pass_on_remarks(self) -> None:
+        """Give one notice for each kind of remark, however many series have made it."""
+        by_kind: dict[str, dict[Hashable, list[str]]] = {}
+        for key, series in self.loop.items():
+            for kind, texts in () if key in self.problems else series.remarks.items():
+                by_kind.setdefault(kind, {})[key] = list(texts)
+            series.remarks.clear()
+        for by_key in by_kind.values():
+            (key, (text, *more)), *others = by_key.items()
+            least = "at least " * (len(more) + 1 == MOST_REMARKS)
+            likewise = [f"{least}{len(more):,} more of its times"] if more else []
+            if others:
+                some = ", ".join(repr(each) for each, _ in others[:_FEW_NAMED])
+                rest = ", ..." * (len(others) > _FEW_NAMED)
+                likewise.append(f"{len(others):,} more series ({some}{rest})")
+            ending = f". Likewise for {', and '.join(likewise)}" if likewise else ""
+            self._notify(f"the series{'' if key is None else f' {key!r}'}: {text}{ending}")
 
     def _is_blind(self, prediction: Prediction) -> bool:
         """Say whether an interval is as wide as it would be with no data."""

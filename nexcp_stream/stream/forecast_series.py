@@ -4,37 +4,33 @@ import copy
 import math
 from array import array
 from collections import deque
-from collections.abc import Hashable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
-from datetime import date, time, timedelta, timezone
+from datetime import date
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
+from ..checkpoint.releases import times as releases
 from ..conformal.interval import Interval
 from ..core import checks
-from ..times import grid, week
-from ..times.instants import TimeStyle
+from ..times import zones
+from ..times.doubt import CONFIRMED, Remarks, Value
+from ..times.grid import Grid
+from ..times.instants import LATEST, TimeStyle, is_in_seconds
+from ..times.local_times import LocalTimes
+from ..times.open_steps import OpenSteps
+from ..times.placement import Placement
+from ..times.table import Reach
 from .columns import Columns
-from .fields import Record, is_missing, styled_time_of, time_of
+from .fields import Record, is_missing, styled_time_of
 from .plan import Plan
 from .results import Outcome, Prediction
 
 Features = dict[str, Any]
 
-# The model starts to learn after so many values, whose times tell the step and the likely seasons.
-_FIRST_VALUES = 12
-# A longer run of steps without a value may be due to a wrong time, and is taken for one.
-_LONG_GAP, _LONGEST_GAP = 100, 100_000
 # Forecasts are checked after every value at first, and then after every so many, since a check
 # costs more than learning does. No usual season has this length or a multiple of it.
 _ALL_CHECKED, _CHECK_EVERY = 100, 11
-# If under this share of the steps within days have a value, some hours may never have one.
-_FEW_FILLED = 0.85
-_CLOSED_HOURS = (
-    "many steps have no value, but every coming step gets a forecast. For hours that never have a "
-    "value, such as closed ones, it is not valid, and neither is a total over them; give those "
-    "hours a row with 0, or leave out the time to count rows as steps"
-)
 
 
 class BadSeries(ValueError):
@@ -44,30 +40,33 @@ class BadSeries(ValueError):
 class ForecastSeries:
     """Turns records into a forecaster's steps, and its forecasts into dated predictions.
 
-    A value waits in a queue until the model can learn it: the first ones until the grid is known,
-    and with features each one until those of the following steps are known. `forecast` learns the
-    queue in a copy of the model, so the results do not depend on when it is called.
+    A record passes through `OpenSteps`, under ``every``, and then through a `Placement`. Its step
+    then waits until the model can learn it: with features, until those of the following steps are
+    known. `forecast` takes all that waits through a copy, so the results do not depend on when it
+    is called.
     """
 
     def __init__(self, model: Any, key: Hashable, plan: Plan) -> None:
         self.model = model
         self._key = key
-        self._name = "the series" if key is None else f"the series {key!r}"
         self._plan = plan
         self._settings = settings = plan.settings
         self._columns = Columns(settings, allow_unknown=False) if settings.features else None
-        self._timeline = grid.Timeline()
-        self.style = TimeStyle()
+        numeric = None if (columns := self._columns) is None else lambda: columns.numeric
+        self.remarks = Remarks()
+        self._placement = Placement(plan.table, self.remarks)
+        self._open_steps = None if plan.table.every is None else OpenSteps(plan.table, numeric)
+        # The start of the placement that the model has learned from, and its grid.
+        self._start: tuple[int, Grid | None] = 0, None
+        self._learned = self._blank_rows = self._stored_values = 0
+        self._gives_numbers = False
+        # Under a checkpoint, the time up to which rows may have been learned, and the first rows.
+        self._known_until = -math.inf
+        self._first_times: list[float] = []
         # For a plot, the latest times and values. Like `_open`, only if forecasts are checked.
-        self.recent: deque[tuple[float, float]] = deque(maxlen=min(max(4 * model.horizon, 60), 600))
-        self._started = False
-        self.values = self._learned = 0
-        # The records to start from, as (time, y, x): the first, and later a daily series' latest.
-        self._kept: deque[tuple[float, float, Features | None]] = deque(maxlen=week.KEPT)
-        # Steps that wait, as (y, x).
-        self._queue: deque[tuple[float | None, Features | None]] = deque()
-        # The features of rows without a target after the latest value, by time or else by number.
-        self._coming: dict[float, Features | None] = {}
+        self._recent: deque[tuple[float, float]] = deque(
+            maxlen=min(max(4 * model.horizon, 60), 600)
+        )
         # Forecasts that have not yet matured: each with the number of steps learned before it.
         self._open: deque[tuple[int, list[Interval]]] = deque()
 
@@ -83,8 +82,35 @@ class ForecastSeries:
 
     @property
     def latest(self) -> float:
-        """The time of the latest value."""
-        return self._timeline.times[-1] if self._timeline.times else -math.inf
+        """The time of the latest value that is not in doubt."""
+        return self._placement.latest
+
+    @property
+    def values(self) -> int:
+        """How many steps have had a value."""
+        return self._placement.values + len(self._open_steps or ())
+
+    @property
+    def new_values(self) -> int:
+        """How many of those have come since it was stored."""
+        return self.values - self._stored_values
+
+    @property
+    def filled(self) -> float:
+        """The share of the steps that have had a row."""
+        return (self._placement.values + self._blank_rows) / max(self._placement.count, 1)
+
+    @property
+    def style(self) -> TimeStyle:
+        """How its times are written."""
+        return self._placement.style
+
+    @property
+    def recent(self) -> list[tuple[float, float]]:
+        """The latest times and values."""
+        waiting = self._placement.settled(self._waiting(), quietly=True).steps
+        recent = dict(self._recent) | {t: y for t, y, *_ in waiting if y is not None}
+        return sorted(recent.items())[-(self._recent.maxlen or 0) :]
 
     def counts(self) -> dict[str, int]:
         """Return no counts, since nothing waits for a label."""
@@ -95,77 +121,67 @@ class ForecastSeries:
 
     def forget_coming(self) -> None:
         """Drop the rows without a target at the end, which a newer input will give again."""
-        self._coming = {}
+        self._placement.forget_blanks()
+
+    def pass_over_known(self) -> None:
+        """From now on, pass over the rows that it has had, which a newer input may give again."""
+        self._known_until = self._placement.newest
 
     def step(self, record: Record, row: int, *, label: bool = False) -> tuple[Outcome, ...]:
         """Take one record, and return the earlier forecasts that it lets us check.
 
-        A bad record raises ValueError or TypeError, and changes nothing.
+        A bad record raises ValueError or TypeError, and changes nothing. One whose time does not
+        fit raises `Misfit`, and counts only as evidence of another grid.
         """
+        placement, table = self._placement, self._plan.table
         y = record.get(self._settings.target)
         if type(y) is not float or not -checks.LARGEST <= y <= checks.LARGEST:
             y = None if is_missing(y) else checks.target(y)
         x, new = (None, None) if self._columns is None else self._columns.encode(record)
-        if self._plan.reads_time:
-            t = time_of(record, self._settings.time)
-            steps, found = self._locate(t, record)
-        else:
-            steps = len(self._coming) + 1
-            t = (self.latest if self.values else 0.0) + steps
-            found = grid.Grid(1.0)
+        t = self._time(record) if self._plan.reads_time else placement.next_number()
         if self._columns is not None:
             self._columns.accept(new, record, self._plan.notify)
-        if y is None:
-            if self.values and (x is not None or not self._plan.reads_time):
-                self._coming[t] = x
-            return ()
-        if not self._started:
-            self._kept.append((t, y, x))
-        elif found is None or not week.is_daily(found):
-            self._kept.clear()
-        else:
-            found = self._follow_week(found, steps, (t, y, x))
-            if self._started and week.is_closed(found, t):
-                return ()
-        self.values += 1
-        if self._plan.checks_forecasts:
-            self.recent.append((t, y))
-        if not self._started:
-            self._timeline.advance(t, found)
-            count = len(self._kept)
-            is_ready = count >= _FIRST_VALUES and week.is_known(found, self._kept[0][0], t, count)
-            # Values that are learned a second time check no forecasts.
-            return self._start(None if self._learned else row) if is_ready else ()
-        if steps != 1:
-            self._queue += ((None, each) for each in self._coming_features(steps - 1, found))
-        self._timeline.advance(t, found)
-        if self._coming:
-            self._coming = {when: each for when, each in self._coming.items() if when > t}
-        self._queue.append((y, x))
-        return self._learn_queue(row)
+        if self._open_steps is not None:
+            self._join(self._open_steps, Value(t, y, x, row))
+        elif self._known_until == -math.inf or not self._is_known(t):
+            if table.awaits_grid:
+                table.note(t)
+            placement.add(Value(t, y, x, row))
+            self._blank_rows += y is None
+        return self._learn_steps(row) if placement.steps else ()
+
+    def ends(self) -> Iterator[tuple[int, float, int]]:
+        """Yield what `OpenSteps.ends` does."""
+        return iter(()) if self._open_steps is None else self._open_steps.ends()
+
+    def reach(self) -> Reach:
+        """Return how far it goes, with all that waits."""
+        before = now = self._placement
+        if self._open_steps or not now.is_settled:
+            now = before.settled(self._waiting(), quietly=True)
+        empty = max(now.count - now.values - max(before.count - before.values, 0), 0)
+        if now.values < CONFIRMED:  # So few values cannot show that one of them is wrong.
+            return Reach(None, now.newest if now.values else None, now.grid, empty)
+        return Reach(now.latest, now.newest if now.newest > now.latest else None, now.grid, empty)
 
     def forecast(self, row: int = 0) -> list[Prediction]:
         """Return a prediction for each coming step, or raise `BadSeries`. Nothing changes."""
-        horizon, settings, timeline = self.model.horizon, self._settings, self._timeline
-        if not self.values:
-            raise BadSeries("it has no values; give it some, or leave it out")
-        if timeline.grid is None and self._plan.reads_time:
-            raise BadSeries(self._why_no_grid())
-        is_within_days = self.style.dates and timeline.grid and timeline.grid.step < grid.DAY
-        if is_within_days and self.values < _FEW_FILLED * self._learned:
-            self._plan.notify(_CLOSED_HOURS, f"see {self._name}")
-        xs = self._future_features(horizon)
-        model = self.model
-        if self._queue or not self._started:
-            model = self.catch_up(copy.deepcopy(model))
+        series = self
+        if self._open_steps or self._placement.steps or not self._placement.is_settled:
+            series = self._settled()
+        dates = series._dates()
+        xs = series._future_features()
+        if series._placement.steps:
+            series._catch_up(copy.deepcopy(self.model))
+        model, settings = series.model, self._settings
         options = dict.fromkeys(settings.spans, True)
-        intervals = model.forecast_intervals(horizon, xs, **options)
+        intervals = model.forecast_intervals(model.horizon, xs, **options)
         by_level = {
-            level: model.forecast_intervals(horizon, xs, confidence_level=level, **options)
+            level: model.forecast_intervals(model.horizon, xs, confidence_level=level, **options)
             for level in settings.levels
         }
         predictions = []
-        for step, (interval, when) in enumerate(zip(intervals, self._dates(horizon), strict=True)):
+        for step, (interval, when) in enumerate(zip(intervals, dates, strict=True)):
             levels = {level: each[step] for level, each in by_level.items()} or None
             predictions.append(
                 Prediction(row, None, interval, None, self._key, when, levels, step=step + 1)
@@ -174,195 +190,192 @@ class ForecastSeries:
 
     def catch_up(self, model: Any) -> Any:
         """Teach a copy of the model all that waits, and return it or the clone in its place."""
-        twin = ForecastSeries(model, self._key, self._plan)
-        twin._restore(self._state() | {"open": []})
-        if not self._started:
-            twin._start(None)
-        if self._columns is not None:
-            coming = self._coming_features(model.horizon, self._timeline.grid)
-            twin._queue += ((None, x) for x in coming)
-        twin._learn_queue(None)
+        twin = self._settled()
+        twin._catch_up(model)
         return twin.model
 
-    def _locate(self, t: float, record: Record) -> tuple[int, grid.Grid | None]:
-        style = self._plan.time_style or styled_time_of(record, self._settings.time)[1]
-        if t == self.latest:
-            raise BadSeries(
-                f"the time {style.text(t)} comes twice; keep one row for each time, or name the "
-                "column that tells the series apart as the key"
-            )
-        if t < self.latest:
-            raise BadSeries(
-                f"the time {style.text(t)} comes after {style.text(self.latest)}; "
-                "sort the rows, oldest first"
-            )
-        steps, found = self._timeline.locate(t)
-        held = self._timeline.grid
-        if not self._started:
-            if week.is_daily(found):  # The timeline looks for closed days only after a gap.
-                found = grid.infer([*self._timeline.times, t])
-        elif held and found is not held and week.holds(held, found, self.latest, t):
-            steps, found = held.between(self.latest, t)[0], held
-        if steps > _LONGEST_GAP:
-            raise BadSeries(
-                f"the time {style.text(t)} is {steps:,} steps after {style.text(self.latest)}; "
-                "correct it, or leave out the rows before it"
-            )
-        if self._started and steps > max(_LONG_GAP, 2 * self._learned):
-            self._plan.notify(
-                f"{self._name} jumps from {style.text(self.latest)} to {style.text(t)}, which is "
-                "far longer than its history; if that time is wrong, correct it"
-            )
-        self.style = style
-        return steps, found
+    def _settled(self) -> Self:
+        twin = copy.copy(self)
+        twin._placement = self._placement.settled(self._waiting())
+        twin._open, twin._recent = deque(), deque(maxlen=1)
+        return twin
 
-    def _follow_week(
-        self, held: grid.Grid, steps: int, record: tuple[float, float, Features | None]
-    ) -> grid.Grid:
-        """Keep a daily value, and return the grid. If that is a new one, prepare to start again."""
-        t, kept = record[0], self._kept
-        while kept and kept[-1][0] >= t:  # One that was left out comes again after a checkpoint.
-            kept.pop()
-        kept.append(record)
-        is_closed = week.is_closed(held, t)
-        if steps == 1 and not is_closed:
-            return held
-        found = week.changed(held, [each[0] for each in kept])
-        if found is None:
-            if is_closed:
-                self._plan.notify(
-                    f"{self._name} has a value on a day of the week that usually has none, and it "
-                    "is left out; to use it, give every such day a value"
+    def _catch_up(self, model: Any) -> None:
+        self.model, placement = model, self._placement
+        if self._columns is not None and placement.steps:
+            coming = placement.coming_features(model.horizon)
+            placement.steps += (Value(math.nan, None, x) for x in coming)
+        self._learn_steps(None)
+
+    def _waiting(self) -> Iterator[Value]:
+        return iter(()) if self._open_steps is None else self._open_steps.steps()
+
+    def _time(self, record: Record) -> float:
+        """Return a record's time on the local clock, and take note of how it was written."""
+        plan, placement, name = self._plan, self._placement, self._settings.time
+        t, style = record.get(name), plan.time_style  # type: ignore[arg-type]
+        if style is None or not (isinstance(t, float) and math.isfinite(t)):
+            t, own = styled_time_of(record, name, zone=plan.zone, after=placement.newest)
+            self._gives_numbers = style is None and not own.dates
+            if self._gives_numbers and not placement.values:
+                plan.doubt_number(t)
+            # Seconds since 1970 have a calendar, as in a file, but stay numbers.
+            style = style or (
+                TimeStyle(True, plan.zone) if is_in_seconds(t) and not own.dates else own
+            )
+        if style.zone is not None and type(t) is not zones.Stamp:
+            t = style.stamp(t)
+        if style is not placement.style and (style.dates or not placement.style.dates):
+            placement.style = style
+        if style.zone is not None:
+            placement.follow_clock(t)
+        return t
+
+    def _join(self, open_steps: OpenSteps, value: Value) -> None:
+        placement, table, style = self._placement, self._plan.table, self.style
+        assert table.every is not None
+        if table.every.grid.months and not style.dates:
+            raise BadSeries("its times are plain numbers, which have no months; give it dates")
+        if table.began is None:
+            table.began = value.time
+        number = table.every.number(value.time)
+        may_be_known = self._known_until > -math.inf and not open_steps.is_open(number)
+        if may_be_known and self._is_known(table.every.start(number, value.time, style)):
+            table.overlaps = True
+        elif value.y is None:
+            placement.add_or_tell(open_steps.blank(number, value, style))
+        elif closed := open_steps.add(number, value, style):
+            placement.add_or_tell(closed)
+
+    def _is_known(self, t: float) -> bool:
+        """Say whether an earlier input gave this time. Tell of a lone one far before the rest."""
+        placement, first = self._placement, self._first_times
+        is_known = t <= self._known_until and placement.has_passed(t)
+        if len(first) < 2 and t not in first:
+            first.append(t)
+            self.remarks.pop("behind", None)
+            if placement.has_passed(first[0]) and placement.is_far(
+                first[0], min(first[1] if first[1:] else math.inf, placement.latest)
+            ):
+                self.remarks.add(
+                    "behind",
+                    f"the time {self.style.at(first[0]).text(first[0])} lies far before the "
+                    "others, so its value is left out; correct that time",
                 )
-            return held
-        self._plan.notify(
-            f"the days of the week on which {self._name} has values have changed by "
-            f"{self.style.text(t)}, so it starts again from its last {len(kept)} values"
-        )
-        is_dated = getattr(self.model, "periods", None) == held.periods()
-        self.model = self.model.clone({"periods": found.periods()} if is_dated else None)
-        self._started = False
-        self._queue.clear()
-        self._open.clear()
-        return found
+        return is_known
 
-    def _start(self, row: int | None) -> tuple[Outcome, ...]:
-        """Queue the first values on the grid that they show, with its seasons for the model."""
-        found, previous = self._timeline.grid, None
-        periods = found.periods() if found and self.style.dates else []
-        if periods and getattr(self.model, "periods", ()) is None:
-            self.model = self.model.clone({"periods": periods})
-        for t, y, x in self._kept:
-            if week.is_closed(found, t):
-                continue
-            if found is not None and previous is not None:
-                self._queue += [(None, None)] * min(found.between(previous, t)[0] - 1, _LONGEST_GAP)
-            self._queue.append((y, x))
-            previous = t
-        self._coming = {when: each for when, each in self._coming.items() if when > self.latest}
-        self._started = True
-        if not week.is_daily(found):
-            self._kept.clear()
-        return self._learn_queue(row)
-
-    def _learn_queue(self, row: int | None) -> tuple[Outcome, ...]:
+    def _learn_steps(self, row: int | None) -> tuple[Outcome, ...]:
         """Learn what can be learned. Forecasts are checked only where there is a `row`."""
-        model, queue, outcomes = self.model, self._queue, []
-        while len(queue) > (0 if self._columns is None else model.horizon):
-            y, x = queue.popleft()
+        placement, outcomes = self._placement, []
+        if placement.starts != self._start[0]:
+            row = None if self._start[0] else row  # Values that are learned again check nothing.
+            self._start_model()
+        model, steps, found = self.model, placement.steps, placement.grid
+        horizon, checks_forecasts = model.horizon, self._plan.checks_forecasts
+        style, keywords = placement.style, {}
+        while len(steps) > (0 if self._columns is None else horizon):
+            t, y, x, _ = steps.popleft()
+            if style.dates and found is not None:
+                keywords["t"] = LocalTimes(found.walls(t, horizon, style.at(t)), found.step)
             xs = None
             if self._columns is None:
-                model.learn_one(y)
+                model.learn_one(y, **keywords)
             else:
-                xs = [queue[step][1] or {} for step in range(model.horizon)]
-                model.learn_one(y, x, xs=xs)
+                xs = [steps[step].x or {} for step in range(horizon)]
+                model.learn_one(y, x, xs=xs, **keywords)
             self._learned += 1
-            if row is not None and self._plan.checks_forecasts:
-                outcomes += self._matured(row, y)
-                if y is not None and (
-                    self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY
-                ):
-                    with suppress(ValueError):  # A coming step has no value of some feature.
-                        intervals = model.forecast_intervals(model.horizon, xs)
-                        self._open.append((self._learned, intervals))
+            if checks_forecasts and y is not None:
+                self._recent.append((float(t), y))
+                if row is not None:
+                    outcomes += self._matured(row, float(t), y)
+                    if self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY:
+                        with suppress(ValueError):  # A coming step has no value of some feature.
+                            self._open.append(
+                                (self._learned, model.forecast_intervals(horizon, xs))
+                            )
         return tuple(outcomes)
 
-    def _matured(self, row: int, y: float | None) -> list[Outcome]:
+    def _start_model(self) -> None:
+        """Give the model the seasons of the grid. On a later start, it begins from nothing."""
+        (starts, before), found = self._start, self._placement.grid
+        periods = found.periods() if found and self.style.dates else []
+        given = getattr(self.model, "periods", ())
+        is_dated = given is None or (before is not None and given == before.periods() != [])
+        if starts or (periods and is_dated):
+            self.model = self.model.clone({"periods": periods or None} if is_dated else None)
+        self._start = self._placement.starts, found
+        self._open.clear()
+        self._recent.clear()
+
+    def _matured(self, row: int, t: float, y: float) -> list[Outcome]:
         while self._open and self._learned - self._open[0][0] > len(self._open[0][1]):
             self._open.popleft()
-        if y is None:
-            return []
-        outcomes = []
-        t = self.latest if self._plan.reads_time and not self._queue else None
+        outcomes, when = [], t if self._plan.reads_time else None
         for origin, intervals in self._open:
             step = self._learned - origin
             interval = intervals[step - 1]
             covered = interval.lower <= y <= interval.upper
             outcomes.append(
-                Outcome(row, y, interval, covered, False, None, self._key, t, None, step)
+                Outcome(row, y, interval, covered, False, None, self._key, when, None, step)
             )
         return outcomes
 
-    def _coming_features(self, count: int, found: grid.Grid | None) -> list[Features | None]:
-        """Return the features that rows without a target gave for the next steps, or None."""
-        features: list[Features | None] = [None] * count
-        if found is None:
-            return features
-        for t, x in self._coming.items():
-            step = found.between(self.latest, t)[0]
-            if 0 < step <= count and not week.is_closed(found, t):
-                features[step - 1] = x
-        return features
-
-    def _future_features(self, horizon: int) -> list[Features] | None:
+    def _future_features(self) -> list[Features] | None:
         if self._columns is None:
             return None
-        xs = self._coming_features(horizon, self._timeline.grid)
+        xs = self._placement.coming_features(self.model.horizon)
         for step, x in enumerate(xs, 1):
             lacking = [name for name in self.numeric if x is None or x.get(name) is None]
             if x is None or lacking:
                 names = ", ".join(map(repr, sorted(lacking) or self._settings.features or ()))
                 raise BadSeries(
-                    f"step {step} of {horizon} has no coming value of {names}; add a row without a "
+                    f"step {step} of {len(xs)} has no coming value of {names}; add a row without a "
                     "target for each coming step, or leave the feature out"
                 )
-        return [x or {} for x in xs]
+        return [dict(x or {}) for x in xs]
 
-    def _dates(self, horizon: int) -> Sequence[float | date | None]:
-        found, style = self._timeline.grid, self.style
-        if found is None or not self._plan.reads_time:
+    def _dates(self) -> Sequence[float | date | None]:
+        placement, horizon = self._placement, self.model.horizon
+        if not placement.values:
+            raise BadSeries("it has no values; give it some, or leave it out")
+        if not self._plan.reads_time:
             return [None] * horizon
-        seconds = found.following(self._timeline.times, horizon, style)
-        if not style.dates:
-            return [int(t) if t.is_integer() else float(f"{t:.15g}") for t in seconds]
-        moments = [style.moment(t) for t in seconds]
-        whole_days = found.step >= grid.DAY and all(each.time() == time() for each in moments)
-        return [each.date() for each in moments] if whole_days and not style.zone else moments
+        found, style = placement.grid, placement.style.at(placement.latest)
+        if found is None or not placement.is_regular():
+            raise BadSeries(self._why_no_grid(style))
+        times = placement.coming_times(horizon)
+        if not style.dates or self._gives_numbers:
+            return [int(t) if t.is_integer() else float(f"{t:.15g}") for t in times]
+        if times[-1] >= LATEST:
+            raise BadSeries("its coming dates pass the limit of the year 9999; shorten the horizon")
+        moments = [style.moment(t) for t in times]
+        is_local = style.zone is None or style.is_assumed
+        if is_local and found.step >= zones.DAY and all(map(style.begins_day, times)):
+            return [each.date() for each in moments]
+        return moments
 
-    def _why_no_grid(self) -> str:
-        if len(self._timeline.times) == 1:
+    def _why_no_grid(self, style: TimeStyle) -> str:
+        times = list(self._placement.times)
+        if len(times) == 1:
             return "it has one value, so the step of its times is unknown; give it more history"
-        latest = ", ".join(map(self.style.text, list(self._timeline.times)[-4:]))
         return (
-            f"its times are irregular (the latest are {latest}); round or sum them to regular "
-            "steps, or leave out the time to count rows as steps"
+            f"its times are irregular (the latest are {', '.join(map(style.text, times[-4:]))}); "
+            "name the step with --every (every=), such as 1h, 1d or 1mo, add --agg sum (agg=) for "
+            "a log of events, or leave out the time to count rows as steps"
         )
 
     def _state(self) -> dict[str, Any]:
-        offset = self.style.moment(self.latest).utcoffset() if self.style.zone else None
+        style = self.style
+        zone = None if style.zone is None else zones.name_of(style.zone, max(self.latest, 0.0))
         return {
             "model": self.model,
             "columns": None if self._columns is None else self._columns._state(),
-            "timeline": self._timeline._state(),
-            "dates": self.style.dates,
-            "offset": None if offset is None else offset.total_seconds(),
-            "started": self._started,
-            "values": self.values,
+            "open_steps": None if self._open_steps is None else self._open_steps._state(),
+            "placement": self._placement._state(),
+            "style": [style.dates, zone, style.is_assumed],
             "learned": self._learned,
-            "kept": list(self._kept),
-            "queue": list(self._queue),
-            "coming": dict(self._coming),
-            "recent": array("d", chain.from_iterable(self.recent)),
+            "blank_rows": self._blank_rows,
+            "recent": array("d", chain.from_iterable(self._recent)),
             "open": [
                 (origin, [(each.lower, each.upper, each.point) for each in intervals])
                 for origin, intervals in self._open
@@ -371,18 +384,19 @@ class ForecastSeries:
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Restore all but the model, around which this series was built."""
+        state, placement = releases.forecast_series(state), self._placement
         if self._columns is not None:
             self._columns._restore(state["columns"])
-        self._timeline._restore(state["timeline"])
-        zone = None if state["offset"] is None else timezone(timedelta(seconds=state["offset"]))
-        self.style = TimeStyle(checks.flag("dates", state["dates"]), zone)
-        self._started = checks.flag("started", state["started"])
-        self.values = checks.count("values", state["values"], 0)
+        if self._open_steps is not None:
+            self._open_steps._restore(state["open_steps"])
+        placement._restore(state["placement"])
+        dates, zone, is_assumed = state["style"]
+        zone = None if zone is None else zones.named(zone)
+        placement.style = TimeStyle(checks.flag("dates", dates), zone, bool(is_assumed))
+        self._start, self._stored_values = (placement.starts, placement.grid), self.values
         self._learned = checks.count("learned", state["learned"], 0)
-        self._kept.extend((float(t), checks.target(y), x) for t, y, x in state["kept"])
-        self._queue = deque((y, x) for y, x in state["queue"])
-        self._coming = dict(state["coming"])
-        self.recent.extend(zip(state["recent"][::2], state["recent"][1::2], strict=True))
+        self._blank_rows = checks.count("blank_rows", state["blank_rows"], 0)
+        self._recent.extend(zip(state["recent"][::2], state["recent"][1::2], strict=True))
         self._open = deque(
             (checks.count("origin", origin), [_interval(*ends) for ends in intervals])
             for origin, intervals in state["open"]

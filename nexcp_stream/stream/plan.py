@@ -7,7 +7,9 @@ from typing import Any, Protocol, cast
 from ..conformal.shared import named, wrapped
 from ..core import clock
 from ..methods import Method
+from ..times import reader, zones
 from ..times.instants import TimeStyle
+from ..times.table import Table
 from . import predictor
 from .results import Outcome
 from .settings import Settings
@@ -54,6 +56,8 @@ class Plan:
         # A fitted model of scikit-learn's kind picks and encodes its columns by itself.
         self.fitted = wrapped.fitted_in(inner) is not None
         self.reads_time = settings.time is not None
+        self.zone = None if settings.timezone is None else zones.named(settings.timezone)
+        self.table = Table(settings.every, settings.agg, settings.absent, timed=self.reads_time)
         self.takes_time = wrapped.needs_time(model)
         self.needs_time = self.takes_time or self.max_age is not None
         self.steps_matter = not labels_apart and (settings.lags > 0 or method.counts_steps)
@@ -67,6 +71,11 @@ class Plan:
         if half_life := getattr(inner, "half_life", None):
             self.half_life = clock.duration("half_life", half_life)
             self.patience = 5 * self.half_life
+
+    def doubt_number(self, t: float) -> None:
+        """Tell of a time that no connector has read, and that looks like a date or milliseconds."""
+        if self.time_style is None and (notice := reader.number_doubt(t)):
+            self.notify(notice)
 
     @property
     def takes_blocks(self) -> bool:

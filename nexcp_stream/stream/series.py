@@ -239,6 +239,8 @@ class Series:
                 doubts.tell_of_text(plan, self._columns.new_values(record), number - 1, row)
             self._columns.accept(new, record, plan.notify)
         if t is not None:
+            if number == 1 and (plan.needs_time or plan.follows_grid):
+                plan.doubt_number(t)
             self._watch_time(t, row)
             if y is not None:
                 if t > self.learned_until:
@@ -358,7 +360,7 @@ class Series:
     def _time(self, record: Record) -> float | None:
         """Return the record's time. A bad one is an error only where the results need times."""
         try:
-            return time_of(record, self._settings.time)
+            return time_of(record, self._settings.time, self._plan.zone, self.learned_until)
         except (TypeError, ValueError):
             if self._plan.needs_time:
                 raise

@@ -7,6 +7,8 @@ from typing import Any
 
 from ..core import checks, clock
 from ..options import FIELDS, OPTIONS, Holds, Option, Options
+from ..times import zones
+from ..times.every import Every
 from .fields import parts_of
 
 # The options that give one field a role, with the target first.
@@ -40,6 +42,11 @@ class Settings(Options):
             elif option.is_free and option.kind in ("names", "levels", "numbers"):
                 value = ()
             object.__setattr__(self, name, value)
+        # Each is stored in one spelling.
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", zones.checked_name(self.timezone))
+        if self.every is not None:
+            object.__setattr__(self, "every", str(Every(self.every)))
 
     @property
     def spans(self) -> list[str]:

@@ -1,163 +1,246 @@
-"""The grid on which a series' times lie, inferred from its latest times alone."""
+"""The grid on which a series' times lie, inferred from its latest times alone.
 
-import calendar
+Steps of a day or more follow the local clock, where the times are `zones.Stamp`s. Shorter ones
+follow the passing of time, so autumn's doubled hour is two steps.
+"""
+
 import dataclasses
+import functools
 import math
 import statistics
 from array import array
 from collections import deque
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
-from itertools import pairwise
-from typing import Any
+from itertools import accumulate, islice, pairwise
+from itertools import count as counting
+from typing import Any, Self
 
+from ..checkpoint.releases import times as releases
 from ..core import checks
+from . import months, week
 from .instants import TimeStyle
+from .months import MONTH
+from .zones import DAY, HOUR, stamped, wall
 
-DAY = 86_400.0
 WEEK = 7 * DAY
-MONTH = 365.2425 * DAY / 12
+MONDAY = 4 * DAY  # The first of 1970.
 # So many times decide what the grid is.
 WINDOW = 32
 # A time may be off by this share of a step, which allows for the hour of daylight saving in a day.
 _SLACK = 0.05
-# Months differ in length, and their first or last working days differ more.
-_MONTH_SLACK = 4.6 * DAY
 # Times on no grid are looked at again only after so many more, since looking takes time.
 _PATIENCE = 16
 # So many times in a row before the latest one show that the latest was wrong.
 _BEHIND = 3
-# Saturday and Sunday, which in UTC may begin a day earlier or later.
-_WEEKENDS = frozenset({5, 6}), frozenset({4, 5}), frozenset({6, 0})
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Grid:
-    """Steps of a fixed length, of whole months, or of days but for the `closed` weekdays."""
+    """Steps of a fixed length or of months, but for the `closed` slots of the week.
+
+    The slots begin `phase` seconds after Monday's midnight. `is_local` is for steps of a few hours
+    that keep their wall times when the clocks change.
+    """
 
     step: float
-    months: int = 0
+    months: float = 0
     closed: frozenset[int] = frozenset()
+    phase: float = dataclasses.field(default=0.0, compare=False)
+    is_local: bool = dataclasses.field(default=False, compare=False)
+
+    @property
+    def per_day(self) -> int:
+        """The steps in a day, if that has whole steps of a minute or more, or else 0."""
+        return 0 if self.step < 60 or DAY % self.step else round(DAY / self.step)
+
+    def place(self, t: float) -> int:
+        """Return the number of the step nearest to a time, closed ones included."""
+        return round((wall(t) - MONDAY - self.phase) / self.step)
+
+    def is_closed(self, t: float) -> bool:
+        return bool(self.closed) and self.place(t) % round(WEEK / self.step) in self.closed
+
+    def opened(self) -> Self:
+        """Return this grid with no closed slots."""
+        return dataclasses.replace(self, closed=frozenset())
+
+    def closed_as(self, times: Sequence[float]) -> Self:
+        """Return this grid with the closed slots that some times show."""
+        if not self.per_day:
+            return self
+        grid = self if self.closed else dataclasses.replace(self, phase=wall(times[-1]) % self.step)
+        closed = week.closed_slots(map(grid.place, times), self.per_day)
+        return dataclasses.replace(grid, closed=closed)
 
     def between(self, start: float, end: float) -> tuple[int, bool]:
         """Return the nearest whole number of steps between two times, and whether they fit it."""
-        steps = round(min((end - start) / self.step, 1e15))
-        slack = _MONTH_SLACK if self.months else _SLACK * self.step
-        fits = steps > 0 and abs(end - start - steps * self.step) <= slack
+        step, gap = self.step, end - start
+        if self._follows_wall and not (step <= HOUR and abs(gap - step) < step / 2):
+            gap = wall(end) - wall(start)
+        steps = round(max(min(gap / step, 1e15), -1e15))
+        # The first Fridays of two quarters can be a week more or less than a quarter apart.
+        slack = (7.5 * DAY if self.months > 1 else months.SLACK) if self.months else _SLACK * step
+        fits = steps > 0 and abs(gap - steps * step) <= slack
         if self.closed:
-            weeks, days = divmod(steps, 7)
-            first = _weekday(start)
-            rest = sum((first + day) % 7 not in self.closed for day in range(1, days + 1))
-            steps = weeks * (7 - len(self.closed)) + rest
-            fits = fits and _weekday(end) not in self.closed
+            before = _open_before(self.closed, slots := round(WEEK / step))
+            weeks, slot = divmod((last := self.place(end) % slots) - steps + 1, slots)
+            steps = before[last + 1] - before[slot] - weeks * before[-1]
+            fits = fits and last not in self.closed
         return steps, fits
 
     def following(self, times: Sequence[float], count: int, style: TimeStyle) -> list[float]:
         """Return the next `count` times after the last of `times`."""
-        last, steps = times[-1], range(1, count + 1)
-        if self.months and style.dates:
-            moments = [style.moment(t) for t in times]
-            return _seconds(_following_months(moments, self.months, count), style)
+        last, step = times[-1], self.step
+        if not style.dates:
+            return [last + offset for offset in self._offsets(last, count)]
+        if self.months:
+            walls = months.following(list(map(style.wall, times)), self.months, count)
+            return list(map(style.at_wall, walls))
+        start = style.wall(last)
+        if self._follows_wall and step > HOUR:
+            # Where the clock skips a step's usual time, that step comes late, and no other does.
+            late = (start - style.wall(times[-2])) % step if len(times) > 1 else 0.0
+            start -= late if style.at_wall(start - late) == last else 0.0
+            return [style.at_wall(start + offset) for offset in self._offsets(last, count)]
+        later = (last + step * steps for steps in counting(1))
         if self.closed:
-            open_days = (d for d in range(1, 7 * count + 1) if self._is_open(last + d * DAY))
-            offsets = [DAY * day for day, _ in zip(open_days, steps, strict=False)]
-        else:
-            offsets = [self.step * step for step in steps]
-        if style.dates and not self.step % DAY:  # Days go by the wall clock, in summer too.
-            start = style.moment(last)
-            return _seconds([start + timedelta(seconds=offset) for offset in offsets], style)
-        return [last + offset for offset in offsets]
+            shift = wall(last) - start  # The slots were counted on the clock of `times`.
+            later = (t for t in later if not self.is_closed(style.wall(t) + shift))
+        return list(islice(later, count))
+
+    def walls(self, t: float, count: int, style: TimeStyle) -> list[float]:
+        """Return the wall times of a step and of the `count` after it, more quickly."""
+        start, offsets = wall(t), self._offsets(t, count)
+        if self.months:
+            return [start, *_coming_months(start, self.months, count)]
+        if not self._follows_wall and style.wall(t + offsets[-1]) != start + offsets[-1]:
+            return [start, *(style.wall(t + offset) for offset in offsets)]
+        return [start, *[start + offset for offset in offsets]]
 
     def periods(self) -> list[int]:
         """Return the seasons, in steps, that dates on this grid are likely to have."""
         if self.months:
             lengths = [12 / self.months]
+        elif self.step < 60:
+            lengths = [60 / self.step]
         elif self.step < DAY:
-            lengths = [DAY / self.step, WEEK / self.step] if self.step >= 60 else [60 / self.step]
+            lengths = [DAY / self.step, WEEK / self.step - len(self.closed)]
+            if self.closed:  # Only days of equal length make a daily season.
+                before = _open_before(self.closed, 7 * self.per_day)[:: self.per_day]
+                days = {end - start for start, end in pairwise(before)} - {0}
+                lengths[0] = days.pop() if len(days) == 1 and before[-1] not in days else 0
         elif self.step == DAY:
-            days = 7 - len(self.closed)
-            lengths = [days, round(365.25 * days / 7)]
+            lengths = [7 - len(self.closed), round(365.25 * (7 - len(self.closed)) / 7)]
         else:
             lengths = [round(364 * DAY / self.step)] if not self.step % WEEK else []
         return [round(n) for n in lengths if n >= 2 and math.isclose(n, round(n), rel_tol=1e-3)]
 
-    def _is_open(self, t: float) -> bool:
-        return _weekday(t) not in self.closed
+    def holds(self, times: Sequence[float], single: float = 0.25) -> bool:
+        """Say whether nearly all gaps are whole steps, and the share `single` of them one step."""
+        spans = [self.between(start, end) for start, end in pairwise(times)]
+        fitting = [steps for steps, fits in spans if fits]
+        return len(fitting) >= 0.9 * len(spans) and fitting.count(1) >= single * len(spans)
+
+    @property
+    def _follows_wall(self) -> bool:
+        return self.step >= DAY or self.is_local or bool(self.closed)
+
+    def _offsets(self, t: float, count: int) -> tuple[float, ...]:
+        slot = self.place(t) % round(WEEK / self.step) if self.closed else 0
+        return _offsets(self.step, self.closed, slot, count)
+
+    def _state(self) -> list[Any]:
+        return [self.step, self.months, sorted(self.closed), self.phase, self.is_local]
+
+    @classmethod
+    def restored(cls, state: Sequence[Any] | None) -> Self | None:
+        """Return the grid for what `_state` gave, or None for none."""
+        if state is None:
+            return None
+        step, in_months, closed, phase, is_local = state
+        grid = cls(
+            checks.between("step", step, 0, math.inf, "()"),
+            checks.between("months", in_months, 0, math.inf, "[)"),
+            frozenset(map(int, closed)),
+            checks.number("phase", phase),
+            checks.flag("is_local", is_local),
+        )
+        if grid.closed and not grid.closed < set(range(7 * grid.per_day)):
+            raise ValueError("the closed slots are not some of those of a week")
+        return grid
+
+
+@functools.lru_cache(maxsize=64)
+def _open_before(closed: frozenset[int], slots: int) -> list[int]:
+    """Return how many open slots come before each slot, and at last how many there are."""
+    return [0, *accumulate(slot not in closed for slot in range(slots))]
+
+
+@functools.lru_cache(maxsize=256)
+def _offsets(step: float, closed: frozenset[int], slot: int, count: int) -> tuple[float, ...]:
+    slots = round(WEEK / step) if closed else 1
+    return tuple(islice((n * step for n in counting(1) if (slot + n) % slots not in closed), count))
+
+
+@functools.lru_cache(maxsize=1024)
+def _coming_months(start: float, in_months: float, count: int) -> list[float]:
+    return months.following([start], in_months, count)
 
 
 def infer(times: Sequence[float]) -> Grid | None:
-    """Return the grid of some rising times, or None if they lie on none."""
+    """Return the grid of some rising times, with any closed weekdays, or None if there is none."""
     gaps = sorted(end - start for start, end in pairwise(times))
     if not gaps:
         return None
     usual = gaps[(len(gaps) - 1) // 4]
     step = statistics.median_low(gap for gap in gaps if abs(gap - usual) <= 2 * _SLACK * usual)
-    if step >= 0.9 * DAY and abs(step - round(step / DAY) * DAY) <= 3600:
+    if step >= 0.9 * DAY and abs(step - round(step / DAY) * DAY) <= HOUR:
         step = round(step / DAY) * DAY
-    candidates = [Grid(step)]
-    if (months := round(step / MONTH)) and _is_monthly(times, gaps):
-        candidates.insert(0, Grid(months * MONTH, months))
-    elif DAY <= step < WEEK and (closed := _closed_days(times)):
-        candidates.insert(0, Grid(DAY, 0, closed))
+    candidates, walls = [Grid(step), Grid(step, is_local=True)], list(map(wall, times))
+    if (whole := round(step / MONTH)) and months.are_monthly(walls):
+        candidates.insert(0, Grid(whole * MONTH, whole))
+    elif round(2 * step / MONTH) == 1 and _is_twice_a_month(walls):
+        candidates.insert(0, Grid(MONTH / 2, 0.5))
+    elif DAY <= step < WEEK and (days := Grid(DAY).closed_as(times)).closed:
+        candidates.insert(0, days)
     if gaps[0] < usual:  # The usual gap may be two steps, where many times are absent.
         candidates.append(Grid(gaps[0]))
-    return next((grid for grid in candidates if _holds(grid, times)), None)
+    return next((grid for grid in candidates if grid.holds(times)), None)
 
 
-def _holds(grid: Grid, times: Sequence[float]) -> bool:
-    """Say whether nearly all gaps are whole steps, and a fair share of them one step."""
-    spans = [grid.between(start, end) for start, end in pairwise(times)]
-    fitting = [steps for steps, fits in spans if fits]
-    return len(fitting) >= 0.9 * len(spans) and 4 * fitting.count(1) >= len(spans)
+def infer_sparse(times: Sequence[float]) -> Grid | None:
+    """Return the grid, with no closed slots, of times that may fill only a few of its steps."""
+    if (grid := infer(times)) or len(times) < 2:
+        return grid and grid.opened()
+    walls = list(map(wall, times))
+    gaps = [end - start for start, end in pairwise(walls)]
+    if min(gaps) > MONTH - months.SLACK and months.agreement(walls) >= 0.9:
+        whole = math.gcd(*(round(gap / MONTH) for gap in gaps))
+        return Grid(whole * MONTH, whole)
+    if all(gap > DAY / 2 and abs(gap - round(gap / DAY) * DAY) <= HOUR for gap in gaps):
+        return Grid(math.gcd(*(round(gap / DAY) for gap in gaps)) * DAY)
+    return Grid(max(math.gcd(*(round(1e6 * (b - a)) for a, b in pairwise(times))), 1) / 1e6)
 
 
-def _is_monthly(times: Sequence[float], gaps: Sequence[float]) -> bool:
-    """Tell months from a fixed number of days, such as 28 or 30, which drifts through them."""
-    if gaps[-1] - gaps[0] < DAY / 2 and len(gaps) > 2:  # No four months are all of one length.
-        return abs(gaps[0] - 365 * DAY) < DAY / 2
-    drift = [(t - times[0] + MONTH / 2) % MONTH for t in times]
-    return max(drift) - min(drift) <= 2 * _MONTH_SLACK
+def _is_twice_a_month(walls: Sequence[float]) -> bool:
+    is_fortnightly = all(abs((t - walls[0] + DAY / 2) % (2 * WEEK)) < DAY for t in walls)
+    halves = months.halves(walls)
+    return not is_fortnightly and all(len(h) > 1 and months.agreement(h) > 0.75 for h in halves)
 
 
-def _closed_days(times: Sequence[float]) -> frozenset[int]:
-    """Return the days of the week that the times have passed over too often for chance."""
-    unseen = frozenset(range(7)) - set(map(_weekday, times))
-    span = times[-1] - times[0]
-    if span >= 3 * WEEK:
-        return unseen
-    passed = {_weekday(times[0] + day * DAY) for day in range(round(span / DAY))}
-    return next((days for days in _WEEKENDS if days <= unseen & passed), frozenset())
+def packed(times: Sequence[float]) -> dict[str, Any]:
+    """Return times as plain data, with the offsets of any stamps."""
+    offsets = array("d", [wall(t) - t for t in times])
+    return {"times": array("d", times), "offsets": offsets if any(offsets) else None}
 
 
-def _weekday(t: float) -> int:
-    """Return the day of the week, with 0 for Monday.
-
-    A local midnight up to four hours east of UTC counts as its own day, in summer and in winter.
-    """
-    return int((t + 4.25 * 3600) // DAY + 3) % 7
-
-
-def _following_months(moments: Sequence[datetime], months: int, count: int) -> list[datetime]:
-    """Continue dates by the first rule for the day of the month that all of them follow."""
-    last = moments[-1]
-
-    def days(year: int, month: int) -> list[int]:
-        length = calendar.monthrange(year, month)[1]
-        working = [d for d in range(1, length + 1) if calendar.weekday(year, month, d) < 5]
-        return [min(max(each.day for each in moments), length), length, working[-1], working[0]]
-
-    hits = [[day == each.day for day in days(each.year, each.month)] for each in moments]
-    # A holiday may move a working day now and then. Month ends win a tie with a fixed day.
-    rule = max((1, 0, 2, 3), key=lambda rule: sum(row[rule] for row in hits))
-    later = (
-        divmod(12 * last.year + last.month - 1 + months * step, 12) for step in range(1, count + 1)
-    )
-    return [last.replace(year, month + 1, days(year, month + 1)[rule]) for year, month in later]
-
-
-def _seconds(moments: Sequence[datetime], style: TimeStyle) -> list[float]:
-    epoch = datetime(1970, 1, 1)
-    return [each.timestamp() if style.zone else (each - epoch).total_seconds() for each in moments]
+def unpacked(state: Mapping[str, Any]) -> list[float]:
+    """Return the times that were `packed`."""
+    times = [checks.number("time", t) for t in state["times"]]
+    if state["offsets"] is None:
+        return times
+    pairs = zip(times, state["offsets"], strict=True)
+    return [stamped(t, checks.between("offset", offset, -DAY, DAY)) for t, offset in pairs]
 
 
 class Timeline:
@@ -201,19 +284,12 @@ class Timeline:
             self._wait = self._wait - 1 if self._wait else _PATIENCE
 
     def _state(self) -> dict[str, Any]:
-        grid = self.grid
-        return {
-            "times": array("d", self.times),
-            "grid": grid and [grid.step, grid.months, sorted(grid.closed)],
-            "wait": self._wait,
-            "behind": self._behind,
-        }
+        grid = self.grid and self.grid._state()
+        return packed(self.times) | {"grid": grid, "wait": self._wait, "behind": self._behind}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self.times = deque((checks.number("time", t) for t in state["times"]), maxlen=WINDOW)
-        if state["grid"] is not None:
-            step, months, closed = state["grid"]
-            step = checks.between("step", step, 0, math.inf, "()")
-            self.grid = Grid(step, checks.count("months", months, 0), frozenset(map(int, closed)))
+        state = releases.timeline(state)
+        self.times = deque(unpacked(state), maxlen=WINDOW)
+        self.grid = Grid.restored(state["grid"])
         self._wait = checks.count("wait", state["wait"], 0)
         self._behind = checks.count("behind", state["behind"], 0)

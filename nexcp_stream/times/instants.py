@@ -1,10 +1,12 @@
 """Times and durations in seconds, and how they are written."""
 
 import dataclasses
+import functools
 import re
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 
 from ..core import clock
+from . import zones
 
 _UNITS = {
     name: seconds
@@ -21,21 +23,45 @@ _UNITS = {
 _TERM = r"(\d+(?:\.\d+)?|\.\d+)\s*([a-z]+)\s*"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The times that Python's dates can hold in any zone, from the year 1 to the year 9999.
+EARLIEST, LATEST = -719_161 * zones.DAY, 2_932_896 * zones.DAY + 1
 # Seconds since 1970 lie between these, from 1973 on. Milliseconds are more, and 20240131 is less.
 FEWEST_SECONDS, MOST_SECONDS = 1e8, 1e11
 
 
 @dataclasses.dataclass(frozen=True)
 class TimeStyle:
-    """How a source writes its times: as dates, perhaps in a zone, or as bare numbers."""
+    """How a source writes its times: as dates, perhaps in a zone, or as bare numbers.
+
+    With `is_assumed`, the source names no zone, and the user has.
+    """
 
     dates: bool = False
     zone: tzinfo | None = None
+    is_assumed: bool = False
 
-    def wall(self, seconds: float) -> float:
+    def at(self, t: float) -> "TimeStyle":
+        """Return the style of one time. A zone that is only an offset gives way to the time's."""
+        if type(self.zone) is not timezone or type(t) is not zones.Stamp:
+            return self
+        return _in_zone(zones.fixed(t.wall - t), self.is_assumed)
+
+    def begins_day(self, t: float) -> bool:
+        return t == self.at_wall(self.wall(t) // zones.DAY * zones.DAY)
+
+    def wall(self, t: float) -> float:
         """Return what the local clock shows at a time, in seconds since 1970."""
-        offset = self.moment(seconds).utcoffset() if self.zone else None
-        return seconds + offset.total_seconds() if offset else seconds
+        if self.zone is None or type(t) is zones.Stamp:
+            return zones.wall(t)
+        return t + zones.offset_at(self.zone, t)
+
+    def stamp(self, t: float) -> float:
+        """Return a time that remembers its wall time on this clock, if that has a zone."""
+        return t if self.zone is None else zones.stamped(t, zones.offset_at(self.zone, t))
+
+    def at_wall(self, wall: float) -> float:
+        """Return the time at which the local clock first shows a wall time, or has skipped it."""
+        return wall if self.zone is None else zones.readings(self.zone, wall)[0]
 
     def moment(self, seconds: float) -> datetime:
         """Return the datetime for some seconds since 1970, with a zone only if the style has."""
@@ -44,10 +70,15 @@ class TimeStyle:
 
     def text(self, seconds: float) -> str:
         """Return a time for a message: ISO 8601, without the clock at midnight, or the number."""
-        if not self.dates:
+        if not self.dates or not EARLIEST < seconds < LATEST:
             return f"{seconds:.15g}"
         moment = self.moment(seconds)
         return (moment.date() if moment.time() == time() else moment).isoformat()
+
+
+@functools.lru_cache(maxsize=256)
+def _in_zone(zone: tzinfo, is_assumed: bool) -> TimeStyle:
+    return TimeStyle(True, zone, is_assumed)
 
 
 def parse_span(name: str, text: str) -> float:

@@ -4,10 +4,11 @@ A file or a frame has a `TimeReader` for its column, which may look ahead to set
 iterable or a topic cannot, so `instant` reads each time by itself, and refuses an ambiguous one.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from itertools import chain, islice, pairwise
 from types import SimpleNamespace
 from typing import Any, Protocol
@@ -16,7 +17,7 @@ import numpy as np
 
 from ..core import clock
 from ..core.checks import quote
-from . import parts
+from . import parts, zones
 from .instants import FEWEST_SECONDS, MOST_SECONDS, TimeStyle, is_in_seconds
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
@@ -29,6 +30,10 @@ _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?
 _MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
 _YEAR_WEEK = re.compile(r"(19|20)\d\d([0-4]\d|5[0-3])")
+_YEAR_POINT_MONTH = "%Y.%m"
+_MONTH_AS_NUMBER = re.compile(r"(19|20)\d\d\.(0[1-9]|1[0-2]?)")
+_PART_AS_NUMBER = re.compile(r"(19|20)\d\d\.(0?[1-9]|1[0-2])")
+_RANGE = re.compile(r"(.*\d.*?)(?:\s+(?:[-\u2013]|to)\s+|(?<=:\d\d)[/\u2013]|(?<=Z)/)(.*\d.*)")
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ZONES = {
     "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
@@ -63,6 +68,10 @@ class Habits(Protocol):
 class TimeReader:
     """Reads the times of one column, whose cells `ahead` can show.
 
+    `zone` is that of the times that have none. Of a doubled time it gives the first reading, and
+    notes the other in `doubled`. With `dated`, coming dates will be wanted: a time with an offset
+    is then a `Stamp`, and 2023.12 is a month.
+
     A message names the command's option that mends the matter, or else gives the source's `fix`.
     """
 
@@ -75,9 +84,14 @@ class TimeReader:
         day_first: bool | None = None,
         habits: Habits | None = None,
         fix: str = "",
+        zone: tzinfo | None = None,
+        dated: bool = False,
     ) -> None:
+        self._zone, self._dated = zone, dated
+        self._latest = -math.inf, timedelta()  # The latest time that had an offset, and that.
+        self.doubled = zones.DoubledHours()
         self._fix = fix
-        self._format = time_format
+        self._format = time_format and start_of_pattern(time_format)
         self._day_first = day_first
         self._habits = habits or SimpleNamespace(day_first=None)
         if day_first is not None:
@@ -89,10 +103,12 @@ class TimeReader:
 
     @property
     def style(self) -> TimeStyle:
-        """How the times so far were written. Where their offsets differ, the zone is UTC."""
-        zones = [None if offset is None else timezone(offset) for offset in self._offsets] or [None]
+        """How the times were written. Of several offsets, only `dated` takes one: the latest."""
         dates = bool(self._offsets) or self._counts_from_1970
-        return TimeStyle(dates, zones[0] if len(zones) == 1 else UTC)
+        if dates and self._zone:
+            return TimeStyle(True, self._zone, self._offsets <= {None})
+        given = [None if offset is None else timezone(offset) for offset in self._offsets] or [None]
+        return TimeStyle(dates, given[0] if len(given) == 1 else timezone(self._latest[1]))
 
     @property
     def has_pattern(self) -> bool:
@@ -108,8 +124,9 @@ class TimeReader:
         seconds = clock.seconds("the time", value)
         if not isinstance(value, date | np.datetime64):
             return self._from_number(seconds)
-        self._offsets.add(value.utcoffset() if isinstance(value, datetime) else None)
-        return seconds
+        offset = value.utcoffset() if isinstance(value, datetime) else None
+        self._offsets.add(offset)
+        return self._on_clock(seconds, offset)
 
     def read_parts(self, names: Sequence[str], values: Sequence[Any]) -> float:
         """Return the time that several fields give. The first may be a date, in any spelling."""
@@ -131,10 +148,12 @@ class TimeReader:
                 raise ValueError(f"{value:g} is a plain number, but the times before it are dates")
             self._format = self._unit(value)
         if self.has_pattern:
-            return self.read(f"{value:.0f}")
+            return self.read(
+                f"{value:.2f}" if self._format == _YEAR_POINT_MONTH else f"{value:.0f}"
+            )
         if self._format == "spreadsheet":
             self._counts_from_1970 = True
-            return round((value - _SPREADSHEET_1970) * 86_400, 3)
+            return self._on_clock(round((value - _SPREADSHEET_1970) * 86_400, 3), None)
         return self.from_counts([value])[0]
 
     @property
@@ -159,12 +178,33 @@ class TimeReader:
     def _seconds(self, moments: list[datetime]) -> list[float]:
         self._offsets.update(map(datetime.utcoffset, moments))
         # Subtracting gives what `timestamp` does, without first making a copy that has a zone.
-        return [(m - (_EPOCH_IN_UTC if m.tzinfo else _EPOCH)).total_seconds() for m in moments]
+        seconds = [(m - (_EPOCH_IN_UTC if m.tzinfo else _EPOCH)).total_seconds() for m in moments]
+        if self._zone is None and not (self._dated and self._offsets - {None}):
+            return seconds
+        return list(map(self._on_clock, seconds, map(datetime.utcoffset, moments)))
+
+    def _on_clock(self, seconds: float, offset: timedelta | None) -> float:
+        """Return the time for one that was read as if in UTC, or with its `offset`."""
+        if offset is not None and self._dated and self._zone is None:
+            self._latest = max(self._latest, (seconds, offset))
+            return zones.stamped(seconds, offset.total_seconds())
+        if offset is not None or self._zone is None:
+            return seconds
+        first, last = zones.checked_readings(self._zone, seconds)
+        if first != last:
+            self.doubled.later[first] = last
+        return first
+
+    def from_wall(self, wall: float) -> float:
+        """Return the time for a date without a zone, given in seconds. NaN stays NaN."""
+        return wall if math.isnan(wall) else self._on_clock(wall, None)
 
     def _from_text(self, text: str) -> datetime:
         try:
             if self.has_pattern:
-                return datetime.strptime(text, str(self._format))
+                with suppress(ValueError):
+                    return datetime.strptime(text, str(self._format))
+                return datetime.strptime(_start_of_range(text), str(self._format))
             return self._parse(text)
         except Ambiguous:
             raise
@@ -184,6 +224,8 @@ class TimeReader:
         sample = [str(cell).strip() for cell in islice(self._ahead(), NUMBERS_LOOKED_AT)]
         if _is_compact_date(digits) and all(map(_is_compact_date, filter(str.isdigit, sample))):
             unit, meaning = _COMPACT[len(digits)], "a date without separators"
+        elif self._dated and _are_all(_MONTH_AS_NUMBER, [f"{first:.6g}", *sample], least=3):
+            digits, unit, meaning = f"{first:.2f}", _YEAR_POINT_MONTH, "a year and a month"
         elif _SPREADSHEET_1970 <= first < _SPREADSHEET_2050:
             raise Ambiguous(
                 f"{first:.12g} may be a spreadsheet's date, which counts days, or a plain number; "
@@ -195,6 +237,11 @@ class TimeReader:
                     f"times such as {digits} are read as plain numbers, not as a year and a week; "
                     f"if they are weeks, write them as {digits[:4]}-W{digits[4:]}"
                 )
+            elif _are_all(_PART_AS_NUMBER, [f"{first:.6g}", *sample], least=3):
+                self._notice(
+                    f"times such as {first:.6g} are read as plain numbers; if they are months or "
+                    f"quarters, write them as {digits}-01 or {digits}-Q1"
+                )
             return "s"
         else:
             unit = "ms" if abs(first) < 1e14 else "us" if abs(first) < 1e17 else "ns"
@@ -205,6 +252,8 @@ class TimeReader:
     def _parse(self, text: str) -> datetime:
         with suppress(ValueError):
             return datetime.fromisoformat(text)
+        if (start := _start_of_range(text)) != text:
+            return self._parse(start)
         if match := _QUARTER.fullmatch(text):
             return datetime(int(match[1]), 3 * int(match[2]) - 2, 1)
         if match := _MONTH.fullmatch(text):
@@ -220,7 +269,7 @@ class TimeReader:
         return _parse_words(text)
 
     def _iso_date(self, match: re.Match[str]) -> str:
-        if self._day_first is None:
+        if self._day_first is None and int(match[1]) != int(match[3]):
             self._day_first = self._habits.day_first = self._order(match)
         day, month = (match[1], match[3]) if self._day_first else (match[3], match[1])
         year = int(match[4])
@@ -254,19 +303,29 @@ def instant(name: str, value: Any) -> float:
     return styled(name, value)[0]
 
 
-def styled(name: str, value: Any, names: Sequence[str] = ()) -> tuple[float, TimeStyle]:
-    """Return an `instant`, and how it was written. With `names`, the value lists its parts."""
+def styled(
+    name: str,
+    value: Any,
+    names: Sequence[str] = (),
+    zone: tzinfo | None = None,
+    after: float = -math.inf,
+) -> tuple[float, TimeStyle]:
+    """Return an `instant`, and how it was written. With `names`, the value lists its parts.
+
+    `zone` is as for `TimeReader`. A doubled time is the second if the first is not `after`.
+    """
     if isinstance(value, str):
         with suppress(ValueError):  # The usual spelling needs no reader.
             value = datetime.fromisoformat(value)
-    if not names and not isinstance(value, str):
-        is_date = isinstance(value, date | np.datetime64)
+    is_date = isinstance(value, date | np.datetime64)
+    if not (names or isinstance(value, str) or (is_date and zone)):
         return clock.seconds(name, value), TimeStyle(is_date, getattr(value, "tzinfo", None))
-    reader = TimeReader(fix="write it in ISO 8601, such as '2024-03-31T14:00:00Z'")
+    reader = TimeReader(fix="write it in ISO 8601, such as '2024-03-31T14:00:00Z'", zone=zone)
     try:
-        return reader.read_parts(names, value) if names else reader.read(value), reader.style
+        t = reader.read_parts(names, value) if names else reader.read(value)
     except ValueError as error:
         raise ValueError(f"{name} cannot be read: {error}") from None
+    return reader.doubled.later.get(t, t) if t <= after else t, reader.style
 
 
 def runs_backwards(cells: Sequence[str]) -> bool:
@@ -278,6 +337,43 @@ def runs_backwards(cells: Sequence[str]) -> bool:
             steps = [b < a for a, b in pairwise(map(reader.read, cells)) if a != b]
             verdicts.append(sum(steps) >= max(2, 0.6 * len(steps)))
     return bool(verdicts) and all(verdicts)
+
+
+def _are_all(pattern: re.Pattern[str], cells: Sequence[str], least: int) -> bool:
+    return len(set(cells)) >= least and all(map(pattern.fullmatch, filter(None, cells)))
+
+
+def _start_of_range(text: str) -> str:
+    """Return the first of two times that are written alike, or whose second is a time of day."""
+    if match := _RANGE.fullmatch(text[:200]):
+        first, second = (re.sub(r"[^\W_]+", "0", each.strip()) for each in match.groups())
+        if second.startswith(first) or (":" in first and " " in first and first.endswith(second)):
+            return match[1].strip()
+    return text
+
+
+def start_of_pattern(pattern: str) -> str:
+    """Return the part for the start, of a pattern that describes both ends of a range."""
+    seen = set()
+    for match in re.finditer(r"%[^%]", pattern):
+        if match[0] in seen:
+            return re.sub(r"(\s+([-\u2013]|to)\s+|[-/\u2013])$", "", pattern[: match.start()])
+        seen.add(match[0])
+    return pattern
+
+
+def number_doubt(t: float) -> str | None:
+    """Return a notice if a stream's bare number is one that a file would read otherwise."""
+    if t >= MOST_SECONDS and not _is_compact_date(f"{t:.0f}"):
+        likeness = "milliseconds or less"
+    elif t.is_integer() and _is_compact_date(f"{t:.0f}"):
+        likeness = "dates without separators"
+    else:
+        return None
+    return (
+        f"the times look like {likeness}, but a bare number is taken as it is, and a duration such "
+        "as 7d counts seconds; send seconds since 1970, or ISO 8601 text"
+    )
 
 
 def _is_compact_date(digits: str) -> bool:

@@ -126,7 +126,7 @@ def test_a_bad_series_is_named_and_the_others_are_written():
     rows = daily(50, "ab")
     write("in.csv", [row for row in rows if row["shop"] == "a"])
     expected = nexcp(DATED).stdout
-    write("in.csv", [*rows, rows[-1], rows[0] | {"shop": "c"}])
+    write("in.csv", [*rows, *rows[-1:] * 6, rows[0] | {"shop": "c"}])
     result = nexcp(f"{DATED} --summary s.json", status=3)
     assert result.stdout == expected
     for text in "'b' has no forecast", "comes twice", "'c' has no forecast", "for 2 of 3 series":

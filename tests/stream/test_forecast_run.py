@@ -138,20 +138,6 @@ def test_one_closed_weekday_gives_a_week_of_six_steps(closed, weekdays, first):
     assert_follows_the_week(result, weekdays)
 
 
-@pytest.mark.parametrize(("hours", "count"), [(range(9, 18), 1), (range(5, 24), 1), (range(24), 0)])
-def test_hours_that_never_have_a_value_get_a_notice(hours, count):
-    rows = [{"t": f"2024-01-{d:02} {h:02}:00", "y": 1.0 * h} for d in range(1, 9) for h in hours]
-    forecasts(rows, notices := [], time="t")
-    assert ["closed ones" in each for each in notices] == [True] * count
-
-
-def test_a_time_far_beyond_the_history_gets_a_notice():
-    notices, rows = [], days(60)
-    forecasts([*rows, rows[0] | {"day": "2042-03-01"}], notices, time="day")
-    (notice,) = notices
-    assert "from 2024-02-29 to 2042-03-01" in notice
-
-
 @pytest.mark.parametrize(
     ("before", "after", "weekdays"),
     [(5, 6, [4, 5, 0, 1]), (5, 7, [4, 5, 6, 0]), (7, 5, [4, 0, 1, 2]), (6, 5, [4, 0, 1, 2])],
@@ -160,7 +146,7 @@ def test_it_starts_again_when_the_week_has_changed_for_good(before, after, weekd
     notices, rows = [], open_on(lambda n: n % 7 < (before if n < 70 else after))
     outcomes = fed(run := new_run(notices, time="day"), rows)
     assert_follows_the_week(*run.forecasts(), weekdays)
-    assert "starts again" in notices[-1]
+    assert "starts again" in notices[0]
     assert sum(each.step == 1 for each in outcomes) < len(rows)
 
 
@@ -191,11 +177,11 @@ def test_each_column_of_a_wide_table_is_a_series():
 @pytest.mark.parametrize(
     ("bad", "words"),
     [
-        ([*days(30), *days(30)[-1:]], "2024-01-30 comes twice"),
-        ([*days(30), *days(1)], "oldest first"),
-        ([row for n, row in enumerate(days(300)) if n * n % 23 == 2], "irregular"),
+        ([*days(30), *days(30)[-1:] * 4], "2024-01-30 comes twice"),
+        ([*days(30), *days(4)], "oldest first"),
+        ([row for n, row in enumerate(days(60)) if n * n % 23 == 2], "irregular"),
         (days(1), "one value"),
-        (days(3), "too short for its horizon"),
+        (days(60)[-3:], "too short for its horizon"),
         ([row | {"y": None} for row in days(3)], "no values"),
     ],
 )
@@ -217,7 +203,7 @@ def test_a_feature_without_coming_values_is_named():
     assert "step 3 of 4 has no coming value of 'sale'" in notices[0]
 
 
-def test_a_doubled_time_still_stops_its_series_after_a_restart(tmp_path):
+def test_a_doubled_time_costs_nothing_after_a_restart_either(tmp_path):
     rows = [*days(30), *days(40)[29:]]
     first, second = resumed(rows, tmp_path), resumed(rows, tmp_path)
-    assert second.problems == first.problems != {}
+    assert list(second.forecasts()) == list(first.forecasts()) == forecasts(days(40), time="day")

@@ -65,3 +65,15 @@ def test_a_stream_refuses_text_that_could_be_read_in_two_ways():
 def test_the_first_of_several_fields_may_have_any_spelling(day):
     seconds, _ = reader.styled("t", [day, 14], ["Date", "Hour"])
     assert seconds == datetime(2024, 3, 31, 14, tzinfo=UTC).timestamp()
+
+
+@pytest.mark.parametrize(
+    ("first", "words"),
+    [(1_700_000_000_000, ["milliseconds"]), (20240113, ["dates without"]), (1_700_000_000, [])],
+)
+def test_a_streams_bare_number_is_as_it_is_with_a_notice_if_it_looks_otherwise(
+    first, words, caplog
+):
+    assert times_of_a_stream([first, first + 1]) == [first, first + 1]
+    assert len(caplog.messages) == len(words)
+    assert all(each in caplog.text for each in words)

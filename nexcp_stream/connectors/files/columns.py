@@ -7,6 +7,7 @@ from itertools import filterfalse, islice
 from typing import Any
 
 from ...stream.advice.spellings import Spellings
+from ...times import zones
 from ...times.instants import TimeStyle
 from ...times.reader import ISO_DATE, Ambiguous, TimeReader
 from . import cells
@@ -269,22 +270,24 @@ class TimeColumn(NumberColumn):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         options = context.options
-        self._times = TimeReader(
+        self.times = TimeReader(
             self._ahead,
             self._notice,
             time_format=options.time_format,
             day_first=options.day_first,
             habits=options.habits,
+            zone=zones.named(zone) if (zone := context.settings.timezone) else None,
+            dated=options.wide,
         )
 
     @property
     def style(self) -> TimeStyle:
-        return self._times.style
+        return self.times.style
 
     def read_plain(self, batch: Sequence[str]) -> Sequence[float] | None:
-        if self._times.counts and (values := super().read_plain(batch)) and None not in values:
-            return self._times.from_counts(values)
-        return None if self._missing else self._times.from_iso(batch)
+        if self.times.counts and (values := super().read_plain(batch)) and None not in values:
+            return self.times.from_counts(values)
+        return None if self._missing else self.times.from_iso(batch)
 
     def read(self, cell: Any) -> float | None:
         try:
@@ -296,7 +299,7 @@ class TimeColumn(NumberColumn):
         is_iso = type(cell) is str and ISO_DATE.match(cell)
         if (self._missing or not is_iso) and self._is_missing(cell):
             return None
-        if is_iso or (type(cell) is str and (self._times.has_pattern or not cells.number(cell))):
-            return self._times.read(cells.trim(cell))
+        if is_iso or (type(cell) is str and (self.times.has_pattern or not cells.number(cell))):
+            return self.times.read(cells.trim(cell))
         value = super().read(cell)
-        return None if value is None else self._times.read(value)
+        return None if value is None else self.times.read(value)

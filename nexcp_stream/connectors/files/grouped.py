@@ -51,7 +51,7 @@ class JoinedTimeColumn(TimeColumn):
         if any(map(self._is_missing, cell)):
             return None
         parts = [cells.trim(part) if type(part) is str else part for part in cell]
-        return self._times.read_parts(self._names, parts)
+        return self.times.read_parts(self._names, parts)
 
     def _ahead(self) -> Iterator[Any]:
         return (parts[0] for parts in super()._ahead() if not self._is_missing(parts[0]))

@@ -1,10 +1,7 @@
 """What the reader is told: whatever a file cannot say itself."""
 
-import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any
 
 from ...core import checks
@@ -73,9 +70,3 @@ class ReadOptions:
                 f"--time-format must be one of {', '.join(TIME_UNITS)} or a pattern such as "
                 f"'%d/%m/%Y %H:%M', got {self.time_format!r}"
             )
-        try:
-            with suppress(ValueError):
-                datetime.strptime("", self.time_format or "")
-        except re.error as error:
-            problem = f"--time-format {self.time_format!r} is not a pattern: {error}"
-            raise WrongCall(problem) from None

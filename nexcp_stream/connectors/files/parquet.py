@@ -5,13 +5,16 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from datetime import tzinfo
 from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
 
 import numpy as np
+import orjson
 
+from ...times import zones
 from ...times.reader import TIME_UNITS
 from . import cells
 from .context import Context
@@ -21,6 +24,9 @@ from .names import fold
 from .source import open_input
 
 _CELLS_PER_BATCH = 20_000
+
+# NumPy's units for those of pandas' periods, in both of its spellings.
+_PERIOD_UNITS = {"M": "M", "D": "D", "h": "h", "H": "h", "min": "m", "T": "m", "s": "s", "S": "s"}
 
 # A file, and the values that its folders' names give to all of its rows.
 Part = tuple[IO[bytes] | Path, dict[str, str | None]]
@@ -71,7 +77,7 @@ def _by_number(path: Path) -> list[str]:
 
 
 class Table:
-    """The rows of some parts, one after the other. Reading fills in `types`."""
+    """The rows of some parts, in turn. Reading fills in `types`, and the `zone` of the time."""
 
     def __init__(self, parts: Sequence[Part], context: Context) -> None:
         self._arrow = import_arrow("reading")
@@ -83,6 +89,8 @@ class Table:
         self._zoned = set(map(fold, [self._time or "", *times]))
         self._missing = cells.sentinels(context.options.missing)
         self.types: dict[str, type] = {}
+        self._periods: dict[str, str] = {}  # The frequency of each column of pandas' periods.
+        self.zone: tzinfo | None = None
 
     def rows(self, progress: Callable[[float], None]) -> Iterator[Values]:
         """Yield batches of rows, and report the share that has been read."""
@@ -135,6 +143,9 @@ class Table:
                         self._notice(f"the index holds times; to use them, pass --time {name}")
                     continue
             names[field.name] = name
+            if frequency := _frequency(field):
+                self._periods[name] = frequency
+                continue
             tests = {bool: kinds.is_boolean, int: kinds.is_integer, float: kinds.is_floating}
             tests[np.uint64] = kinds.is_uint64
             self.types |= {fold(name): kind for kind, test in tests.items() if test(field.type)}
@@ -153,10 +164,15 @@ class Table:
             with np.errstate(over="ignore"):
                 spelled = {float(kind.to_pandas_dtype()(each)): each for each in self._missing}
             return [spelled.get(value, value) for value in column.to_pylist()]
+        if name in self._periods:
+            return _starts(getattr(column, "storage", column).to_pylist(), self._periods[name])
         if kinds.is_timestamp(kind):
             unit = "us" if kind.unit == "ns" else kind.unit
             zone = kind.tz if fold(name) in self._zoned else None
             column = column.cast(self._arrow.timestamp(unit, zone), safe=False)
+            if zone and "/" in zone and fold(name) == fold(self._time or ""):
+                with suppress(ValueError):
+                    self.zone = zones.named(zone)
         try:
             values: list[Any] = column.to_pylist()
         except (ValueError, OverflowError):
@@ -179,6 +195,34 @@ class Table:
         if kinds.is_timestamp(kind):
             return str(np.datetime64(scalar.value, kind.unit))
         return scalar.cast("string").as_py()
+
+
+def _frequency(field: Any) -> str | None:
+    """Return the frequency of a column of pandas' periods, whether or not pandas is loaded."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return str(field.type.freq)
+    metadata = field.metadata or {}
+    if metadata.get(b"ARROW:extension:name") != b"pandas.period":
+        return None
+    return str(orjson.loads(metadata[b"ARROW:extension:metadata"])["freq"])
+
+
+def _starts(ordinals: Sequence[int | None], frequency: str) -> list[str | None]:
+    """Return the times at which periods begin, which pandas counts from 1970."""
+    unit, _, end = frequency.lstrip("0123456789").partition("-")
+    if unit in ("Y", "A", "Q"):
+        last_month = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC".find(end or "DEC") // 3
+        unit, size, first = "M", 3 if unit == "Q" else 12, last_month - 11
+    elif unit == "W":
+        unit, size, first = "D", 7, "MONTUEWEDTHUFRISATSUN".find(end or "SUN") // 3 - 16
+    else:
+        unit, size, first = _PERIOD_UNITS.get(unit, ""), 1, 0
+        if not unit:
+            raise Unreadable(f"periods of {frequency!r} are unknown; save them with to_timestamp()")
+    return [
+        None if each is None else str(np.datetime64(first + size * each, unit))  # type: ignore[call-overload]
+        for each in ordinals
+    ]
 
 
 def _plain(value: Any) -> Any:

@@ -72,6 +72,7 @@ class Reader:
         self._context = Context(settings, options or ReadOptions(), notice)
         self._kinds = ColumnKinds(self._context)
         self._notice = notice
+        self._table: parquet.Table | None = None
         self._counts = "line"
         self._source: Source | parquet.Folder = (
             parquet.Folder(path)
@@ -94,6 +95,8 @@ class Reader:
     def time_style(self) -> TimeStyle:
         """Whether the times so far were dates or bare numbers, and in which zone."""
         column = self._kinds.time_column
+        if self._table and self._table.zone and self._context.settings.timezone is None:
+            return TimeStyle(True, self._table.zone)
         return column.style if column else TimeStyle()
 
     @property
@@ -137,9 +140,10 @@ class Reader:
     def _read(self) -> Iterator[Record]:
         try:
             results = chain.from_iterable(self._batches())
+            place = self._in_doubled_hour if self._context.settings.timezone else None
             for self.row, (self.line, result) in enumerate(results, 1):
                 if type(result) is dict:
-                    yield result
+                    yield result if place is None else place(result)
                 elif isinstance(result, BadRow):
                     self.reject(str(result), holds_data=isinstance(result, AnnotatedRow))
                 else:
@@ -148,6 +152,13 @@ class Reader:
             raise BadData(self._placed(str(error), error.line)) from None
         if not self.line:
             raise BadData(f"{self.name}: there are no rows of data")
+
+    def _in_doubled_hour(self, record: Record) -> Record:
+        """Give a time of autumn's doubled hour its first or its second reading."""
+        settings, column = self._context.settings, self._kinds.time_column
+        if column is not None and (t := record.get(column.name)) is not None:
+            record[column.name] = column.times.doubled.placed(t, record.get(str(settings.key)))
+        return record
 
     def _batches(self) -> Iterator[Results]:
         source, context = self._source, self._context
@@ -172,7 +183,7 @@ class Reader:
 
     def _from_parquet(self, parts: Sequence[parquet.Part]) -> Objects:
         self._counts, self.is_table = "row", True
-        table = parquet.Table(parts, self._context)
+        self._table = table = parquet.Table(parts, self._context)
         self.types = table.types
         rows = Peekable(table.rows(self._advance), again=lambda: Peekable(table.rows(ignore)))
         return Objects(rows, self._kinds)

@@ -15,6 +15,7 @@ from ...core import clock
 from ...core.array_checks import Floats
 from ...stream.columns import is_number
 from ...stream.fields import canonical
+from ...times import zones
 
 # A column is "mixed" if it has numbers among other things, and "other" if it has none.
 Kind = Literal["number", "date", "duration", "category", "mixed", "other"]
@@ -29,12 +30,12 @@ class Column:
         self.name = name
         self.series = series
         # narwhals guesses the type of pandas' Python objects from the first few.
-        self._is_typed = str(getattr(series.to_native(), "dtype", "")) != "object"
+        self.is_typed = str(getattr(series.to_native(), "dtype", "")) != "object"
 
     @cached_property
     def kind(self) -> Kind:
         dtype = self.series.dtype
-        if self._is_typed:
+        if self.is_typed:
             if dtype.is_numeric() or dtype == nw.Boolean:
                 return "number"
             if dtype in (nw.Datetime, nw.Date):
@@ -71,9 +72,9 @@ class Column:
     def numbers(self) -> Floats:
         """The cells of a measured column, with dates and durations in seconds, and NaN for none."""
         dtype = self.series.dtype
-        if self._is_typed and dtype in (nw.Boolean, nw.Int128, nw.UInt128):
+        if self.is_typed and dtype in (nw.Boolean, nw.Int128, nw.UInt128):
             return np.asarray(self.series.cast(nw.Float64).to_numpy(), dtype=float)
-        if self._is_typed and (dtype.is_float() or dtype.is_integer() or dtype.is_temporal()):
+        if self.is_typed and (dtype.is_float() or dtype.is_integer() or dtype.is_temporal()):
             array = self.series.to_numpy()
             if array.dtype.kind == "M":
                 array = array.astype("datetime64[us]") - np.datetime64(0, "us")
@@ -97,8 +98,10 @@ class Column:
         if zone := getattr(self.series.dtype, "time_zone", None):
             with suppress(KeyError, ValueError):  # It may be an offset, such as +01:00.
                 return ZoneInfo(zone)
-        first = self.series.drop_nulls().head(1).to_list()
-        return getattr(first[0], "tzinfo", None) if first else None
+        for first in self.series.drop_nulls().head(1).to_list():
+            if (zone := getattr(first, "tzinfo", None)) is not None:
+                return zones.named(zones.name_of(zone, first.timestamp()))
+        return None
 
     def like(self, name: str, values: Sequence[Any]) -> nw.Series[Any]:
         """Return other values in a column of this one's library and type."""

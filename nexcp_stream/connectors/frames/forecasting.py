@@ -1,7 +1,7 @@
 """Forecasts for the series in a frame."""
 
 from collections.abc import Hashable, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from typing import Any, TypeVar, cast
 
 import narwhals.stable.v2 as nw
@@ -9,12 +9,15 @@ import numpy as np
 
 from ...conformal.adaptive_forecaster import AdaptiveConformalForecaster
 from ...conformal.shared.sides import Side
+from ...core import clock
 from ...options import takes_options
 from ...stream import schema
 from ...stream.driver import Forecast
 from ...stream.results import Prediction
 from ...stream.settings import Settings
+from ...times.instants import TimeStyle
 from . import faults
+from .column import start_of
 from .progress import Progress
 from .records import OnError, Records
 from .source import Source
@@ -144,21 +147,24 @@ def _keys(keys: Sequence[Any], records: Records) -> nw.Series[Any]:
 
 
 def _times(moments: Sequence[Any], records: Records) -> nw.Series[Any]:
-    """Return the coming times in the type that the frame has for its own."""
-    column, source = records.time_parts[0], records.source
-    if len(records.time_parts) > 1:
-        return source.series("time", [_as_datetime(each) for each in moments])
+    """Return the coming times in the type that the frame has for its own, if that can hold them."""
+    assert records.times is not None
+    column, source, zone = records.time_parts[0], records.source, records.times.style().zone
     sample = column.series.drop_nulls().head(1).to_list()[0]
-    if isinstance(sample, str):
-        return source.series("time", [each.isoformat() for each in moments])
+    if isinstance(sample, str) and len(records.time_parts) == 1:
+        texts = [each.isoformat() if isinstance(each, date) else str(each) for each in moments]
+        return source.series("time", texts)
     if column.kind == "duration":
         return column.like("time", [timedelta(seconds=each) for each in moments])
-    if isinstance(moments[0], date) and records.times is not None:
-        moments = records.times.as_numbers(list(map(_as_datetime, moments))) or moments
+    are_days = all(type(each) is date for each in moments)
+    if are_days and (type(sample) is date or start_of(sample) is not sample):
+        zone = None  # A date or a period has none.
+    if isinstance(moments[0], date) and not (are_days and type(sample) is date):
+        moments = [_as_datetime(each, zone) for each in moments]
+        moments = records.times.as_numbers(moments) or moments
     if isinstance(moments[0], date):
-        if type(sample) is not date:
-            moments = [_as_datetime(each) for each in moments]
-        typed = column.kind == "date"
+        is_zoned = zone is None or records.settings.timezone in (None, str(column.zone()))
+        typed = column.kind == "date" and is_zoned and (are_days or type(sample) is not date)
     else:
         # Whole numbers may outgrow a small type.
         limit = 2**31 if column.series.dtype == nw.Int32 else 2**63
@@ -166,8 +172,13 @@ def _times(moments: Sequence[Any], records: Records) -> nw.Series[Any]:
             column.series.dtype in (nw.Int32, nw.Int64)
             and all(isinstance(each, int) and abs(each) < limit for each in moments)
         )
+    if len(records.time_parts) > 1:
+        return source.series("time", [_as_datetime(each, zone) for each in moments])
     return column.like("time", moments) if typed else source.series("time", list(moments))
 
 
-def _as_datetime(moment: date) -> datetime:
-    return moment if isinstance(moment, datetime) else datetime.combine(moment, datetime.min.time())
+def _as_datetime(moment: date, zone: tzinfo | None) -> datetime:
+    if isinstance(moment, datetime):
+        return moment
+    style = TimeStyle(True, zone)
+    return style.moment(style.at_wall(clock.seconds("the time", moment)))

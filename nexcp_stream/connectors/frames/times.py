@@ -1,9 +1,10 @@
 """The times of a frame's rows in seconds, from one column or from several."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timezone, tzinfo
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...stream.columns import is_number
 from ...stream.fields import canonical
 from ...times.instants import TimeStyle
 from ...times.reader import NUMBERS_LOOKED_AT, Ambiguous, TimeReader, runs_backwards
-from .column import Column, start_of
+from .column import Cells, Column, cells_of, start_of
 from .source import Source
 
 _FIX = "convert the column to dates first"
@@ -23,33 +24,66 @@ _ROWS_LOOKED_AT = 200
 
 
 class RowTimes:
-    """`seconds` has NaN for a row without a time. Text and numbers are read as in a file."""
+    """`seconds` has NaN for a row without a time. Text and numbers are read as in a file.
 
-    def __init__(self, parts: Sequence[Column]) -> None:
-        self.parts = parts
+    `zone` and `dated` are as for a `TimeReader`. `keys` gives the rows' keys, if they are needed to
+    tell the two passes through a doubled hour apart.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[Column],
+        zone: tzinfo | None = None,
+        keys: Callable[[], Iterable[Any]] = lambda: repeat(None),
+        *,
+        dated: bool = False,
+    ) -> None:
+        self.parts, self._zone, first = parts, zone, parts[0]
         self.notices: list[str] = []
         # Why a row's time cannot be read, by its place.
         self.faults: dict[int, Exception] = {}
-        self._reader = TimeReader(
-            lambda: map(canonical, self._first_cells()), self.notices.append, fix=_FIX
+        self._reader = reader = TimeReader(
+            lambda: map(canonical, self._first_cells()),
+            self.notices.append,
+            fix=_FIX,
+            zone=zone,
+            dated=dated,
         )
         self._first = self._first_number() if len(parts) == 1 else None
-        if len(parts) > 1 or not parts[0].is_measured or self._reader.has_pattern:
-            self.seconds = self._read()
-        elif self._first is not None and self._reader.read(self._first) != self._first:
-            self.seconds = np.array(self._reader.from_counts(parts[0].numbers.tolist()))
-        else:
-            self.seconds = parts[0].numbers
+        self._own_zone = first.zone() if first.kind == "date" else None
+        # Python's own datetimes may each have another offset.
+        has_offsets = dated and type(self._own_zone) is timezone and not first.is_typed
+        self._times: list[float] | None = None
+        if len(parts) > 1 or not first.is_measured or reader.has_pattern or has_offsets:
+            self._times = self._read()
+        elif self._first is not None and reader.read(self._first) != self._first:
+            self._times = reader.from_counts(first.numbers.tolist())
+        elif first.kind == "date" and zone and not self._own_zone:
+            self._times = self._read(first.numbers)
+        if self._times is not None and reader.doubled.later:
+            self._times = list(map(reader.doubled.placed, self._times, map(repr, keys())))
+        self.seconds = first.numbers if self._times is None else np.array(self._times, dtype=float)
+        if not dated or type(self.style().zone) is not timezone:
+            self._times = None
+
+    def cells(self) -> Cells:
+        """Return the times as a record has them, each with its offset if that is wanted."""
+        if self._times is None:
+            return cells_of(self.seconds)
+        return [None if math.isnan(t) else t for t in self._times].__getitem__
 
     def style(self) -> TimeStyle:
         """Return how the frame writes its times."""
-        first = self.parts[0]
-        return TimeStyle(True, first.zone()) if first.kind == "date" else self._reader.style
+        if self.parts[0].kind != "date":
+            return self._reader.style
+        return TimeStyle(True, self._zone or self._own_zone, self._own_zone is None)
 
     def as_numbers(self, moments: Sequence[datetime]) -> Sequence[float] | None:
         """Return dates in the column's way, such as 20240131, or None if it has no numbers."""
         if self._first is None:
             return None
+        if self._reader.has_pattern and self._first % 1:
+            return [float(f"{each:%Y.%m}") for each in moments]
         if self._reader.has_pattern:
             return [int(f"{each:%Y%m%d%H%M%S}"[: len(f"{self._first:.0f}")]) for each in moments]
         per_second = round(self._first / self._reader.read(self._first))
@@ -57,7 +91,7 @@ class RowTimes:
         return [each / 10**6 if each % 10**6 else each // 10**6 for each in millionths]
 
     def _first_cells(self) -> Iterator[Any]:
-        """Yield the cells that tell how the times are  A few numbers are enough."""
+        """Yield the cells that tell how the times are written. A few numbers are enough."""
         column = self.parts[0]
         if column.kind == "number":
             column = Column(column.name, column.series.drop_nulls().head(NUMBERS_LOOKED_AT))
@@ -73,22 +107,25 @@ class RowTimes:
             self._reader.read(float(first))
         return float(first) if self._reader.style.dates else None
 
-    def _read(self) -> Floats:
+    def _read(self, walls: Floats | None = None) -> list[float]:
+        """Read each row's cells, or else its wall time, which is much quicker."""
         names, reader = [str(each.name) for each in self.parts], self._reader
-        seconds = np.full(len(self.parts[0].values), math.nan)
+        columns = [each.values for each in self.parts] if walls is None else [walls.tolist()]
+        read: Callable[[Any], float] = reader.read if walls is None else reader.from_wall
+        times = [math.nan] * len(columns[0])
         known: dict[tuple[Any, ...], float] = {}  # Many keys share each time.
-        for place, cells in enumerate(zip(*(each.values for each in self.parts), strict=True)):
+        for place, cells in enumerate(zip(*columns, strict=True)):
             try:
                 if cells not in known and None not in cells:
                     first, *rest = values = list(map(start_of, cells))
-                    known[cells] = reader.read_parts(names, values) if rest else reader.read(first)
-                seconds[place] = known.get(cells, math.nan)
+                    known[cells] = reader.read_parts(names, values) if rest else read(first)
+                times[place] = known.get(cells, math.nan)
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
                 self.faults[place] = kind(f"the time {','.join(names)!r} cannot be read: {error}")
                 if isinstance(error, Ambiguous):
                     raise self.faults[place] from None
-        return seconds
+        return times
 
 
 def backward_dates(source: Source) -> Any:

@@ -1,6 +1,7 @@
 """The way of a message: to a record, through its key's series, and on to the results' topics."""
 
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -21,12 +22,13 @@ from . import topics
 from .cache import Cache
 from .engine import Engine, Store, expand
 from .entry import Entry, Step
+from .errors import logger
 from .figures import Figures
 from .history import History
 from .keeper import Keeper
 from .messages import DeadLetters, Origin, check_value, checked_key
 from .recipe import Recipes
-from .records import RecordReader, check_time
+from .records import RecordReader, check_seconds
 from .regroup import regroup
 
 if TYPE_CHECKING:
@@ -86,11 +88,11 @@ class Pipeline:
         self._figures = figures = figures or Figures()
         self._registry = options.registry
         self._records = RecordReader(loop.settings, options.missing)
-        self._plan = plan = loop.plan
-        # The field of the time, where the results depend on its unit.
+        plan = loop.plan
+        # The field of the time, where the results depend on its unit and a history has set that.
         matters = plan.needs_time or plan.follows_grid or self._forecasts
-        self._time = loop.settings.time if matters else None
-        self._in_seconds = options.history is not None and options.history.in_seconds
+        in_seconds = options.history is not None and options.history.in_seconds
+        self._time = loop.settings.time if matters and in_seconds else None
         self._dead_letters = DeadLetters(engine, dead_letter, figures)
         sender = engine.sender if output is None else engine.json_sender
         self._send_prediction = None if output is None else sender(output)
@@ -181,7 +183,7 @@ class Pipeline:
                 data, lambda: cache.entry(shelf, raw_key, now).series.numeric, headers
             )
             if self._time is not None and record is not None:
-                check_time(record.get(self._time), self._plan, in_seconds=self._in_seconds)
+                check_seconds(record.get(self._time))
         except (TypeError, ValueError) as error:
             return self._refuse(key, value, headers, origin, error)
         if record is None:
@@ -248,9 +250,19 @@ def _forecast(entry: Entry, key: bytes) -> dict[str, Any]:
         steps = [each.to_dict() for each in entry.series.forecast(entry.rows)]
     except BadSeries as error:
         return message | {"forecast": [], "reason": str(error)}
+    finally:
+        while entry.series.remarks:
+            for text in entry.series.remarks.popitem()[1]:
+                _warn_once(f"the series {message['key']!r}: {text}")
     for step in steps:
         step.pop("key", None)
     return message | {"forecast": steps}
+
+
+@functools.lru_cache(maxsize=1000)
+def _warn_once(message: str) -> None:
+    """Log a remark, which comes again whenever its key's journal is played."""
+    logger.warning(message)
 
 
 def _check_plain(loop: Loop) -> None:

@@ -8,9 +8,8 @@ from typing import Any
 import orjson
 
 from ...stream.fields import is_missing, parts_of
-from ...stream.plan import Plan
 from ...stream.settings import KEPT, Settings
-from ...times.instants import MOST_SECONDS, is_in_seconds
+from ...times.instants import is_in_seconds
 from ..files.errors import BadRow
 from ..files.objects import check_single_values, flatten
 from .limits import MAX_MESSAGE
@@ -81,20 +80,15 @@ class RecordReader:
         return kept
 
 
-def check_time(time: Any, plan: Plan, *, in_seconds: bool) -> None:
-    """Refuse a number in another unit than a history `in_seconds`. Else warn of milliseconds.
+def check_seconds(time: Any) -> None:
+    """Refuse a number in another unit than that of a history, whose times are in seconds.
 
     The reader of files turns such numbers into seconds, but a message's number is taken as it is.
     """
-    if type(time) not in (int, float) or is_in_seconds(time):
-        return
-    fix = "send seconds since 1970, or ISO 8601 text"
-    if in_seconds:
-        raise ValueError(f"the time {time} is not in seconds, as those of --start-from are; {fix}")
-    if plan.needs_time and time >= MOST_SECONDS:
-        plan.notify(
-            "the times look like milliseconds or less, but a duration such as 7d counts seconds; "
-            f"give the half-life and the longest age as numbers in the times' unit, or {fix}"
+    if type(time) in (int, float) and not is_in_seconds(time):
+        raise ValueError(
+            f"the time {time} is not in seconds, as those of --start-from are; "
+            "send seconds since 1970, or ISO 8601 text"
         )
 
 

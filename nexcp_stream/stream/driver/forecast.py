@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+from ...times.table import TooManySteps
 from ..advice.past_forecasts import PastForecasts
 from ..forecast_run import ForecastRun
 from ..settings import Settings
 from .driver import Driver
 from .order import Order
 from .resume import ByTime, ByValues
-from .source import Source
+from .source import Source, WrongCall
 from .stored_run import StoredRun
 
 _ROWS_PER_REDRAW = 256
@@ -41,6 +42,13 @@ class Forecast(Driver):
 
     def learn(self, moved: Callable[[int], object]) -> None:
         """Take the rows that are new. `moved` is told now and then how many rows are done."""
+        try:
+            self._learn(moved)
+            self.series.finish()
+        except TooManySteps as error:
+            raise WrongCall(str(error)) from None
+
+    def _learn(self, moved: Callable[[int], object]) -> None:
         source, stored, step, check = self.source, self.stored, self.series.step, self.past.update
         rule = ByTime if self.loop.plan.reads_time else ByValues
         with stored.restoring():
@@ -84,5 +92,6 @@ class Forecast(Driver):
             "settings": self.loop.describe(),
             "loop": self.loop._state(),
             "input": self._known and self._known._state(),
+            "table": self.loop.plan.table._state(),
             "summary": self.past._state(),
         }

@@ -10,7 +10,6 @@ Neither goes by names or bytes. A file may thus be moved, compressed, grown or m
 and still be resumed, and a new file under the old name is still new.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
@@ -293,20 +292,15 @@ class ByValues:
 
 
 class ByTime:
-    """Passes over the rows of each series up to its latest value."""
+    """Lets each series pass over the rows that it has had, which it knows by their times."""
+
+    is_new = None
 
     def __init__(self, run: ForecastRun, source: Source, stored: StoredRun) -> None:
-        self._loop = run.loop
-        self._latest = {key: series.latest for key, series in run.loop.items()}
-
-    def is_new(self, record: Record) -> bool:
-        """Take one more record of a series, and say whether it is to be learned."""
-        if (key := self._loop.key_of(record)) not in self._latest:
-            return True
-        t, latest = time_of(record, self._loop.settings.time), self._latest[key]
-        if t == latest:  # A second row at this time is a doubled one.
-            self._latest[key] = math.nextafter(latest, -math.inf)
-        return bool(t > latest)
+        if "table" in stored.state:
+            run.loop.plan.table._restore(stored.state["table"])
+        for _, series in run.loop.items():
+            series.pass_over_known()
 
     def _state(self) -> None:
         """Store nothing, since the series know their times."""

@@ -169,7 +169,7 @@ def test_a_feature_takes_its_coming_values_from_the_rows_at_the_end():
 
 def test_a_bad_or_short_series_is_named_and_does_not_stop_the_others(caplog):
     frame = shops()
-    frame = pd.concat([frame, frame[79:80], frame[:3].assign(shop=9)])
+    frame = pd.concat([frame, *[frame[79:80]] * 9, frame[:3].assign(shop=9)])
     result = nx.forecast(frame, target="y", time="day", key="shop", horizon=5)
     assert set(result["key"]) == {3, 9}
     assert "series 7 has no forecast: the time 2024-03-20 comes twice" in caplog.text

@@ -1,8 +1,6 @@
 import pytest
 
-import nexcp_stream as nx
-from nexcp_stream.connectors.kafka.records import RecordReader, check_time
-from nexcp_stream.stream.loop import Loop
+from nexcp_stream.connectors.kafka.records import RecordReader, check_seconds
 from nexcp_stream.stream.settings import KEPT, Settings
 
 read = RecordReader(Settings(target="y", id="id"), ["-999", "?"]).read
@@ -55,16 +53,9 @@ def test_fields_are_kept_as_they_came():
         keep({"id": "a" * 500_000})
 
 
-def test_times_in_another_unit_are_refused_after_a_history_and_else_noticed():
-    notices = []
-    model, settings = nx.ConformalRegressor(half_life=3600), Settings(target="y", time="at")
-    plan = Loop(model, settings, notices.append).plan
+def test_times_in_another_unit_are_refused_after_a_history():
     for time in 1_700_000_000, 1.7e9, "2024-01-31", None:
-        check_time(time, plan, in_seconds=True)
-    check_time(20240131, plan, in_seconds=False)
-    assert not notices
+        check_seconds(time)
     for time in 1_700_000_000_000, 20240131:
         with pytest.raises(ValueError, match="send seconds since 1970"):
-            check_time(time, plan, in_seconds=True)
-    check_time(1_700_000_000_000, plan, in_seconds=False)
-    assert ["milliseconds" in each for each in notices] == [True]
+            check_seconds(time)
