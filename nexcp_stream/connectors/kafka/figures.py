@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import time
+from typing import Any
 
 from ...stream.results import Outcome
 from .topics import Place
@@ -19,7 +20,7 @@ class Counts:
     dead_letters: int = 0
     covered: int = 0
     alarms: int = 0
-    # The outcomes whose interval has two ends, and the sum of their widths.
+    # The outcomes whose interval has two ends, and the sum of their widths. A set's is its size.
     bounded: int = 0
     width: float = 0.0
     cache_hits: int = 0
@@ -31,7 +32,9 @@ class Counts:
         self.outcomes += 1
         self.covered += outcome.covered
         self.alarms += outcome.alarm
-        if (width := outcome.interval.upper - outcome.interval.lower) < math.inf:
+        issued: Any = outcome.interval
+        width = len(issued) if isinstance(issued, set) else issued.upper - issued.lower
+        if width < math.inf:
             self.bounded += 1
             self.width += width
 
