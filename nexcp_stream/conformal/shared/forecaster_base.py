@@ -24,6 +24,9 @@ SIGNS = {"both": 0, "upper": 1, "lower": -1}
 # many values, or for this many times the forecaster's largest whole-number setting.
 FIRST_VALUES, FIRST_SEASONS = 400, 4
 
+# Each step ahead has scores of its own, so a longer horizon would only fill the memory.
+LONGEST_HORIZON = 100_000
+
 
 class IntervalForecaster(Calibrated, time_series.base.Forecaster):
     """A River forecaster that also gives intervals.
@@ -42,6 +45,11 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
     ) -> None:
         self.forecaster = forecaster
         self.horizon = checks.count("horizon", horizon)
+        if self.horizon > LONGEST_HORIZON:
+            raise ValueError(
+                f"horizon must be at most {LONGEST_HORIZON:,}, got {self.horizon:,}; it counts "
+                "steps, so join the values into longer steps"
+            )
         self.confidence_level = checks.level(confidence_level)
         self.side = checked_side(side)
         self.y_range = checked_range(y_range)
