@@ -51,6 +51,7 @@ class Figures:
         # Of the partitions that this worker holds.
         self.positions: dict[Place, int] = {}
         self.keys = self.cached_keys = self.waiting = 0
+        self.last_expired = b""
         self.progressed = time.monotonic()
         self._coverage, self._width = _RunningMean(), _RunningMean()
 

@@ -13,6 +13,9 @@ from .recipe import Recipes
 from .shelf import Shelf
 from .store import Stamp
 
+# Seconds between two lines in the log on expired keys.
+NOTICE = 60.0
+
 
 class Keeper:
     """The `Listener` of a step whose models are in the first of `stores`."""
@@ -39,6 +42,7 @@ class Keeper:
         self._offsets = Offsets(engine, stores, figures, accept_loss=accept_loss)
         self._commit_began: float | None = None
         self._group_stamp: bytes | None = None
+        self._expired, self._notice_due = figures.total.expired_keys, 0.0
 
     def assigning(self) -> None:
         self._offsets.expect()
@@ -80,8 +84,16 @@ class Keeper:
         self._on_tick()
         self._offsets.catch_up()
         self._cache.sweep()
+        self._log_expiries()
         if self._cache.overflows:
             self._engine.commit()
+
+    def _log_expiries(self) -> None:
+        count = self._figures.total.expired_keys - self._expired
+        if count and (now := time.monotonic()) >= self._notice_due:
+            self._expired, self._notice_due = self._expired + count, now + NOTICE
+            name = self._figures.last_expired.decode(errors="backslashreplace")
+            logger.info("Idle keys that have expired: %d, such as %.100r", count, name)
 
     def _open_shelves(self) -> dict[int, bytes | None]:
         """Open the cache on the store as it is, and return the stamps that were there.

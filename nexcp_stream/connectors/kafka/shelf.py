@@ -8,6 +8,7 @@ several has no fixed order, and follows the slowest of them.
 import itertools
 import math
 import time
+import zlib
 from collections.abc import Container, Iterable
 
 from . import store
@@ -55,20 +56,20 @@ class Shelf:
             self._transaction = self._store.transaction(self.partition)
         return self._transaction
 
-    def observe(self, timestamp: int) -> int:
-        """Take a message's timestamp, and return its time on the partition's clock.
-
-        The clock moves on only as far as two messages in a row agree, so that one wrong timestamp
-        cannot expire every key.
-        """
+    def observe(self, timestamp: int, key: bytes) -> int:
+        """Take a message's timestamp, and return its time on the partition's clock."""
         summary = self.summary
-        agreed = timestamp if timestamp < summary.previous else summary.previous
+        clock, summary.sender, summary.since = self._followed(
+            timestamp, key, summary.clock, summary.previous, summary.sender, summary.since
+        )
         summary.previous = timestamp
-        if agreed > summary.clock:
-            self._advance(agreed)
-        return timestamp if timestamp > summary.clock else summary.clock
+        if clock > summary.clock:
+            self._advance(clock)
+        return timestamp if timestamp > clock else clock
 
-    def observe_merged(self, timestamp: int, source: str | None, inputs: Iterable[str]) -> int:
+    def observe_merged(
+        self, timestamp: int, key: bytes, source: str | None, inputs: Iterable[str]
+    ) -> int:
         """Take a record from one of the input's partitions, or else a label, and return the clock.
 
         A backlog is read unevenly. If the clock followed the partition that is ahead, the busy keys
@@ -79,8 +80,8 @@ class Shelf:
         sources = self.summary.sources
         if not sources:
             sources.update((each, [0, 0]) for each in inputs)
-        clock, previous = sources.get(source, (0, 0))
-        sources[source] = [max(clock, min(previous, timestamp)), timestamp]
+        clock, *sending = self._followed(timestamp, key, *sources.get(source, (0, 0)))
+        sources[source] = [clock, timestamp, *sending]
         now = time.monotonic()
         self._waited += min(now - self._last_record, LULL)
         self._last_record, self._heard[source] = now, self._waited
@@ -121,6 +122,7 @@ class Shelf:
     def remove(self, key: bytes, head: Head | None) -> None:
         """Delete an expired key, whose head in the store is given."""
         self._figures.counts.expired_keys += 1
+        self._figures.last_expired = key
         if self.recipe.first_size(key):  # That model is even older than the one which has expired.
             store.forget_history(self.transaction(), key)
         if head is not None:
@@ -163,6 +165,23 @@ class Shelf:
     def settle(self) -> None:
         """Take note that the commit is over."""
         self._transaction = None
+
+    def _followed(
+        self, timestamp: int, key: bytes, clock: int, previous: int, sender: int = 0, since: int = 0
+    ) -> tuple[int, int, int]:
+        """Return a clock after a message, with its sender and since when that has been sending.
+
+        The clock moves on only as far as two messages in a row agree. A leap of more than the time
+        to live would expire every key, so those two must be of different keys, or else their key
+        must have gone on for that long.
+        """
+        agreed, ttl = timestamp if timestamp < previous else previous, self._ttl
+        if ttl is None:
+            return agreed if agreed > clock else clock, 0, 0
+        is_other = (checksum := zlib.crc32(key)) != sender
+        if is_other or agreed - clock <= ttl or agreed - since >= ttl:
+            clock = max(clock, agreed)
+        return clock, checksum, timestamp if is_other or abs(timestamp - previous) > ttl else since
 
     def _advance(self, clock: int) -> None:
         summary = self.summary

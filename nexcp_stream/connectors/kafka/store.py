@@ -14,7 +14,8 @@ This is a format for good. A partition holds these entries:
 
 A journal is lines of JSON, each a list of steps: [is label, record], followed by the time and the
 time to live where early labels expire. Format 1 has no ``summary`` or ``o:`` entries, and its heads
-end after `COUNTS`. A key of format 1 stays as it is until it next changes.
+end after `COUNTS`. A key of format 1 stays as it is until it next changes. Format 2 has a
+shorter ``summary``.
 """
 
 import dataclasses
@@ -25,7 +26,7 @@ from typing import Any, NamedTuple
 from .engine import Transaction
 from .errors import WorkerError
 
-FORMAT = 2
+FORMAT = 3
 SETTINGS, SUMMARY = b"settings", b"summary"
 # All heads sort between these two.
 HEADS = b"h:", b"h;"
@@ -101,9 +102,12 @@ class Summary:
     began: int = 0
     clock: int = 0
     previous: int = 0
+    # The checksum of that message's key, and the timestamp since which it alone has been sending.
+    sender: int = 0
+    since: int = 0
     # A key that was last seen before this has expired, whether or not it is still stored.
     cutoff: int = 0
-    # In a merged partition: the clock and the last timestamp of each input partition that feeds it.
+    # In a merged partition: `clock` to `since`, for each input partition that feeds it.
     sources: dict[str, list[int]] = dataclasses.field(default_factory=dict)
 
 

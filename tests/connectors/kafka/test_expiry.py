@@ -1,5 +1,6 @@
 """Idle keys leave by the messages' own timestamps, so that a replay gives the same results."""
 
+import itertools
 import math
 import random
 from types import SimpleNamespace
@@ -49,7 +50,7 @@ class Partition:
         return self.predict(key, timestamp).row
 
     def predict(self, key, timestamp):
-        now = self.shelf.observe(timestamp)
+        now = self.shelf.observe(timestamp, key)
         entry = self.cache.entry(self.shelf, key, now)
         entry.seen = now
         return entry.step((False, {"x": 1.0}))[0]
@@ -70,15 +71,28 @@ def rocksdb(tmp_path):
         yield opened
 
 
+def clock_after(messages, ttl):
+    """Return the clock by its definition, from all keys and timestamps so far."""
+    clock, run = 0, []
+    for (last, before), (key, timestamp) in itertools.pairwise(messages):
+        run = run or [before]
+        agreed = min(before, timestamp)
+        if key != last or agreed - clock <= ttl or agreed - run[0] >= ttl:
+            clock = max(clock, agreed)
+        run = run if key == last and abs(timestamp - before) <= ttl else []
+    return clock
+
+
 @pytest.mark.parametrize(("seed", "budget"), [(0, 1), (1, 30_000), (2, 10**8)])
 def test_commits_sweeps_and_restarts_never_change_a_result(rocksdb, monkeypatch, seed, budget):
     monkeypatch.setattr(shelf_module, "SWEEP", 3)
     rng, partition = random.Random(seed), Partition(rocksdb, budget, ttl=100)
-    clock, previous, seen, rows, restarted = 0, 0, {}, {}, 0
+    seen, rows, restarted = {}, {}, 0
+    sent = []
     for number in range(600):
         key, timestamp = b"%d" % int(rng.expovariate(0.2)), 1000 + 5 * number + rng.randint(-80, 80)
-        clock, previous = max(clock, min(previous, timestamp)), timestamp
-        now = max(clock, timestamp)
+        sent.append((key, timestamp))
+        now = max(clock := clock_after(sent, 100), timestamp)
         if now - seen.get(key, now) > 100:
             rows[key], restarted = 0, restarted + 1
         seen[key], rows[key] = now, rows.get(key, 0) + 1
@@ -107,6 +121,45 @@ def test_one_wrong_timestamp_expires_no_other_key(rocksdb):
     assert partition.take(b"b", 2000) == 1
 
 
+@pytest.mark.parametrize("merged", [False, True])
+@pytest.mark.parametrize(
+    ("leaps", "clock"),
+    [
+        ([(b"b", 1101), (b"b", 1101)], 1101),
+        ([(b"b", 1200), (b"b", 1201), (b"b", 1299), (b"b", 1300)], 1001),
+        ([(b"b", 1200), (b"b", 1250), (b"b", 1300), (b"b", 1301)], 1300),
+        ([(b"b", 1200), (b"c", 1201)], 1200),
+        ([(b"b", 1200), (b"b", 9000), (b"b", 9001)], 1001),
+        ([(b"b", 1200), (b"b", 1290), (b"a", 1001), (b"b", 1300), (b"b", 1310)], 1001),
+    ],
+    ids=["no leap", "too short", "goes on", "second key", "leaps again", "contradicted"],
+)
+def test_a_leap_counts_once_it_is_confirmed(rocksdb, merged, leaps, clock):
+    partition = Partition(rocksdb, 10**8, ttl=100)
+    for key, timestamp in [(b"a", 900), (b"b", 950), (b"b", 1001), (b"b", 1001), *leaps]:
+        if merged:
+            partition.shelf.observe_merged(timestamp, key, "in", ["in"])
+        else:
+            partition.shelf.observe(timestamp, key)
+        partition.commit()
+        partition.restart()
+    assert partition.shelf.summary.clock == clock
+
+
+@on_broker
+def test_one_key_that_is_stamped_far_ahead_expires_no_other(scene):
+    events, start = scene.topic("in", 1), scene.started - 7_200_000
+    turns = [*zip("abcabc", range(6), strict=True), ("c", 55), ("c", 56), ("a", 7), ("b", 8)]
+    turns += [("c", 60), ("b", 61), ("a", 62)]
+    messages = [(key, {"id": at, "y": 1.0}, start + 60_000 * at) for key, at in turns]
+    scene.client.send(events, messages)
+    worker = scene.worker("--input", events, "--key-ttl", "30m")
+    worker.until(lambda: "Idle keys that have expired: " in worker.log, "the line on expiries")
+    results = by_key(scene.finish(worker, len(turns)))
+    rows = {each["id"]: each["row"] for each in scene.values()}
+    assert [[rows[each["id"]] for each in results[key]] for key in "ab"] == [[1, 2, 3, 1]] * 2
+
+
 @pytest.mark.parametrize("swept", [False, True])
 def test_an_expired_key_does_not_go_back_to_its_history(rocksdb, swept):
     loop = Loop(nx.ConformalRegressor(), Settings(target="y"))
@@ -117,8 +170,8 @@ def test_an_expired_key_does_not_go_back_to_its_history(rocksdb, swept):
     recipe = Recipes(loop, History("", loop.describe(), snapshots, False), False).under(None)
     partition = Partition(rocksdb, 10**8, 100, recipe)
     assert partition.predict(b"a", 1000).interval.width < 10
-    for timestamp in 1001, 2000, 2000:
-        partition.take(b"other", timestamp)
+    for key, timestamp in (b"other", 1001), (b"other", 2000), (b"third", 2000):
+        partition.take(key, timestamp)
     if swept:
         partition.commit()
         partition.cache.sweep()
@@ -131,11 +184,13 @@ def test_an_expired_key_does_not_go_back_to_its_history(rocksdb, swept):
 
 def test_a_merged_clock_follows_the_slowest_source_until_that_stays_silent(rocksdb, monkeypatch):
     monkeypatch.setattr(shelf_module, "time", SimpleNamespace(monotonic=lambda: seconds))
-    seconds = 0
+    seconds, keys = 0, itertools.cycle([b"p", b"q", b"r"])
     partition = Partition(rocksdb, 10**8, ttl=100)
 
     def clocks(source, *timestamps):
-        return [partition.shelf.observe_merged(each, source, "abc") for each in timestamps]
+        return [
+            partition.shelf.observe_merged(each, next(keys), source, "abc") for each in timestamps
+        ]
 
     assert clocks("a", 1000, 9000, 9000) + clocks("b", 1000, 1001) == [0] * 5
     assert clocks("c", 1500, 1500) + clocks(None, 9000, 9000) == [0, 1000, 1000, 1000]

@@ -65,11 +65,11 @@ def test_format_2_stays_readable(transaction):
     transaction.set_bytes(b"summary", summary, b"")
     assert read(transaction, b"k") == ((0, 0, 5, 256, 3, 1, b"tail"), b"", b"tail")
     assert store.read_offset(transaction, "t") == (7, "id")
-    assert store.read_summary(transaction) == store.Summary(1, 3, 4, 256, 9, 6)
+    assert store.read_summary(transaction) == store.Summary(1, 3, 4, 256, 9, cutoff=6)
 
 
 @pytest.mark.parametrize(
-    ("saved", "problem"), [(b'{"format": 3}', "upgrade"), (b"[]", "damaged"), (b"\xff", "damaged")]
+    ("saved", "problem"), [(b'{"format": 4}', "upgrade"), (b"[]", "damaged"), (b"\xff", "damaged")]
 )
 def test_refused_stamps(saved, problem):
     with pytest.raises(WorkerError, match=problem):
