@@ -1,6 +1,6 @@
 """A Kafka worker against a trivial stateful Quix Streams step, on a broker that this starts.
 
-It takes about five minutes, and needs Linux, Java and Maven. `--only latency` adds a table.
+It takes under five minutes, and needs Linux, Java and Maven. `--only latency` adds a table.
 """
 
 import argparse
@@ -30,8 +30,8 @@ Record = dict[str, float]
 
 PARTITIONS = 4
 MB = 2**20
-TURNS = 3
 WINDOW = 1400  # Records after which a model at the default decay has its full size.
+CYCLE = 160  # So many more take a full-grown key through a whole journal and a new snapshot.
 
 # It counts each key's records, and writes a result of the same shape as ours.
 TRIVIAL = """
@@ -62,7 +62,9 @@ def records(count: int, features: int = 4) -> Iterator[Record]:
 
 def in_turn(count: int, keys: int) -> Iterator[tuple[str, Record]]:
     """Keys in rotation, which is the worst order for a cache."""
-    return ((f"k{n % keys}", record) for n, record in enumerate(records(count)))
+    # A prime number of records comes round again, which is quicker than drawing new ones.
+    supply = itertools.islice(itertools.cycle(records(100_003)), count)
+    return ((f"k{n % keys}", record) for n, record in enumerate(supply))
 
 
 class Speed(NamedTuple):
@@ -78,9 +80,13 @@ class Bench:
         self.client = client
         self._folder = folder
         self._numbers = itertools.count()
+        self._partitions: dict[str, int] = {}
 
-    def topic(self, messages: Iterable[tuple[str, Record]] = ()) -> str:
-        name = self.client.create(f"topic{next(self._numbers)}", PARTITIONS)
+    def topic(
+        self, messages: Iterable[tuple[str, Record]] = (), partitions: int = PARTITIONS
+    ) -> str:
+        name = self.client.create(f"topic{next(self._numbers)}", partitions)
+        self._partitions[name] = partitions
         self.client.send(name, messages)
         return name
 
@@ -106,7 +112,7 @@ class Bench:
         return Process(arguments, self._folder / f"{target}.log")
 
     def written(self, topic: str) -> int:
-        return self.client.written(topic, PARTITIONS)
+        return self.client.written(topic, self._partitions[topic])
 
     def speed(self, worker: Process, target: str, count: int) -> Speed:
         """Measure from the first result to the last, so without the start-up, and stop the worker.
@@ -119,7 +125,8 @@ class Bench:
         worker.until(lambda: self.written(target) >= before + count, "the last result", 0.05)
         done, seconds = self.written(target) - first, time.perf_counter() - started
         worker.until(lambda: self._is_committed(target), "the last commit", 0.05)
-        speed = Speed(done / seconds, done / (worker.processor_time() - used), worker.peak_memory())
+        used = max(worker.processor_time() - used, 0.01)
+        speed = Speed(done / seconds, done / used, worker.peak_memory())
         worker.stop()
         return speed
 
@@ -149,20 +156,13 @@ def heading(first: str) -> str:
 
 
 def throughput(bench: Bench, scale: float) -> None:
-    """Measure new keys, and print the turn with the median ratio.
-
-    The default cache holds the 10,000, and a fifth of the 100,000.
-    """
-    print(heading("Keys and records"))
+    """Measure keys that are new, and so have small models."""
+    print(heading("New keys"))
     for keys, count in (10, 150_000), (10_000, 100_000), (100_000, 200_000):
         count = int(count * scale)
         source = bench.topic(in_turn(count, keys))
-        turns = [
-            (bench.afresh("trivial", source, count), bench.afresh("nexcp", source, count))
-            for _ in range(TURNS)
-        ]
-        turns.sort(key=lambda pair: pair[1].rate / pair[0].rate)
-        print(compared(f"{keys:,} keys, {count:,} records", *turns[TURNS // 2]), flush=True)
+        speeds = (bench.afresh(contender, source, count) for contender in ("trivial", "nexcp"))
+        print(compared(f"{keys:,} keys, {count:,} records", *speeds), flush=True)
 
 
 def delays(bench: Bench, contender: str, interval: float, count: int) -> list[float]:
@@ -201,35 +201,58 @@ def latency(bench: Bench, scale: float) -> None:
         print(f"| {interval} s | {cells} | {cuts[1][49] - cuts[0][49]:+.0f} ms |")
 
 
+def grow(bench: Bench, source: str, group: str, keys: int) -> int:
+    """Give a group so many full-grown keys, and return the bytes of their state.
+
+    A worker grows one key, whose entries in the changelog are then copied under the other names.
+    """
+    bench.client.send(source, in_turn(WINDOW, 1))
+    with bench.start("nexcp", source, group) as worker:
+        bench.speed(worker, group, WINDOW)
+    changelog, producer = f"changelog__{group}--{source}--nexcp", bench.client.producer()
+    latest = {message.key(): message for message in bench.client.read(changelog)}
+    entries = [each for name, each in latest.items() if name.endswith(b":k0") and each.value()]
+    for key in range(1, keys):
+        for entry in entries:
+            name = b"%s%d" % (entry.key()[:-1], key)
+            producer.produce(changelog, entry.value(), name, headers=entry.headers())
+        if key % 500 == 0:
+            producer.flush()
+    # Without its summary, the worker counts the keys anew.
+    producer.produce(changelog, None, b"summary", headers=entries[0].headers())
+    producer.flush()
+    return keys * sum(len(entry.value()) for entry in entries)
+
+
 def full_grown(bench: Bench, scale: float) -> None:
-    """Measure keys whose models have their full size: in the cache, outside it, and restarting."""
-    keys = int(200 * scale)
-    source, target = bench.topic(in_turn(keys * WINDOW, keys)), bench.topic()
-    trivial = bench.afresh("trivial", bench.topic(in_turn(500 * keys, keys)), 500 * keys)
-    print(heading(f"{keys} full-grown keys"))
-    with bench.start("nexcp", source, target) as worker:
-        print(compared("All in the cache", trivial, bench.speed(worker, target, keys * WINDOW)))
+    """Measure the steady state: keys whose models have their full size.
 
-    # The cache holds fewer keys than a partition has, so each record reads its model. Each key
-    # gets enough records to go through a whole journal and a new snapshot.
-    turns = []
-    for _ in range(TURNS):
-        bench.client.send(source, in_turn(50 * keys, keys))
-        with bench.start("nexcp", source, target, "--cache-mb", 2 * scale) as worker:
-            turns.append(bench.speed(worker, target, 50 * keys))
-    print(compared("None in the cache", trivial, sorted(turns)[TURNS // 2]))
-
-    print("\n| From start to a committed result | |\n|---|--:|")
-    for event, state in ("a restart", "state"), ("a move to an empty state folder", "empty"):
+    They share one partition. A backlog of several is read in long stretches of each, which would
+    be kinder to the cache than the rotation of a live topic.
+    """
+    keys, (source, target) = int(5000 * scale), (bench.topic((), 1), bench.topic())
+    size = grow(bench, source, target, keys)
+    print(f"| From start to a result, with {size / MB:.0f} MB of state | |\n|---|--:|")
+    for event in "a move to an empty state folder", "a restart":
         with bench.client.reader(target) as reader:
             reader.to_end()
             bench.client.send(source, [("new", {"x0": 0.0, "y": (mark := random.random())})])
             started, wanted = time.perf_counter(), repr(mark).encode()
-            with bench.start("nexcp", source, target, state=state) as worker:
+            with bench.start("nexcp", source, target, state="moved") as worker:
                 worker.until(lambda: _arrived(reader, wanted), "a new result", 0)  # noqa: B023
-                seconds = time.perf_counter() - started
-                print(f"| After {event} | {seconds:.1f} s |")
+                print(f"| After {event} | {time.perf_counter() - started:.1f} s |", flush=True)
                 worker.stop()
+
+    trivial = bench.afresh("trivial", bench.topic(in_turn(60 * keys, keys), 1), 60 * keys)
+    print("\n" + heading(f"{keys:,} full-grown keys"))
+    for case, turns, options in [
+        ("The default cache", CYCLE, ()),
+        ("A cache of half the state", 30, ("--cache-mb", size / MB / 2)),
+        ("No cache", 12, ("--cache-mb", 0.001)),
+    ]:
+        bench.client.send(source, in_turn(turns * keys, keys))
+        with bench.start("nexcp", source, target, *options, state="moved") as worker:
+            print(compared(case, trivial, bench.speed(worker, target, turns * keys)), flush=True)
 
 
 def _arrived(reader: Reader, text: bytes) -> bool:

@@ -153,9 +153,8 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
     "--cache-mb",
     metavar="MB",
     type=click.FloatRange(0, 2**20, min_open=True),
-    default=128,
-    show_default=True,
-    help="The bound on the models kept in memory.",
+    help="The bound on the models kept in memory, by their stored size.  [default: until the "
+    "worker holds 60% of its container's memory, or a quarter of the machine's]",
 )
 def kafka(client_config: Path | None, checkpoint: Path | None, **options: Any) -> None:
     """Put intervals on the records of a Kafka topic, exactly once, with a model for each key.

@@ -5,6 +5,7 @@ whole. The records are added to its journal, and played again when it is loaded.
 replaces the journal once that has grown to a fixed share of the old one, or would be slow to play.
 """
 
+import math
 import time
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -20,7 +21,7 @@ from .recipe import Recipe
 from .store import Head
 
 # The snapshot's size over the longest journal's. More means quicker loads, and more to write.
-SNAPSHOT_RATIO = 16
+SNAPSHOT_RATIO = 4
 # The same for a key that has just been loaded, and so may well be loaded for its next record too.
 COLD_RATIO = 48
 # A journal of this many bytes is allowed beside any snapshot, and beside none.
@@ -51,6 +52,9 @@ class Entry:
     replay_seconds: float = 0.0
     # Whether it was read from the store, and has not been written since.
     cold: bool = False
+    # For the cache: the turn of its last use, and the turns between that use and the one before.
+    used: int = 0
+    gap: float = math.inf
     unwritten: list[Step] = field(default_factory=list)
     # Whether all of those were read from JSON, and so are sure to come back from it unchanged.
     from_json: bool = True

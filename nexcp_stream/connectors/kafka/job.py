@@ -25,7 +25,7 @@ class Job:
     outcomes: str | None
     dead_letter: str | None
     commit_interval: float
-    cache_mb: float
+    cache_mb: float | None
     missing: tuple[str, ...]
     key_ttl: float | None
     accept_loss: bool

@@ -83,6 +83,7 @@ class Keeper:
     def tick(self) -> None:
         self._on_tick()
         self._offsets.catch_up()
+        self._cache.fit()
         self._cache.sweep()
         self._log_expiries()
         if self._cache.overflows:

@@ -46,7 +46,7 @@ class Options:
     """How a step keeps its state and reads its messages. `kafka_step` describes most of these."""
 
     name: str = "nexcp"
-    cache_mb: float = 128
+    cache_mb: float | None = None
     allow_pickle: bool = False
     # In seconds.
     key_ttl: float | None = None
@@ -76,7 +76,9 @@ class Pipeline:
         figures: Figures | None = None,
         on_tick: Callable[[], object] = lambda: None,
     ) -> None:
-        budget = int(checks.between("cache_mb", options.cache_mb, 0, 2**20, "(]") * 2**20)
+        budget = None
+        if options.cache_mb is not None:
+            budget = int(checks.between("cache_mb", options.cache_mb, 0, 2**20, "(]") * 2**20)
         if labels is not None and loop.settings.id is None:
             raise ValueError("labels are joined to predictions by id; name the field that holds it")
         self._forecasts = loop.method.gives == "forecasts"
@@ -175,10 +177,10 @@ class Pipeline:
             data = value if self._registry is None else self._decoded(value, headers, origin)
             shelf = cache.shelves[message_context().partition]
             if origin is None:
-                now = shelf.observe(timestamp)
+                now = shelf.observe(timestamp, raw_key)
             else:
                 source = None if label else f"{origin.topic}[{origin.partition}]"
-                now = shelf.observe_merged(timestamp, source, self._inputs)
+                now = shelf.observe_merged(timestamp, raw_key, source, self._inputs)
             record = self._records.read(
                 data, lambda: cache.entry(shelf, raw_key, now).series.numeric, headers
             )

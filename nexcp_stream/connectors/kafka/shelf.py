@@ -46,6 +46,8 @@ class Shelf:
         # A sweep goes on from `_cursor`, and finds nothing until the cutoff has passed `_oldest`.
         self._cursor: bytes | None = None
         self._oldest: float = 0
+        # The same for what the running commit has written, which a sweep cannot see yet.
+        self._oldest_written = math.inf
         # If it is merged: the seconds for which records have come, and when each source last sent.
         self._waited, self._last_record = 0.0, time.monotonic()
         self._heard: dict[str, float] = {}
@@ -116,7 +118,7 @@ class Shelf:
         assert entry.head is not None
         self.summary.keys += old is None
         self.summary.waiting += entry.head.waiting - (0 if old is None else old.waiting)
-        self._oldest = min(self._oldest, entry.seen)
+        self._oldest_written = min(self._oldest_written, entry.seen)
         return size
 
     def remove(self, key: bytes, head: Head | None) -> None:
@@ -165,6 +167,7 @@ class Shelf:
     def settle(self) -> None:
         """Take note that the commit is over."""
         self._transaction = None
+        self._oldest, self._oldest_written = min(self._oldest, self._oldest_written), math.inf
 
     def _followed(
         self, timestamp: int, key: bytes, clock: int, previous: int, sender: int = 0, since: int = 0
