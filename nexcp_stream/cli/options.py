@@ -107,6 +107,22 @@ model_options = group(
         type=click.Choice(list(BY_FLAG)),
         help="For a time series, try adaptive.  [default: full; with --prediction, prequential]",
     ),
+    click.option(
+        "--bounds",
+        metavar="LOW,HIGH",
+        multiple=True,
+        callback=values.bounds,
+        help="Calibrate these two columns of quantiles. --prediction is then only the point.",
+    ),
+    click.option(
+        "--probabilities",
+        metavar="CLASS=COLUMN,...",
+        multiple=True,
+        callback=values.probabilities,
+        help="Give sets of classes, from the column with each one's probability. "
+        "A bare name is both a class and its column.",
+    ),
+    click.option("--per-class", is_flag=True, help="Hold the level for each class, however rare."),
     interval_options,
     click.option(
         "--decay",

@@ -40,6 +40,28 @@ def names(flag: str, texts: Sequence[str]) -> list[str]:
 
 
 @_callback
+def bounds(flag: str, texts: Sequence[str]) -> list[str]:
+    if len(found := split_names(texts)) not in (1, 2) or len(set(found)) < len(found):
+        raise ValueError(f"{flag} takes two columns, as in {flag} q05,q95, got {','.join(texts)!r}")
+    return found
+
+
+@_callback
+def probabilities(flag: str, texts: Sequence[str]) -> dict[str, str]:
+    """Return the column of each class. A class may hold "=", as "<=50K" does, but no column."""
+    columns: dict[str, str] = {}
+    for entry in split_names(texts):
+        label, _, column = map(str.strip, entry.rpartition("="))
+        if not column or (label or column) in columns or (entry.startswith("=") and not label):
+            raise ValueError(
+                f"{flag} takes each class once with its column, as in {flag} "
+                f"ok=p_ok,fraud=p_fraud, got {entry!r}"
+            )
+        columns[label or column] = column
+    return columns
+
+
+@_callback
 def joined_names(flag: str, texts: Sequence[str]) -> str:
     """Leave it to the reader whether a comma parts two names, or belongs to one."""
     return ",".join(dict.fromkeys(texts))

@@ -41,8 +41,9 @@ def run(
     Parameters
     ----------
     model
-        An interval regressor, also in a pipeline or a `PerKey`. It is trained in place, except
-        that `key` and `prediction` work on clones.
+        An interval regressor or a `ConformalClassifier`, also in a pipeline or a `PerKey`. It is
+        trained in place, except that `key` and `prediction` work on clones. A `PerKey` is always
+        trained.
     records
         Flat mappings, such as dicts. They are taken in the order given, and the next is not read
         until the results before it are taken.
@@ -131,7 +132,7 @@ class _Stream(Source):
 
     def __init__(self, model: Any, on_error: OnError | None, settings: Settings) -> None:
         super().__init__()
-        predictor.method_of(model, "intervals")
+        predictor.method_of(model, "intervals", "sets")
         self._driver = Driver(Loop(model, settings, self.notice), self)
         self._on_error = on_error
         self._advise_at = _FIRST_ADVICE

@@ -77,7 +77,7 @@ class RunReport(Sink):
 
     def _features(self) -> list[str] | None:
         settings = self._loop.settings
-        if settings.prediction is not None:
+        if settings.named.picked(settings.features) == settings.named.names != ():
             return None
         names = sorted({name for _, series in self._loop.items() for name in series.features})
         return names + [f"{settings.target}[-{lag + 1}]" for lag in range(settings.lags)]

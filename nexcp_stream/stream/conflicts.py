@@ -24,6 +24,8 @@ def refuse_conflicts(
         return ("--method " if as_flags else "") + " or ".join(names)
 
     this = f"--method {method.flag}" if as_flags and method.flag else method.name
+    if as_flags and not method.flag and method.gives != "forecasts":
+        this = "--probabilities" if method.gives == "sets" else "--bounds"
     target, predicted = settings.target, settings.prediction is not None
     for role in ROLES[1:]:
         if getattr(settings, role) == target:
@@ -40,6 +42,7 @@ def refuse_conflicts(
     time_options = [
         name for name in ("timezone", "every", "agg", "absent") if getattr(settings, name)
     ]
+    of_numbers = [name for name in ("prediction", "lags", "above") if getattr(settings, name)]
     conflicts = {
         f"{' and '.join(map(spelt, time_options))} cannot do without {time}; name the column with "
         "the time of each row": time_options and settings.time is None,
@@ -67,6 +70,8 @@ def refuse_conflicts(
         f"a forecast has no use for {', '.join(map(spelt, row_options))}; leave that out": (
             method.gives == "forecasts" and row_options
         ),
+        f"{this} predicts classes, and has no use for {', '.join(map(spelt, of_numbers))}; leave "
+        "that out": (method.gives == "sets" and of_numbers),
         f"{this} fits its own model; {prediction} needs {able(lambda each: not each.own_model)}": (
             predicted and method.own_model
         ),

@@ -20,7 +20,8 @@ def describe(model: Any, settings: Settings) -> dict[str, Any]:
     flat = _flattened("model", model)
     if settings.prediction is not None:  # That says it all.
         del flat["model.regressor"], flat["model.regressor.field"]
-    return dataclasses.asdict(settings) | flat
+    stored = (field.name for field in dataclasses.fields(settings) if field.compare)
+    return {name: getattr(settings, name) for name in stored} | flat
 
 
 def as_begun(model: Any, settings: Settings, saved: Mapping[str, Any]) -> tuple[Any, Settings]:

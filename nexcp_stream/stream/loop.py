@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, cast
 
+from ..conformal.classifier import declared_classes
 from ..conformal.given import Given
 from ..conformal.shared import memory, named, wrapped, wrapping
 from ..core import checks
@@ -39,7 +40,7 @@ class Loop:
     Parameters
     ----------
     model
-        An interval regressor or a forecaster. A `PerKey` picks the key, and gets the keys' models.
+        A conformal model of any kind. A `PerKey` picks the key, and gets the keys' models.
     settings
         The roles of the fields.
     notify
@@ -60,7 +61,8 @@ class Loop:
         bare: bool = False,
         pool: Pool | None = None,
     ) -> None:
-        self.method = predictor.method_of(model, "intervals", "forecasts")
+        self.method = predictor.method_of(model, "intervals", "sets", "forecasts")
+        settings = suited(settings, model)
         self._teaches = pool is None
         pooled = self._teaches and settings.pool
         self._keys = _keyed_models(model, settings, pooled)
@@ -88,9 +90,6 @@ class Loop:
             if isinstance(owner, PerKey):
                 owner.model = model
                 table_of(owner).adopt(model)
-        for field in named.named_by(model).fields:
-            if field.name == settings.target:
-                raise ValueError(f"{field.name!r} cannot be both the target and the {field.role}")
         self.pool: Pool | None = None
         if pool is not None:
             self.pool = pooling.checked(pool, model)
@@ -132,7 +131,8 @@ class Loop:
     @property
     def takes_blocks(self) -> bool:
         """Whether each key's rows can be taken apart from the others', and many at a time."""
-        return self.plan.takes_blocks and (self._keys is None or self._keys.max_keys is None)
+        apart = self._keys is None or self._keys.max_keys is None
+        return self.plan.takes_blocks and apart and not self.settings.classifies
 
     def attach(self, watch: Watch | None) -> None:
         """Show each outcome to `watch`, and check forecasts. None spares the cost of outcomes."""
@@ -276,6 +276,19 @@ class Loop:
         keys = list(state["series"])
         arrival = [keys[place] for place in state.get("arrival", ())]
         self._series = dict.fromkeys(arrival) | self._series
+
+
+def suited(settings: Settings, model: Any) -> Settings:
+    """Return the settings with what follows from the model, for a connector to read by."""
+    model = model.model if isinstance(model, PerKey) else model
+    if settings.prediction is not None and hasattr(model, "regressor"):
+        model = _around_given(model, settings.prediction)
+    asked, inner = named.named_by(model), wrapped.innermost(model)
+    for name, role in asked.fields:
+        if name == settings.target:
+            raise ValueError(f"{name!r} cannot be both the target and the {role}")
+    classes = tuple(declared_classes(inner)) if hasattr(inner, "predict_set") else None
+    return dataclasses.replace(settings, named=asked, classes=classes)
 
 
 def _keyed_models(model: Any, settings: Settings, pool: bool) -> KeyedModels | None:

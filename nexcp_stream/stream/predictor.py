@@ -13,7 +13,7 @@ from ..regressors.quantile import EWQuantileRegression
 _CALLS = {"intervals": "predict_interval", "sets": "predict_set", "forecasts": "forecast_intervals"}
 _FLAGS = {"intervals": "with_interval", "sets": "with_set"}
 _FIXES = {
-    "sets": "a classifier has predict_set, and takes late labels through a Ledger",
+    "sets": "a classifier has predict_set",
     "forecasts": "a forecaster has forecast_intervals, and nx.forecast runs one over a frame",
 }
 

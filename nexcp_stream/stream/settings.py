@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
+from ..conformal.shared.named import Named
 from ..core import checks, clock
 from ..options import FIELDS, OPTIONS, Holds, Option, Options
 from ..times import zones
@@ -29,8 +30,10 @@ class Settings(Options):
     """The options of the record loop, checked."""
 
     edition: int = EDITION
-    # Whether the target is a class. This follows from the model, and the loop fills it in.
-    classifies: bool = False
+    # These follow from the model, and are not stored: the fields that it reads by name, and for a
+    # classifier the classes that it declares, if any.
+    named: Named = dataclasses.field(default=Named(), compare=False)
+    classes: tuple[Any, ...] | None = dataclasses.field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if self.target is None:
@@ -49,6 +52,11 @@ class Settings(Options):
             object.__setattr__(self, "every", str(Every(self.every)))
 
     @property
+    def classifies(self) -> bool:
+        """Whether the target is a class."""
+        return self.classes is not None
+
+    @property
     def spans(self) -> list[str]:
         """For a forecast: any of "total" and "joint"."""
         return [name for name in ("total", "joint") if getattr(self, name)]
@@ -59,7 +67,10 @@ class Settings(Options):
 
         The target, the key, the time and the features have rules of their own.
         """
-        carried = {}
+        carried: dict[Any, tuple[str, Holds]] = {
+            name: (role, "names" if role == "groups" else "numbers")
+            for name, role in (self.named.fields if self.named.required else ())
+        }
         for name, option in OPTIONS.items():
             if option.holds is not None and (value := getattr(self, name)) is not None:
                 fields = (value,) if option.kind == "column" else value

@@ -277,7 +277,7 @@ def test_an_error_says_which_record_it_was():
     ("model", "options", "message"),
     [
         (LastLabel(), {}, "wrap it"),
-        (nx.ConformalClassifier(naive_bayes.GaussianNB()), {}, "Ledger"),
+        (nx.ConformalClassifier(naive_bayes.GaussianNB()), {"lags": 1}, "predicts classes"),
         (nx.ConformalRegressor(half_life=100), {}, "needs time"),
         (nx.FullConformalRegressor(), {"prediction": "p"}, "prediction needs"),
         (nx.PerKey(nx.ConformalRegressor(), by="a"), {"key": "b"}, "differs"),

@@ -17,6 +17,10 @@ from .column_types import Columns, ColumnTypes, is_blank, is_booster, is_text, l
 _PLAIN_TREES = "Booster", "LGBMRegressor"
 
 
+class WrongColumns(ValueError):
+    """No row with these columns could be predicted."""
+
+
 class Table:
     """Calls a method of a scikit-learn, LightGBM or XGBoost model, or of whatever is like them.
 
@@ -81,7 +85,7 @@ class Table:
         spelt = {spell(name): name for spell in (spelling, str) for name in given}
         spelt |= {name: name for name in given}
         if missing := [name for name in wanted if name not in spelt]:
-            raise ValueError(
+            raise WrongColumns(
                 f"{type(self._estimator).__name__} needs the feature {missing[0]!r}, but got only "
                 f"{given}; pass None for a value that is unknown"
             )
@@ -93,7 +97,7 @@ class Table:
         elif self._width != len(given):
             given = [name for name in given if name not in self._others]
         if self._width not in (None, len(given)):
-            raise ValueError(
+            raise WrongColumns(
                 f"{type(self._estimator).__name__} was fitted on {self._width} columns without "
                 f"names, but got {len(given)}: {given}; pass just those, in the order of the fit"
             )

@@ -1,11 +1,22 @@
 """The choice of a kind for each column of a file: a number, a name, a time or several cells."""
 
+from typing import Any
+
 from ...stream.settings import KEPT
 from .columns import CategoryColumn, Column, NameColumn, NumberColumn, OpenColumn, TimeColumn
 from .context import Context
 from .grouped import JoinedKeyColumn, JoinedTimeColumn, KeptColumn
 
 _HOLDING = {"numbers": NumberColumn, "names": NameColumn, "times": TimeColumn}
+
+
+class _ClassColumn(NameColumn):
+    """A target that is a class. A word such as "NA" or "None" is one only if the model has it."""
+
+    def read(self, cell: Any) -> str | None:
+        name = super().read(cell)
+        is_class = name in (self._context.settings.classes or ())
+        return None if not is_class and self._is_missing(cell) else name
 
 
 class ColumnKinds:
@@ -26,7 +37,7 @@ class ColumnKinds:
         if is_group:
             return (KeptColumn if name == KEPT else JoinedKeyColumn)(name, context)
         if name in context.selection.targets:
-            return NumberColumn(name, context)
+            return (_ClassColumn if settings.classifies else NumberColumn)(name, context)
         if name in settings.carried:
             return _HOLDING[settings.carried[name][1]](name, context)
         if name == settings.key:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ...conformal.shared.named import Named
 from ...core import checks
 from ...stream.driver import BadData, Source, Table
 from ...stream.driver.source import Numbers, Stamps
@@ -65,7 +66,9 @@ class FileSource(Reader, Source):
         return self._read_again(self.settings, self._options)
 
     def survey(self) -> Iterator[Stamps]:
-        settings = dataclasses.replace(self.settings, features=(), prediction=None, keep=())
+        settings = dataclasses.replace(
+            self.settings, features=(), prediction=None, keep=(), named=Named()
+        )
         habits = copy.deepcopy(self._options.habits)
         options = dataclasses.replace(self._options, skip_bad_rows=True, habits=habits)
         records = self._read_again(settings, options)

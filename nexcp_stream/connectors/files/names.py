@@ -48,7 +48,7 @@ class Selection:
         self.named += [("--features", n) for n in settings.features or () if n not in self.groups]
         if settings.keep:
             self.groups[KEPT] = "--keep", settings.keep
-        self.reads_all = settings.features is None and settings.prediction is None and not wide
+        self.reads_all = settings.features is None and settings.named.features and not wide
         self.grouped = [(option, name) for option, names in self.groups.values() for name in names]
         joined = [field for field in self.groups if field != KEPT]
         self.spellings = [settings.target, *joined, *(n for _, n in self.named + self.grouped)]

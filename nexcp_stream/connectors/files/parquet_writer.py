@@ -29,8 +29,9 @@ class ParquetWriter:
     path
         A file, or None or "-" for standard output.
     columns
-        The type of each column: `float`, `int`, `np.uint64`, `bool`, `str`, or `datetime`, which
-        takes dates too. Any value may be None. Under `str`, other values are spelled as in JSON.
+        The type of each column: `float`, `int`, `np.uint64`, `bool`, `str`, `list` of text, or
+        `datetime`, which takes dates too. Any value may be None. Under `str`, other values are
+        spelled as in JSON.
     zone
         The zone of the `datetime` columns, if they have one.
     """
@@ -41,9 +42,8 @@ class ParquetWriter:
         self._arrow = arrow = import_arrow("writing")
         kinds = {float: "float64", int: "int64", bool: "bool", str: "string", np.uint64: "uint64"}
         time = arrow.timestamp("us", zone)
-        self._schema = arrow.schema(
-            (name, time if kind is datetime else kinds[kind]) for name, kind in columns.items()
-        )
+        kinds |= {datetime: time, list: arrow.list_(arrow.string())}
+        self._schema = arrow.schema((name, kinds[kind]) for name, kind in columns.items())
         converters: dict[type, Any] = {str: _text, datetime: _moment, np.uint64: _whole}
         self._converters = [converters.get(kind) for kind in columns.values()]
         self._rows: list[Sequence[Any]] = []

@@ -41,10 +41,11 @@ def read_table(lines: Peekable[Lines], kinds: ColumnKinds) -> Iterator[Results]:
     # Columns that are not read may still show the file's decimal mark, or the order of its rows.
     unread = {f"\0{i}": i for i in sorted(set(range(len(layout.names))) - set(places.values()))}
 
-    # A "Total" among keys, or in a column that is declared as text, is a name like any other.
+    # A "Total" among keys or classes, or in a column that is declared as text, is a name.
     key = context.settings.key or ""
     has_totals = 0 not in (*texts, places.get(key), *groups.get(key, ()))
     target = places[selection.targets[0]]
+    has_totals = has_totals and not (target == 0 and context.settings.classifies)
     rows = lines.then(lambda each: RowFilter(each, layout, target, has_totals=has_totals).rows())
 
     def by_column(batch: Rows) -> Columns:

@@ -101,7 +101,9 @@ class CsvWriter(_Writer):
         if (numbers := _as_json(rows)) is not None:
             return numbers[1:-1].replace(b"],[", b"\n")
         columns = (
-            map(spell, column) if (text := _as_json(column)) is None else text.decode().split(",")
+            map(spell, column)
+            if (text := _as_json(column)) is None or b"[" in text
+            else text.decode().split(",")
             for spell, column in zip(self._spellers, zip(*rows, strict=True), strict=True)
         )
         return "\n".join(map(",".join, zip(*columns, strict=True))).encode(errors="replace")
@@ -133,6 +135,8 @@ def _field(value: object) -> str:
         return _quoted("'" + value if _FORMULA.match(value) else value)
     if type(value) is float and math.isfinite(value):
         return orjson.dumps(value).decode()  # The same spelling, whichever rows share its batch.
+    if type(value) is list:
+        return _quoted(orjson.dumps(value).decode())
     if isinstance(value, date):
         return value.isoformat()
     return "" if value is None else str(value).lower()

@@ -1,39 +1,49 @@
 """The bad cells that a look at whole columns shows, before the model has learned anything."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...core import checks
+from ...stream.class_labels import ClassLabels
 from ...stream.columns import is_number
-from ...stream.plan import Plan
+from ...stream.loop import Loop
 from .column import Column
 from .records import Records
 
 # The place of a bad row, and what is wrong with it.
 Fault = tuple[int, Exception]
+_SINGULAR = {"bounds": "bound", "probabilities": "probability"}
 
 
-def refuse_first(records: Records, plan: Plan) -> None:
+def refuse_first(records: Records, loop: Loop) -> None:
     """Raise an error for the first bad row, unless `on_error` will be given each as it comes."""
     if (on_error := records.on_error) is not None:
         if not callable(on_error):
             raise TypeError(f"on_error must be a function of a row and its error, got {on_error!r}")
-    elif fault := min(_faults(records, plan), key=lambda each: each[0], default=None):
+    elif fault := min(_faults(records, loop), key=lambda each: each[0], default=None):
         place, error = fault
         where = records.source.place(place)
         raise type(error)(f"in {where}, {error}. Pass on_error to skip such rows.") from None
 
 
-def _faults(records: Records, plan: Plan) -> Iterator[Fault]:
-    settings = records.settings
+def _faults(records: Records, loop: Loop) -> Iterator[Fault]:
+    settings, plan = records.settings, loop.plan
     for column in records.target_columns:
-        yield from not_amounts("target", column)
+        if settings.classifies:
+            yield from _not_classes(column, ClassLabels(loop.model))
+        else:
+            yield from not_amounts("target", column)
+    numbers = {column: role for column, role in records.named.items() if role != "groups"}
+    for column, role in numbers.items():
+        yield from not_amounts(_SINGULAR.get(role, role), column)
+    if shares := [column for column, role in numbers.items() if role == "probabilities"]:
+        yield from _not_probabilities(shares, loop.model) if settings.named.required else ()
     for column in () if plan.fitted else records.features:
-        if settings.prediction is not None:
-            yield from not_amounts("prediction", column)
-        elif column.is_measured:
+        if column in records.named:
+            continue
+        if column.is_measured:
             yield from _too_large("feature", column)
         elif column.kind == "mixed":
             yield from _text_after_numbers(column, named=settings.features is not None)
@@ -63,6 +73,30 @@ def not_amounts(role: str, column: Column) -> Iterator[Fault]:
             yield place, _not_a_number(role, column, value)
             return
     yield from _too_large(role, column)
+
+
+def _not_classes(column: Column, class_of: ClassLabels) -> Iterator[Fault]:
+    checked = set()
+    for place, value in enumerate(column.values):
+        try:
+            if not isinstance(value, Hashable) or value not in checked:
+                class_of(value)
+                checked.add(value)
+        except (TypeError, ValueError) as error:
+            yield place, error
+            return
+
+
+def _not_probabilities(columns: Sequence[Column], model: Any) -> Iterator[Fault]:
+    """Yield the first row that the model refuses, among those that are not plainly in order."""
+    shares = np.column_stack([each.numbers for each in columns])
+    doubtful = (shares < 0).any(axis=1) | (np.abs(np.nansum(shares, axis=1) - 1) > 0.01)
+    for place in np.flatnonzero(doubtful & ~np.isnan(shares).all(axis=1)).tolist():
+        try:
+            model.predict_proba_one({each.name: each.values[place] for each in columns})
+        except (TypeError, ValueError) as error:
+            yield place, error
+            return
 
 
 def _looks_numeric(value: Any) -> bool:

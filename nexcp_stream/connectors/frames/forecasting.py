@@ -113,7 +113,7 @@ def forecast(
     driver = Forecast(model, settings, records)
     run = driver.series
     records.prepare(run.loop)
-    faults.refuse_first(records, run.loop.plan)
+    faults.refuse_first(records, run.loop)
     with Progress(source.size, progress) as bar:
         records.give_notices(run.loop)
         driver.learn(bar.update)

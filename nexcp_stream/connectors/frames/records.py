@@ -49,15 +49,19 @@ class Records(driver.Source, driver.Table):
         if self.key_parts and self.key_parts == self.time_parts:
             raise ValueError(f"{settings.key!r} cannot be both the key and the time")
         self.left_out: list[Column] = []
-        if settings.prediction is not None:
-            self.features = [source.column(settings.prediction, "prediction")]
-        elif settings.features is not None:
-            self.features = [source.column(name, "features") for name in settings.features]
+        asked = [
+            each for each in settings.named.fields if settings.named.required or each.name in source
+        ]
+        # The columns that the model reads by name, whether or not they are features.
+        self.named = {source.column(name, role): role for name, role in asked}
+        if settings.features is not None or not settings.named.features:
+            features = [source.column(name, "features") for name in settings.features or ()]
         else:
-            roles = [*self.target_columns, self.id, *self.key_parts, *self.time_parts]
+            roles = [*self.target_columns, self.id, *self.key_parts, *self.time_parts, *self.named]
             rest = [each for each in map(source.column, source.names) if each not in roles]
             self.left_out = [each for each in rest if each.kind not in ("number", "mixed")]
-            self.features = [each for each in rest if each not in self.left_out and _holds(each)]
+            features = [each for each in rest if each not in self.left_out and _holds(each)]
+        self.features = list(dict.fromkeys([*features, *self.named]))
         self.times = RowTimes(self.time_parts) if self.time_parts else None
         self.seconds = None if self.times is None else self.times.seconds
         self._style = None if self.times is None else self.times.style()
@@ -152,7 +156,7 @@ class Records(driver.Source, driver.Table):
     def _fields(self) -> list[tuple[Any, Cells]]:
         settings, roles = self.settings, {}
         for each in self.target_columns:
-            is_amount = each.kind in ("number", "duration")
+            is_amount = each.kind in ("number", "duration") and not settings.classifies
             roles[each.name] = cells_of(each.numbers) if is_amount else each.values.__getitem__
         if self.id is not None:
             roles[self.id.name] = self.id.values.__getitem__

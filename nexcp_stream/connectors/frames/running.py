@@ -2,18 +2,20 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ...conformal.shared import wrapped
+from ...conformal.shared.fitted import Answers
+from ...conformal.shared.tables import WrongColumns
 from ...options import takes_options
 from ...stream import predictor, schema
 from ...stream.block import Block
 from ...stream.driver import Run, Sink
 from ...stream.keys.per_key import PerKey
-from ...stream.loop import Loop
+from ...stream.loop import Loop, suited
 from ...stream.results import Prediction, Result
 from ...stream.settings import Settings
 from . import faults
@@ -42,9 +44,10 @@ def run_frame(
     Parameters
     ----------
     model
-        An interval regressor, also in a pipeline or a `PerKey`. It is trained in place, except
-        that `key` and `prediction` work on clones. A fitted scikit-learn, LightGBM or XGBoost model
-        inside it predicts the whole frame with one call.
+        An interval regressor or a `ConformalClassifier`, also in a pipeline or a `PerKey`. It is
+        trained in place, except that `key` and `prediction` work on clones. A `PerKey` is always
+        trained. A fitted scikit-learn, LightGBM or XGBoost model inside it predicts the whole frame
+        with one call.
     frame
         A pandas or polars DataFrame, or a pyarrow Table. It is not changed. An option may name a
         level of pandas' index like a column, and an index without a name as ``"index"``.
@@ -69,7 +72,8 @@ def run_frame(
     -------
     frame
         Of the same kind, with the same rows, order and index, and with the columns ``point``,
-        ``lower`` and ``upper`` added. An unbounded end is infinite.
+        ``lower`` and ``upper`` added. An unbounded end is infinite. A classifier adds the likeliest
+        class as ``point``, the list ``set`` and its ``size``.
 
     Examples
     --------
@@ -84,7 +88,7 @@ def run_frame(
     >>> print(result["approval"].between(result["lower"], result["upper"]).mean().round(1))
     0.9
     """
-    predictor.method_of(model, "intervals")
+    predictor.method_of(model, "intervals", "sets")
     source = Source(frame)
     key, time = options["key"], options["time"]
     if key is None and isinstance(model, PerKey):
@@ -92,8 +96,8 @@ def run_frame(
     settings = Settings(**options | {"key": source.name_of(key), "time": source.name_of(time)})
     for name in settings.keep:
         source.column(name, "keep")
-    settings = dataclasses.replace(settings, keep=())
-    added = _AddedColumns(settings, source.size)
+    settings = suited(dataclasses.replace(settings, keep=()), model)
+    added = (_AddedSets if settings.classifies else _AddedColumns)(settings, source.size)
     for name in added.names:
         if name in source.names:
             raise ValueError(
@@ -103,13 +107,12 @@ def run_frame(
     records = Records(source, settings, [settings.target], key, time, on_error)
     run = Run(model, settings, records)
     records.prepare(run.loop)
-    faults.refuse_first(records, run.loop.plan)
+    faults.refuse_first(records, run.loop)
     with Progress(source.size, progress) as bar, _answering(run.loop, records) as records.answers:
         records.give_notices(run.loop)
         run.run(added, moved=bar.update)
     run.advise()
-    columns = np.ascontiguousarray(added.values.T)
-    return cast(Frame, source.extended(dict(zip(added.names, columns, strict=True))))
+    return cast(Frame, source.extended(added.columns()))
 
 
 class _AddedColumns(Sink):
@@ -119,11 +122,12 @@ class _AddedColumns(Sink):
 
     def __init__(self, settings: Settings, size: int) -> None:
         self._schema = layout = schema.of_settings(settings, "prediction")
-        self.names = [
-            each.name for each in layout.columns if each.type is float and each.name != "y"
-        ]
+        self.names = [name for name in layout.names if name not in ("row", "y", "id", "key")]
         self._positions = [layout.names.index(name) for name in self.names]
-        self.values = np.full((size, len(self.names)), np.nan)
+        self.values = self._empty(size)
+
+    def _empty(self, size: int) -> Any:
+        return np.full((size, len(self.names)), np.nan)
 
     def add(self, results: Sequence[Result]) -> None:
         for result in results:
@@ -134,10 +138,32 @@ class _AddedColumns(Sink):
     def add_block(self, block: Block) -> None:
         self.values[block.rows - 1] = np.hstack([block.ends, block.extras])
 
+    def columns(self) -> dict[str, Any]:
+        return dict(zip(self.names, np.ascontiguousarray(self.values.T), strict=True))
 
-def _answering(loop: Loop, records: Records) -> contextlib.AbstractContextManager[Any]:
-    """Let a fitted model predict all rows at once, unless their features are altered on the way."""
-    adapter = wrapped.fitted_in(loop.model)
-    if adapter is None or loop.settings.lags:
-        return contextlib.nullcontext()
-    return adapter.answering(records.source.select([each.name for each in records.features]))
+
+class _AddedSets(_AddedColumns):
+    """The same for a classifier, whose cells are classes, lists and counts, or None."""
+
+    def _empty(self, size: int) -> Any:
+        return [[None] * len(self.names)] * size
+
+    def columns(self) -> dict[str, Any]:
+        return dict(zip(self.names, map(list, zip(*self.values, strict=True)), strict=True))
+
+
+@contextlib.contextmanager
+def _answering(loop: Loop, records: Records) -> Iterator[Answers | None]:
+    """Let fitted models predict all rows at once, unless their features are altered on the way."""
+    with contextlib.ExitStack() as stack:
+        fitted, answers = wrapped.fitted_in(loop.model), None
+        if fitted is not None and not loop.settings.lags:
+            table = records.source.select([each.name for each in records.features])
+            try:
+                answers = stack.enter_context(fitted.answering(table))
+            except (TypeError, ValueError) as error:
+                # It may have refused a row that is only a label, or one that is to be skipped.
+                by_row = records.id is not None or records.on_error is not None
+                if isinstance(error, WrongColumns) or not by_row:
+                    raise
+        yield answers

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
-import numpy as np
 
 from ...core.array_checks import Floats
 from ...stream.fields import parts_of
@@ -94,21 +93,24 @@ class Source:
         native = {name: each.to_native().reset_index(drop=True) for name, each in series.items()}
         return nw.get_native_namespace(self.frame).DataFrame(native)
 
-    def extended(self, columns: Mapping[str, Floats]) -> Any:
-        """Return the frame with more columns, in which NaN becomes the library's missing value."""
+    def extended(self, columns: Mapping[str, Floats | list[Any]]) -> Any:
+        """Return the frame with more columns. NaN and None become the library's missing value."""
         if self._index is None:
             added = [self.series(name, values) for name, values in columns.items()]
             return self.frame.with_columns(*added).to_native()
         result = self.frame.to_native().copy()  # pandas' names need not be text, nor flat.
         rest = ("",) * (result.columns.nlevels - 1)
         for name, values in columns.items():
-            result[(name, *rest) if rest else name] = values
+            # pandas would turn whole numbers with gaps into floats.
+            whole = isinstance(values, list) and set(map(type, values)) == {int, type(None)}
+            pandas = nw.get_native_namespace(self.frame)
+            result[(name, *rest) if rest else name] = pandas.array(values) if whole else values
         return result
 
     def series(self, name: str, values: Any) -> nw.Series[Any]:
         """Return a new column of the frame's library."""
         series = nw.new_series(name, values, backend=self.frame.implementation)
-        if self._index is None and series.dtype.is_float() and np.isnan(values).any():
+        if self._index is None and series.dtype.is_float() and series.is_nan().any():
             return series.fill_nan(None)
         return series
 

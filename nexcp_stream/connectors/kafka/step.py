@@ -43,8 +43,8 @@ def kafka_step(
         The records, as dicts or as JSON. Read their topic with ``value_deserializer="bytes"``, so
         that malformed JSON reaches this step instead of stopping the application.
     model
-        An interval regressor, also in a pipeline, or a forecaster. Each key gets a clone with a
-        seed of its own.
+        An interval regressor or a `ConformalClassifier`, also in a pipeline, or a forecaster. Each
+        key gets a clone with a seed of its own.
     labels
         A second stream, whose records hold the id and the target. It can be partitioned in any way.
     outcomes
