@@ -28,6 +28,14 @@ def _checked_name(_: click.Context, __: click.Parameter, name: str | None) -> st
     return name
 
 
+def _one_group(context: click.Context, option: click.Parameter, names: tuple[str, ...]) -> Any:
+    if len(names) > 1:  # The last would count, and the worker would begin a new group.
+        raise click.BadParameter(
+            "it is given twice; give the consumer group once. For scores by group, write --groups"
+        )
+    return _checked_name(context, option, names[0] if names else None)
+
+
 def _checked_broker(_: click.Context, __: click.Parameter, broker: str) -> str:
     if "@" in broker:  # It is not quoted, since it may hold a password.
         raise click.BadParameter("give only HOST:PORT; credentials go in --client-config")
@@ -81,7 +89,8 @@ def _topic(flag: str, help: str, *, required: bool = False) -> Callable[[F], F]:
     "--group",
     metavar="NAME",
     required=True,
-    callback=_checked_name,
+    multiple=True,
+    callback=_one_group,
     help="Workers with the same group share the work and the models.",
 )
 @click.option(

@@ -8,7 +8,7 @@ from tools.harness import Process
 
 pytestmark = pytest.mark.slow
 
-CALL = "--input", "in", "--output", "out", "--group", "g", "--target", "y"
+CALL = "--input", "in", "--output", "out", "--target", "y"
 
 
 @pytest.fixture
@@ -22,6 +22,7 @@ def address():
 @pytest.fixture
 def nexcp(tmp_path, address):
     def call(*options, start=("-m", "nexcp_stream"), **environment):
+        options += () if "--group" in options else ("--group", "g")
         arguments = *start, "kafka", "--broker", address, "--state-dir", tmp_path, *CALL, *options
         with Process(arguments, tmp_path / "log", environment) as process:
             return process.wait(), process.log
@@ -50,6 +51,8 @@ def test_without_the_extra(nexcp):
         (("--labels", "labels"), "--labels needs --id"),
         (("--dead-letter", "in"), "--input and --dead-letter are both 'in'"),
         (("--group", "../g"), "use letters, digits"),
+        (("--group", "g", "--group", "city"), "write --groups"),
+        (("--horizon", "3", "--time", "at", "--every", "1h"), "window"),
         (("--broker", "127.0.0.1"), "write HOST:PORT"),
         (("--broker", "me:hunter2@127.0.0.1"), "credentials go in --client-config"),
         (("--commit-interval", "60"), "--commit-interval"),

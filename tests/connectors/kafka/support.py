@@ -8,8 +8,10 @@ from collections import defaultdict
 
 import orjson
 import pytest
+from click.testing import CliRunner
 
 import nexcp_stream as nx
+from nexcp_stream.cli.main import main
 from tools.harness import Client, Process
 
 PASSWORD = secrets.token_hex(12)
@@ -58,12 +60,23 @@ class Scene(contextlib.ExitStack):
         return self.python(
             *(start if before else ("-m", "nexcp_stream")),
             *("kafka", "--broker", self.client.address),
-            *("--input", self.events, "--output", self.output, "--group", self.group),
+            *("--input", self.events, "--output", self.output),
+            *(() if "--group" in options else ("--group", self.group)),
             *("--state-dir", self.folder / state, "--target", "y"),
             *(("--id", id) if id else ()),
             *("--commit-interval", 0.2, *options),
             environment=environment,
         )
+
+    def command(self, name, messages, *options):
+        """Return the results of a command on a file of the messages, with their keys in `shop`."""
+        source, result = self.folder / "history.jsonl", self.folder / "result.jsonl"
+        source.write_bytes(b"".join(orjson.dumps({**r, "shop": k}) + b"\n" for k, r in messages))
+        result.unlink(missing_ok=True)
+        arguments = name, source, "--target", "y", "--key", "shop", "--output", result, *options
+        done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return list(map(orjson.loads, result.read_bytes().splitlines()))
 
     def reader(self, topic=None, committed=True):
         return self.enter_context(self.client.reader(topic or self.output, committed=committed))
