@@ -151,13 +151,13 @@ def test_one_key_that_is_stamped_far_ahead_expires_no_other(scene):
     events, start = scene.topic("in", 1), scene.started - 7_200_000
     turns = [*zip("abcabc", range(6), strict=True), ("c", 55), ("c", 56), ("a", 7), ("b", 8)]
     turns += [("c", 60), ("b", 61), ("a", 62)]
-    messages = [(key, {"id": at, "y": 1.0}, start + 60_000 * at) for key, at in turns]
+    messages = [(key, {"id": at, "x": 1.0, "y": 1.0}, start + 60_000 * at) for key, at in turns]
     scene.client.send(events, messages)
     worker = scene.worker("--input", events, "--key-ttl", "30m")
     worker.until(lambda: "Idle keys that have expired: " in worker.log, "the line on expiries")
-    results = by_key(scene.finish(worker, len(turns)))
-    rows = {each["id"]: each["row"] for each in scene.values()}
-    assert [[rows[each["id"]] for each in results[key]] for key in "ab"] == [[1, 2, 3, 1]] * 2
+    results = scene.finish(worker, len(turns))
+    rows = [[each["row"] for each in results if each["key"] == key] for key in "ab"]
+    assert rows == [[1, 2, 3, 1]] * 2
 
 
 @pytest.mark.parametrize("swept", [False, True])

@@ -1,11 +1,9 @@
 """Levels, options that change under a group, forecasts, and a start from history."""
 
-import csv
 import math
 import random
 from datetime import datetime, timedelta
 
-import orjson
 import pytest
 from river import linear_model
 
@@ -15,17 +13,6 @@ from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
 from .support import assert_same, by_key, expected, late, on_broker, stream
-
-
-def nexcp(scene, command, messages, *options):
-    """Run a command on a file of the messages, whose keys are in the column `shop`."""
-    source, result = scene.folder / "history.jsonl", scene.folder / "result.csv"
-    source.write_bytes(b"".join(orjson.dumps({**r, "shop": k}) + b"\n" for k, r in messages))
-    result.unlink(missing_ok=True)
-    roles = "--target", "y", "--key", "shop", "--output", result
-    assert scene.python("-m", "nexcp_stream", command, source, *roles, *options).wait() == 0
-    with result.open() as file:
-        return list(csv.DictReader(file))
 
 
 @on_broker
@@ -66,7 +53,7 @@ def test_a_start_from_history_continues_the_run(scene):
     history = [(int(key), record) for key, record in messages[:600] if key != "3"]
     live = [(key, {**record, "shop": int(key)}) for key, record in messages[600:]]
     checkpoint = scene.folder / "history.nexcp"
-    nexcp(scene, "run", history, "--id", "id", "--checkpoint", checkpoint)
+    scene.command("run", history, "--id", "id", "--checkpoint", checkpoint)
     wanted = expected([(str(key), record) for key, record in history] + messages[600:])
     wanted = {key: [each for each in group if each["id"] >= 600] for key, group in wanted.items()}
 
@@ -90,7 +77,7 @@ def test_a_new_key_borrows_from_the_historys_pool_and_never_adds_to_it(scene):
         return [(key, {"guess": size, "y": size * rng.gauss(1, 0.1)}) for _ in range(count)]
 
     history = [each for size in range(1, 31) for each in records(f"old{size}", size, 20)]
-    nexcp(scene, "run", history, "--prediction", "guess", "--pool", "--checkpoint", checkpoint)
+    scene.command("run", history, "--prediction", "guess", "--pool", "--checkpoint", checkpoint)
     new = [record for _, record in records("", 500, 3)]
     wild = [("wild", {"guess": 1, "y": rng.gauss(0, 1000)}) for _ in range(300)]
     events = scene.topic("in", 1)
@@ -149,8 +136,8 @@ def test_each_value_brings_the_forecast_of_nexcp_forecast(scene):
                 messages.append((key, {"at": (start + timedelta(hours=hour)).isoformat(), "y": y}))
     checkpoint, dead = scene.folder / "history.nexcp", scene.topic("dead")
     options = "--time", "at", "--horizon", 3, "--levels", "0.5"
-    nexcp(scene, "forecast", messages[:300], *options, "--checkpoint", checkpoint)
-    rows = nexcp(scene, "forecast", messages, *options)
+    scene.command("forecast", messages[:300], *options, "--checkpoint", checkpoint)
+    rows = scene.command("forecast", messages, *options)
 
     new = [("new", {"at": "2024-01-01", "y": 1}), ("new", {"at": "2024-01-01", "y": 2})]
     in_ms = "a", {"at": 1000 * (start + timedelta(hours=150)).timestamp(), "y": 1}
@@ -160,7 +147,7 @@ def test_each_value_brings_the_forecast_of_nexcp_forecast(scene):
     assert [len(results[key]) for key in ("a", "b", "new")] == [49, 49, 1]
     assert results["a"][0]["forecast"][0]["upper"] is not None
     found = [{"key": key, **step} for key in "ab" for step in results[key][-1]["forecast"]]
-    assert [{name: str(value) for name, value in each.items()} for each in found] == rows
+    assert found == rows
     assert results["new"][0]["forecast"] == []
     assert "one value" in results["new"][0]["reason"]
     first, second = sorted(each["reason"] for each in scene.values(dead))

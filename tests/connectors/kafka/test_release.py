@@ -4,6 +4,7 @@ import base64
 import itertools
 import json
 import tarfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -192,3 +193,26 @@ def test_the_forecasters_of_the_second_release_give_like_forecasts(scene):
     found = group.new(group.carry_on()["out"])
     assert_alike_rows(steps(found), steps(group.new(group.saved["out"])))
     assert scene.values("02_horizon-rejects") == []
+
+
+def test_a_key_that_a_mistyped_year_froze_under_the_second_release_frees_itself(scene):
+    group = Group(scene, "02_mistyped", folder=True)
+    group.send_next()
+    worker, reader = group.worker(), scene.reader("02_mistyped-out")
+    last = {key: json.loads(value)["when"] for _, _, key, value, _ in group.saved["next"]}
+    coming = (datetime.fromisoformat(last["b"]) + timedelta(hours=1)).isoformat()
+
+    def latest():
+        reader.poll()
+        return {m.key(): json.loads(m.value())["forecast"] for m in reader.messages}.values()
+
+    worker.until(lambda: [each[0]["time"] for each in latest()] == [coming] * 2, "both forecasts")
+    assert worker.stop() == 0
+    found, released = (
+        by_key(group.new(each)) for each in (scene.values("02_mistyped-out"), group.saved["out"])
+    )
+    assert list(released) == ["a"]
+    assert len(found["b"]) >= len(found["a"]) - 2
+    # The values of `b` are twice those of `a`. It has kept what it learned before the slip.
+    a, b = (found[key][-1]["forecast"][0] for key in "ab")
+    assert b["lower"] < 2 * a["point"] < b["upper"] < b["lower"] + 10 * (a["upper"] - a["lower"])
