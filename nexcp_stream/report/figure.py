@@ -1,24 +1,45 @@
-"""The drawing of a trace: a band for each series, then coverage and width."""
+"""The drawing of a trace: a band for each series or a bar for each class, coverage and width."""
 
 import math
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.array_checks import Floats
 from ..stream.schema import percent
-from .style import COLOURS, GREY, INK, MISS, PALE, PANELS, finish, name_panel, shortened, tidy
+from . import forecast_figure
+from .style import (
+    COLOURS,
+    GREY,
+    INK,
+    MISS,
+    PALE,
+    PANELS,
+    as_shares,
+    finish,
+    name_panel,
+    shortened,
+    tidy,
+    verbatim,
+)
 from .trace import KEYS, Lane, Trace
+
+# So many classes get a bar.
+_CLASSES = 12
 
 
 def draw(trace: Trace, target: str, title: str | None) -> Figure:
     """Return the figure, which pyplot knows nothing of."""
+    if trace.fans.series:
+        level = trace.confidence_level
+        return forecast_figure.draw_cutoffs(trace.fans, level, trace.style, target, title)
     for lane in (trace.overall, *trace.lanes.values()):
         lane.flush()
+    if trace.has_sets:
+        return _draw_sets(trace, target, title)
     lanes = _busiest(trace) or {None: trace.overall}
     heights = [3.2 if len(lanes) == 1 else 1.6] * len(lanes) + [1.3, 1.1]
     figure = Figure(figsize=(10, sum(heights) + 1), dpi=120, layout="constrained")
@@ -43,6 +64,50 @@ def draw(trace: Trace, target: str, title: str | None) -> Figure:
     return figure
 
 
+def _draw_sets(trace: Trace, target: str, title: str | None) -> Figure:
+    classes = trace.classes.to_list("size")
+    heights = [0.5 + 0.26 * len(classes[:_CLASSES]), 1.3, 1.1]
+    figure = Figure(figsize=(10, sum(heights) + 1.2), dpi=120, layout="constrained")
+    bars, coverage, size = figure.subplots(3, height_ratios=heights)
+    _bars(bars, classes[:_CLASSES], trace.confidence_level)
+    name = f"{shortened(target, 40)}, coverage by class"
+    if len(classes) > _CLASSES:
+        name += f": the worst {_CLASSES} of {len(classes):,} classes"
+    bars.set_title(name, loc="left", size=11, **verbatim(name))
+    bars.set_title(_verdict(trace.overall, drawn=False), loc="right", fontsize=9, color=GREY)
+    _coverage(coverage, trace, [])
+    used = trace.overall.bins["row_count"] > 0
+    rows, sizes = trace.overall.mean("row")[used], trace.overall.mean("width")[used]
+    # Sizes are small whole numbers, whose line would be a solid block unless it were smoothed.
+    parts = [np.array_split(each, min(max(len(rows), 1), 100)) for each in (rows, sizes)]
+    if len(rows):
+        size.plot(*([part.mean() for part in each] for each in parts), color=COLOURS[0])
+    size.set_ylim(bottom=0)
+    size.set(ylabel="mean size", xlabel="row" if trace.style is None else "time")
+    tidy(coverage, _extent(trace.overall), trace.style, numbered=False)
+    tidy(size, _extent(trace.overall), trace.style)
+    finish(figure, shortened(title or "", 70))
+    return figure
+
+
+def _bars(axes: Axes, classes: list[dict[str, Any]], level: float) -> None:
+    """Draw each class's coverage, from the top down. One that is clearly short is marked."""
+    for place, each in enumerate(classes):
+        share, labels = each["coverage"], each["labelled"]
+        short = share < level - 2 * math.sqrt(level * (1 - level) / labels)
+        colour, label = (MISS, "clearly short") if short else (COLOURS[0], None)
+        axes.barh(place, share, 0.7, color=colour, alpha=0.6, label=label)
+        note = f"{share:.1%} of {labels:,}, mean size {each['mean_size']:.3g}"
+        axes.text(1.01, place, note, fontsize=9, color=GREY, va="center")
+    names = [shortened(each["value"], 24) for each in classes]
+    axes.set_yticks(range(len(names)), names, **verbatim("".join(names)))
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    axes.axvline(level, color=GREY, linewidth=1, linestyle="--")
+    tidy(axes, (0, 1.35), None)
+    axes.set_xticks(np.linspace(0, 1, 6), [f"{20 * fifth}%" for fifth in range(6)])
+    axes.spines["bottom"].set_bounds(0, 1)
+
+
 def _busiest(trace: Trace) -> dict[Hashable, Lane]:
     """Return the lanes with the most rows, in the order in which their keys appeared."""
     shown = sorted(trace.lanes, key=lambda key: -trace.lanes[key].total("row"))[:PANELS]
@@ -57,11 +122,13 @@ def _heading(trace: Trace, title: str | None, shown: int) -> str:
     return ": ".join(parts)
 
 
-def _verdict(lane: Lane) -> str:
+def _verdict(lane: Lane, *, drawn: bool = True) -> str:
     if not (labels := lane.total("covered")):
         return "no labels" if lane.total("row") else "no rows"
     verdict = f"{lane.bins['covered_sum'].sum() / labels:.1%} of {labels:,} covered"
-    return verdict + (f"; {len(lane.points):,} drawn" if len(lane.points) < labels else "")
+    return verdict + (
+        f"; {len(lane.points):,} drawn" if drawn and len(lane.points) < labels else ""
+    )
 
 
 def _band(axes: Axes, lane: Lane, colour: str, level: float) -> None:
@@ -150,7 +217,7 @@ def _coverage(axes: Axes, trace: Trace, lanes: list[Lane]) -> None:
     window = _window(overall.total("covered"), level)
     chance = 2 * math.sqrt(level * (1 - level) / window)
     axes.axhspan(level - chance, min(level + chance, 1), color=PALE, linewidth=0, zorder=0)
-    axes.axhline(level, color=GREY, linewidth=1, linestyle="--")
+    as_shares(axes, level)
     if len(trace.lanes) > 1:
         for lane, colour in zip(lanes, COLOURS, strict=False):
             own = _window(lane.total("covered"), level)
@@ -161,9 +228,6 @@ def _coverage(axes: Axes, trace: Trace, lanes: list[Lane]) -> None:
         _dots(axes, alarms, 0.06, "d", 4, MISS, "alarm", **foot)
         low, high = axes.get_ylim()
         axes.set_ylim(low - (high - low) / 10, high)
-    axes.set_ylabel("coverage")
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%" if share >= 0 else "")
     note = f"last {window:,} labels, against {100 * level:.10g}% ± 2 standard errors"
     note = f"all keys in black: {note}" if len(trace.lanes) > 1 else note
     axes.set_title(note, loc="right", fontsize=9, color=GREY)

@@ -1,18 +1,23 @@
-"""The drawing of forecasts: each series' recent history, and the fan of its coming steps."""
+"""The drawing of forecasts: each series' values, and the fan of each of its forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core import clock
+from ..core.array_checks import Floats
 from ..stream.results import Prediction
 from ..stream.schema import percent
 from ..times.instants import TimeStyle
-from .style import COLOURS, GREY, INK, PANELS, finish, name_panel, shortened, tidy
-from .trace import place
+from .fans import Fans, place, row_of
+from .segments import Covered
+from .style import COLOURS, GREY, INK, MISS, PANELS, as_shares, finish, name_panel, shortened, tidy
+
+# A dotted line marks each cutoff, unless there are more than these.
+_MOST_RULES = 15
 
 
 class Panel(NamedTuple):
@@ -33,13 +38,19 @@ def draw(
     """Return the figure for the first few of so many `series`."""
     shown = panels[:PANELS]
     count = max(len(shown), 1)
-    figure = Figure(
-        figsize=(10, 4.2 if count == 1 else 1.8 * count + 1), dpi=120, layout="constrained"
-    )
+    figure = Figure(figsize=(10, _height(count) + 1), dpi=120, layout="constrained")
     stack = figure.subplots(count, squeeze=False)[:, 0]
-    for axes, panel, colour in zip(stack, shown, COLOURS, strict=False):
-        _fan(axes, panel, level, style, colour)
-        name_panel(axes, target, panel.forecast[0].key, colour, alone=count == 1)
+    for axes, (history, forecast), colour in zip(stack, shown, COLOURS, strict=False):
+        levels = list(forecast[0].levels or ())
+        values = np.reshape([(place(t, style), y) for t, y in history], (-1, 2))
+        if style is None:
+            values[:, 0] -= values[-1:, 0]
+        places = (each.step if style is None else each.time for each in forecast)
+        fan = [
+            row_of(each, place(t, style), levels) for each, t in zip(forecast, places, strict=True)
+        ]
+        _panel(axes, values, [np.array(fan)], [level, *levels], style, colour, "history")
+        name_panel(axes, target, forecast[0].key, colour, alone=count == 1)
     if style is None:
         stack[-1].set_xlabel("step")
     parts = [shortened(title, 70)] if title else []
@@ -49,43 +60,91 @@ def draw(
     return figure
 
 
-def _fan(axes: Axes, panel: Panel, level: float, style: TimeStyle | None, colour: str) -> None:
-    then, values = np.reshape(panel.history, (-1, 2)).T
-    forecast = panel.forecast
-    if style is None:
-        then = then - then[-1:]
-        coming = np.array([each.step for each in forecast], dtype=float)
-    else:
-        then = np.array([place(t, style) for t in then])
-        coming = np.array([place(clock.seconds("time", each.time), style) for each in forecast])
-    points = [each.interval.point for each in forecast]
-    bands = {level: [each.interval for each in forecast]}
-    for other in forecast[0].levels or ():
-        bands[other] = [(each.levels or {})[other] for each in forecast]
-    ends = {
-        each: np.array([(it.lower, it.upper) for it in intervals]).T
-        for each, intervals in sorted(bands.items(), reverse=True)
-    }
+def draw_cutoffs(
+    fans: Fans, level: float, style: TimeStyle | None, target: str, title: str | None
+) -> Figure:
+    """Return the figure of past forecasts against what happened, and of each step's coverage."""
+    count = len(fans.series)
+    heights = [_height(count) / count] * count + [1.6] * bool(fans.steps)
+    figure = Figure(figsize=(10, sum(heights) + 1), dpi=120, layout="constrained")
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    key: Hashable
+    for row, ((key, track), colour) in enumerate(zip(fans.series.items(), COLOURS, strict=False)):
+        axes = figure.add_subplot(grid[row, :])
+        _panel(axes, *track.shown(), [level, *fans.levels], style, colour, "actual")
+        name_panel(axes, target, key, colour, alone=count == 1)
+    if fans.steps:
+        _by_step(
+            figure.add_subplot(grid[-1, 0]), figure.add_subplot(grid[-1, 1]), fans.steps, level
+        )
+    parts = [shortened(title, 60)] if title else []
+    parts.append("the latest forecasts" + (f" of the first {count} series" * fans.has_more_keys))
+    finish(figure, ": ".join(parts))
+    return figure
 
+
+def _height(panels: int) -> float:
+    return 3.2 if panels == 1 else 1.8 * panels
+
+
+def _panel(
+    axes: Axes,
+    values: Floats,
+    fans: Sequence[Floats],
+    levels: Sequence[float],
+    style: TimeStyle | None,
+    colour: str,
+    name: str,
+) -> None:
+    """Draw fans, whose rows are those of `row_of`, and the values, which have this `name`."""
+    then, ys = values.T
+    steps = np.concatenate(fans)
     # An infinite end runs to the edge of the panel.
-    every = np.concatenate([values, points, *(pair.ravel() for pair in ends.values())])
+    every = np.concatenate([ys, steps[:, 1:].ravel()])
     low, high = every[np.isfinite(every)].min(), every[np.isfinite(every)].max()
     room = (high - low) / 15 or abs(high) / 100 or 1.0
     axes.set_ylim(low - room, high + room)
-    gaps = np.diff(np.concatenate([then[-1:], coming]))
+    gaps = np.diff(np.unique(np.concatenate([then[-1:], steps[:, 0]])))
     half = gaps.min() / 2 if len(gaps) else 0.5
-    edges = np.concatenate([coming[:1] - half, (coming[1:] + coming[:-1]) / 2, coming[-1:] + half])
-    for depth, (each, pair) in enumerate(ends.items(), 1):
-        lower, upper = np.clip(pair, low - 2 * room, high + 2 * room)
-        shade: dict[str, Any] = {
-            "color": colour,
-            "alpha": 0.15 + 0.15 * depth / len(ends),
-            "linewidth": 0,
-        }
-        axes.stairs(upper, edges, baseline=lower, fill=True, label=f"{percent(each)}%", **shade)
+    for fan in fans:
+        coming, ends = fan[:, 0], np.clip(fan[:, 2:].T, low - 2 * room, high + 2 * room)
+        edges = np.concatenate(
+            [coming[:1] - half, (coming[1:] + coming[:-1]) / 2, coming[-1:] + half]
+        )
+        bands = dict(zip(levels, ends.reshape(-1, 2, len(fan)), strict=True))
+        # The widest band comes first, and each narrower one darkens it.
+        for depth, level in enumerate(sorted(bands, reverse=True), 1):
+            shade: dict[str, Any] = {"color": colour, "alpha": 0.15 + 0.15 * depth / len(bands)}
+            shade |= {"linewidth": 0, "label": f"{percent(level)}%"}
+            axes.stairs(bands[level][1], edges, baseline=bands[level][0], fill=True, **shade)
     if len(then):
-        axes.plot(then, values, color=INK, linewidth=0.9, label="history")
-        axes.axvline(edges[0], color=GREY, linewidth=0.7, linestyle=":")
-    marker = "." if len(coming) <= 30 else None
-    axes.plot(coming, points, color=colour, linewidth=1.3, marker=marker, label="forecast")
-    tidy(axes, (min(then[:1], default=edges[0]), edges[-1]), style)
+        axes.plot(then, ys, color=INK, linewidth=0.9, label=name)
+    for fan in fans:
+        if len(then) and len(fans) <= _MOST_RULES:
+            axes.axvline(fan[0, 0] - half, color=GREY, linewidth=0.7, linestyle=":")
+        marker = "." if len(steps) <= 30 or len(fan) == 1 else None
+        axes.plot(*fan[:, :2].T, color=colour, linewidth=1.3, marker=marker, label="forecast")
+    _, at, known = np.intersect1d(steps[:, 0], then, return_indices=True)
+    if len(missed := known[(ys[known] < steps[at, 2]) | (ys[known] > steps[at, 3])]):
+        axes.plot(then[missed], ys[missed], "x", color=MISS, markersize=5, label="missed")
+    first, last = min([steps[0, 0] - half, *then[:1]]), max([steps[-1, 0] + half, *then[-1:]])
+    tidy(axes, (first, last), style)
+
+
+def _by_step(coverage: Axes, width: Axes, tallies: Mapping[int, Covered], level: float) -> None:
+    steps = sorted(tallies)
+    line: dict[str, Any] = {"color": INK, "linewidth": 1.1, "marker": "." * (len(steps) <= 30)}
+    coverage.plot(steps, [tallies[step].covered / tallies[step].labelled for step in steps], **line)
+    as_shares(coverage, level)
+    low, high = coverage.get_ylim()
+    coverage.set_ylim(min(low, 2 * level - 1), max(high, 1.0))
+    labels = sum(each.labelled for each in tallies.values())
+    note = f"all {labels:,} bounded intervals with a label"
+    coverage.set_title(note, loc="right", fontsize=9, color=GREY)
+    width.plot(steps, means := [tallies[step].size.mean() for step in steps], **line)
+    width.set_ylim(0, 1.1 * max(means) or 1.0)
+    width.set_ylabel("mean width")
+    for axes in coverage, width:
+        tidy(axes, (0.5, steps[-1] + 0.5), None)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, min_n_ticks=1))
+        axes.set_xlabel("step ahead")

@@ -12,6 +12,7 @@ from river import conf
 
 from ..checkpoint import drafts
 from ..conformal.interval import Interval
+from ..conformal.prediction_set import PredictionSet
 from ..core import checks
 from ..stream.forecast_run import ForecastRun
 from ..stream.results import Outcome, Prediction
@@ -21,7 +22,6 @@ from .trace import Trace
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..connectors.frames.source import Source
     from .frame_results import Rows
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -39,8 +39,12 @@ def plot(
     time: Hashable | list[Any] = None,
     key: Hashable | list[Any] = None,
     history: Any = None,
+    cutoff: Hashable = None,
 ) -> "Figure":
     """Draw the intervals with their labels and misses, the rolling coverage, and the width.
+
+    Forecasts with cutoffs, and a backtest, are drawn as fans against what happened, with the
+    coverage and the width at each step. Prediction sets get the coverage of each class.
 
     The results are read once, at O(1) each and in bounded memory. It needs the ``plot`` extra, and
     leaves pyplot and matplotlib's settings alone.
@@ -62,6 +66,8 @@ def plot(
     history
         For a forecast, the frame that it was made from, whose latest values are drawn before it.
         `target`, `time` and `key` then name that frame's columns, as they did for `forecast`.
+    cutoff
+        In a frame of forecasts from `run_frame`, the column of cutoffs, if it is not ``"cutoff"``.
 
     Returns
     -------
@@ -77,21 +83,29 @@ def plot(
     """
     from ..connectors.frames.source import Source
     from . import frame_results
+    from .frame_results import named
 
     level, style = checks.level(confidence_level), None
     check_path(path)
     source = Source(results) if frame_results.is_frame(results) else None
-    if source is not None and frame_results.is_forecast(source):
+    if source is not None and cutoff is None and "step" in source and "cutoff" in source:
+        cutoff = "cutoff"
+    if source is not None and cutoff is None and frame_results.is_forecast(source):
         past = None if history is None else frame_results.Rows(Source(history), time, key)
-        return _save(_draw_forecasts(source, past, level, target, title), path)
+        coming = frame_results.Rows(source, named(source, time, "time"), named(source, key, "key"))
+        return _save(_draw_forecasts(coming, past, level, target, title), path)
     if history is not None:
         raise ValueError("history goes before a forecast; leave it out for other results")
     if source is not None:
-        rows = frame_results.Rows(source, time, key)
-        results, style = rows.results(target), rows.style
-    elif time is not None or key is not None:
+        labels = target
+        if cutoff is not None:  # It may be a backtest, whose columns have their usual names.
+            time, key = named(source, time, "time"), named(source, key, "key")
+            labels = named(source, target, "y") or target
+        rows = frame_results.Rows(source, time, key, cutoff)
+        results, style = rows.results(labels), rows.style
+    elif time is not None or key is not None or cutoff is not None:
         raise ValueError(
-            "time and key name the columns of a frame; leave them out for other results"
+            "cutoff, time and key name the columns of a frame; leave them out for other results"
         )
     results = iter(results)
     first = list(islice(results, 1))
@@ -157,12 +171,10 @@ def save_forecasts(
 
 
 def _draw_forecasts(
-    source: "Source", past: "Rows | None", level: float, target: Any, title: str | None
+    coming: "Rows", past: "Rows | None", level: float, target: Any, title: str | None
 ) -> "Figure":
     from .forecast_figure import Panel, draw
-    from .frame_results import Rows
 
-    coming = Rows(source, *(name if name in source.names else None for name in ("time", "key")))
     by_key: dict[Hashable, list[Any]] = {}
     for each in coming.results(None):
         by_key.setdefault(each.key, []).append(each)
@@ -192,6 +204,11 @@ def _save(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
 
 def _add_pair(trace: Trace, row: int, pair: Any) -> None:
     match pair:
+        case (y, set() as classes):
+            trace.update(Prediction(row, y, PredictionSet(classes)))
+            if y is not None:
+                trace.update(Outcome(row, y, PredictionSet(classes), y in classes))
+            return
         case (y, Interval() as interval):
             pass
         case (y, conf.Interval(lower, upper)):

@@ -36,6 +36,14 @@ def tidy(
     axes.tick_params(labelsize=9, color=GREY, labelbottom=numbered)
 
 
+def as_shares(axes: Axes, level: float) -> None:
+    """Make the vertical axis one of coverage, with a line at the level."""
+    axes.axhline(level, color=GREY, linewidth=1, linestyle="--")
+    axes.set_ylabel("coverage")
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%" if share >= 0 else "")
+
+
 def name_panel(axes: Axes, target: str, key: object, colour: str, *, alone: bool) -> None:
     """Put the target's name beside a panel, and any key above it."""
     lines = textwrap.wrap(shortened(target, 48), 34 if alone else 18)
@@ -47,7 +55,7 @@ def name_panel(axes: Axes, target: str, key: object, colour: str, *, alone: bool
 
 def finish(figure: Figure, heading: str) -> None:
     """Add the legend and any heading."""
-    figure.align_ylabels()
+    figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel()])
     _legend(figure)
     if heading:
         figure.suptitle(heading, x=0.008, ha="left", fontsize=12, **verbatim(heading))

@@ -4,15 +4,20 @@ import math
 from array import array
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..conformal.interval import Interval
+from ..conformal.prediction_set import PredictionSet
 from ..core import checks
 from ..core.array_checks import Floats
 from ..stream.results import Outcome, Result
 from ..stream.schema import percent
 from ..times.instants import TimeStyle
+from .fans import Fans, place
+from .segments import Segments
 
 # About one bin to a pixel, and as many points as an eye can tell apart.
 BINS = 1024
@@ -40,6 +45,7 @@ class Trace:
     """A lane for the whole run, and one for each of the first keys. An update costs O(1).
 
     With a `style`, results are placed by their times, in any order. `levels` are drawn as a fan.
+    Forecasts with cutoffs go to `fans` instead, and prediction sets also go to `classes`.
     """
 
     def __init__(
@@ -50,11 +56,17 @@ class Trace:
         self._levels = tuple(levels)
         self.overall = self._new_lane()
         self.lanes: dict[Hashable, Lane] = {}
-        self.has_more_keys = False
+        self.has_more_keys = self.has_sets = False
+        self.fans, self.classes = Fans(self._levels), Segments()
         self._waiting: OrderedDict[tuple[Hashable, Hashable], int] = OrderedDict()
 
     def update(self, result: Result) -> None:
         """Take one result. Predictions make the band, and outcomes make the points."""
+        if result.cutoff is not None:
+            self.fans.update(result, self.style)
+            return
+        if type(result.interval) is PredictionSet:
+            result = self._as_sizes(result, float(len(result.interval)))
         if self.style is None:
             row: float = result.row if result.id is None else self._row_of_prediction(result)
         elif isinstance(result.time, float):
@@ -62,7 +74,7 @@ class Trace:
         else:
             return
         self.overall.update(row, result)
-        if (key := result.key) is None:
+        if (key := result.key) is None or self.has_sets:
             return
         if key not in self.lanes:
             if len(self.lanes) == KEYS:
@@ -70,6 +82,13 @@ class Trace:
                 return
             self.lanes[key] = self._new_lane()
         self.lanes[key].update(row, result)
+
+    def _as_sizes(self, result: Result, size: float) -> Result:
+        """Count a set under its class, and return it as an interval whose width is its size."""
+        self.has_sets = True
+        if isinstance(result, Outcome):
+            self.classes.add([result], [size])
+        return replace(result, y=0.0, interval=Interval(0.0, size), levels=None)
 
     def _new_lane(self) -> "Lane":
         return Lane(self._levels, 1 if self.style is None else _FINEST)
@@ -91,6 +110,8 @@ class Trace:
             "waiting": dict(self._waiting),
             "levels": self._levels,
             "by_time": self.style is not None,
+            "fans": self.fans._state(),
+            "classes": self.classes._state() if self.has_sets else None,
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
@@ -102,13 +123,13 @@ class Trace:
         for key, lane in dict(state["lanes"]).items():
             self.lanes.setdefault(key, self._new_lane())._restore(lane)
         self.has_more_keys = checks.flag("has_more_keys", state["has_more_keys"])
+        self.fans = Fans(self._levels)
+        if "fans" in state:
+            self.fans._restore(state["fans"])
+        self.has_sets = state.get("classes") is not None
+        self.classes._restore(state.get("classes") or ())
         for name, row in dict(state["waiting"]).items():
             self._waiting[name] = checks.count("row", row, 0)
-
-
-def place(t: float, style: TimeStyle) -> float:
-    """Return where a time lies on the axis: matplotlib counts dates in days."""
-    return t / 86_400 if style.dates else t
 
 
 class Lane:

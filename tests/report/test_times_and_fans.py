@@ -105,7 +105,7 @@ def test_a_frames_time_and_key_are_read_as_run_frame_reads_them():
         axes = nx.plot(other, time=time, key=key).axes
         assert len(axes) == len(expected) == 4
         assert axes[-1].get_xlim() == expected[-1].get_xlim()
-    with pytest.raises(ValueError, match="the time 'k' must be a date"):
+    with pytest.raises(ValueError, match="the time 'k' cannot be read"):
         nx.plot(frame, time="k")
 
 
