@@ -82,9 +82,10 @@ def test_a_model_with_no_seed_continues_bit_for_bit():
 def test_a_file_of_each_format_still_continues(stem):
     saved = nx.load(FIXTURE.with_stem(stem), allow_pickle=stem.endswith("foreign"))
     for name, thing in saved["things"].items():
-        # Another processor or compiler may round differently. The adaptive method of format 1 goes
-        # on with today's, which gives other numbers.
-        expected = pytest.approx(saved["answers"][name], rel=0.02 if name == "adaptive" else 1e-7)
+        # Another processor or compiler may round differently. The adaptive method of an older
+        # format goes on with today's, which gives other numbers.
+        improved = name in ("adaptive", "nonlinear adaptive")
+        expected = pytest.approx(saved["answers"][name], rel=0.02 if improved else 1e-7)
         assert advance(thing, range(40, 50)) == expected, name
 
 
