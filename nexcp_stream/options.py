@@ -139,6 +139,16 @@ class Options:
         tasks="rows",
         holds="numbers",
     )
+    cutoff: str | None = _option(
+        None,
+        "column",
+        "For forecasts that were made elsewhere, the {field} with the time of the last target that "
+        "each had seen. An interval then uses no later target, and each step ahead has its own "
+        "scores, in a clone of the model. A row with a target but no cutoff is an actual value.",
+        help="For forecasts made elsewhere: the time of the last target that each had seen.",
+        tasks="rows",
+        holds="times",
+    )
     lags: int = _option(
         0,
         "count",

@@ -37,12 +37,21 @@ def refuse_conflicts(
     fit_options = [name for name in ("features", "lags") if getattr(settings, name)]
     fit_options += sorted(given & {"l2", "no_intercept"})
     row_options = [
-        name for name in ("id", "prediction", "lags", "above", "keep") if getattr(settings, name)
+        name
+        for name in ("id", "prediction", "cutoff", "lags", "above", "keep")
+        if getattr(settings, name)
     ]
     time_options = [
         name for name in ("timezone", "every", "agg", "absent") if getattr(settings, name)
     ]
-    of_numbers = [name for name in ("prediction", "lags", "above") if getattr(settings, name)]
+    of_numbers = [
+        name for name in ("prediction", "cutoff", "lags", "above") if getattr(settings, name)
+    ]
+    cutoff, has_cutoff = spelt("cutoff"), settings.cutoff is not None
+    roles = [field.role for field in settings.named.fields]
+    is_given = predicted or "prediction" in roles
+    if "quantiles" in given:
+        is_given = as_flags or roles.count("bounds") == 2
     conflicts = {
         f"{' and '.join(map(spelt, time_options))} cannot do without {time}; name the column with "
         "the time of each row": time_options and settings.time is None,
@@ -62,7 +71,7 @@ def refuse_conflicts(
             as_flags and "half_life" in given and not method.event_time
         ),
         f"{spelt('max_age')} limits the wait for a label, so it needs {id} and {time}": (
-            settings.max_age is not None and None in (settings.id, settings.time)
+            settings.max_age is not None and None in (settings.id, settings.time) and not has_cutoff
         ),
         f"{spelt('side')} needs {able(lambda each: each.one_side)}": (
             "side" in given and not method.one_side
@@ -82,6 +91,18 @@ def refuse_conflicts(
         ),
         f"{this} gives no probabilities, so leave out {spelt('above')}, or use "
         f"{able(lambda each: each.distribution)}": settings.above and not method.distribution,
+        f"{cutoff} needs {time}, the field with the time that each forecast is for": (
+            has_cutoff and settings.time is None
+        ),
+        f"{settings.cutoff!r} cannot be both the time and the cutoff": (
+            has_cutoff and settings.cutoff == settings.time
+        ),
+        f"{cutoff} needs forecasts that were made elsewhere; name their column with {prediction}, "
+        f"or those of two quantiles with {'--bounds' if as_flags else 'nx.Given'}": (
+            has_cutoff and not is_given
+        ),
+        f"{cutoff} joins a target to its forecasts by key and time, and fits no model; leave out "
+        f"{id if settings.id else lags}": has_cutoff and (settings.id or settings.lags),
         f"{spelt('pool')} shares scores among keys, so it needs {spelt('key')}": (
             "pool" in given and settings.key is None
         ),

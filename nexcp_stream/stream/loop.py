@@ -18,6 +18,7 @@ from ..core.pool import Pool
 from ..times.instants import TimeStyle
 from . import description, predictor, schema
 from .conflicts import refuse_conflicts
+from .cutoffs import CutoffSeries
 from .fields import Record
 from .forecast_series import ForecastSeries
 from .keys import pooling
@@ -63,6 +64,8 @@ class Loop:
     ) -> None:
         self.method = predictor.method_of(model, "intervals", "sets", "forecasts")
         settings = suited(settings, model)
+        if settings.cutoff is not None and isinstance(model, PerKey):
+            model = model.clone()  # What it kept would leak into the next run's earlier cutoffs.
         self._teaches = pool is None
         pooled = self._teaches and settings.pool
         self._keys = _keyed_models(model, settings, pooled)
@@ -103,7 +106,8 @@ class Loop:
         self.plan.pooled = self.pool is not None
         if self._is_attached:
             self.attach(self._watch)
-        self._kind = ForecastSeries if self.method.gives == "forecasts" else Series
+        of_rows = Series if settings.cutoff is None else CutoffSeries
+        self._kind = ForecastSeries if self.method.gives == "forecasts" else of_rows
         self._seeded: dict[str, Any] | None = None
         self._series: dict[Hashable, Any] = {}
         keys = self._keys
@@ -250,7 +254,7 @@ class Loop:
     def _in_pool(self, model: Any) -> Any:
         return pooling.member(model, self.pool, teaches=self._teaches)
 
-    def _around(self, model: Any, key: Hashable) -> Series | ForecastSeries:
+    def _around(self, model: Any, key: Hashable) -> Series | CutoffSeries | ForecastSeries:
         return self._kind(model, key, self.plan)
 
     def _state(self) -> dict[str, Any]:

@@ -49,8 +49,12 @@ class Plan:
         self.y_range = getattr(inner, "y_range", None) or (-math.inf, math.inf)
         self.has_extras = bool(settings.levels or settings.above or settings.keep)
         self.max_age = cast(float | None, settings.max_age)
+        # Whether a label may come apart from its prediction, or is learned only later.
+        self.labels_apart = settings.id is not None or settings.cutoff is not None
+        # The targets that keys in a pool hold until a cutoff reaches them, as one heap.
+        self.held: list[Any] = []
 
-        current, labels_apart = settings.edition > 1, settings.id is not None
+        current, labels_apart = settings.edition > 1, self.labels_apart
         self.allows_for_unknown = current and predictor.allows_for_unknown(model)
         self.named = named.named_by(model)
         # A fitted model of scikit-learn's kind picks and encodes its columns by itself.
@@ -59,7 +63,7 @@ class Plan:
         self.zone = None if settings.timezone is None else zones.named(settings.timezone)
         self.table = Table(settings.every, settings.agg, settings.absent, timed=self.reads_time)
         self.takes_time = wrapped.needs_time(model)
-        self.needs_time = self.takes_time or self.max_age is not None
+        self.needs_time = self.takes_time or self.max_age is not None or settings.cutoff is not None
         self.steps_matter = not labels_apart and (settings.lags > 0 or method.counts_steps)
         # Whether a row that has no known feature gets the interval of any other such row.
         self.ignores_order = self.allows_for_unknown and not (self.steps_matter or labels_apart)
@@ -80,4 +84,4 @@ class Plan:
     @property
     def takes_blocks(self) -> bool:
         """Whether a row depends on no other row's target or key, but through its own model."""
-        return self.settings.id is None and not self.settings.lags and not self.pooled
+        return not (self.labels_apart or self.settings.lags or self.pooled)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..conformal.interval import Interval
 from ..conformal.prediction_set import PredictionSet
+from ..times.instants import TimeStyle
 from . import schema
 
 
@@ -45,6 +46,8 @@ class Prediction(_Result):
         For a forecast, how many steps it lies ahead.
     cutoff
         For a forecast that was made elsewhere, its cutoff as a number, like `time`.
+    style
+        How those two were written, so that `to_dict` gives dates for dates.
 
     Examples
     --------
@@ -63,6 +66,7 @@ class Prediction(_Result):
     kept: Mapping[str, Any] | None = None
     step: int | None = None
     cutoff: float | None = None
+    style: TimeStyle | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON.
@@ -72,7 +76,7 @@ class Prediction(_Result):
         dict
             The fields that are in use, with None for an unbounded end.
         """
-        kind: schema.Kind = "prediction" if self.step is None else "forecast"
+        kind: schema.Kind = "forecast" if self.step and self.cutoff is None else "prediction"
         above, kept = self.above, self.kept
         return _as_record(self, kind, tuple(above) if above else (), tuple(kept) if kept else ())
 
@@ -93,7 +97,7 @@ class Outcome(_Result):
         Whether this label made the `CoverageMonitor` of its key raise an alarm.
     id, key
         Those of the record, or None where the stream has none.
-    time, levels, step, cutoff
+    time, levels, step, cutoff, style
         Those of the `Prediction`.
 
     Examples
@@ -113,6 +117,7 @@ class Outcome(_Result):
     levels: Mapping[float, Interval] | None = None
     step: int | None = None
     cutoff: float | None = None
+    style: TimeStyle | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON.
@@ -134,4 +139,5 @@ def _as_record(
     id, key, time = result.id is not None, result.key is not None, result.time is not None
     levels = tuple(result.levels) if result.levels else ()
     sets = type(result.interval) is PredictionSet
-    return schema.of_shape(kind, id, key, time, levels, above, keep, sets).record(result)
+    cutoff = result.cutoff is not None
+    return schema.of_shape(kind, id, key, time, levels, above, keep, sets, cutoff).record(result)

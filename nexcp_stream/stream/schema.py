@@ -13,6 +13,7 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from ..conformal.prediction_set import in_order, likeliest
+from ..times.zones import DAY
 from .settings import Settings
 
 Kind = Literal["prediction", "outcome", "forecast"]
@@ -39,6 +40,8 @@ class Shape(NamedTuple):
     keep: tuple[str, ...]
     # Whether the target is a class, so that sets take the place of intervals.
     sets: bool = False
+    # Whether the rows are forecasts with cutoffs.
+    cutoff: bool = False
 
 
 def _columns(shape: Shape) -> Iterator[Column]:
@@ -64,6 +67,10 @@ def _columns(shape: Shape) -> Iterator[Column]:
         yield Column("id", object, "id")
     if shape.key and not forecast:
         yield Column("key", object, "key")
+    if shape.cutoff:
+        yield Column("time", object, lambda result: _written(result, result.time))
+        yield Column("cutoff", object, lambda result: _written(result, result.cutoff))
+        yield Column("step", int, "step")
     for level in shape.levels:
         if shape.sets:
             yield from _set_columns(f"_{percent(level)}", _item("levels", level))
@@ -82,6 +89,16 @@ def _set_columns(suffix: str, get: Callable[[Any], Any]) -> Iterator[Column]:
 
     yield Column(f"set{suffix}", list, reader(in_order))
     yield Column(f"size{suffix}", int, reader(len))
+
+
+def _written(result: Any, t: float) -> Any:
+    """Return a time of a forecast with a cutoff as a number, or as a date if its steps are days."""
+    style = result.style
+    if style is None or not style.dates:
+        return int(t) if t.is_integer() else float(t)
+    moment, step = style.moment(t), (result.time - result.cutoff) / result.step
+    is_day = style.zone is None and not (result.time % DAY or result.cutoff % DAY) and step >= DAY
+    return moment.date() if is_day else moment
 
 
 def percent(level: float) -> str:
@@ -116,7 +133,8 @@ class Schema:
         self._plain, rest = attrgetter(*plain), sources[len(plain) :]
         self._computed = [attrgetter(each) if isinstance(each, str) else each for each in rest]
         self._floats = [column.name for column in self.columns if column.type is float]
-        self._dated = shape.kind == "forecast" and shape.time
+        timed = ["time"] if shape.kind == "forecast" and shape.time else []
+        self._dated = ["time", "cutoff"] if shape.cutoff else timed
 
     def cells(self, result: Any) -> Sequence[Any]:
         """Return a result's values in the order of `names`, with infinite ends as they are."""
@@ -131,8 +149,9 @@ class Schema:
             for name in self._floats:
                 if record[name] in (math.inf, -math.inf):
                     record[name] = None
-        if self._dated and isinstance(record["time"], date):
-            record["time"] = record["time"].isoformat()
+        for name in self._dated:
+            if isinstance(record[name], date):
+                record[name] = record[name].isoformat()
         return record
 
 
@@ -146,4 +165,4 @@ def of_settings(settings: Settings, kind: Kind) -> Schema:
     """Return the schema of one kind of result under these settings."""
     used = (name is not None for name in (settings.id, settings.key, settings.time))
     extras = map(tuple, (settings.levels, settings.above, settings.keep))
-    return of_shape(kind, *used, *extras, settings.classifies)
+    return of_shape(kind, *used, *extras, settings.classifies, settings.cutoff is not None)

@@ -16,13 +16,13 @@ from .advice import doubts
 from .block import Block
 from .class_labels import ClassLabels
 from .columns import Columns
+from .extras import add_extras
 from .fields import Record, checked_hashable, is_missing, time_of
 from .labels.entries import Entry
 from .labels.label_join import LATE_WARNING, EarlyLabels, LabelJoin
 from .lags import Lags
 from .plan import Plan
 from .results import Outcome, Prediction, Result
-from .settings import KEPT
 
 _BACKWARDS = (
     "a record is more than five half-lives older than an earlier one, so it hardly counts; "
@@ -213,7 +213,7 @@ class Series:
             interval = self._issue(x, **keywords) if keywords else self._issue(x)
             prediction = Prediction(row, y, interval, id, self._key, t)
             if plan.has_extras:
-                self._add_extras(prediction, x, record, keywords)
+                add_extras(prediction, self.model, self._issue, x, record, keywords, self._settings)
             if steps != 1 and lags is not None:
                 if not plan.allows_for_unknown:
                     plan.notify(_STAND_IN, f"see row {row}")
@@ -267,22 +267,6 @@ class Series:
         if not plan.gives_outcomes:
             return (prediction,)
         return prediction, self._outcome(x, row, y, interval, id, t, prediction.levels)
-
-    def _add_extras(
-        self, prediction: Prediction, x: dict[str, Any], record: Record, keywords: dict[str, Any]
-    ) -> None:
-        settings = self._settings
-        if settings.levels:
-            prediction.levels = {
-                level: self._issue(x, confidence_level=level, **keywords)
-                for level in settings.levels
-            }
-        if settings.above:
-            distribution = predictor.distribution(self.model, x, **keywords)
-            prediction.above = {value: distribution.sf(value) for value in settings.above}
-        if settings.keep:
-            values = record.get(KEPT) or map(record.get, settings.keep)
-            prediction.kept = dict(zip(settings.keep, values, strict=True))
 
     def _is_beyond(self, lags: Lags) -> bool:
         """Say whether the next row asks a one-step method for a second step or a later one.

@@ -23,13 +23,17 @@ class Outputs(Sink, AbstractContextManager["Outputs"]):
     def __init__(self, to: Destinations, source: FileSource) -> None:
         settings = source.settings
         kept = {name: source.types.get(fold(name), str) for name in settings.keep}
+        style = source.time_style
+        kind = datetime if style and style.dates else float
+        times = {} if settings.cutoff is None else {"time": kind, "cutoff": kind}
+        zone = style.zone if times else None
         columns = schema.of_settings(settings, "prediction")
-        self._intervals = ResultFile(to.output, to.output_format, columns, kept)
+        self._intervals = ResultFile(to.output, to.output_format, columns, kept | times, zone)
         self._outcomes = None
         self._files = {"--output": self._intervals}
         if (path := to.outcomes) is not None:
             columns = schema.of_settings(settings, "outcome")
-            self._outcomes = ResultFile(path, format_of(path, "jsonl"), columns, {})
+            self._outcomes = ResultFile(path, format_of(path, "jsonl"), columns, times, zone)
             self._files["--outcomes"] = self._outcomes
         self._marks: dict[str, Mark] = {}  # Where a checkpoint left each file.
         self._offsets: dict[str, int] = {}  # Where each file is continued, until it is opened.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...conformal.shared.fitted import Answers
+from ...core.array_checks import Floats
 from ...stream import columns, driver
 from ...stream.driver.source import Numbers, Stamps
 from ...stream.fields import Record, joined_key, parts_of
@@ -64,6 +65,9 @@ class Records(driver.Source, driver.Table):
         self.features = list(dict.fromkeys([*features, *self.named]))
         self.times = RowTimes(self.time_parts) if self.time_parts else None
         self.seconds = None if self.times is None else self.times.seconds
+        self.cutoff_times = None
+        if settings.cutoff is not None:
+            self.cutoff_times = RowTimes([source.column(settings.cutoff, "cutoff")])
         self._style = None if self.times is None else self.times.style()
         self.is_bare = not self.features
         self.keys: list[Hashable] | None = None
@@ -100,6 +104,9 @@ class Records(driver.Source, driver.Table):
         return {name: cell(place) for name, cell in self._fields}
 
     def refuse(self, error: Exception) -> None:
+        if self.on_error is None and self.cutoff_times is not None:  # Only clones have learned.
+            where = self.source.place(self.row - 1)
+            raise type(error)(f"in {where}, {error}. Pass on_error to skip such rows.") from None
         if self.on_error is None:
             error.add_note(
                 f"This is {self.source.place(self.row - 1)}, and the model keeps what it learned "
@@ -117,6 +124,10 @@ class Records(driver.Source, driver.Table):
 
     def stamps(self) -> Stamps:
         return [] if self.seconds is None else self.seconds.tolist(), self.keys
+
+    def cutoffs(self, name: Any) -> Floats:
+        assert self.cutoff_times is not None
+        return self.cutoff_times.seconds
 
     def numbers(self, loop: Loop) -> Numbers | None:
         features, fitted = self.features, loop.plan.fitted
@@ -164,6 +175,12 @@ class Records(driver.Source, driver.Table):
             roles[settings.key] = self.key_cells.__getitem__
         if self.seconds is not None:
             roles[settings.time] = cells_of(self.seconds)
+        if (cutoffs := self.cutoff_times) is not None:
+            # A cell that cannot be read is passed on to be refused, and not taken for an empty one.
+            cells = list(map(cells_of(cutoffs.seconds), range(self.source.size)))
+            for place in cutoffs.faults:
+                cells[place] = cutoffs.parts[0].values[place]
+            roles[settings.cutoff] = cells.__getitem__
         if not self._as_they_are:
             return list((self.feature_cells | roles).items())
         # Such a model would see a joined key or time as one more column, so the loop joins them.

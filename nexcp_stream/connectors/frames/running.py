@@ -121,7 +121,8 @@ class _AddedColumns(Sink):
     grows = False
 
     def __init__(self, settings: Settings, size: int) -> None:
-        self._schema = layout = schema.of_settings(settings, "prediction")
+        plain = dataclasses.replace(settings, cutoff=None)  # The frame has its times already.
+        self._schema = layout = schema.of_settings(plain, "prediction")
         self.names = [name for name in layout.names if name not in ("row", "y", "id", "key")]
         self._positions = [layout.names.index(name) for name in self.names]
         self.values = self._empty(size)

@@ -79,7 +79,7 @@ class Pipeline:
         budget = None
         if options.cache_mb is not None:
             budget = int(checks.between("cache_mb", options.cache_mb, 0, 2**20, "(]") * 2**20)
-        if labels is not None and loop.settings.id is None:
+        if labels is not None and not loop.plan.labels_apart:
             raise ValueError("labels are joined to predictions by id; name the field that holds it")
         self._forecasts = loop.method.gives == "forecasts"
         if self._forecasts and outcomes is not None:

@@ -24,7 +24,7 @@ class RecordReader:
     def __init__(self, settings: Settings, missing: Iterable[str] = ()) -> None:
         self._id, self._target, self._keep = settings.id, settings.target, settings.keep
         self._named = {*settings.reserved, *(settings.features or ())}
-        self._exempt = {settings.id, settings.key, settings.time}
+        self._exempt = {settings.id, settings.key, settings.time, settings.cutoff}
         self._exempt |= {*parts_of(settings.key), *parts_of(settings.time)}
         self._missing: set[str | float] = set(missing)
         for text in list(self._missing):

@@ -45,7 +45,8 @@ class KnownRows:
     ) -> tuple["KnownRows", dict[int, int]]:
         """Leave only new rows in `order.places`. Return the others, and their new numbers by old.
 
-        A row without a target counts as new once a new row of its key comes before it.
+        A row without a target counts as new once a new row of its key comes before it. With
+        cutoffs it does not, and the series refuses what comes too late.
         """
         table, keys = order.table, order.stamps()[1]
         assert table is not None
@@ -60,7 +61,7 @@ class KnownRows:
             index = twins.popleft() if twins else -1
             if index < 0 or (self._fates[index] == PREDICTED and key in moved_on):
                 new.append(place)
-                if record.get(settings.target) is not None:
+                if record.get(settings.target) is not None and settings.cutoff is None:
                     labelled.append(place)
                     moved_on.add(key)
                 continue
@@ -77,7 +78,7 @@ class KnownRows:
         # A new label among those that are learned is refused. One at the end of a log came late.
         end = max(learned) if learned and learned[0] <= learned[-1] else len(table.rows)
         places = learned + [place for place in labelled if place < end]
-        late = order.first_late(places)
+        late = order.first_late(places) if labelled else None
         if late is not None and late >= len(learned) and settings.order == "time":
             raise WrongCall(
                 f"row {table.rows[places[late]]:,} of {name!r} is new, but older than rows that "

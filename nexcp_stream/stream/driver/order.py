@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
+import numpy as np
+
 from ..fields import Record
 from ..loop import Loop
 from .source import Source, Stamps, Table
@@ -36,6 +38,14 @@ class Order:
         if settings.time is None or settings.id is not None or settings.edition == 1:
             return
         goes_back = settings.order == "time"
+        if settings.cutoff is not None:
+            if goes_back and source.repeats and self._needs_holding(follows=follows) | holds:
+                self.table = table = source.hold(self.records)
+                if table.error is not None:  # The oldest rows may lie beyond it.
+                    raise table.error
+                self.places = self.by_time()
+                self.records = table.over(self.places)
+            return
         if not source.repeats:
             # No forecast is due before the end, so there a pipe too can wait to be sorted.
             holds = loop.method.gives == "forecasts"
@@ -62,8 +72,17 @@ class Order:
         )
 
     def by_time(self) -> list[int]:
-        """Return the table's places, oldest first."""
-        return in_time_order(*self.stamps())
+        """Return the table's places, oldest first. Cutoffs count before times."""
+        if (name := self._loop.settings.cutoff) is None or self.table is None:
+            return in_time_order(*self.stamps())
+        times, cutoffs = (
+            np.array(it, float) for it in (self.stamps()[0], self.table.cutoffs(name))
+        )
+        # An actual value comes just before the forecasts that have seen it.
+        places: list[int] = np.lexsort(
+            (times, np.where(np.isnan(cutoffs), times, cutoffs))
+        ).tolist()
+        return places
 
     def _relevant(self, stamps: Stamps) -> Stamps:
         """Drop the keys if they share a pool, since they then learn from each other."""
@@ -80,6 +99,24 @@ class Order:
             if goes_back and rows > self._source.most_held:
                 break
         return rows, goes_back, is_grouped
+
+    def _needs_holding(self, *, follows: bool) -> bool:
+        """Say whether forecasts with cutoffs are out of that order, and few enough to be sorted."""
+        loop, source = self._loop, self._source
+        if source.table is not None:
+            return True
+        names: Any = loop.settings.key, loop.settings.cutoff, loop.settings.time
+        latest: dict[Hashable, tuple[float, float]] = {}
+        rows, goes_back = 0, False
+        for rows, record in enumerate(source.again(), 1):
+            key, cutoff, t = map(record.get, names)
+            if t is not None:
+                key, place = None if loop.plan.pooled else key, (t if cutoff is None else cutoff, t)
+                goes_back, latest[key] = goes_back or place < latest.get(key, place), place
+            if rows > source.most_held:
+                return False
+        # A forecast's target may be filled in later, so a checkpoint needs to know each row.
+        return goes_back or (follows and rows <= _MOST_GROUPED)
 
     def _hold(self, *, sorts: bool) -> None:
         source = self._source

@@ -113,7 +113,7 @@ class Place:
                 self._refuse_as_new(saved, trail.taken if was_file else 0, heads)
             if was_file:
                 self._earlier = [*self._earlier, (trail.head, saved["bytes"])][-_EARLIER:]
-            if self._loop.plan.reads_time and not self._has_ids:
+            if self._loop.plan.reads_time and not self._loop.plan.labels_apart:
                 self._records = self._watched_for_old_rows(self._records)
             source.notice(f"carrying on from {self._stored.path!r} with new data")
             return

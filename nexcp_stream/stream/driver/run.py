@@ -101,6 +101,8 @@ class Run(Driver):
     def _consume(self, gate: Gate) -> None:
         loop, source, stored, results = self.loop, self.source, self.stored, self._results
         records, saving = self.place.remaining(), stored.path is not None
+        if loop.settings.cutoff is not None:
+            loop.expect_times(source.time_style)
         # A pipe is answered, and a checkpoint kept, row by row.
         if source.repeats and source.is_table and loop.takes_blocks and not saving:
             if source.table is not None and (numbers := source.table.numbers(loop)) is not None:

@@ -58,6 +58,10 @@ class Table:
         """Return the time and the key of each row."""
         raise NotImplementedError
 
+    def cutoffs(self, name: Any) -> Sequence[float | None] | Floats:
+        """Return the cutoff of each row."""
+        return [self.at(place).get(name) for place in range(len(self.rows))]
+
     def numbers(self, loop: Loop) -> Numbers | None:
         """Return the columns, if they hold all that the loop would take from the records."""
         raise NotImplementedError
