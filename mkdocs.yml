@@ -50,6 +50,7 @@ plugins:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - How to: how-to.md
   - Choosing a method:
       - Methods: methods.md
       - Your own model: models.md
