@@ -1,10 +1,12 @@
 """What becomes of checkpoints and outputs when runs meet, fail or are killed."""
 
+import errno
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from nexcp_stream.connectors.files.result_file import ResultFile
 from nexcp_stream.stream.driver import StoredRun
 
 from .commands import daily, nexcp, start, write
@@ -56,3 +58,26 @@ def test_an_empty_checkpoint_gets_a_notice_and_its_drafts_are_cleared(line):
     )
     assert "afresh" not in nexcp(f"{line} --checkpoint state").stderr
     assert sorted(map(str, Path().glob(".*"))) == [".state.lock", ".state2.0123abcd.part"]
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.jsonl", "out.parquet"])
+@pytest.mark.parametrize("line", [*COMMANDS, f"{COMMANDS[0]} --time day"])
+def test_an_output_whose_write_fails_stays_as_it_was(line, name, monkeypatch):
+    write("in.csv", daily(30)[::-1])
+    Path(name).write_text("yesterday's")
+    close = ResultFile.close
+
+    def full(file):
+        file.flush()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(ResultFile, "close", full)
+    assert "No space left" in nexcp(f"{line} --output {name}", status=1).stderr
+    assert (Path(name).read_text(), list(Path().glob(".*"))) == ("yesterday's", [])
+    monkeypatch.setattr(ResultFile, "close", close)
+    Path(name).chmod(0o640)
+    for stale in f".{name}.0123abcd.part", f".{name}.draft":  # As killed runs leave them.
+        Path(stale).touch()
+    nexcp(f"{line} --output {name}")
+    assert b"lower" in Path(name).read_bytes()
+    assert (Path(name).stat().st_mode & 0o777, list(Path().glob(".*"))) == (0o640, [])

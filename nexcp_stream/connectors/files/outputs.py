@@ -51,8 +51,10 @@ class Outputs(Sink, AbstractContextManager["Outputs"]):
         if row is not None and offset and intervals.grows:
             self._offsets["--output"] = end_of_row(intervals.format, intervals.path, offset, row)
             run.save()  # The checkpoint must go back before the file does.
+        # Results are in place as they come only where a reader or a checkpoint may wait for them.
+        grows = run.stored.path is not None or not run.source.repeats
         for option, file in self._files.items():
-            file.open(self._offsets.get(option), place.new_row or int)
+            file.open(self._offsets.get(option), place.new_row or int, grows=grows)
         self._is_open = True
 
     def _continue(self, run: Run, state: Mapping[str, Any]) -> None:
@@ -126,8 +128,8 @@ def write_forecasts(
     columns = schema.of_settings(settings, "forecast")
     types = {"time": datetime if style.dates else float}
     file = ResultFile(to.output, to.output_format, columns, types, style.zone)
-    file.open()
     try:
+        file.open(grows=False)
         for predictions in forecasts:
             file.write(predictions)
             count += 1

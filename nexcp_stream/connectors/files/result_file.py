@@ -2,15 +2,15 @@
 
 import mmap
 import os
-import shutil
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from datetime import tzinfo
 from operator import attrgetter
 from typing import Any
 
+from ...checkpoint import drafts
 from ...stream.schema import Schema
+from .errors import WrongCall
 from .merge import NewRow, merge_parquet, merge_text
 from .parquet_writer import ParquetWriter
 from .writers import CsvWriter, JsonLinesWriter
@@ -42,8 +42,8 @@ class ResultFile:
         self._writer: Any = None
         self._held: list[Any] | None = None
         self._earlier: tuple[int, NewRow] | None = None
-        folder, name = os.path.split(os.path.realpath(path))
-        self._draft = os.path.join(folder, f".{name[:200]}.draft")
+        self._draft: drafts.Draft | None = None
+        self._is_marked = False  # Whether a checkpoint may count on the draft.
 
     @property
     def grows(self) -> bool:
@@ -54,14 +54,21 @@ class ResultFile:
         """Keep the results until `close`, and write them in the order of their rows then."""
         self._held = []
 
-    def open(self, offset: int | None = None, new_row: NewRow = int) -> None:
+    def open(self, offset: int | None = None, new_row: NewRow = int, *, grows: bool) -> None:
         """Begin the file, or continue it after `offset` bytes.
 
-        A file that cannot grow is made anew as a draft, with its earlier rows under `new_row`.
+        Unless it `grows` in place, it is made anew as a draft, with any earlier rows under
+        `new_row`. Until that is whole, the file stays as it was.
         """
         path = self.path
-        if offset and not self.grows:
-            self._earlier, path, offset = (offset, new_row), self._draft, None
+        if path != "-":
+            drafts.clear(path)
+        if not (grows and self.grows) and path != "-" and _can_draft(path):
+            self._draft = drafts.Draft(path)
+            self._earlier = (offset, new_row) if offset else None
+            path, offset = self._draft.path, None
+        elif offset and not self.grows:
+            raise WrongCall(f"cannot write beside {path!r}; put it in a folder that can be written")
         if self.format == "csv":
             self._writer = CsvWriter(path, self._schema.names, offset=offset, copied=self._types)
         elif self.format == "jsonl":
@@ -83,7 +90,7 @@ class ResultFile:
         self._writer.flush()
 
     def close(self) -> None:
-        """Finish the file, or its draft. `publish` puts a draft in its place."""
+        """Finish the file. A draft with earlier rows waits for the checkpoint, and `publish`."""
         if self._writer is None:
             return
         writer, self._writer = self._writer, None
@@ -92,40 +99,40 @@ class ResultFile:
                 writer.write(self._spell(result))
             if self.format != "parquet":
                 writer.sync()
-        if self._earlier is None:
-            return
-        size, new_row = self._earlier
-        if self.format == "parquet":
-            merge_parquet(self.path, new_row, self._draft, sort=self._held is not None)
+        if self._draft is None or self._earlier is None:
+            self.publish()
+        elif self.format == "parquet":
+            merge_parquet(
+                self.path, self._earlier[1], self._draft.path, sort=self._held is not None
+            )
         else:
-            merge_text(self.format, self.path, size, new_row, self._draft)
+            merge_text(self.format, self.path, *self._earlier, self._draft.path)
 
     def discard(self) -> None:
         """Stop after a failure, and leave alone a file that has not been growing."""
         writer, self._writer = self._writer, None
-        if writer is not None:
-            writer.discard() if self.format == "parquet" else writer.close()
-            if self._earlier is not None:
-                with suppress(FileNotFoundError):
-                    os.remove(self._draft)
+        try:
+            if writer is not None:
+                writer.discard() if self.format == "parquet" else writer.close()
+        finally:
+            if self._draft is not None and not self._is_marked:
+                self._draft.discard()
 
     def publish(self) -> None:
-        if self._earlier is not None:
-            self._put_in_place()
+        if self._draft is not None:
+            self._draft.publish()
+            self._draft = None
 
     def recover(self, mark: Mark) -> None:
         """Publish the draft of a run that was killed just after its checkpoint."""
-        if self.path != "-" and not self.is_at(mark) and _is_at(self._draft, mark):
-            self._put_in_place()
-
-    def _put_in_place(self) -> None:
-        with suppress(OSError):
-            shutil.copymode(self.path, self._draft)
-        os.replace(self._draft, os.path.realpath(self.path))
+        for draft in drafts.left_over(self.path) if self.path != "-" else ():
+            if not self.is_at(mark) and _is_at(draft, mark):
+                drafts.put_in_place(draft, self.path)
 
     def mark(self, offset: int | None = None) -> dict[str, Any] | None:
         """Put the file on disk and describe its end, or an earlier place. A stream has no mark."""
-        path = self.path if self._earlier is None else self._draft
+        path = self.path if self._draft is None else self._draft.path
+        self._is_marked = self._draft is not None
         if not self._is_file():
             return None
         if offset is None:
@@ -151,6 +158,10 @@ class ResultFile:
 
     def _is_file(self) -> bool:
         return self.path != "-" and os.path.isfile(self.path)
+
+
+def _can_draft(path: str) -> bool:
+    return os.access(os.path.dirname(os.path.realpath(path)), os.W_OK)
 
 
 def _is_at(path: str, mark: Mark) -> bool:
