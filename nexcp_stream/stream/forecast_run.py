@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..times.doubt import CONFIRMED, MOST_REMARKS
+from ..times import remarks
+from ..times.doubt import CONFIRMED
 from ..times.open_steps import Crowded
-from ..times.placement import LEFT_OUT, Misfit
 from ..times.table import Reach
 from .fields import Record, canonical, is_missing, joined_key, parts_of
 from .forecast_series import BadSeries, ForecastSeries
@@ -20,7 +20,6 @@ from .settings import Settings
 _KEY, _VALUE = "series", "value"
 # So many series are named with their problems. The rest are only counted.
 _MOST_NAMED = 20
-_FEW_NAMED = 3
 # A series has no forecast if its times that do not fit are more than this share of the others.
 _MOST_MISFITS = 0.1
 # If under this share of a series' steps have a row, no row may mean 0.
@@ -69,10 +68,10 @@ class ForecastRun:
                 continue
             try:
                 outcomes += loop.step(each, row)
-            except Misfit as error:
+            except remarks.Misfit as error:
                 self._misfit_counts[key := loop.key_of(each)] += 1
-                if len(texts := self._misfits.setdefault(key, [])) < MOST_REMARKS:
-                    texts.append(f"{error} (row {row:,}){LEFT_OUT}")
+                if len(texts := self._misfits.setdefault(key, [])) < remarks.MOST_TEXTS:
+                    texts.append(f"{error} (row {row:,})")
             except (BadSeries, Crowded) as error:
                 problems[loop.key_of(each)] = f"{error} (row {row})"
         return outcomes
@@ -106,7 +105,7 @@ class ForecastRun:
         ends = (end for series in all_series.values() for end in series.ends())
         if table.settle_unfinished(ends, style):
             self._notify(
-                f"the last step, from {style.at(last).text(last)}, looks unfinished, so it is left "
+                f"the last step, from {style.text(last)}, looks unfinished, so it is left "
                 "out and forecast; under a checkpoint it is learned once it is whole"
             )
         if table.absent_is_zero:
@@ -136,7 +135,9 @@ class ForecastRun:
                     "a lower level, or pool it with other series"
                 )
             yield predictions
-        self._pass_on_remarks()
+        made = {key: each.remarks for key, each in self.loop.items() if key not in self.problems}
+        for notice in remarks.notices(made):
+            self._notify(notice)
         self._name("has no forecast", self.problems)
         self._name("is too short for its horizon", short)
 
@@ -144,45 +145,18 @@ class ForecastRun:
         """Refuse a series in which times that repeat or go back are no longer rare slips."""
         count = self._misfit_counts[key] + len(series.remarks.get("misfit", ()))
         for text in self._misfits.get(key, ()):
-            series.remarks.add("misfit", text)
+            series.remarks.add("misfit", series.style, text)
         if count >= CONFIRMED and count > _MOST_MISFITS * series.new_values:
-            raise BadSeries(next(iter(series.remarks["misfit"])).removesuffix(LEFT_OUT))
+            raise BadSeries(next(iter(series.remarks["misfit"])).removesuffix(remarks.LEFT_OUT))
 
     def _remark_on_absent(self, key: Hashable, series: ForecastSeries) -> None:
         table, reach = self.loop.plan.table, (self._reaches or {}).get(key)
         if table.absent_is_zero or reach is None:
             return
         if self.loop.settings.absent is None and series.filled < _FEW_FILLED:
-            series.remarks.add(
-                "sparse",
-                f"{1 - series.filled:.0%} of its steps have no row, and count as unknown; if no "
-                "row means 0, as in a table of sales, pass --absent zero (absent=)",
-            )
-        if (steps := reach.steps_to(table.last)) > 0:
-            series.remarks.add(
-                "ended",
-                f"it ends {steps:,} step{'s' * (steps > 1)} before the table's last time, "
-                f"{series.style.at(table.last).text(table.last)}, so its forecast begins in the "
-                "past; if no row means 0, pass --absent zero (absent=)",
-            )
-
-    def _pass_on_remarks(self) -> None:
-        """Give one notice for each kind of remark, however many series have made it."""
-        by_kind: dict[str, dict[Hashable, list[str]]] = {}
-        for key, series in self.loop.items():
-            for kind, texts in () if key in self.problems else series.remarks.items():
-                by_kind.setdefault(kind, {})[key] = list(texts)
-            series.remarks.clear()
-        for by_key in by_kind.values():
-            (key, (text, *more)), *others = by_key.items()
-            least = "at least " * (len(more) + 1 == MOST_REMARKS)
-            likewise = [f"{least}{len(more):,} more of its times"] if more else []
-            if others:
-                some = ", ".join(repr(each) for each, _ in others[:_FEW_NAMED])
-                rest = ", ..." * (len(others) > _FEW_NAMED)
-                likewise.append(f"{len(others):,} more series ({some}{rest})")
-            ending = f". Likewise for {', and '.join(likewise)}" if likewise else ""
-            self._notify(f"the series{'' if key is None else f' {key!r}'}: {text}{ending}")
+            series.remarks.add("sparse", series.style, f"{1 - series.filled:.0%}")
+        if reach.steps_to(table.last) > 0:
+            series.remarks.add("ended", series.style, reach.end(table.last) or 0.0, table.last)
 
     def _is_blind(self, prediction: Prediction) -> bool:
         """Say whether an interval is as wide as it would be with no data."""

@@ -14,13 +14,14 @@ from ..checkpoint.releases import times as releases
 from ..conformal.interval import Interval
 from ..core import checks
 from ..times import zones
-from ..times.doubt import CONFIRMED, Remarks, Value
+from ..times.doubt import CONFIRMED, Gap
 from ..times.grid import Grid
 from ..times.instants import LATEST, TimeStyle, is_in_seconds
 from ..times.local_times import LocalTimes
 from ..times.open_steps import OpenSteps
 from ..times.placement import Placement
 from ..times.table import Reach
+from ..times.values import Value
 from .columns import Columns
 from .fields import Record, is_missing, styled_time_of
 from .plan import Plan
@@ -31,6 +32,8 @@ Features = dict[str, Any]
 # Forecasts are checked after every value at first, and then after every so many, since a check
 # costs more than learning does. No usual season has this length or a multiple of it.
 _ALL_CHECKED, _CHECK_EVERY = 100, 11
+# The most intervals that wait to be checked.
+_MOST_OPEN = 200_000
 
 
 class BadSeries(ValueError):
@@ -53,12 +56,12 @@ class ForecastSeries:
         self._settings = settings = plan.settings
         self._columns = Columns(settings, allow_unknown=False) if settings.features else None
         numeric = None if (columns := self._columns) is None else lambda: columns.numeric
-        self.remarks = Remarks()
-        self._placement = Placement(plan.table, self.remarks)
+        self._placement = Placement(plan.table)
+        self.remarks = self._placement.remarks
         self._open_steps = None if plan.table.every is None else OpenSteps(plan.table, numeric)
         # The start of the placement that the model has learned from, and its grid.
         self._start: tuple[int, Grid | None] = 0, None
-        self._learned = self._blank_rows = self._stored_values = 0
+        self._learned = self._stored_values = 0
         self._gives_numbers = False
         # Under a checkpoint, the time up to which rows may have been learned, and the first rows.
         self._known_until = -math.inf
@@ -97,8 +100,8 @@ class ForecastSeries:
 
     @property
     def filled(self) -> float:
-        """The share of the steps that have had a row."""
-        return (self._placement.values + self._blank_rows) / max(self._placement.count, 1)
+        """Its values' share among them and the steps that have had no row, outages aside."""
+        return self.values / max(self.values + self._placement.empty, 1)
 
     @property
     def style(self) -> TimeStyle:
@@ -147,7 +150,6 @@ class ForecastSeries:
             if table.awaits_grid:
                 table.note(t)
             placement.add(Value(t, y, x, row))
-            self._blank_rows += y is None
         return self._learn_steps(row) if placement.steps else ()
 
     def ends(self) -> Iterator[tuple[int, float, int]]:
@@ -159,7 +161,7 @@ class ForecastSeries:
         before = now = self._placement
         if self._open_steps or not now.is_settled:
             now = before.settled(self._waiting(), quietly=True)
-        empty = max(now.count - now.values - max(before.count - before.values, 0), 0)
+        empty = max(now.empty - before.empty, 0)
         if now.values < CONFIRMED:  # So few values cannot show that one of them is wrong.
             return Reach(None, now.newest if now.values else None, now.grid, empty)
         return Reach(now.latest, now.newest if now.newest > now.latest else None, now.grid, empty)
@@ -250,19 +252,13 @@ class ForecastSeries:
     def _is_known(self, t: float) -> bool:
         """Say whether an earlier input gave this time. Tell of a lone one far before the rest."""
         placement, first = self._placement, self._first_times
-        is_known = t <= self._known_until and placement.has_passed(t)
-        if len(first) < 2 and t not in first:
+        if len(first) < 2 and t not in first and placement.starts:
             first.append(t)
             self.remarks.pop("behind", None)
-            if placement.has_passed(first[0]) and placement.is_far(
-                first[0], min(first[1] if first[1:] else math.inf, placement.latest)
-            ):
-                self.remarks.add(
-                    "behind",
-                    f"the time {self.style.at(first[0]).text(first[0])} lies far before the "
-                    "others, so its value is left out; correct that time",
-                )
-        return is_known
+            gap = placement.rate(first[0], min(*first[1:], math.inf, placement.latest))
+            if gap is Gap.FAR and placement.has_passed(first[0]):
+                self.remarks.add("behind", self.style, first[0])
+        return t <= self._known_until and placement.has_passed(t)
 
     def _learn_steps(self, row: int | None) -> tuple[Outcome, ...]:
         """Learn what can be learned. Forecasts are checked only where there is a `row`."""
@@ -288,7 +284,8 @@ class ForecastSeries:
                 self._recent.append((float(t), y))
                 if row is not None:
                     outcomes += self._matured(row, float(t), y)
-                    if self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY:
+                    is_due = self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY
+                    if is_due and len(self._open) * horizon < _MOST_OPEN:
                         with suppress(ValueError):  # A coming step has no value of some feature.
                             self._open.append(
                                 (self._learned, model.forecast_intervals(horizon, xs))
@@ -374,7 +371,6 @@ class ForecastSeries:
             "placement": self._placement._state(),
             "style": [style.dates, zone, style.is_assumed],
             "learned": self._learned,
-            "blank_rows": self._blank_rows,
             "recent": array("d", chain.from_iterable(self._recent)),
             "open": [
                 (origin, [(each.lower, each.upper, each.point) for each in intervals])
@@ -395,7 +391,6 @@ class ForecastSeries:
         placement.style = TimeStyle(checks.flag("dates", dates), zone, bool(is_assumed))
         self._start, self._stored_values = (placement.starts, placement.grid), self.values
         self._learned = checks.count("learned", state["learned"], 0)
-        self._blank_rows = checks.count("blank_rows", state["blank_rows"], 0)
         self._recent.extend(zip(state["recent"][::2], state["recent"][1::2], strict=True))
         self._open = deque(
             (checks.count("origin", origin), [_interval(*ends) for ends in intervals])

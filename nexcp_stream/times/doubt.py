@@ -2,33 +2,29 @@
 
 One wrong time must cost only its own value, and a real outage must be followed. At first the two
 look the same, so a value after an unusual gap is *held*. Values that follow it confirm it, and a
-value that goes on from before the gap contradicts it. `placement` applies the rule.
+value that goes on from before the gap contradicts it.
 """
 
 import enum
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, Protocol
 
+from ..core import checks
+from . import values
+from .values import Value
 from .zones import DAY
 
 # So many values in a row, each near the one before, are believed.
 CONFIRMED = 3
 # Held values that are all far from each other are believed when there are so many.
-MOST_HELD = 8
+_MOST_HELD = 8
 # A gap of more steps than these is odd, or far, unless the series often has such gaps.
 _ODD, _FAR = 10, 100
-MOST_REMARKS = 100
 # A mistyped year is far even where it makes only a few steps.
 _YEAR = 360 * DAY
-
-
-class Value(NamedTuple):
-    """A step's time, target and features, and the row that it came from, if in this run."""
-
-    time: float
-    y: Any
-    x: Mapping[str, Any] | None = None
-    row: int = 0
+# An input is in order while no more than one row in so many breaks that order.
+_ROWS_PER_STRAY = 20
 
 
 class Gap(enum.Enum):
@@ -39,8 +35,20 @@ class Gap(enum.Enum):
     FAR = enum.auto()
 
 
-def rate(steps: float, seconds: float, others: Sequence[float], *, is_stray: bool = False) -> Gap:
-    """Judge a gap by its steps and those of the series' other gaps. Few others prove little."""
+class Rate(Protocol):
+    """Judges the gap between two times of a series."""
+
+    def __call__(self, start: float, end: float, *, is_stray: bool = False) -> Gap: ...
+
+
+def rate(
+    steps: float, seconds: float, others: Sequence[float] = (1,) * 4, *, is_stray: bool = False
+) -> Gap:
+    """Judge a gap by its steps and those of the series' other gaps. Few others prove little.
+
+    A *stray* is a row that sorting has moved out of an input that is otherwise in order. Any new
+    length of gap beside one is far.
+    """
     if not others or steps <= max(others):
         return Gap.USUAL
     if is_stray:
@@ -50,33 +58,87 @@ def rate(steps: float, seconds: float, others: Sequence[float], *, is_stray: boo
     return Gap.FAR if steps > _FAR or seconds >= _YEAR else Gap.ODD if steps > _ODD else Gap.USUAL
 
 
-class Remarks(dict[str, dict[str, None]]):
-    """What a series has to say about its times: for each kind of remark, the first texts."""
+def rate_first(
+    first: Sequence[Value], measure: Callable[[float, float], tuple[float, float]]
+) -> list[Gap]:
+    """Judge each gap of a series' first values by the others. `measure` gives steps and seconds."""
+    gaps = [measure(start.time, end.time) for start, end in pairwise(first)]
+    rises = [end.row > start.row for start, end in pairwise(first) if start.row and end.row]
+    is_stray = len(rises) == len(gaps) > 4 and set(rises[1:]) == {not rises[0]}
+    ratings: list[Gap] = []
+    for place, gap in enumerate(gaps):
+        earlier = (each for each, it in zip(gaps, ratings, strict=False) if it is not Gap.FAR)
+        others = [steps for steps, _ in (*earlier, *gaps[place + 1 :])]
+        ratings.append(rate(*gap, others, is_stray=is_stray and not place))
+    return ratings
 
-    def add(self, kind: str, text: str) -> None:
-        texts = self.setdefault(kind, {})
-        if len(texts) < MOST_REMARKS:
-            texts[text] = None
 
-
-class RowOrder:
-    """Finds the *strays*: rows that sorting by time has moved out of an otherwise ordered input."""
-
-    __slots__ = ("_moves", "_pace", "_row", "_turns")
+class Doubts:
+    """The values of one series that are held, in rising order."""
 
     def __init__(self) -> None:
-        self._row = self._pace = self._moves = self._turns = 0
+        self.held: list[Value] = []
+        self._is_stray = False  # Whether the first of them is one.
+        # The latest row, the move that led to it, and the counts of moves and of strays.
+        self._row = self._pace = self._moves = self._strays = 0
 
-    def is_stray(self, row: int) -> bool:
-        """Take the row of a series' next value, and say whether it breaks with those before."""
-        move, pace = row - self._row, self._pace
-        if not (row and self._row and move):
-            self._row = row
+    def weigh(self, value: Value, latest: float, rate: Rate) -> tuple[list[Value], list[Value]]:
+        """Take a value, and return those that are now believed, and those that it contradicts.
+
+        A value before the `latest` time is in doubt too. It can only undo an earlier jump.
+        """
+        t, is_stray = value.time, self.breaks_order(value.row)
+        if not (self.held or is_stray) and t > latest and rate(latest, t) is Gap.USUAL:
+            return [value], []
+        stay = [
+            each for each in self.held if each.time < t and (each.time < latest) == (t < latest)
+        ]
+        wrong, self.held = [each for each in self.held if each not in stay], [*stay, value]
+        if stay:
+            last = [each.time for each in self.held[-CONFIRMED:]]
+            near = [rate(start, end) is Gap.USUAL for start, end in pairwise(last)]
+            is_sure = sum(near) == CONFIRMED - 1 or len(self.held) == _MOST_HELD
+        else:
+            self._is_stray = is_stray
+            is_sure = not is_stray and t > latest and rate(latest, t) is Gap.USUAL
+        return self._release(len(self.held) * is_sure), wrong
+
+    def give_way(self, t: float) -> list[Value]:
+        """Return a held stray that has the time of a row in its proper place, and so is wrong."""
+        is_repeat = self._is_stray and len(self.held) == 1 and self.held[0].time == t
+        return self._release(is_repeat)
+
+    def trusted(self, latest: float, rate: Rate, until: float) -> list[Value]:
+        """Return the held values that a forecast should use. Other series go on `until` then."""
+        count, times = 0, [latest, *(each.time for each in self.held)]
+        for place, (start, end) in enumerate(pairwise(times), 1):
+            is_far = rate(start, end, is_stray=self._is_stray and place == 1) is Gap.FAR
+            if end > latest and (end <= until or not is_far):
+                count = place
+        return self._release(count)
+
+    def breaks_order(self, row: int) -> bool:
+        """Take the row of the next value, and say whether it is a stray."""
+        move, pace, before, self._row = row - self._row, self._pace, self._row, row
+        if not (row and before and move):
             return False
         self._moves += 1
-        if not pace or (move * pace > 0 and (pace > 0 or move > 20 * pace or self._turns)):
-            self._row, self._pace = row, move
+        # Where the newest row is first, a stray leaps on in the same direction as the others.
+        if not pace or (move * pace > 0 and (pace > 0 or move > 20 * pace or self._strays)):
+            self._pace = move
             return False
-        self._turns += 1
+        self._strays += 1
         self._row = self._pace = 0
-        return self._moves >= 20 * self._turns - 15
+        return self._moves >= 5 + _ROWS_PER_STRAY * (self._strays - 1)
+
+    def _release(self, count: int) -> list[Value]:
+        released, self.held = self.held[:count], self.held[count:]
+        self._is_stray &= not released
+        return released
+
+    def _state(self) -> dict[str, Any]:
+        return values.packed(self.held) | {"is_stray": self._is_stray}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self.held = values.unpacked(state)
+        self._is_stray = checks.flag("is_stray", state["is_stray"])

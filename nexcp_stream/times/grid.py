@@ -117,6 +117,15 @@ class Grid:
             return [start, *(style.wall(t + offset) for offset in offsets)]
         return [start, *[start + offset for offset in offsets]]
 
+    def by_seasons(self, t: float, limit: float, style: TimeStyle) -> float:
+        """Return the last time up to `limit` that is a whole number of seasons from `t`."""
+        season = 168 * self.step  # That is a multiple of 4, 7, 12 and 24.
+        if style.dates and not WEEK % self.step:
+            season = WEEK if self.step < WEEK else 52 * WEEK
+        local = wall(t) + season * ((limit - t) // season)
+        moved = style.at(t).at_wall(local)
+        return stamped(moved, local - moved)
+
     def periods(self) -> list[int]:
         """Return the seasons, in steps, that dates on this grid are likely to have."""
         if self.months:
@@ -235,7 +244,6 @@ def packed(times: Sequence[float]) -> dict[str, Any]:
 
 
 def unpacked(state: Mapping[str, Any]) -> list[float]:
-    """Return the times that were `packed`."""
     times = [checks.number("time", t) for t in state["times"]]
     if state["offsets"] is None:
         return times

@@ -72,7 +72,7 @@ class TimeStyle:
         """Return a time for a message: ISO 8601, without the clock at midnight, or the number."""
         if not self.dates or not EARLIEST < seconds < LATEST:
             return f"{seconds:.15g}"
-        moment = self.moment(seconds)
+        moment = self.at(seconds).moment(seconds)
         return (moment.date() if moment.time() == time() else moment).isoformat()
 
 

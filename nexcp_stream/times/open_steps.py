@@ -8,9 +8,9 @@ from typing import Any
 
 from ..core import checks
 from . import grid
-from .doubt import Value
 from .instants import TimeStyle
 from .table import Table
+from .values import Value
 from .zones import DAY, wall
 
 # A step is closed only when so many more have begun, so that a wrong time closes none too early.

@@ -34,9 +34,13 @@ class Reach(NamedTuple):
     # The steps without a row among those that it has still to place.
     empty: int
 
+    def end(self, t: float) -> float | None:
+        """Return its last time, in a table that goes on until `t`."""
+        return self.doubtful if self.sure is None or (self.doubtful or math.inf) <= t else self.sure
+
     def steps_to(self, t: float) -> int:
-        """Return the steps from its end to a time of the table, which settles any doubt."""
-        last = self.doubtful if self.sure is None or (self.doubtful or math.inf) <= t else self.sure
+        """Return the steps from its end to the table's."""
+        last = self.end(t)
         return self.grid.between(last, t)[0] if self.grid and last is not None and last < t else 0
 
 
@@ -108,7 +112,7 @@ class Table:
         self.last = max(sure, default=-math.inf)
         for before, t in pairwise([self.last, *sorted(t for t in doubtful if t > self.last)]):
             steps = math.inf if step is None or before == -math.inf else step.between(before, t)[0]
-            if doubt.rate(steps, t - before, [1] * 4) is not doubt.Gap.FAR:
+            if doubt.rate(steps, t - before) is not doubt.Gap.FAR:
                 self.last = t
         if self.last == -math.inf and doubtful:
             self.last = min(doubtful)

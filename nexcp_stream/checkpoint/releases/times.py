@@ -33,24 +33,20 @@ def forecast_series(state: Mapping[str, Any]) -> Mapping[str, Any]:
     kept = state["kept"] or [(t, None, None) for t in times[-1:]]
     placement = {
         "grid": old["grid"] if started else None,
-        "starts": int(started),
-        "values": state["values"],
-        "count": state["values"],
+        "counts": [int(started), state["values"], 0, 0],
         "times": _times(times if started else [], offset),
         "steps": _values(waiting, offset),
         "kept": _values(kept, offset),
-        "held": _values([], offset),
+        "doubts": _values([], offset) | {"is_stray": False},
         "blanks": _values([(t, None, x) for t, x in state["coming"].items()], offset),
         "jump": _jump(times, step) if started else None,
-        "unlooked": 0,
-        "is_stray": False,
         # Where the offsets of a file's times differed, it stored 0.
         "knows_clock": state["offset"] is None,
     }
     minutes = round(abs(offset) / 60)
     zone = f"{'-' if offset < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
     style = [state["dates"], None if state["offset"] is None else zone, False]
-    return {**state, "placement": placement, "style": style, "open_steps": None, "blank_rows": 0}
+    return {**state, "placement": placement, "style": style, "open_steps": None}
 
 
 def _jump(times: Sequence[float], step: float) -> tuple[float, float] | None:

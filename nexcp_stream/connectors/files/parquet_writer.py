@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, tzinfo
+from functools import partial
 from typing import IO, Any, Self
 
 import numpy as np
@@ -44,7 +45,11 @@ class ParquetWriter:
         time = arrow.timestamp("us", zone)
         kinds |= {datetime: time, list: arrow.list_(arrow.string())}
         self._schema = arrow.schema((name, kinds[kind]) for name, kind in columns.items())
-        converters: dict[type, Any] = {str: _text, datetime: _moment, np.uint64: _whole}
+        converters: dict[type, Any] = {
+            str: _text,
+            datetime: partial(_moment, zone=zone),
+            np.uint64: _whole,
+        }
         self._converters = [converters.get(kind) for kind in columns.values()]
         self._rows: list[Sequence[Any]] = []
         self._group_size = max(1, _CELLS_PER_GROUP // len(columns))
@@ -130,5 +135,7 @@ def _whole(value: int | str | None) -> int | None:
     return None if value is None else int(value)  # A kept integer beyond 63 bits comes as text.
 
 
-def _moment(value: date | None) -> date | None:
-    return datetime(value.year, value.month, value.day) if type(value) is date else value
+def _moment(value: date | None, zone: tzinfo | None) -> date | None:
+    return (
+        datetime(value.year, value.month, value.day, tzinfo=zone) if type(value) is date else value
+    )

@@ -28,10 +28,17 @@ class RowFilter:
     """Passes on data rows with one field for each name, and a `BadRow` for each that is broken."""
 
     def __init__(
-        self, lines: Peekable[Lines], layout: Layout, target: int, *, has_totals: bool
+        self,
+        lines: Peekable[Lines],
+        layout: Layout,
+        target: int,
+        *,
+        has_totals: bool,
+        counts_rows: bool,
     ) -> None:
         self._lines, self._notice = lines, lines.notice
         self._layout, self._target, self._has_totals = layout, target, has_totals
+        self._counts_rows = counts_rows  # Whether each row is a step of a forecast.
         self._width = len(layout.names)
         named = [i + 1 for i, name in enumerate(layout.names) if name]
         self._needed = max([*named, target + 1]) if named else self._width
@@ -126,7 +133,9 @@ class RowFilter:
                 continue
             if isinstance(row, list) and not self._is_ordinary(row):
                 if not cells.trim("".join(row)):
-                    self._blank = number if self._width == 1 else 0
+                    self._blank = (
+                        number if self._width == 1 or (self._counts_rows and row[1:]) else 0
+                    )
                     continue
                 if self._is_aside(number, row):
                     continue
@@ -134,7 +143,10 @@ class RowFilter:
                     self._notes.append((number, row))
                     continue
             if self._blank:
-                self._tell("blank", f"line {self._blank} is empty", "write NA for a missing value")
+                slip = ", or the seasons slip by a step" * self._counts_rows
+                self._tell(
+                    "blank", f"line {self._blank} is empty", f"write NA for a missing value{slip}"
+                )
                 self._blank = 0
             # A note is in order only under the table, and here the table goes on.
             for earlier, note in self._notes:

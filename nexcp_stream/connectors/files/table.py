@@ -46,7 +46,12 @@ def read_table(lines: Peekable[Lines], kinds: ColumnKinds) -> Iterator[Results]:
     has_totals = 0 not in (*texts, places.get(key), *groups.get(key, ()))
     target = places[selection.targets[0]]
     has_totals = has_totals and not (target == 0 and context.settings.classifies)
-    rows = lines.then(lambda each: RowFilter(each, layout, target, has_totals=has_totals).rows())
+    counts_rows = context.options.wide and context.settings.time is None
+    rows = lines.then(
+        lambda each: RowFilter(
+            each, layout, target, has_totals=has_totals, counts_rows=counts_rows
+        ).rows()
+    )
 
     def by_column(batch: Rows) -> Columns:
         # Slices of one long list are quicker than `zip(*rows)`, which makes an iterator a row.

@@ -39,8 +39,8 @@ class Source:
             raise ValueError("the frame is empty; pass one with at least one row")
         self.names: list[Any] = found.columns
         series: Any = found.iter_columns()
-        if found.implementation.is_pyarrow():  # It cannot pick rows from a column of string views.
-            series = (each.cast(nw.String) if each.dtype == nw.String else each for each in series)
+        if found.implementation.is_pyarrow():
+            series = map(_in_usual_type, series)
         columns = map(Column, self.names, series)
         self._columns: dict[Any, Column] = {each.name: each for each in columns}
         self._index = nw.maybe_get_index(found)
@@ -126,6 +126,14 @@ class Source:
         listed = ", ".join(map(repr, self.names[:_MOST_LISTED]))
         more = ", ..." if len(self.names) > _MOST_LISTED else ""
         return f"the frame has no such column; it has {listed}{more}"
+
+
+def _in_usual_type(series: nw.Series[Any]) -> nw.Series[Any]:
+    """pyarrow cannot pick rows from string views, and narwhals does not know its date64."""
+    if str(series.to_native().type) == "date64[ms]":
+        dates: nw.Series[Any] = nw.from_native(series.to_native().cast("date32"), series_only=True)
+        return dates.alias(series.name)
+    return series.cast(nw.String) if series.dtype == nw.String else series
 
 
 def _refuse_doubled(frame: Any) -> None:

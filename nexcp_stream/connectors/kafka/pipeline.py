@@ -255,7 +255,7 @@ def _forecast(entry: Entry, key: bytes) -> dict[str, Any]:
     finally:
         while entry.series.remarks:
             for text in entry.series.remarks.popitem()[1]:
-                _warn_once(f"the series {message['key']!r}: {text}")
+                _warn_once(f"in the series {message['key']!r}, {text}")
     for step in steps:
         step.pop("key", None)
     return message | {"forecast": steps}
