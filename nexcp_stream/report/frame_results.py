@@ -3,7 +3,9 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterator
+from itertools import repeat
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -82,11 +84,8 @@ class Rows:
         levels = {round(float(match[1]) / 100, 15): f"_{match[1]}" for match in matches}
         ends = {suffix: self._ends(suffix) for suffix in ["", *levels.values()]}
         targets = [None] * source.size if target is None else self._amounts(target)
-        has_steps = target is None or self._cutoffs is not None
-        steps = source.column("step").values if has_steps else [None] * source.size
         points, cutoffs = source.column("point").values, self._cutoffs
-        order = range(source.size) if cutoffs is None else cutoffs.argsort(kind="stable").tolist()
-        for place in order:
+        for place, step in self._steps(are_forecasts=target is None):
             point = points[place]
             if point is None:  # It was skipped as bad, or is a label alone.
                 continue
@@ -96,11 +95,24 @@ class Rows:
             }
             interval, fan = at[""], {level: at[suffix] for level, suffix in levels.items()} or None
             row, y, key, t = place + 1, targets[place], self._keys[place], self._time(place)
-            step, cutoff = steps[place], None if cutoffs is None else cutoffs.item(place)
-            ahead: dict[str, Any] = {"step": step and int(step), "cutoff": cutoff}
+            cutoff = None if cutoffs is None else cutoffs.item(place)
+            ahead: dict[str, Any] = {"step": step, "cutoff": cutoff}
             yield Prediction(row, y, interval, None, key, t, fan, **ahead)
             if y is not None:
                 yield Outcome(row, y, interval, y in interval, False, None, key, t, fan, **ahead)
+
+    def _steps(self, *, are_forecasts: bool) -> Iterator[tuple[int, int | None]]:
+        """Yield the rows' places by cutoff, each with its step: its rank in its own forecast."""
+        cutoffs, places = self._cutoffs, range(self._source.size)
+        if cutoffs is None:
+            steps = self._source.column("step").values if are_forecasts else repeat(None)
+            yield from zip(places, steps, strict=False)
+            return
+        ranks: Counter[tuple[Hashable, float]] = Counter()
+        times = np.array([self._time(place) or 0 for place in places])
+        for place in np.lexsort((times, cutoffs)).tolist():
+            ranks[forecast := (self._keys[place], cutoffs.item(place))] += 1
+            yield place, ranks[forecast]
 
     def _sets(self, target: Any) -> Iterator[Result]:
         """Yield the results of a classifier. A CSV file has each set as JSON."""

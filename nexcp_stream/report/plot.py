@@ -88,7 +88,7 @@ def plot(
     level, style = checks.level(confidence_level), None
     check_path(path)
     source = Source(results) if frame_results.is_frame(results) else None
-    if source is not None and cutoff is None and "step" in source and "cutoff" in source:
+    if source is not None and cutoff is None and "cutoff" in source and (time or "step" in source):
         cutoff = "cutoff"
     if source is not None and cutoff is None and frame_results.is_forecast(source):
         past = None if history is None else frame_results.Rows(Source(history), time, key)

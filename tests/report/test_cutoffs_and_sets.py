@@ -75,6 +75,24 @@ def test_a_frame_in_any_order_gives_the_same_fans(names, roles):
     assert lines(found, "forecast") == lines(nx.plot(outcomes).axes[0], "forecast")
 
 
+def test_what_run_frame_returns_is_drawn_as_the_loops_results_are():
+    rows = [
+        {"t": each.time, "cutoff": each.cutoff, "p": each.interval.point, "y": each.time % 7}
+        for each in forecasts(40, 3)
+        if isinstance(each, nx.Outcome)
+    ]
+    roles = {"target": "y", "time": "t", "cutoff": "cutoff", "prediction": "p"}
+    frame = nx.run_frame(nx.ConformalRegressor(), pd.DataFrame(rows[::-1]), **roles)
+    found, expected = (
+        nx.plot(frame, time="t"),
+        nx.plot(nx.run(nx.ConformalRegressor(), rows, **roles)),
+    )
+    assert found.axes[1].lines[0].get_xdata().tolist() == [1, 2, 3]
+    for ours, theirs in zip(found.axes, expected.axes, strict=True):
+        for one, other in zip(ours.lines, theirs.lines, strict=True):
+            np.testing.assert_allclose(one.get_xydata(), other.get_xydata())
+
+
 @pytest.mark.parametrize("form", ["pairs", "frame", "csv", "checkpoint"])
 def test_sets_get_a_bar_for_each_class_whose_name_stays_text(form):
     odd = "$\\frac{a$\n"
