@@ -20,11 +20,11 @@ def table(**columns):
 def found(rows, model=None, *, cut=None, **options):
     """Return the findings by kind, with the watcher stored and restored before row `cut`."""
     loop = Loop(model or nx.FullConformalRegressor(seed=0), Settings(target="y", **options))
-    findings = Findings(loop.plan, as_flags=True)
+    findings = Findings(loop.plan, as_flags=True, model=loop.model)
     for row, record in enumerate(rows, 1):
         if row == cut:
             state = storage.loads(storage.dumps(findings._state()))
-            findings = Findings(loop.plan, as_flags=True)
+            findings = Findings(loop.plan, as_flags=True, model=loop.model)
             findings._restore(state)
         loop.plan.watch = findings.watch
         loop.step(record, row)
@@ -232,3 +232,18 @@ def test_a_further_level_that_is_covered_too_rarely_is_told(caplog):
     assert "--confidence-level 0.5" in finding.message
     nx.run_frame(ShortAtHalf(), pd.DataFrame(rows), target="y", levels=[0.8, 0.5])
     assert f"50% the coverage is only {finding.details['coverage']:.1%}" in caplog.text
+
+
+@pytest.mark.parametrize("per_class", [False, True])
+def test_a_class_that_is_seldom_in_its_set_is_told_to_calibrate_each_class(per_class):
+    rng = np.random.default_rng(0)
+    rows = [
+        {"ok": 1 - p, "fraud": p, "y": "fraud" if rng.random() < p else "ok"}
+        for p in rng.beta(0.5, 4, 800).tolist()
+    ]
+    given = nx.GivenProbabilities({"ok": "ok", "fraud": "fraud"})
+    findings = found(rows, nx.ConformalClassifier(given, per_class=per_class), cut=400)
+    assert list(findings) == ["short_class"] * (not per_class)
+    for finding in findings.values():
+        assert finding.details["class"] == "fraud"
+        assert finding.message.endswith("try --per-class")

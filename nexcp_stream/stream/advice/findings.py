@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...conformal.shared import wrapped
 from ...core import checks
 from ...core.array_checks import Floats
 from ..plan import Plan
@@ -20,6 +21,7 @@ from .repeats import Repeats
 
 # The errors of so many keys are kept, and at least so many of the latest for each.
 _KEYS, _ERRORS = 16, 1000
+_CLASSES = 1000
 _LONGEST_LAG = 200
 # Errors that are correlated by this much leave an interval 15% wider than it need be.
 _STREAKY = 0.5
@@ -63,11 +65,11 @@ class Labels(NamedTuple):
 class Findings:
     """Watches a run's outcomes, at O(1) each and in bounded memory.
 
-    With `as_flags` the advice names the command's options, and otherwise Python's. `scaled` says
-    that the model has a `scale`.
+    With `as_flags` the advice names the command's options, and otherwise Python's. No advice
+    names an option that the `model` has already.
     """
 
-    def __init__(self, plan: Plan, *, as_flags: bool, scaled: bool = False) -> None:
+    def __init__(self, plan: Plan, *, as_flags: bool, model: Any = None) -> None:
         self._plan = plan
         self._as_flags = as_flags
         self._labels = self._misses = self._unbounded = 0
@@ -78,12 +80,16 @@ class Findings:
         self._highest = [(math.inf, 0), (math.inf, 0)]
         self._inner_low, self._inner_high = math.inf, -math.inf
         self._announced: set[str] = set()
-        # The labels and the misses at each of the further levels.
+        # The labels and the misses at each of the further levels, and in each class.
+        self._classes: dict[Hashable, list[int]] = {}
         self._levels = {level: [0, 0] for level in plan.settings.levels}
         self._gives_sets = plan.method.gives == "sets"
-        self._has_cutoffs = getattr(plan.settings, "cutoff", None) is not None
+        self._has_cutoffs = plan.settings.cutoff is not None
+        inner = wrapped.innermost(model)
+        scaled = getattr(inner, "scale", None) is not None
         roles = {field.role for field in plan.named.fields}
         one_width = plan.method.flag in _ONE_WIDTH and not scaled and "groups" not in roles
+        self._per_class = getattr(inner, "per_class", False)
         self._by_size = CoverageBySize() if one_width else None
         given = not roles.isdisjoint(("prediction", "bounds"))
         self._repeats = Repeats() if given and not self._has_cutoffs else None
@@ -96,9 +102,10 @@ class Findings:
             self._misses += 1
         if outcome.levels:
             for level, issued in outcome.levels.items():
-                counts = self._levels.setdefault(level, [0, 0])
-                counts[:] = counts[0] + 1, counts[1] + (y not in issued)
+                _count(self._levels, level, y not in issued)
         if self._gives_sets:
+            if y in self._classes or len(self._classes) < _CLASSES:
+                _count(self._classes, y, not outcome.covered)
             return
         if self._repeats is not None:
             self._repeats.add(outcome.key, outcome.time, y)
@@ -163,6 +170,7 @@ class Findings:
             *about_data,
             *about_method,
             *self._short_levels(),
+            *self._short_classes(),
             *self._uneven(),
             *self._young_keys(),
         ]
@@ -199,7 +207,7 @@ class Findings:
         for name, value, row, low, high in suspects:
             if is_sentinel(value, low, high):
                 shown = f"{value:.15g}"
-                fix = f"pass --missing {shown}" if self._as_flags else "replace it with None"
+                fix = self._either(f"pass --missing {shown}", "replace it with None")
                 yield Finding(
                     "sentinel",
                     f"{name!r} is {shown} in row {row}, far from its other values; "
@@ -211,7 +219,7 @@ class Findings:
         lag = f"{self._plan.settings.target}[-"
         if names := [name for name in self._sample.leaks() if not str(name).startswith(lag)]:
             verb = "all but determines" if len(names) == 1 else "together all but determine"
-            option = "--features" if self._as_flags else "features="
+            option = self._either("--features", "features=")
             advice = (
                 f"if that is not known before the target is, name the other columns in {option}"
             )
@@ -288,15 +296,33 @@ class Findings:
         if short := {level: each for level, each in found.items() if each is not None}:
             level = max(short, key=lambda level: (1 - short[level]) / (1 - level))
             advice = f"try {self._adaptive()} with" if self._is_plain() else "run again with"
-            option = (
-                f"--confidence-level {level:g}" if self._as_flags else f"confidence_level={level:g}"
-            )
+            option = self._either(f"--confidence-level {level:g}", f"confidence_level={level:g}")
             yield Finding(
                 "short_level",
                 f"at the level {percent(level)}% the coverage is only {short[level]:.1%}, so do "
                 f"not rely on that level; {advice} {option}, so that the method watches it",
                 {"confidence_level": level, "coverage": short[level]},
             )
+
+    def _short_classes(self) -> Iterator[Finding]:
+        level = self._plan.confidence_level
+        if self._per_class or _short(level, self._labels, self._misses) is not None:
+            return
+        found = {name: _short(level, *counts) for name, counts in self._classes.items()}
+        if short := {name: each for name, each in found.items() if each is not None}:
+            name, option = (
+                min(short, key=short.__getitem__),
+                self._either("--per-class", "per_class=True"),
+            )
+            yield Finding(
+                "short_class",
+                f"the class {name!r} is in its set only {short[name]:.1%} of the time, since the "
+                f"level holds on average over the classes; to hold it in each, try {option}",
+                {"class": name, "coverage": short[name]},
+            )
+
+    def _either(self, flag: str, python: str) -> str:
+        return flag if self._as_flags else python
 
     def _is_plain(self) -> bool:
         """Say whether the adaptive method could take the place of the present one."""
@@ -306,9 +332,9 @@ class Findings:
         plan = self._plan
         if self._by_size is None or not (found := self._by_size.uneven(plan.confidence_level)):
             return
-        advice = "--scale auto" if self._as_flags else 'scale="auto"'
+        advice = self._either("--scale auto", 'scale="auto"')
         if plan.method.flag == "jackknife":
-            advice += " with " + ("--method full" if self._as_flags else "FullConformalRegressor")
+            advice += " with " + (self._either("--method full", "FullConformalRegressor"))
         yield Finding(
             "uneven_coverage",
             f"the largest fifth of the predictions is covered at {found[1]:.1%} and the smallest "
@@ -322,7 +348,7 @@ class Findings:
             return
         # More than three keys' worth of the rows that any key needs for its first bound.
         if self._unbounded > max(0.2 * self._labels, 6 / (1 - plan.confidence_level)):
-            advice = "--pool" if self._as_flags else "pool=True"
+            advice = self._either("--pool", "pool=True")
             if not plan.method.pool:
                 advice += f" with {self._adaptive()}"
             yield Finding(
@@ -333,7 +359,7 @@ class Findings:
             )
 
     def _adaptive(self) -> str:
-        return "--method adaptive" if self._as_flags else "AdaptiveConformalRegressor"
+        return self._either("--method adaptive", "AdaptiveConformalRegressor")
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -342,6 +368,7 @@ class Findings:
             "sample": self._sample._state(),
             "ends": [*self._lowest, *self._highest],
             "levels": {level: list(counts) for level, counts in self._levels.items()},
+            "classes": {name: list(counts) for name, counts in self._classes.items()},
             "by_size": self._by_size and self._by_size._state(),
             "repeats": self._repeats and self._repeats._state(),
         }
@@ -352,13 +379,20 @@ class Findings:
         self._errors = {key: array("d", errors) for key, errors in state["errors"].items()}
         self._sample._restore(state["sample"])
         ends = [(float(value), int(row)) for value, row in state["ends"]]
-        for level, counts in state.get("levels", {}).items():
-            self._levels[checks.level(level)] = [checks.count("levels", n, 0) for n in counts]
-        for name, part in ("by_size", self._by_size), ("repeats", self._repeats):
-            if part is not None and state.get(name) is not None:
-                part._restore(state[name])
+        for part, tallies in ("levels", self._levels), ("classes", self._classes):
+            for name, (labels, misses) in state.get(part, {}).items():
+                tallies[name] = [checks.count(part, labels, 0), checks.count(part, misses, 0)]
+        for part, watcher in ("by_size", self._by_size), ("repeats", self._repeats):
+            if watcher is not None and state.get(part) is not None:
+                watcher._restore(state[part])
         self._lowest, self._highest = ends[:2], ends[2:]
         self._inner_low, self._inner_high = self._lowest[1][0], -self._highest[1][0]
+
+
+def _count(tallies: dict[Any, list[int]], name: Any, missed: bool) -> None:
+    counts = tallies.setdefault(name, [0, 0])
+    counts[0] += 1
+    counts[1] += missed
 
 
 def _short(level: float, labels: int, misses: int) -> float | None:

@@ -1,6 +1,5 @@
 """The part of the driver that every source needs, even one without an end."""
 
-from ...conformal.shared import wrapped
 from ..advice.findings import Findings
 from ..advice.spellings import first_clash
 from ..fields import Record
@@ -17,8 +16,7 @@ class Driver:
 
     def __init__(self, loop: Loop, source: Source, *, reports: bool = True) -> None:
         self.loop, self.source = loop, source
-        scaled = getattr(wrapped.innermost(loop.model), "scale", None) is not None
-        self.findings = Findings(loop.plan, as_flags=source.as_flags, scaled=scaled)
+        self.findings = Findings(loop.plan, as_flags=source.as_flags, model=loop.model)
         loop.attach(self.findings.watch if reports else None)
 
     def step(self, record: Record, row: int) -> tuple[Result, ...]:
