@@ -35,6 +35,9 @@ class Method:
     counts_steps: bool = False
     # Its young keys can borrow scores under `PerKey(pool=True)`.
     pool: bool = False
+    # It takes `scale`, and it takes `groups`.
+    scale: bool = False
+    groups: bool = False
 
     def load(self) -> Any:
         """Return the class."""
@@ -50,6 +53,7 @@ METHODS = (
         one_side=True,
         own_model=True,
         distribution=True,
+        scale=True,
     ),
     Method(
         "ConformalRegressor",
@@ -60,6 +64,8 @@ METHODS = (
         one_side=True,
         distribution=True,
         pool=True,
+        scale=True,
+        groups=True,
     ),
     Method(
         "JackknifePlusRegressor",
@@ -87,8 +93,16 @@ METHODS = (
         late_labels=True,
         one_side=True,
         pool=True,
+        groups=True,
     ),
-    Method("ConformalClassifier", "classifier", gives="sets", event_time=True, late_labels=True),
+    Method(
+        "ConformalClassifier",
+        "classifier",
+        gives="sets",
+        event_time=True,
+        late_labels=True,
+        groups=True,
+    ),
     Method("ConformalForecaster", "forecaster", gives="forecasts", one_side=True),
     Method(
         "AdaptiveConformalForecaster",

@@ -57,17 +57,23 @@ def exchanged(tags, lag):
     return tags
 
 
-def full_accepts(X, y, x, candidate, weights, tags, level, l2=None, intercept=True):
+def refitted_scores(X, y, x, candidate, tags, l2=None, intercept=True, scales=1.0):
+    """Return the n + 1 signed residuals over their scales, from the fit with the candidate."""
     X, y = np.vstack([X, x]), np.append(y, candidate)
-    residuals = np.abs(y - ridge(X, y, tags, penalties(X, tags, l2), intercept)(X))
+    in_fit = tags / scales**2
+    penalty = penalties(X, tags, l2) * in_fit.sum() / tags.sum()
+    return (y - ridge(X, y, in_fit, penalty, intercept)(X)) / scales
+
+
+def full_accepts(X, y, x, candidate, weights, tags, level, *fit, **named):
+    residuals = np.abs(refitted_scores(X, y, x, candidate, tags, *fit, **named))
     below = np.sum(weights[residuals[:-1] < residuals[-1]])
     return below / (np.sum(weights) + 1) < level * (1 - 1e-12)
 
 
-def full_accepts_from(sign, X, y, x, candidate, weights, tags, level, l2=None, intercept=True):
+def full_accepts_from(sign, X, y, x, candidate, weights, tags, level, *fit, **named):
     """Say whether the candidate is no surprise from above (+1) or from below (-1)."""
-    X, y = np.vstack([X, x]), np.append(y, candidate)
-    residuals = sign * (y - ridge(X, y, tags, penalties(X, tags, l2), intercept)(X))
+    residuals = sign * refitted_scores(X, y, x, candidate, tags, *fit, **named)
     return residuals[-1] <= quantile(residuals[:-1], weights, level)
 
 

@@ -1,6 +1,8 @@
 """Conformal sets of labels around any River classifier."""
 
-from collections.abc import Collection, Iterator, Mapping
+import functools
+import math
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -10,12 +12,14 @@ from ..core import checks
 from ..core.clock import Duration, Time
 from .given import GivenProbabilities
 from .prediction_set import PredictionSet, probabilities_of
-from .shared import wrapped
+from .shared import aside, wrapped
 from .shared.base import Extra, Features
 from .shared.calibration import Calibration
 from .shared.class_scores import ClassScores
 from .shared.fitted import FittedClassifier
+from .shared.groups import NO_GROUPS, Apart, Groups, checked_fields
 from .shared.memory import Calibrated
+from .shared.named import Named
 from .shared.wrapping import Part, Wrapping
 
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
@@ -61,6 +65,12 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         Hold the level for each class, however rare, and not only on average. Each class then has
         its own scores, which age by its own labels, and a call costs O(k log n). A set is empty
         for a point that is unlike every class.
+    groups
+        The names of fields, such as ``["city", "plan"]``. Each of their values has its own scores,
+        which age by its own labels, so the level holds within it. A row's set is the union of
+        those of its groups. With `per_class`, it holds for each class within each group.
+        A missing value is a group too, and a group with too few labels for the level uses the
+        scores of all rows. A field may have 1,000 values, and adds O(log n) to a call.
 
     References
     ----------
@@ -85,6 +95,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
 
     classifier: Any = Part()
     _roles = {"classifier": "probabilities"}  # noqa: RUF012
+    _groups, _aside = NO_GROUPS, aside.of()
 
     def __init__(
         self,
@@ -97,6 +108,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         frozen: bool = False,
         half_life: Duration | None = None,
         per_class: bool = False,
+        groups: Sequence[Hashable] | None = None,
     ) -> None:
         self.classifier = classifier
         self.frozen = checks.flag("frozen", frozen)
@@ -108,7 +120,11 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         self.score = checks.choice("score", score, _SCORES)
         self.half_life = half_life
         self.per_class = checks.flag("per_class", per_class)
-        self._of_class: dict[Any, ClassScores] = {}
+        self._of_class = Apart(functools.partial(ClassScores, self._calibration))
+        self.groups = checked_fields(groups)
+        if self.groups:
+            self._groups = Groups(self.groups, self._calibration, self.per_class)
+            self._aside = aside.of((), self.groups)
         self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
         self._serve_all()
 
@@ -125,6 +141,9 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
     @property
     def _wrapped_model(self) -> Any:
         return self._model
+
+    def _named(self) -> Named:
+        return self._groups.named(super()._named())
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -167,6 +186,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
             )
         self._calibration.elapsed(t)
         extra = self._keywords(t, kwargs)
+        x, groups = self._split(x)
         basis = self._probabilities(x, extra) if issued is None else probabilities_of(issued)
         if not self.frozen:
             wrapped.learn(self._model, x, y, w, extra)
@@ -176,12 +196,13 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         scores, late = self._scores(basis), issued is not None
         if not self.per_class:
             self._calibration.add(scores.get(label, _WORST), w, t, late=late)
-            return
-        self._calibration.advance(t)
-        if label in scores:  # The label of a class that was unknown says nothing of its later ones.
-            if label not in self._of_class:
-                self._of_class[label] = ClassScores(self._calibration.twin())
+        else:
+            self._calibration.advance(t)
+            if label not in scores:  # A class that was unknown says nothing of its later labels.
+                return
             self._of_class[label].add(scores[label], self.confidence_level, w, t, late=late)
+        if groups:
+            self._groups.add(groups, scores.get(label, _WORST), w, t, late, label)
 
     def predict_set(
         self,
@@ -210,16 +231,18 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
             Unless `per_class`, it is never empty once a label is known.
         """
         level = self._level(confidence_level)
-        self._calibration.predicting()
+        x, groups = self._split(x)
         basis = self._probabilities(x, self._keywords(t, kwargs))
+        self._calibration.predicting()
         if not basis:
             return PredictionSet(self._classes, basis)
         scores = self._scores(basis)
         if self.per_class:
-            now, own = self._calibration.now(t), self._of_class
-            kept = (c for c in scores if c not in own or scores[c] <= own[c].limit(level, now))
+            now = self._calibration.now(t)
+            kept = (c for c in scores if scores[c] <= self._limit_of(c, groups, level, now))
             return PredictionSet(kept, basis)
-        limit = max(self._calibration.upper(level, t), min(scores.values()))
+        within = self._groups.of(groups) if groups else ()
+        limit = max(self._calibration.upper(level, t, within), min(scores.values()))
         return PredictionSet((label for label, score in scores.items() if score <= limit), basis)
 
     @overload
@@ -259,7 +282,7 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         """
         if with_set:
             return self.predict_set(x, confidence_level, t=t, **kwargs)
-        return self._model.predict_one(x, **self._keywords(t, kwargs))
+        return self._model.predict_one(self._split(x)[0], **self._keywords(t, kwargs))
 
     def predict_proba_one(self, x: Features, *, t: Time | None = None, **kwargs: Any) -> Any:
         """Return the classifier's own probabilities.
@@ -278,7 +301,21 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         dict
             The probability of each label, which is not calibrated.
         """
-        return self._model.predict_proba_one(x, **self._keywords(t, kwargs))
+        return self._model.predict_proba_one(self._split(x)[0], **self._keywords(t, kwargs))
+
+    def _split(self, x: Features) -> tuple[Features, tuple[str | None, ...]]:
+        """Return what the classifier sees of a row, and the row's checked groups."""
+        if not self.groups:
+            return x, ()
+        row = self._aside.split(x)
+        self._groups.check(row.groups)
+        return row.whole, row.groups
+
+    def _limit_of(self, label: Any, groups: Sequence[Any], level: float, t: Time | None) -> float:
+        """Return the largest score with which a class is in a set, under `per_class`."""
+        if (own := self._of_class.get(label)) is None:
+            return math.inf
+        return own.limit(level, t, self._groups.of(groups, label) if groups else ())
 
     def _scores(self, probabilities: dict[Any, float]) -> dict[Any, float]:
         scores = _SCORES[self.score](probabilities)
@@ -308,16 +345,15 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
     def _state(self) -> dict[str, Any]:
         state = self._calibration._state() | {"classes": list(self._classes)}
         if self.per_class:
-            state["of_class"] = [[label, own._state()] for label, own in self._of_class.items()]
-        return state
+            state["of_class"] = self._of_class._state()
+        return state | self._groups._state()
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
         self._classes = dict.fromkeys(map(checked_label, state["classes"])) | self._declared
-        self._of_class = {}
-        for label, scores in state["of_class"] if self.per_class else ():
-            own = self._of_class[checked_label(label)] = ClassScores(self._calibration.twin())
-            own._restore(scores)
+        stored = state["of_class"] if self.per_class else ()
+        self._of_class._restore([checked_label(label), scores] for label, scores in stored)
+        self._groups._restore(state)
 
 
 def declared_classes(model: Any) -> Collection[Any]:

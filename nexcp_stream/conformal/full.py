@@ -19,17 +19,30 @@ By Theorem 2, the set covers at least ``1 - α - Σ w̃ᵢ·d_TV(R(Z), R(Zⁱ))`
 with point i and the test point exchanged. By Theorem 3, if no residuals tie, it covers less than
 ``1 - α + w̃ₙ₊₁`` plus that sum. The interval is the set's convex hull.
 
+With a scale sᵢ for each point, Rᵢ is the residual over sᵢ, and the point's weight in the fit is its
+tag over sᵢ². The scale stays with the point in step 3. So if it is a fixed function of the row, the
+fit is still a function of the tagged points, and the theorems hold: equation (30).
+
 References
 ----------
 Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability. Annals of
 Statistics 51(2). https://doi.org/10.1214/23-AOS2276. The numbers are those of arXiv:2202.13415.
 """
 
+from typing import Any
+
+from ..core.clock import Duration
 from ..core.swap.full import FullEnds
+from .shared import aside, scales
+from .shared.named import Named, Naming
 from .shared.refitted import RefittedRegressor
+from .shared.sides import Side
+
+# More would shorten the intervals by under 1%, and this method is held to a speed as well.
+_REPLAYS = 1
 
 
-class FullConformalRegressor(RefittedRegressor):
+class FullConformalRegressor(RefittedRegressor, Naming):
     """The paper's full conformal method around exponentially weighted least squares.
 
     The fit favours recent points, so before each prediction the test point exchanges its weight
@@ -65,6 +78,12 @@ class FullConformalRegressor(RefittedRegressor):
     side
         "upper" or "lower" for a one-sided bound, from the signed residuals. It is exact too, and
         is a quantile of `predict_distribution`.
+    scale
+        As in `ConformalRegressor`: ``"auto"``, ``Given(field)`` or a regressor. A point's residual
+        is divided by its scale, and its tag in the fit by the square of that. A scale that is
+        learned from nothing counts relative to the typical error of its time, and as at least a
+        third of that, so that a quiet spell cannot outweigh all that follows. A row without a scale
+        gets the whole line and is not learned. A late label takes its scale from `issued`.
 
     References
     ----------
@@ -85,3 +104,36 @@ class FullConformalRegressor(RefittedRegressor):
     """
 
     _closed_form = FullEnds
+
+    def __init__(
+        self,
+        *,
+        confidence_level: float = 0.9,
+        decay: float | None = None,
+        tag_decay: float | None = None,
+        window: int | None = None,
+        l2: float | None = None,
+        intercept: bool = True,
+        seed: int | None = None,
+        half_life: Duration | None = None,
+        y_range: tuple[float, float] | None = None,
+        side: Side = "both",
+        scale: Any = None,
+    ) -> None:
+        self.scale, self._scale = scale, scales.of(scale, _REPLAYS)
+        self._aside = aside.of(self._scale.fields)
+        super().__init__(
+            confidence_level=confidence_level,
+            decay=decay,
+            tag_decay=tag_decay,
+            window=window,
+            l2=l2,
+            intercept=intercept,
+            seed=seed,
+            half_life=half_life,
+            y_range=y_range,
+            side=side,
+        )
+
+    def _named(self) -> Named:
+        return self._scale.named(Named())

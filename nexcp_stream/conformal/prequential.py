@@ -1,24 +1,49 @@
-"""Conformal intervals around any River regressor, from the errors that it has made."""
+"""Conformal intervals around any River regressor, from the errors that it has made.
+
+Point i of n has the score ``Rᵢ = |yᵢ - μ(xᵢ)| / σ(xᵢ)`` and the weight ``decay ** (n + 1 - i)``.
+The prediction μ and the scale σ, which is 1 unless one is asked for, are those from before the
+point was learned. The interval is ``μ(x) ± σ(x)·Q``, where Q is the weighted quantile of the
+scores, with the test point's weight at +∞: `Scores.upper` in core/store/scores.py.
+
+If μ and σ are fixed, this is the paper's split method, in its equation (11), or (28) with a scale,
+and Theorems 2 and 3 bound its coverage. If they learn, it is prequential in Dawid's sense, and the
+scores are not exchangeable even where the data are.
+
+References
+----------
+Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability. Annals of
+Statistics 51(2). https://doi.org/10.1214/23-AOS2276. The numbers are those of arXiv:2202.13415.
+
+Dawid (1984). Statistical theory: the prequential approach. Journal of the Royal Statistical Society
+A 147(2).
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, Protocol, runtime_checkable
 
 from ..core import checks, sweep
 from ..core.clock import Duration, Time
 from ..core.linear.deviations import Deviations
 from ..core.linear.features import Table
+from ..core.scale import in_units
 from ..core.store import outward
 from ..regressors.linear import EWLinearRegression, kernel_of
 from .distribution import Distribution, from_law, uninformed
 from .interval import Interval, basis_of, point_of, unpredicted
-from .shared import incomplete, wrapped
+from .shared import aside, incomplete, scales, wrapped
+from .shared.aside import Row
 from .shared.base import Extra, Features, IntervalRegressor, Sweep
-from .shared.calibration import Calibration
+from .shared.calibration import Calibration, Within
+from .shared.groups import NO_GROUPS, Groups, checked_fields
+from .shared.named import Named
+from .shared.scales import Basis
 from .shared.sides import Side, each_end, tails
 from .shared.wrapping import Part, Wrapping
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
+# A row's point, its basis, the errors that serve it or None for the whole line, and its groups'.
+_Assessed = tuple[float, Basis, Calibration | None, Within]
 _blank = object.__new__  # It spares the frame of __init__.
 
 
@@ -69,6 +94,24 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         ``"upper"`` or ``"lower"`` for a bound on that side alone.
     y_range
         The lowest and highest value that the target can take. Intervals are clipped to them.
+    scale
+        Score each error over its expected size, so that the width follows the noise. ``"auto"``
+        learns that size from the prediction, the features and the latest errors. ``Given(field)``
+        reads it from the row, and our own fit leaves that field out. It can also be a River
+        regressor, which is taught the absolute error even if `frozen`, or a fitted model of another
+        library. A row without a scale gets the whole line. A given or fitted scale that is not
+        positive is an error.
+    groups
+        The names of fields, such as ``["city", "plan"]``. Each of their values has its own scores,
+        which age by its own labels, so the level holds within it. A row's interval is the smallest
+        that holds those of all its groups. Our own fit leaves these fields out.
+        A missing value is a group too, and a group with too few labels for the level uses the
+        scores of all rows. A field may have 1,000 values, and adds O(log n) to a call.
+
+    References
+    ----------
+    Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.
+    Annals of Statistics 51(2). https://doi.org/10.1214/23-AOS2276. Equations (11) and (28).
 
     Examples
     --------
@@ -87,6 +130,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
 
     regressor: Any = Part()
     _roles = {"regressor": "prediction"}  # noqa: RUF012
+    _groups, _aside = NO_GROUPS, aside.of()
 
     def __init__(
         self,
@@ -100,6 +144,8 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         half_life: Duration | None = None,
         side: Side = "both",
         y_range: tuple[float, float] | None = None,
+        scale: Any = None,
+        groups: Sequence[Hashable] | None = None,
     ) -> None:
         IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self.regressor = regressor
@@ -116,7 +162,19 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         self._store, self._batches = self._calibration.store, self._calibration.batches
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
-        self._direct = isinstance(score, str) and half_life is None  # The store alone will do.
+        self.scale, self._scale = scale, scales.of(scale)
+        if scale is not None and not isinstance(score, str):
+            raise ValueError(
+                "pass scale or a score of your own, not both; that score can divide too"
+            )
+        self.groups = checked_fields(groups)
+        if self.groups:
+            self._groups = Groups(self.groups, self._calibration)
+        self._aside = aside.of(self._scale.fields, self.groups or ())
+        # Whether the store alone will do, and else the learned scale if that is all it takes.
+        plain = isinstance(score, str) and half_life is None and not self.groups
+        self._direct = plain and scale is None
+        self._learned = self._scale.kernel if plain else None
         self._incomplete: Calibration | None = None  # Made for the first row that needs it.
         self._serve_all()
 
@@ -134,6 +192,9 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
     @property
     def _wrapped_model(self) -> Any:
         return self._model
+
+    def _named(self) -> Named:
+        return self._groups.named(self._scale.named(super()._named()))
 
     def _built_with(self) -> dict[str, Any]:
         frozen = self.frozen and self.regressor is not None
@@ -166,13 +227,17 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         """
         # The usual call is served here, since a second frame would cost as much as the store.
         if (
-            (self._direct and w == 1.0 and t is None and not kwargs)
+            ((self._direct or self._learned) and w == 1.0 and t is None and not kwargs)
             and (type(y) is float and _LOWEST <= y <= _HIGHEST)
             and (issued is None or type(issued) is Interval)
         ):
             model, measure = self._model, self._measure
+            basis = None
             if issued is not None:
                 point, unusual = point_of(issued), measure and basis_of(issued)
+                if self._learned:
+                    basis = scales.issued_in(issued)
+                    unusual = None if basis else scales.MISSING
             elif measure is None:
                 point, unusual = model.predict_one(x), None
             else:
@@ -184,7 +249,10 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
                 if not self.frozen:
                     model.learn_one(x, y)
                 if point is not None:
-                    self._store.add(y - point, 1.0, self._batches.steps(issued is not None))
+                    score = y - point
+                    if self._learned:
+                        score = in_units(score, self._learned.learn(x, point, score, 1.0, basis)[0])
+                    self._store.add(score, 1.0, self._batches.steps(issued is not None))
                 return
         IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
 
@@ -206,17 +274,24 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         return done
 
     def _point(self, x: Features, extra: Extra) -> float:
+        if self._aside.names:
+            x = self._aside.split(x).seen_by(self._model)
         point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        self._batches.runs.clear()  # As `predicting` does, without the cost of a call.
-        if self._direct and not extra:
+        answer = None
+        if (self._direct or self._learned) and not extra:
             model, measure = self._model, self._measure
             point, deviations = (
                 (model.predict_one(x), None) if measure is None else measure(model, x)
             )
             if deviations is None and type(point) is float and point - point == 0.0:
+                self._batches.runs.clear()  # As `predicting` does, without the cost of a call.
+                if self._learned:
+                    basis = self._learned.issue(x, point)
+                    lower, upper = self._calibration.ends(point, basis[0], level, self.side, None)
+                    return Interval(lower, upper, point, basis)
                 store, interval = self._store, _blank(Interval)
                 if self._symmetric:
                     below = above = store.radius(level, point)
@@ -226,21 +301,21 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
                     above = store.radius(each, point)
                 interval.lower, interval.upper, interval.point = point - below, point + above, point
                 return interval
-            point = wrapped.checked_prediction(model, point)
-        else:
-            point, deviations = self._predict(x, extra)
-        if point is None:
+            answer = wrapped.checked_prediction(model, point), deviations
+        assessed = self._assess(self._aside.split(x), extra, answer)
+        self._calibration.predicting()
+        if assessed is None:
             return unpredicted()
-        t = extra.get("t")
-        if deviations is not None:
-            errors, scale = self._for_incomplete(deviations, t)
-            return Interval(*errors.ends(point, scale, level, self.side, t), point, (scale,))
-        if isinstance(self.score, str):
-            return Interval(*self._calibration.ends(point, 1.0, level, self.side, t), point)
-        limit = self._calibration.upper(level, t)
+        (point, basis, errors, groups), t = assessed, extra.get("t")
+        if errors is None:
+            return Interval(-math.inf, math.inf, point, basis)
+        if basis or isinstance(self.score, str):
+            ends = errors.ends(point, basis[0] if basis else 1.0, level, self.side, t, groups)
+            return Interval(*ends, point, basis)
+        limit = errors.upper(level, t, groups)
         if limit == math.inf:
             return Interval(-math.inf, math.inf, point)
-        lower, upper = map(float, self.score.invert(x, point, limit))
+        lower, upper = map(float, self.score.invert(self._aside.split(x).whole, point, limit))
         if not lower <= upper:
             raise ValueError(f"score.invert must return (lower, upper), got {(lower, upper)!r}")
         return Interval(lower, upper, point)
@@ -251,40 +326,86 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
                 f"a model with a score of your own ({type(self.score).__name__}) has no "
                 "distribution, which needs signed errors; use score='absolute' or 'signed'"
             )
+        if self.groups:
+            raise TypeError(
+                "a model with groups has no distribution, since each group has its own scores; "
+                "ask predict_interval for each level, or use scale='auto' in place of groups"
+            )
+        assessed = self._assess(self._aside.split(x), extra)
         self._calibration.predicting()
-        (point, deviations), t = self._predict(x, extra), extra.get("t")
-        if point is None:
+        if assessed is None:
             return uninformed()
+        point, basis, errors, _ = assessed
+        errors, scale = errors or self._calibration.twin(), basis[0] if basis else 1.0
+        return from_law(errors.sample(point, scale, extra.get("t")), point, basis)
+
+    def _assess(self, row: Row, extra: Extra, answer: Any = None) -> _Assessed | None:
+        """Return what a row's interval is made of, or None if the regressor cannot predict yet.
+
+        `answer` is what `_predict` gives, if the regressor has already been asked.
+        """
+        point, deviations = answer or self._predict(row.seen_by(self._model), extra)
+        groups, t = self._groups.of(row.groups) if self.groups else (), extra.get("t")
+        basis = self._scale.issue(row, point or 0.0, t)
+        if point is None:
+            return None
+        if basis == scales.MISSING:
+            return point, basis, None, ()
+        complete = self._calibration
         if deviations is None:
-            return from_law(self._calibration.sample(point, 1.0, t), point)
-        errors, scale = self._for_incomplete(deviations, t)
-        return from_law(errors.sample(point, scale, t), point, (scale,))
+            return point, basis, complete, groups
+        # The scale of a row with unknown features allows for them, and other errors serve it.
+        known = complete if isinstance(self.score, str) else None
+        scale = incomplete.expected_deviation(known, deviations, basis[0] if basis else 1.0, groups)
+        own, level = self._incomplete or self._new_incomplete(), self.confidence_level
+        return (
+            point,
+            (scale,),
+            incomplete.errors_for(deviations, scale, own, complete, level, t),
+            (),
+        )
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
         t, keywords = extra.get("t"), self._calibration.keywords(self._model, extra)
         self._calibration.elapsed(t)
+        row, late = self._aside.split(x), issued is not None
         if issued is None:
-            point, deviations = self._predict(x, extra)
-            scale = None if deviations is None else self._scale(deviations)
+            point, basis, _, _ = self._assess(row, extra) or (None, (), None, ())
         else:
-            point, scale = self._issued(issued)
-        score = None if point is None else self._score(x, y, point, scale)
+            point, basis = self._issued(row, issued, t)
+        score = 0.0 if point is None else y - point
+        if point is not None and not (basis or isinstance(self.score, str)):
+            score = checks.number(
+                "the result of score.score", self.score.score(row.whole, y, point)
+            )
         if not self.frozen:
-            wrapped.learn(self._model, x, y, w, keywords)
-        if score is not None and scale is None:
-            self._calibration.add(score, w, t, late=issued is not None)
-        elif score is not None:
+            wrapped.learn(self._model, row.seen_by(self._model), y, w, keywords)
+        if point is None:
+            return
+        if len(basis) == 1:
             self._incomplete = self._incomplete or self._new_incomplete()
-            self._incomplete.add(score, w, t, late=issued is not None)
+            self._incomplete.add(incomplete.standardised(score, basis[0]), w, t, late=late)
+            return
+        if basis:
+            scale = self._scale.learn(row, point, score, w, t, basis)[0]
+            if not scale:
+                return
+            score = in_units(score, scale)
+        self._calibration.add(score, w, t, late=late)
+        if self.groups:
+            self._groups.add(row.groups, score, w, t, late)
 
-    def _score(self, x: Features, y: float, point: float, scale: float | None) -> float:
-        if scale is not None:
-            return incomplete.standardised(y - point, scale)
-        if isinstance(self.score, str):
-            return y - point
-        return checks.number("the result of score.score", self.score.score(x, y, point))
+    def _issued(self, row: Row, issued: Interval, t: Time | None) -> tuple[float | None, Basis]:
+        """Return the point and the basis by which a late label is scored."""
+        point, basis = point_of(issued), basis_of(issued)
+        self._groups.check(row.groups)
+        if self._measure is not None and basis is not None and len(basis) == 1:
+            return point, (checks.between("the basis of issued", basis[0], 0, math.inf),)
+        if self.scale is None:
+            return point, ()
+        return point, scales.issued_in(issued) or self._scale.issue(row, point or 0.0, t)
 
     def _predict(self, x: Features, extra: Extra) -> tuple[float | None, Deviations | None]:
         """Return the prediction, and what any unknown features do to its error."""
@@ -302,33 +423,19 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
             return point, None
         return wrapped.checked_prediction(model, point), deviations
 
-    def _scale(self, deviations: Deviations) -> float:
-        errors = self._store if isinstance(self.score, str) else None
-        return incomplete.expected_deviation(errors, deviations)
-
-    def _issued(self, issued: Interval) -> tuple[float | None, float | None]:
-        basis = basis_of(issued)
-        if self._measure is None or basis is None or len(basis) != 1:
-            return point_of(issued), None
-        return point_of(issued), checks.between("the basis of issued", basis[0], 0, math.inf)
-
-    def _for_incomplete(self, deviations: Deviations, t: Time | None) -> tuple[Calibration, float]:
-        """Return the standardised errors that serve a row with unknown features, and its scale."""
-        own, scale = self._incomplete or self._new_incomplete(), self._scale(deviations)
-        level = self.confidence_level
-        return incomplete.errors_for(deviations, scale, own, self._calibration, level, t), scale
-
     def _new_incomplete(self) -> Calibration:
         return self._calibration.twin(folded=self.score != "signed" and self.side == "both")
 
     def _state(self) -> dict[str, Any]:
-        state = self._calibration._state()
+        state = self._calibration._state() | self._scale._state() | self._groups._state()
         if self._incomplete is not None:
             state["incomplete"] = self._incomplete._state()
         return state | ({"fit": self._model._state()} if self.regressor is None else {})
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
+        self._scale._restore(state)
+        self._groups._restore(state)
         self._incomplete = None
         if "incomplete" in state:
             self._incomplete = self._new_incomplete()

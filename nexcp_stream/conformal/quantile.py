@@ -1,7 +1,7 @@
 """Conformal intervals around two quantile regressors."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -12,9 +12,12 @@ from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression, deviations, has_learned
 from .interval import Basis, Interval, basis_of, unpredicted
-from .shared import incomplete, wrapped
+from .shared import aside, incomplete, wrapped
+from .shared.aside import Row
 from .shared.base import Extra, Features, IntervalRegressor
-from .shared.calibration import Calibration
+from .shared.calibration import Calibration, Within
+from .shared.groups import NO_GROUPS, Groups, checked_fields
+from .shared.named import Named
 from .shared.sides import Side, confined, each_end, excess, tails
 from .shared.usual_value import UsualValue
 from .shared.wrapping import Part, Wrapping
@@ -62,6 +65,12 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         ``"upper"`` or ``"lower"`` for a bound on that side alone, scored on that side alone.
     y_range
         The lowest and highest value that the target can take. Intervals are clipped to them.
+    groups
+        The names of fields, such as ``["city", "plan"]``. Each of their values has its own scores,
+        which age by its own labels, so the level holds within it. A row's interval is the smallest
+        that holds those of all its groups. Our own fit leaves these fields out.
+        A missing value is a group too, and a group with too few labels for the level uses the
+        scores of all rows. A field may have 1,000 values, and adds O(log n) to a call.
 
     References
     ----------
@@ -83,6 +92,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     upper: Any = Part()
     regressor: Any = Part()
     _roles = {"lower": "bounds", "upper": "bounds", "regressor": "prediction"}  # noqa: RUF012
+    _groups, _aside = NO_GROUPS, aside.of()
 
     def __init__(
         self,
@@ -97,6 +107,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         half_life: Duration | None = None,
         side: Side = "both",
         y_range: tuple[float, float] | None = None,
+        groups: Sequence[Hashable] | None = None,
     ) -> None:
         IntervalRegressor.__init__(self, confidence_level, y_range, side)
         self._calibration = Calibration(self.confidence_level, decay, window, half_life)
@@ -107,6 +118,10 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         self.half_life = half_life
         self._memory = self._calibration.memory
         self._incomplete: Calibration | None = None  # Made for the first row that needs it.
+        self.groups = checked_fields(groups)
+        if self.groups:
+            self._groups = Groups(self.groups, self._calibration)
+            self._aside = aside.of((), self.groups)
         self._usual = UsualValue()
         self._in_use: dict[str, Any] = {}
         self._timed: dict[str, bool] = {}
@@ -142,6 +157,9 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     def _wrapped_model(self) -> Any:
         return self._in_use["lower"]
 
+    def _named(self) -> Named:
+        return self._groups.named(super()._named())
+
     def _built_with(self) -> dict[str, Any]:
         return super()._built_with() | {"frozen": self.frozen and not self._own_models()}
 
@@ -153,12 +171,13 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             return {keyword: value for keyword, value in extra.items() if keyword != "t"}
         return self._calibration.keywords(self._in_use[name], extra)
 
-    def _ask(self, name: str, x: Features, extra: Extra) -> float | None:
-        return wrapped.predict(self._in_use[name], x, extra and self._keywords(name, extra))
+    def _ask(self, name: str, row: Row, extra: Extra) -> float | None:
+        model = self._in_use[name]
+        return wrapped.predict(model, row.seen_by(model), extra and self._keywords(name, extra))
 
-    def _quantiles(self, x: Features, extra: Extra) -> tuple[float, float] | None:
+    def _quantiles(self, row: Row, extra: Extra) -> tuple[float, float] | None:
         """Return the two predictions in order, or None if a model cannot predict yet."""
-        low, high = self._ask("lower", x, extra), self._ask("upper", x, extra)
+        low, high = self._ask("lower", row, extra), self._ask("upper", row, extra)
         if low is None or high is None:
             return None
         # An untrained default predicts 0, and that one error would set the first widths.
@@ -166,30 +185,32 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             return None
         return (low, high) if low <= high else (high, low)
 
-    def _basis(self, x: Features, extra: Extra) -> tuple[Basis, Deviations | None]:
+    def _basis(self, row: Row, groups: Within, extra: Extra) -> tuple[Basis, Deviations | None]:
         """Return the quantiles, and what any unknown features do to the error of our own fit.
 
         With such features, the deviation to expect of the error comes after the quantiles.
         """
-        quantiles, fit = self._quantiles(x, extra), self._wrapped_model
+        quantiles, fit = self._quantiles(row, extra), self._wrapped_model
         if quantiles is None or type(fit) is not EWQuantileRegression:
             return quantiles, None
-        if (lacking := deviations(fit, x)) is None:
+        if (lacking := deviations(fit, row.features)) is None:
             return quantiles, None
         # The fits have widened as if the noise were normal, and they still follow the features.
         level, (low, high) = self.confidence_level, quantiles
-        margin = self._margin(level, low, high, extra.get("t"))
+        margin = self._margin(level, low, high, extra.get("t"), groups)
         normal = NormalDist().inv_cdf(each_end(level, self.side))
         scale = ((high - low) / 2 + margin) / max(normal, 0.1)
         usable = math.sqrt(lacking.added) < scale < math.inf
         return (low, high, scale if usable else lacking.reduced), lacking
 
-    def _margin(self, level: float, low: float, high: float, t: Time | None) -> float:
-        margin = own = self._calibration.upper(level, t)
+    def _margin(
+        self, level: float, low: float, high: float, t: Time | None, groups: Within
+    ) -> float:
+        margin = own = self._calibration.upper(level, t, groups)
         if self.lower is not None or self.upper is not None:
             return margin
         if level != self.confidence_level:
-            own = self._calibration.upper(self.confidence_level, t)
+            own = self._calibration.upper(self.confidence_level, t, groups)
         least = _INWARDS * (low - high) / 2
         return margin if own >= least else margin + (least - own)
 
@@ -201,26 +222,29 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         return signed
 
     def _point(self, x: Features, extra: Extra) -> float:
-        if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
+        row = self._aside.split(x)
+        if self.regressor is not None and (point := self._ask("regressor", row, extra)) is not None:
             return point
-        quantiles = self._quantiles(x, extra)
+        quantiles = self._quantiles(row, extra)
         return 0.0 if quantiles is None else (quantiles[0] + quantiles[1]) / 2
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        self._calibration.predicting()
-        interval = self._around_middle(x, level, extra)
-        if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
+        row = self._aside.split(x)
+        interval = self._around_middle(row, level, extra)
+        if self.regressor is not None and (point := self._ask("regressor", row, extra)) is not None:
             interval.point = point
+        self._calibration.predicting()
         return interval
 
-    def _around_middle(self, x: Features, level: float, extra: Extra) -> Interval:
-        quantiles, lacking = self._basis(x, extra)
+    def _around_middle(self, row: Row, level: float, extra: Extra) -> Interval:
+        groups = self._groups.of(row.groups) if self.groups else ()
+        quantiles, lacking = self._basis(row, groups, extra)
         if quantiles is None:
             return unpredicted()
         low, high, t = quantiles[0], quantiles[1], extra.get("t")
         point = (low + high) / 2
         if lacking is None:
-            margin = self._margin(level, low, high, t)
+            margin = self._margin(level, low, high, t, groups)
             lower, upper = low - outward(low, margin), high + outward(high, margin)
         else:
             own, scale = self._incomplete or self._new_incomplete(), quantiles[2]
@@ -238,12 +262,15 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     ) -> None:
         calibration, t = self._calibration, extra.get("t")
         calibration.elapsed(t)
-        quantiles = self._basis(x, extra)[0] if issued is None else _quantiles_of(issued)
+        row, late = self._aside.split(x), issued is not None
+        groups = self._groups.of(row.groups) if self.groups else ()
+        quantiles = self._basis(row, groups, extra)[0] if issued is None else _quantiles_of(issued)
         # A model that keeps time may refuse a point for want of it, so it learns first.
         names = sorted(self._timed, key=self._timed.__getitem__, reverse=True)
         lessons = {id(self._in_use[name]): (name, self._keywords(name, extra)) for name in names}
         for name, keywords in () if self.frozen else lessons.values():
-            wrapped.learn(self._in_use[name], x, y, w, keywords)
+            model = self._in_use[name]
+            wrapped.learn(model, row.seen_by(model), y, w, keywords)
         if quantiles is None:
             return
         low, high, *scale = quantiles
@@ -252,7 +279,9 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             score = incomplete.standardised(y - (low + high) / 2, scale[0])
         else:
             score = excess(y, low, high, self.side)
-        calibration.add(score, w, t, late=issued is not None)
+            if groups:
+                self._groups.add(row.groups, score, w, t, late)
+        calibration.add(score, w, t, late=late)
         self._usual.learn(y, (low + high) / 2, w)
 
     def _own_models(self) -> dict[str, Any]:
@@ -262,10 +291,12 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         fits = {name: model._state() for name, model in self._own_models().items()}
         if self._incomplete is not None:
             fits["incomplete"] = self._incomplete._state()
+        fits |= self._groups._state()
         return self._calibration._state() | fits | {"usual": self._usual._state()}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._calibration._restore(state)
+        self._groups._restore(state)
         self._usual = UsualValue()
         self._incomplete = None
         if "incomplete" in state:

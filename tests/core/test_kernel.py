@@ -21,6 +21,7 @@ MODELS = [
     "FullConformalRegressor(seed=0, window=140)",
     "JackknifePlusRegressor(seed=0, window=140)",
     "ConformalRegressor(window=140)",
+    "FullConformalRegressor(seed=0, window=140, scale='auto')",
     "AdaptiveConformalRegressor()",
 ]
 SCRIPT = f"""

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.clock import Clock, Duration, Time, untimed
@@ -12,6 +12,9 @@ from .base import Extra
 from .batches import Batches
 from .memory import Memory
 from .sides import Side, each_end
+
+# The scores of each group that a row is in, with None for a group that has none yet.
+Within = Sequence["Calibration | None"]
 
 
 class Calibration:
@@ -49,16 +52,24 @@ class Calibration:
         return twin
 
     def ends(
-        self, point: float, scale: float, level: float, side: Side, t: Time | None
+        self,
+        point: float,
+        scale: float,
+        level: float,
+        side: Side,
+        t: Time | None,
+        groups: Within = (),
     ) -> tuple[float, float]:
         """Return the ends around a point, for scores that are errors in units of `scale`."""
         if self.store.folded:
-            below = above = self.upper(level, t)
+            below = above = self.upper(level, t, groups)
         else:
             each = each_end(level, side)
-            below, above = -self.lower(each, t), self.upper(each, t)
-        if scale != 1.0:
-            below, above = (end if end == math.inf else scale * end for end in (below, above))
+            below, above = -self.lower(each, t, groups), self.upper(each, t, groups)
+        if below != math.inf:
+            below *= scale
+        if above != math.inf:
+            above *= scale
         return point - outward(point, below), point + outward(point, above)
 
     def keywords(self, model: Any, extra: Extra) -> Extra:
@@ -69,11 +80,21 @@ class Calibration:
             raise untimed(extra["t"])
         return {name: value for name, value in extra.items() if name != "t"}
 
-    def upper(self, level: float, t: Time | None) -> float:
+    def upper(self, level: float, t: Time | None, groups: Within = ()) -> float:
+        """Return the weighted quantile, or the largest of those of a row's `groups`."""
+        if groups:
+            return max([self._within(own, Calibration.upper, level, t) for own in groups])
         return self.store.upper(level, 1.0 if self._clock is None else self._clock.since(t))
 
-    def lower(self, level: float, t: Time | None) -> float:
+    def lower(self, level: float, t: Time | None, groups: Within = ()) -> float:
+        if groups:
+            return min([self._within(own, Calibration.lower, level, t) for own in groups])
         return self.store.lower(level, 1.0 if self._clock is None else self._clock.since(t))
+
+    def _within(self, own: "Calibration | None", end: Any, level: float, t: Time | None) -> float:
+        """Return a group's own quantile, or that of all rows while it cannot reach the level."""
+        limit: float = math.inf if own is None else end(own, level, self.now(t))
+        return end(self, level, t) if math.isinf(limit) else limit
 
     def reaches(self, level: float, t: Time | None) -> bool:
         """Say whether the weights are enough for a bounded interval at this level."""

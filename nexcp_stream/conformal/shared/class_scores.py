@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core import checks
 from ...core.clock import Time
-from .calibration import Calibration
+from .calibration import Calibration, Within
 
 # With so many misses beyond its share a class is in every set. As many can be saved up.
 _MOST_OWED = 3.0
@@ -20,15 +20,16 @@ class ClassScores:
     the weighted quantile, so the guarantee of that still holds.
     """
 
-    def __init__(self, calibration: Calibration) -> None:
-        self._calibration = calibration
+    def __init__(self, like: Calibration) -> None:
+        self._calibration = like.twin()
         self._owed = 0.0
 
-    def limit(self, level: float, t: Time | None) -> float:
-        """Return the largest score with which the class is in a set."""
+    def limit(self, level: float, t: Time | None, groups: Within = ()) -> float:
+        """Return the largest score with which the class is in a set, for a row in these groups."""
         if self._owed >= _MOST_OWED:
             return math.inf
-        return self._calibration.upper(level + (1 - level) * max(self._owed, 0) / _MOST_OWED, t)
+        raised = level + (1 - level) * max(self._owed, 0) / _MOST_OWED
+        return self._calibration.upper(raised, t, groups)
 
     def add(self, score: float, level: float, w: float, t: Time | None, *, late: bool) -> None:
         """Take the score of a label of this class, for a model that aims at `level`."""

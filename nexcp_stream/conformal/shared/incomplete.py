@@ -16,10 +16,9 @@ from scipy import special
 
 from ...core.clock import Time
 from ...core.linear.deviations import Deviations
-from ...core.store import Scores
 from ...regressors.linear import EWLinearRegression, predict_with_deviations
 from .base import Extra, Features
-from .calibration import Calibration
+from .calibration import Calibration, Within
 
 Predict = Callable[..., tuple[float, Deviations | None]]
 
@@ -51,16 +50,28 @@ def _through_pipeline(
     return predict_with_deviations(fit, x)
 
 
-def expected_deviation(errors: Scores | None, deviations: Deviations) -> float:
-    """Return the deviation to expect of a row's error, given the errors of the complete rows."""
-    if errors is None:
-        reach = math.inf
-    elif errors.folded:
-        reach = errors.upper(0.9, 0.0)
-    else:
-        reach = (errors.upper(0.95, 0.0) - errors.lower(0.95, 0.0)) / 2
-    usual = reach / _NORMAL_90 if reach < math.inf else deviations.full
+def expected_deviation(
+    complete: Calibration | None, deviations: Deviations, scale: float, groups: Within
+) -> float:
+    """Return the deviation to expect of a row's error.
+
+    It is what a complete row with this `scale` and these `groups` would have, and what the unknown
+    features add to that.
+    """
+    reach = math.inf
+    if complete is not None:
+        own = [math.inf if each is None else _reach(each) for each in groups or [None]]
+        reach = max(_reach(complete) if each == math.inf else each for each in own)
+    usual = scale * reach / _NORMAL_90 if reach < math.inf else deviations.full
     return math.sqrt(usual * usual + deviations.added)
+
+
+def _reach(calibration: Calibration) -> float:
+    """Return half the width that holds nine in ten of the errors, as of the latest one."""
+    errors = calibration.store
+    if errors.folded:
+        return errors.upper(0.9, 0.0)
+    return (errors.upper(0.95, 0.0) - errors.lower(0.95, 0.0)) / 2
 
 
 def errors_for(

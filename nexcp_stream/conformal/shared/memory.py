@@ -1,14 +1,22 @@
 """How long a memory a confidence level needs, and what happens when a query asks for more."""
 
 import functools
+import inspect
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...core import checks
 from ...core.stored import Stored
 from ...regressors.cloning import Cloned
 from ...regressors.linear import DEFAULT_DECAY
+
+_ELSEWHERE = {
+    "scale": "ConformalRegressor and FullConformalRegressor do",
+    "groups": "for a model of its own for each value use key= or PerKey, and for one model use "
+    "ConformalRegressor, ConformalQuantileRegressor or ConformalClassifier",
+}
 
 
 class Memory(NamedTuple):
@@ -94,6 +102,11 @@ class Calibrated(Stored, Cloned):
     # The level that the memory was chosen for. A user may assign another one afterwards.
     _first_level: float | None = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls) and cls.__module__.startswith("nexcp_stream."):
+            cls.__init__ = _explaining(cls.__init__)  # type: ignore[method-assign]
+
     def _built_with(self) -> dict[str, Any]:
         level = self._first_level or self.confidence_level
         return super()._built_with() | {"confidence_level": level}
@@ -111,6 +124,19 @@ class Calibrated(Stored, Cloned):
             self._warned = True
             warnings.warn(f"the answer rules nothing out: {why}", stacklevel=stacklevel)
         return asked
+
+
+def _explaining(constructor: Callable[..., None]) -> Any:
+    """Let a constructor that lacks `scale` or `groups` say what to use instead."""
+    lacking = _ELSEWHERE.keys() - inspect.signature(constructor).parameters.keys()
+
+    @functools.wraps(constructor)
+    def explained(self: Any, *arguments: Any, **keywords: Any) -> None:
+        for name in lacking.intersection(keywords):
+            raise TypeError(f"{type(self).__name__} takes no {name}; {_ELSEWHERE[name]}")
+        constructor(self, *arguments, **keywords)
+
+    return explained if lacking else constructor
 
 
 def out_of_reach(model: Calibrated, level: float) -> str | None:

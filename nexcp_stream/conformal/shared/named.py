@@ -27,6 +27,10 @@ class Named(NamedTuple):
         """The fields' names, each once."""
         return tuple(dict.fromkeys(field.name for field in self.fields))
 
+    def of_role(self, *roles: str) -> tuple[Any, ...]:
+        """Return the names of the fields that have one of these roles, each once."""
+        return tuple(dict.fromkeys(field.name for field in self.fields if field.role in roles))
+
     def picked(self, features: Iterable[Any] | None) -> tuple[Any, ...] | None:
         """Return the fields to hand over beside the user's `features`, or None for all."""
         if features is None and self.features:

@@ -3,18 +3,23 @@
 import functools
 import math
 import secrets
+from array import array
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from ...core import checks
 from ...core.clock import Clock, Duration, untimed
+from ...core.scale import for_fit
+from ...core.store import Sample
 from ...core.swap.ends import Ends
 from ...core.swap.refit import SwappedLeastSquares
 from ...regressors.linear import DEFAULT_DECAY
 from ..distribution import Distribution, from_law
-from ..interval import Interval
+from ..interval import Interval, point_of
+from . import aside, scales
 from .base import Extra, Features, IntervalRegressor
 from .memory import Memory
+from .scales import Basis
 from .sides import Side
 
 
@@ -22,9 +27,12 @@ class RefittedRegressor(IntervalRegressor):
     """A method that scores its whole window anew, under the current fit, at each prediction.
 
     No score comes from a prediction that was issued, so none can show that labels are late.
+    A method whose closed form allows for a scale sets the three attributes for that.
     """
 
     _closed_form: ClassVar[type[Ends]]
+    scale: Any = None
+    _scale, _aside = scales.of(None), aside.of()
 
     def __init__(
         self,
@@ -65,6 +73,7 @@ class RefittedRegressor(IntervalRegressor):
             timed,
             not timed or tag_decay is not None,
             secrets.randbits(64) if self.seed is None else self.seed % 2**64,
+            self.scale is not None,
         )
 
     @property
@@ -76,33 +85,79 @@ class RefittedRegressor(IntervalRegressor):
         return self._kernel.swap_lag(0.0 if self._clock else 1.0)
 
     def _point(self, x: Features, extra: Extra) -> float:
-        return self._kernel.predict(x, self._elapsed(extra))
+        return self._kernel.predict(self._aside.split(x).features, self._elapsed(extra))
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
         elapsed = self._elapsed(extra) if extra or self._clock else 1.0
-        if self.side == "both":
+        if self.side != "both":
+            sample, point, basis = self._sample(x, elapsed, extra)
+            if self.side == "upper":
+                return Interval(-math.inf, sample.upper(level), point, basis)
+            return Interval(sample.lower(level), math.inf, point, basis)
+        if self.scale is None:
             lower, upper, point = self._kernel.interval(x, level, elapsed, self._closed_form)
             return Interval(lower, upper, point)
-        sample, point = self._kernel.sample(x, elapsed, self._closed_form)
-        if self.side == "upper":
-            return Interval(-math.inf, sample.upper(level), point)
-        return Interval(sample.lower(level), math.inf, point)
+        x, point, basis, scale = self._scaled(x, elapsed, extra)
+        if not scale:
+            return Interval(-math.inf, math.inf, point, basis)
+        lower, upper, point = self._kernel.interval(x, level, elapsed, self._closed_form, scale)
+        return Interval(lower, upper, point, basis)
 
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
-        return from_law(*self._kernel.sample(x, self._elapsed(extra), self._closed_form))
+        return from_law(*self._sample(x, self._elapsed(extra), extra))
+
+    def _sample(self, x: Features, elapsed: float, extra: Extra) -> tuple[Sample, float, Basis]:
+        """Return the values behind the distribution, the point, and the basis of any scale."""
+        if self.scale is None:
+            return *self._kernel.sample(x, elapsed, self._closed_form), ()
+        x, point, basis, scale = self._scaled(x, elapsed, extra)
+        if not scale:
+            return Sample(array("d"), array("q"), 1.0), point, basis
+        return *self._kernel.sample(x, elapsed, self._closed_form, scale), basis
+
+    def _scaled(
+        self, x: Features, elapsed: float, extra: Extra
+    ) -> tuple[Features, float, Basis, float]:
+        """Return a query's features, its point, its basis, and its scale or 0 if it has none."""
+        if learner := self._scale.kernel:
+            point = self._kernel.predict(x, elapsed)
+            basis = learner.issue(x, point)
+        else:
+            row = self._aside.split(x)
+            x, point = row.features, self._kernel.predict(row.features, elapsed)
+            basis = self._scale.issue(row, point, extra.get("t"))
+        return x, point, basis, for_fit(basis)
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra
     ) -> None:
         t = self._time(extra) if extra else None
-        if self._clock is None:
-            self._kernel.learn(x, y, w, 1.0)
+        elapsed = 1.0 if self._clock is None else self._clock.until(t)
+        if self.scale is None:
+            self._kernel.learn(x, y, w, elapsed)
         else:
-            self._kernel.learn(x, y, w, self._clock.until(t))
+            learner, basis = (
+                self._scale.kernel,
+                None if issued is None else scales.issued_in(issued),
+            )
+            row = None if learner else self._aside.split(x)
+            x = x if row is None else row.features
+            # This checks the features, before the scale learns anything.
+            point = self._kernel.predict(x, self._clock.since(t) if self._clock else 1.0)
+            if issued and basis:
+                point = point_of(issued) or 0.0
+            if row is not None:
+                basis = self._scale.learn(row, point, y - point, w, t, basis)
+            elif learner:
+                basis = learner.learn(x, point, y - point, w, basis)
+            if not (scale := for_fit(basis)):
+                return
+            self._kernel.add(x, y, w, elapsed, scale)
+        if self._clock is not None:
             self._clock.advance(t)
 
     def _sweeper(self) -> Callable[..., int] | None:
-        if self._clock is not None:
+        if self._clock is not None or self.scale is not None:
             return None
         return functools.partial(self._kernel.sweep, self.confidence_level, self._closed_form)
 
@@ -119,9 +174,11 @@ class RefittedRegressor(IntervalRegressor):
         return extra.get("t")
 
     def _state(self) -> dict[str, Any]:
-        return self._kernel._state() | (self._clock._state() if self._clock else {})
+        state = self._kernel._state() | self._scale._state()
+        return state | (self._clock._state() if self._clock else {})
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._kernel._restore(state)
+        self._scale._restore(state)
         if self._clock:
             self._clock._restore(state)

@@ -22,7 +22,7 @@ cdef class Gaps:
     cdef tuple owners
 
     cdef void fill(self, double* row, Moments learned, Fit fit) noexcept
-    cdef void add_variance(self, Moments learned, double tag) noexcept
+    cdef void add_variance(self, Moments learned, double tag, double precision) noexcept
     cdef void scatter(self, double* row, double* noise) noexcept
     cdef double* _open(self, Py_ssize_t index) noexcept
     @cython.locals(first=Py_ssize_t, last=Py_ssize_t)

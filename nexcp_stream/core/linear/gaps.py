@@ -39,7 +39,8 @@ class Gaps:
         self._arrange(row)
         self.weight, means = learned.means.weight, learned.means.rounded
         penalty.write(learned, fit.l2, self.weight, c.at(self.unknown, 1), c.at(self.penalties, 1))
-        self.penalties[0] = penalty.for_few_rows(self.known, self.weight) * learned.variance(0)
+        factor_for_target = penalty.for_few_rows(self.known, self.weight / learned.precision)
+        self.penalties[0] = factor_for_target * learned.variance(0) * learned.precision
         for i in range(self.size):
             column, entries = self.order[i], self.factor.row(i)
             for j in range(i + 1):
@@ -60,12 +61,13 @@ class Gaps:
             for j in range(self.known, i + 1):
                 entries[j] = entries[j] / math.sqrt(self.weight) if self.weight > 0.0 else 0.0
 
-    def add_variance(self, learned: Moments, tag: float) -> None:
+    def add_variance(self, learned: Moments, tag: float, precision: float) -> None:
         """Add what is left open to moments that have just absorbed the row."""
         for i in range(self.known, self.size):
             for j in range(self.known, i + 1):
                 covariance = factor.dot(self._open(i), self._open(j), j + 1 - self.known)
-                learned.products[_place(self.order[i], self.order[j])] += tag * covariance
+                place = _place(self.order[i], self.order[j])
+                learned.products[place] += tag * precision * covariance
                 if i == j:
                     learned.slow_squares[self.order[i]] += moments.slow(tag) * covariance
 

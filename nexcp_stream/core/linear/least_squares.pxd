@@ -26,9 +26,8 @@ cdef class LeastSquares(Kernel):
     cpdef double predict(self, x, double elapsed) except? -1
     cpdef tuple predict_with_deviations(self, x)
 
-    cdef void _learn(self, x, double y, double w, double elapsed)
     @cython.locals(gaps=Gaps)
-    cdef Gaps _absorb(self, x, double y, double w, double elapsed)
+    cdef Gaps _absorb(self, x, double y, double w, double elapsed, double precision)
     @cython.locals(column=Py_ssize_t)
     cdef void _see(self)
     cdef void _backfill(self, Py_ssize_t column, double value) noexcept

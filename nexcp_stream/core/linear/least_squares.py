@@ -35,7 +35,7 @@ class LeastSquares(Kernel):
     def learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
         self._enter()
         try:
-            self._learn(x, y, w, elapsed)
+            self._absorb(x, y, w, elapsed, 1.0)
         finally:
             self._idle = True
 
@@ -76,10 +76,9 @@ class LeastSquares(Kernel):
         finally:
             self._idle = True
 
-    def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
-        self._absorb(x, y, w, elapsed)
-
-    def _absorb(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> Gaps | None:
+    def _absorb(
+        self, x: Mapping[Any, Any], y: float, w: float, elapsed: float, precision: float
+    ) -> Gaps | None:
         """Add the point to the moments, and leave it in `row`. Return its gaps, if it had any."""
         if not self.features.read(x, c.at(self.row, 1)):
             old_size = self.moments.size
@@ -97,11 +96,11 @@ class LeastSquares(Kernel):
                 gaps.fill(self.row, self.moments, self.fit)
                 break
         tag, keep = w * window.fade(self.tag_decay, -elapsed), window.fade(self.tag_decay, elapsed)
-        self.moments.absorb(self.moments, keep, self.row, tag)
+        self.moments.absorb(self.moments, keep, self.row, tag * precision)
         slow_keep = window.fade(self.slow_decay, elapsed)
         self.moments.absorb_slowly(self.moments, slow_keep, self.row, moments.slow(tag))
         if gaps is not None:
-            gaps.add_variance(self.moments, tag)
+            gaps.add_variance(self.moments, tag, precision)
         if self.refinement is not None:
             self.refinement.note(self.moments, keep, gaps is None)
         self.fitted_keep = -1.0

@@ -26,7 +26,7 @@ cdef class Means:
 cdef class Moments:
     cdef Py_ssize_t size
     cdef bint shaped
-    cdef double gain
+    cdef double gain, precision
     cdef Means means, slow_means
     cdef double* products
     cdef double* slow_squares

@@ -90,10 +90,13 @@ class Moments:
 
     If `shaped`, it also has the features' slow third and fourth central moments. Each is held
     over the second, since a fourth power could overflow.
+
+    A row's weight in the fit is its tag times its precision, and `precision` is their mean by tag.
+    Whoever gives rows a precision other than 1 keeps that up to date. The slow moments ignore it.
     """
 
     def __init__(self, size: int, shaped: bool = False) -> None:
-        self.size, self.shaped, self.gain = size, shaped, 0.0
+        self.size, self.shaped, self.gain, self.precision = size, shaped, 0.0, 1.0
         self.means, self.slow_means = Means(size), Means(size)
         self.owner = c.zeros("d", triangle(size) + 3 * size)
         self.products = c.doubles(self.owner)
@@ -134,6 +137,7 @@ class Moments:
 
     def copy(self, source: Moments) -> None:
         """Take on moments of as many columns or fewer. Any further column was always 0."""
+        self.precision = source.precision
         self.means.copy(source.means)
         self.slow_means.copy(source.slow_means)
         c.move(self.products, source.products, triangle(source.size))

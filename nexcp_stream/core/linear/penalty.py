@@ -26,11 +26,14 @@ EXACTLY, NEARLY = 1e-6, 0.25
 
 
 def write(moments: Moments, l2: float, weight: float, omitted: c.Doubles, out: c.Doubles) -> None:
-    """Write each feature's penalty, for tags that add up to `weight`."""
-    features = moments.size - 1
+    """Write each feature's penalty, for rows whose weights in the fit add up to `weight`.
+
+    It is in proportion to their mean precision, so that a factor on all of those changes no fit.
+    """
+    features, precision = moments.size - 1, moments.precision
     if l2 != DEFAULT:
         for i in range(features):
-            out[i] = l2 * moments.variance(i + 1)
+            out[i] = l2 * moments.variance(i + 1) * precision
         return
     varying, novelty = 0, 0.0
     for i in range(features):
@@ -40,7 +43,7 @@ def write(moments: Moments, l2: float, weight: float, omitted: c.Doubles, out: c
             out[i] = _for_spikes(moments, i + 1)
             if out[i] > 0.0:
                 novelty = max(novelty, _novelty(moments, i + 1))
-    shared = for_few_rows(varying, weight)
+    shared = for_few_rows(varying, weight / precision)
     for i in range(features):
         variance = moments.variance(i + 1)
         factor, beyond = shared + out[i], _beyond_two_values(moments, i + 1, variance)
@@ -48,7 +51,7 @@ def write(moments: Moments, l2: float, weight: float, omitted: c.Doubles, out: c
         # value exactly, so the penalty on that value's own flag is not enough.
         if beyond < NEARLY * variance and moments.slow_means.weight > 2.0:  # Two rows show nothing.
             factor += novelty + (FLAG if beyond < EXACTLY * variance else 0.0)
-        out[i] = factor * variance
+        out[i] = factor * variance * precision
 
 
 def for_few_rows(features: int, weight: float) -> float:

@@ -17,7 +17,7 @@ cdef class Ends:
     cdef Py_ssize_t features, block, k
     cdef int64_t need
     cdef bint bounded, steep
-    cdef double lower, upper, base, shift, guess, tag, tag_unit
+    cdef double lower, upper, base, shift, guess, tag, tag_unit, scale
     cdef double* lows
     cdef double* highs
     cdef double* residuals

@@ -5,7 +5,8 @@ quantile of its values. The points are visited in blocks from the newest, and th
 once the weight that is left cannot move either end. For a distribution, each point gives one
 value from its signed residual, and all of them are kept.
 
-The window's columns are the tag, the target, and the features.
+The window's columns are the tag, the target, and the features. With scales, the inverse of
+the scale comes between the tag and the target.
 """
 
 from __future__ import annotations
@@ -36,14 +37,15 @@ class Ends:
         self.masses_owner = c.zeros("q", BLOCK)
         self.masses = c.integers(self.masses_owner)
         # `guess` is about how far out the ends are. It alters the speed alone.
-        self.guess = self.shift = self.base = 0.0
+        self.guess = self.shift = self.base = self.scale = 0.0
 
     def start(
         self, fit: Fit, moments: Moments, row: c.Doubles, tag: float, tag_unit: float, k: int
     ) -> None:
         """Fit the `moments` of the stored points, for a test point that is `row` and has `tag`.
 
-        The stored tags count `tag_unit` times, but the one in the slot `k` is 1.
+        The stored tags count `tag_unit` times, but the one in the slot `k` is 1. With scales, `tag`
+        includes the test point's precision, and the caller has set `scale` to its scale.
         """
         self.tag, self.tag_unit, self.k = tag, tag_unit, k
         if fit.features > self.features:
@@ -141,7 +143,8 @@ class Ends:
     def _project(self, points: Window, fit: Fit, start: int, count: int) -> None:
         """Write a block's residuals under `coefficients`, and its slopes along `direction`."""
         residuals, slopes = self.residuals, self.slopes
-        targets = c.at(points.column(1), start)
+        target = points.width - fit.features - 1
+        targets = c.at(points.column(target), start)
         mean, shift, base = fit.centre[0], self.shift, self.base
         for index in range(count):
             residuals[index] = (targets[index] - mean) + shift
@@ -149,7 +152,8 @@ class Ends:
         # Two features to a pass halve the traffic to memory. An odd one out pairs with nothing.
         for i in range(0, fit.features, 2):
             j = min(i + 1, fit.features - 1)
-            first, second = c.at(points.column(2 + i), start), c.at(points.column(2 + j), start)
+            first = c.at(points.column(target + 1 + i), start)
+            second = c.at(points.column(target + 1 + j), start)
             mean_i, beta_i, step_i = fit.centre[i + 1], self.coefficients[i], self.direction[i]
             mean_j, beta_j, step_j = fit.centre[j + 1], self.coefficients[j], self.direction[j]
             if i == j:
@@ -158,6 +162,11 @@ class Ends:
                 x_i, x_j = first[index] - mean_i, second[index] - mean_j
                 residuals[index] -= x_i * beta_i + x_j * beta_j
                 slopes[index] += x_i * step_i + x_j * step_j
+        if target > 1:  # Each residual is taken from its own point's scale to the test point's.
+            inverses, scale = c.at(points.column(1), start), self.scale
+            for index in range(count):
+                residuals[index] *= scale * inverses[index]
+                slopes[index] *= scale * inverses[index]
 
     def _rate(self, points: Window, fit: Fit, start: int, count: int) -> int:
         """Write how far down and up the points of a block would put the ends, and their masses.

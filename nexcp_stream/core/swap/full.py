@@ -9,6 +9,9 @@ Point i backs the candidate while ``|aᵢ - bᵢ·v| ≥ |v|``, which holds up t
 side. The set holds the candidates that are backed by enough weight, so each of its ends is a
 weighted quantile of the crossings. No candidate is ever tried.
 
+With scales, a score is ``|residual| / sᵢ``. That multiplies aᵢ and bᵢ by ``sₙ₊₁ / sᵢ``, and leaves
+the rest as it is.
+
 References
 ----------
 Barber, Candès, Ramdas and Tibshirani (2023). Conformal prediction beyond exchangeability.

@@ -22,6 +22,8 @@ from . import draw
 from .ends import Ends
 
 Method = type[Ends]
+# In the fit, a scale counts as within this factor of the first, so that no sum overflows.
+UNEVEN = 1e25
 # Working memory is lent to one model at a time, so that ten thousand models need only one set.
 SPARE: dict[Method, Ends] = {}
 
@@ -31,6 +33,10 @@ class SwappedLeastSquares(LeastSquares):
 
     Weights fade by `decay`, and tags by `tag_decay`. If `timed`, the weights fade per half-life
     and not per arrival, and so do the tags unless `tags_by_arrival`.
+
+    If `scaled`, which is for the full method alone, each point comes with a `scale`, which stays
+    with it when the tags are exchanged. Its score is its residual over its scale, and its weight in
+    the fit is its tag times its precision, ``(first scale / scale)²``.
     """
 
     def __init__(
@@ -43,14 +49,29 @@ class SwappedLeastSquares(LeastSquares):
         timed: bool,
         tags_by_arrival: bool,
         seed: int,
+        scaled: bool = False,
     ) -> None:
         self.settings = decay, length, timed, tags_by_arrival
         self.tags_by_arrival, self.seed, self.count = tags_by_arrival, seed, 0
-        self.points = Window(decay, length, timed, 2)
+        self.target = 2 if scaled else 1  # The target's column in the window.
+        self.points = Window(decay, length, timed, self.target + 1)
+        self.scale = 1.0  # That of the point at hand.
+        self.first_scale = self.tags = 0.0  # The second is the sum of all tags.
         self.guess = 0.0
         self.exchanged: Moments | None = None  # The moments under the swap.
         self.tag_unit = 1.0  # A tag is this times the one stored, so that decay visits none.
         LeastSquares.__init__(self, tag_decay, l2, intercept)
+
+    def learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
+        self.add(x, y, w, elapsed, 1.0)
+
+    def add(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float, scale: float) -> None:
+        self._enter()
+        try:
+            self.scale = scale
+            self._learn(x, y, w, elapsed)
+        finally:
+            self._idle = True
 
     def swap_lag(self, elapsed: float) -> int:
         self._enter()
@@ -59,11 +80,12 @@ class SwappedLeastSquares(LeastSquares):
         return lag
 
     def interval(
-        self, x: Mapping[Any, Any], level: float, elapsed: float, method: Method
+        self, x: Mapping[Any, Any], level: float, elapsed: float, method: Method, scale: float = 1.0
     ) -> tuple[float, float, float]:
         """Return the lower end, the upper end, and the prediction without the swap."""
         self._enter()
         try:
+            self.scale = scale
             # While the interval is the whole line, as for a new model, no feature can matter.
             if self._query(x) or self.points.reach(level, elapsed) > self.points.total:
                 return self._interval(level, elapsed, method)
@@ -71,10 +93,13 @@ class SwappedLeastSquares(LeastSquares):
         finally:
             self._idle = True
 
-    def sample(self, x: Mapping[Any, Any], elapsed: float, method: Method) -> tuple[Sample, float]:
+    def sample(
+        self, x: Mapping[Any, Any], elapsed: float, method: Method, scale: float = 1.0
+    ) -> tuple[Sample, float]:
         """Return the values behind the distribution, and the prediction without the swap."""
         self._enter()
         try:
+            self.scale = scale
             kernel = self if self._query(x) or self.points.size == 0 else self._widened(x)
             point = kernel.row[0] = kernel._predict(elapsed)
             search, points = kernel._exchange_tags(elapsed, method), kernel.points
@@ -121,12 +146,19 @@ class SwappedLeastSquares(LeastSquares):
         finally:
             self._idle = True
 
+    def _precision(self, inverse_scale: float) -> float:
+        if self.first_scale == 0.0:  # There are no scales, or no points.
+            return 1.0
+        ratio = min(max(self.first_scale * inverse_scale, 1.0 / UNEVEN), UNEVEN)
+        return ratio * ratio
+
     def _widened(self, x: Mapping[Any, Any]) -> SwappedLeastSquares:
         """Return a copy with the features that only `x` has: they are fitted, but not kept."""
         wider = SwappedLeastSquares(*self._arguments())
         wider._import(self._export(), self.features)
         wider._widen(self.features.including(x))
         wider._query(x)
+        wider.scale = self.scale
         return wider
 
     def _interval(self, level: float, elapsed: float, method: Method) -> tuple[float, float, float]:
@@ -156,14 +188,21 @@ class SwappedLeastSquares(LeastSquares):
             self.exchanged = Moments(self.moments.size, self.moments.shaped)
         partner = c.at(self.row, self.moments.size)  # Point K.
         for column in range(self.moments.size):
-            partner[column] = self.points.column(column + 1)[slot] if lag else self.row[column]
+            partner[column] = (
+                self.points.column(self.target + column)[slot] if lag else self.row[column]
+            )
         exchanged, slow_tag = self.exchanged, moments.slow(tag)
         slow_keep = window.fade(self.slow_decay, tag_elapsed)
-        exchanged.absorb(self.moments, keep, partner, 1.0 - tag)
+        rise = (1.0 - tag) * self._precision(self.points.column(1)[slot] if lag else 1.0)
+        exchanged.absorb(self.moments, keep, partner, rise)
+        if self.target > 1:
+            tag *= self._precision(1.0 / self.scale)
+            exchanged.precision = _mean(exchanged.means.weight + tag, self.tags * keep + 1.0)
         exchanged.absorb_slowly(self.moments, slow_keep, partner, 1.0 - slow_tag)
         exchanged.absorb_slowly(exchanged, 1.0, self.row, slow_tag)
         self.fitted_keep = -1.0
         search = SPARE.pop(method, None) or method()
+        search.scale = self.scale
         search.start(self.fit, exchanged, self.row, tag, self.tag_unit * keep, slot)
         return search
 
@@ -178,23 +217,30 @@ class SwappedLeastSquares(LeastSquares):
 
     def _learn(self, x: Mapping[Any, Any], y: float, w: float, elapsed: float) -> None:
         points, tag_elapsed = self.points, self._for_tags(elapsed)
-        gaps = self._absorb(x, y, w, tag_elapsed)
+        gaps = self._absorb(x, y, w, tag_elapsed, self._precision(1.0 / self.scale))
         if gaps is not None:
             # A filled row fits too well. With noise, its residual is as large as any other's.
             noise = c.zeros("d", gaps.size - gaps.known)
             for gap in range(len(noise)):
                 noise[gap] = draw.normal(self.count, gap)
             gaps.scatter(self.row, c.doubles(noise))
-        self.tag_unit *= window.fade(self.tag_decay, tag_elapsed)
+        keep = window.fade(self.tag_decay, tag_elapsed)
+        tag = w * window.fade(self.tag_decay, -tag_elapsed)
+        self.tag_unit *= keep
         if self.tag_unit < 1e-100:
             for slot in range(points.capacity):
                 points.column(0)[slot] *= self.tag_unit
             self.tag_unit = 1.0
         points.age(elapsed)
         slot = points.push(w, elapsed)
-        points.column(0)[slot] = w * window.fade(self.tag_decay, -tag_elapsed) / self.tag_unit
+        points.column(0)[slot] = tag / self.tag_unit
+        if self.target > 1:
+            points.column(1)[slot] = 1.0 / self.scale
+            self.first_scale = self.first_scale or self.scale
+            self.tags = self.tags * keep + tag
+            self.moments.precision = _mean(self.moments.means.weight, self.tags)
         for column in range(self.moments.size):
-            points.column(column + 1)[slot] = self.row[column]
+            points.column(self.target + column)[slot] = self.row[column]
         while points.overflows():
             points.pop()
         self.count += 1
@@ -202,10 +248,10 @@ class SwappedLeastSquares(LeastSquares):
     def _backfill(self, column: int, value: float) -> None:
         LeastSquares._backfill(self, column, value)
         for slot in range(self.points.capacity):
-            self.points.column(column + 1)[slot] = value
+            self.points.column(self.target + column)[slot] = value
 
     def _widen(self, features: Features) -> None:
-        self.points.reshape(self.points.capacity, len(features.columns) + 2)
+        self.points.reshape(self.points.capacity, self.target + 1 + len(features.columns))
         LeastSquares._widen(self, features)
 
     def _adopt(self, features: Features, learned: Moments) -> None:
@@ -213,20 +259,35 @@ class SwappedLeastSquares(LeastSquares):
         self.exchanged = None
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self.tag_decay, self.l2, self.intercept, *self.settings, self.seed
+        return self.tag_decay, self.l2, self.intercept, *self.settings, self.seed, self.target > 1
 
     def _export(self) -> dict[str, Any]:
-        return LeastSquares._export(self) | {
-            "window": self.points.state(),
-            "tag_scale": self.tag_unit,
-            "seed": self.seed,
-            "count": self.count,
-        }
+        scales = {"tags": self.tags, "first_scale": self.first_scale} if self.target > 1 else {}
+        return (
+            LeastSquares._export(self)
+            | scales
+            | {
+                "window": self.points.state(),
+                "tag_scale": self.tag_unit,
+                "seed": self.seed,
+                "count": self.count,
+            }
+        )
 
     def _import(self, state: Mapping[str, Any], features: Features) -> None:
-        points = self.points.restored(state["window"], len(features.columns) + 2)
+        points = self.points.restored(state["window"], self.target + 1 + len(features.columns))
         unit, seed, count = float(state["tag_scale"]), int(state["seed"]), int(state["count"])
         if not (0.0 < unit <= 1.0 and 0 <= seed < 2**64 and 0 <= count < 2**63):
             raise ValueError("the stored seed, count or scale of the tags is out of range")
+        tags, first = (state["tags"], state["first_scale"]) if self.target > 1 else (0.0, 0.0)
+        if not (0.0 <= tags < math.inf and 0.0 <= first < math.inf):
+            raise ValueError("the stored sum of the tags or first scale is out of range")
         LeastSquares._import(self, state, features)
+        self.tags, self.first_scale = tags, first
+        self.moments.precision = _mean(self.moments.means.weight, self.tags)
         self.points, self.tag_unit, self.seed, self.count = points, unit, seed, count
+
+
+def _mean(weight: float, tags: float) -> float:
+    """Return the mean precision of points whose weights in the fit and tags have these sums."""
+    return weight / tags if weight > 0.0 and tags > 0.0 else 1.0

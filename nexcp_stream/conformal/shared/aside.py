@@ -1,0 +1,92 @@
+"""The fields that a model reads for its scale or its groups, and that its fit must not see.
+
+In an event loop they are in ``x`` under their own names. Our own fit leaves them out, and a user's
+model gets ``x`` whole. The record loop knows which fields are features, and one field may be both.
+So it passes these under reserved keys, and every model gets all that is left.
+"""
+
+import functools
+import numbers
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+from ...core.linear.features import is_unknown
+from ...regressors.linear import EWLinearRegression
+from ...regressors.quantile import EWQuantileRegression
+from .base import Features
+
+ROLES = ("scale", "groups")
+_OUR_FITS = (EWLinearRegression, EWQuantileRegression)
+
+
+def key(name: Hashable) -> str:
+    """Return the key under which the record loop passes a field."""
+    return f"\0{name}"
+
+
+def is_key(name: Hashable) -> bool:
+    return isinstance(name, str) and name.startswith("\0")
+
+
+def group(name: Hashable, value: Any) -> str | None:
+    """Return the group that a field's value stands for, or None if the value is missing.
+
+    It is text, since one producer's 7 is another's "7" or 7.0.
+    """
+    if type(value) is str:
+        return value
+    if not isinstance(value, Hashable):
+        raise TypeError(
+            f"the group {name!r} must be one value, such as text or a number, got {value!r}"
+        )
+    if is_unknown(value) or value != value:
+        return None
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    return str(int(value)) if whole else str(value)  # type: ignore[call-overload]
+
+
+def group_in(x: Features, name: Hashable) -> str | None:
+    """Return a row's group in one field, whichever way that is passed."""
+    return group(name, x.get(key(name), x.get(name)))
+
+
+class Row(NamedTuple):
+    """A row, with the named fields set aside."""
+
+    features: Features
+    # What a user's model gets.
+    whole: Features
+    # The scale's field under its own name, if there is one, or else the features.
+    for_scale: Features
+    groups: tuple[str | None, ...] = ()
+
+    def seen_by(self, model: Any) -> Features:
+        return self.features if isinstance(model, _OUR_FITS) else self.whole
+
+
+class Aside:
+    """Takes the field of a given scale, and those of the groups, out of each row."""
+
+    def __init__(self, scale: Sequence[Hashable] = (), groups: Sequence[Hashable] = ()) -> None:
+        self._scale = [(name, key(name)) for name in scale]
+        self._groups = [(name, key(name)) for name in groups]
+        self.names = {*scale, *groups}
+        self._keys = set(map(key, self.names))
+
+    def split(self, x: Features) -> Row:
+        if not self.names:
+            return Row(x, x, x)
+        if not hasattr(x, "items"):
+            raise TypeError(f"x must be a dict from the names of fields to values, got {x!r}")
+        reserved = next(iter(self._keys)) in x
+        hidden = self._keys if reserved else self.names
+        features = for_scale = {name: value for name, value in x.items() if name not in hidden}
+        groups = tuple([group(pair[0], x.get(pair[reserved])) for pair in self._groups])
+        if self._scale:
+            for_scale = {name: x[at] for name, at in self._scale} if reserved else x  # type: ignore[assignment]
+        return Row(features, features if reserved else x, for_scale, groups)
+
+
+@functools.lru_cache(maxsize=64)  # The models of many keys then share one.
+def of(scale: tuple[Hashable, ...] = (), groups: tuple[Hashable, ...] = ()) -> Aside:
+    return Aside(scale, groups)
