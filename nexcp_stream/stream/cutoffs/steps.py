@@ -25,9 +25,11 @@ class Steps:
 
     def count(self, cutoff: float, t: float) -> int:
         """Return the step of a forecast, whether or not its time has been added."""
-        times = self._times
+        times, grid = self._times, self._grid
         rank = bisect_left(times, t) - bisect_right(times, cutoff) + 1
-        steps = 0 if self._grid is None else self._grid.between(cutoff, t)[0]
+        if grid is None or t - cutoff == rank * grid.step:
+            return rank
+        steps = grid.between(cutoff, t)[0]
         return steps if steps > rank else rank
 
     def add(self, cutoff: float, t: float) -> bool:

@@ -84,24 +84,59 @@ def take(
         step(*lasts[np.argsort(by_key[lasts])].tolist() * edge)
 
     if plan.gives_outcomes:
-        known = np.flatnonzero(~np.isnan(numbers.targets[order]))
-        y, x = numbers.targets[order[known]], numbers.features.take(order[known], axis=0)
         in_block = np.empty_like(by_key)
         in_block[by_key] = np.arange(len(by_key))
-        in_block = in_block[known]
-        labels = Labels(
-            rows[known],
-            y,
-            block.ends.take(in_block, axis=0),
-            numbers.names,
-            x,
-            keys,
-            key_numbers[known],
-            None if times is None else times[in_block],
-            block.extras.take(in_block, axis=0),
-        )
-        driver.findings.watch_many(labels)
+        _watch(driver, block, numbers, order, in_block, (keys, key_numbers))
     return block
+
+
+def take_forecasts(
+    driver: Driver, table: Table, numbers: Numbers, order: Places, moved: Callable[[int], object]
+) -> Block:
+    """Do as `take` does with rows that have cutoffs. They go one by one, but spare the outcomes."""
+    loop, rows = driver.loop, np.asarray(table.rows)[order]
+    columns = features.Table((), np.empty((len(order), 0)))
+    block = Block(loop.plan, columns, numbers.targets[order], None, rows)
+    at, step, put = table.at, loop.step, block.put
+    with loop.unwatched(outcomes=False):
+        for start in range(0, len(order), ROWS_PER_BLOCK):
+            places = order[start : start + ROWS_PER_BLOCK].tolist()
+            for index, place in enumerate(places, start):
+                try:
+                    for prediction in step(at(place), rows.item(index)):
+                        put(index, prediction)
+                except (TypeError, ValueError) as error:
+                    driver.source.refuse(error)
+            moved(len(places))
+    forecasts = np.flatnonzero(~np.isnan(block.ends[:, 0]))
+    order = order[forecasts]
+    _watch(driver, block, numbers, order, forecasts, _numbered(numbers.keys, order))
+    return block
+
+
+def _watch(
+    driver: Driver,
+    block: Block,
+    numbers: Numbers,
+    order: Places,
+    in_block: Places,
+    numbered: tuple[list[Hashable], Places],
+) -> None:
+    """Show the findings those rows that have a target. `in_block` has each row's index there."""
+    known = np.flatnonzero(~np.isnan(numbers.targets[order]))
+    places, in_block, (keys, key_numbers) = order[known], in_block[known], numbered
+    labels = Labels(
+        block.rows[in_block],
+        numbers.targets[places],
+        block.ends.take(in_block, axis=0),
+        numbers.names,
+        numbers.features.take(places, axis=0),
+        keys,
+        key_numbers[known],
+        None if numbers.times is None else numbers.times[places],
+        block.extras.take(in_block, axis=0),
+    )
+    driver.findings.watch_many(labels)
 
 
 def as_results(block: Block, loop: Loop) -> list[Result]:

@@ -101,13 +101,14 @@ class Run(Driver):
     def _consume(self, gate: Gate) -> None:
         loop, source, stored, results = self.loop, self.source, self.stored, self._results
         records, saving = self.place.remaining(), stored.path is not None
-        if loop.settings.cutoff is not None:
+        if has_cutoffs := loop.settings.cutoff is not None:
             loop.expect_times(source.time_style)
         # A pipe is answered, and a checkpoint kept, row by row.
-        if source.repeats and source.is_table and loop.takes_blocks and not saving:
+        if source.repeats and source.is_table and (loop.takes_blocks or has_cutoffs) and not saving:
             if source.table is not None and (numbers := source.table.numbers(loop)) is not None:
                 order = np.asarray(self.order.places or np.arange(len(numbers.targets)))
-                block = blocks.take(self, source.table, numbers, order, self._moved)
+                take = blocks.take_forecasts if has_cutoffs else blocks.take
+                block = take(self, source.table, numbers, order, self._moved)
                 for sink in self._sinks:
                     sink.add_block(block)
                 return

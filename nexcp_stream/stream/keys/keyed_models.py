@@ -51,7 +51,7 @@ class KeyedModels:
     def key_of(self, x: Mapping[Any, Any]) -> Hashable:
         """Return the key of a point or a record."""
         key = x.get(self.by)
-        if type(key) is str:
+        if type(key) is str or type(key) is int:
             return key
         if self._parts and self.by not in x:
             key = joined_key(map(x.get, self._parts))
