@@ -80,7 +80,9 @@ class Placement:
         times, found = self.times, self.grid
         if found is None or self._table.grid or self._table.absent_is_zero:
             return found is not None
-        return times[-1] - times[0] == found.step * (len(times) - 1) or found.holds(times, 0)
+        if times[-1] - times[0] == found.step * (len(times) - 1) or found.holds(times, 0):
+            return True
+        return len(times) > 4 and found.holds([*times][:-1], 0)  # The last time alone is off.
 
     def has_passed(self, t: float) -> bool:
         """Say whether a time is behind the series for good, or is that of a held value."""
@@ -296,6 +298,9 @@ class Placement:
         found = regrid.again(held, times, is_given=table.grid is not None, is_whole=is_whole)
         if found == held:
             return False
+        if held and found and found.step != held.step and len(times) >= regrid.FEWEST_KEPT:
+            times, is_whole = times[-WINDOW:], False  # Older values were for steps of another size.
+            self._kept = deque([*self._kept][-WINDOW:])
         self.remarks.pop("closed", None)  # Those values may have a step now.
         if held is not None and not (is_whole and times[-1] - times[0] < 5 * WEEK):
             fix = "; if the clocks changed then, name the zone in --timezone (timezone=)"

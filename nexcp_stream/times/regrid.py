@@ -46,7 +46,7 @@ def again(
     if not is_given and not (held and held.holds(latest)) and (found := grid.infer(latest)):
         is_alike = held is not None and abs(found.step / held.step - 1) < 0.1
         if not (held and is_alike and (found.step == held.step or held.holds(latest, 0))):
-            return found.closed_as(times)
+            return found.closed_as(times if held is None else latest)
     return held and _with_closed(held, times, is_whole)
 
 

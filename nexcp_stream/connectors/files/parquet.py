@@ -214,7 +214,7 @@ def _starts(ordinals: Sequence[int | None], frequency: str) -> list[str | None]:
         last_month = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC".find(end or "DEC") // 3
         unit, size, first = "M", 3 if unit == "Q" else 12, last_month - 11
     elif unit == "W":
-        unit, size, first = "D", 7, "MONTUEWEDTHUFRISATSUN".find(end or "SUN") // 3 - 16
+        unit, size, first = "D", 7, "SUNMONTUEWEDTHUFRISAT".find(end or "SUN") // 3 - 10
     else:
         unit, size, first = _PERIOD_UNITS.get(unit, ""), 1, 0
         if not unit:

@@ -106,7 +106,7 @@ def forecast(
     roles = {"key": source.name_of(key), "time": source.name_of(time)}
     roles |= {"target": targets[0], "features": () if features is None else features}
     settings = Settings(**options | roles)
-    records = Records(source, settings, targets, key, time, on_error)
+    records = Records(source, settings, targets, key, time, on_error, dated=True)
     for column in [*records.features, *records.key_parts, *records.time_parts]:
         if column in records.target_columns:
             raise ValueError(f"{column.name!r} is a target, so it cannot have another role")

@@ -14,6 +14,7 @@ from ...stream.driver.source import Numbers, Stamps
 from ...stream.fields import Record, joined_key, parts_of
 from ...stream.loop import Loop
 from ...stream.settings import Settings
+from ...times import zones
 from ...times.instants import TimeStyle
 from .column import Cells, Column, cells_of
 from .source import Source
@@ -26,6 +27,7 @@ class Records(driver.Source, driver.Table):
     """The columns that have a role, and the features. Naming one that is absent is an error.
 
     `key` and `time` are as the user gave them, since a list may hold names that are not text.
+    `dated` says that coming dates will be wanted.
     """
 
     name = "the frame"
@@ -39,6 +41,8 @@ class Records(driver.Source, driver.Table):
         key: Any,
         time: Any,
         on_error: OnError | None,
+        *,
+        dated: bool = False,
     ) -> None:
         super().__init__()
         self.source, self.settings, self.on_error = source, settings, on_error
@@ -63,11 +67,15 @@ class Records(driver.Source, driver.Table):
             self.left_out = [each for each in rest if each.kind not in ("number", "mixed")]
             features = [each for each in rest if each not in self.left_out and _holds(each)]
         self.features = list(dict.fromkeys([*features, *self.named]))
-        self.times = RowTimes(self.time_parts) if self.time_parts else None
+        zone = None if settings.timezone is None else zones.named(settings.timezone)
+        self.times = None
+        if self.time_parts:
+            keys = (lambda: self.key_cells) if self.key_parts else None
+            self.times = RowTimes(self.time_parts, zone, keys, dated=dated)
         self.seconds = None if self.times is None else self.times.seconds
         self.cutoff_times = None
         if settings.cutoff is not None:
-            self.cutoff_times = RowTimes([source.column(settings.cutoff, "cutoff")])
+            self.cutoff_times = RowTimes([source.column(settings.cutoff, "cutoff")], zone)
         self._style = None if self.times is None else self.times.style()
         self.is_bare = not self.features
         self.keys: list[Hashable] | None = None
@@ -173,8 +181,8 @@ class Records(driver.Source, driver.Table):
             roles[self.id.name] = self.id.values.__getitem__
         if self.key_parts:
             roles[settings.key] = self.key_cells.__getitem__
-        if self.seconds is not None:
-            roles[settings.time] = cells_of(self.seconds)
+        if self.times is not None:
+            roles[settings.time] = self.times.cells()
         if (cutoffs := self.cutoff_times) is not None:
             # A cell that cannot be read is passed on to be refused, and not taken for an empty one.
             cells = list(map(cells_of(cutoffs.seconds), range(self.source.size)))

@@ -34,7 +34,7 @@ class RowTimes:
         self,
         parts: Sequence[Column],
         zone: tzinfo | None = None,
-        keys: Callable[[], Iterable[Any]] = lambda: repeat(None),
+        keys: Callable[[], Iterable[Any]] | None = None,
         *,
         dated: bool = False,
     ) -> None:
@@ -61,7 +61,9 @@ class RowTimes:
         elif first.kind == "date" and zone and not self._own_zone:
             self._times = self._read(first.numbers)
         if self._times is not None and reader.doubled.later:
-            self._times = list(map(reader.doubled.placed, self._times, map(repr, keys())))
+            self._times = list(
+                map(reader.doubled.placed, self._times, map(repr, keys()) if keys else repeat(None))
+            )
         self.seconds = first.numbers if self._times is None else np.array(self._times, dtype=float)
         if not dated or type(self.style().zone) is not timezone:
             self._times = None

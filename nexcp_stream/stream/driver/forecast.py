@@ -56,7 +56,7 @@ class Forecast(Driver):
             if stored.state:
                 self.past._restore(stored.state["summary"])
         is_new, before = None if self._known is None else self._known.is_new, self._values()
-        self.order = Order(self.loop, source)
+        self.order, refused = Order(self.loop, source), False
         for count, record in enumerate(self.order.records):
             if not count % _ROWS_PER_REDRAW:
                 self.loop.expect_times(source.time_style)
@@ -66,8 +66,14 @@ class Forecast(Driver):
                     check(outcome)  # type: ignore[arg-type]
             except (TypeError, ValueError) as error:
                 source.refuse(error)
+                refused = True
             else:
                 self.accepted += 1
+        if not self.loop.plan.reads_time and (source.skipped or refused):
+            source.notice(
+                "a skipped row is no step, so the seasons may have slipped; give it an empty "
+                "target instead, or name the column with the time"
+            )
         if stored.state:
             source.notice(
                 f"carrying on from {stored.path!r}; new values: {self._values() - before:,}"
