@@ -57,6 +57,9 @@ class Segments:
                 self._count(("step", None), each.step, each.covered, size)
             if type(each.interval) is PredictionSet:
                 self._count(("class", None), each.y, each.covered, size)
+            if each.groups:
+                for field, value in each.groups.items():
+                    self._count(("group", field), value, each.covered, size)
 
     def _count(self, division: tuple[str, Any], value: Hashable, hit: bool, size: float) -> None:
         tallies = self._tallies.setdefault(division, {})

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, cast
 
-from ..conformal.shared import named, wrapped
+from ..conformal.shared import aside, named, wrapped
 from ..core import clock
 from ..methods import Method
 from ..times import reader, zones
@@ -57,6 +57,7 @@ class Plan:
         current, labels_apart = settings.edition > 1, self.labels_apart
         self.allows_for_unknown = current and predictor.allows_for_unknown(model)
         self.named = named.named_by(model)
+        self.groups = self.named.of_role("groups")
         # A fitted model of scikit-learn's kind picks and encodes its columns by itself.
         self.fitted = wrapped.fitted_in(inner) is not None
         self.reads_time = settings.time is not None
@@ -80,6 +81,14 @@ class Plan:
         """Tell of a time that no connector has read, and that looks like a date or milliseconds."""
         if self.time_style is None and (notice := reader.number_doubt(t)):
             self.notify(notice)
+
+    def note(self, x: Mapping[str, Any], outcome: Outcome) -> Outcome:
+        """Give an outcome the groups of its features `x`, show it to any watch, and return it."""
+        if self.groups:
+            outcome.groups = {name: aside.group_in(x, name) for name in self.groups}
+        if self.watch is not None:
+            self.watch(x, outcome)
+        return outcome
 
     @property
     def takes_blocks(self) -> bool:

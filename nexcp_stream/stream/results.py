@@ -99,6 +99,8 @@ class Outcome(_Result):
         Those of the record, or None where the stream has none.
     time, levels, step, cutoff, style
         Those of the `Prediction`.
+    groups
+        For a model with `groups`, the row's value in each of those fields, as text or None.
 
     Examples
     --------
@@ -118,6 +120,7 @@ class Outcome(_Result):
     step: int | None = None
     cutoff: float | None = None
     style: TimeStyle | None = field(default=None, compare=False, repr=False)
+    groups: Mapping[Any, str | None] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a flat record for JSON.

@@ -324,9 +324,7 @@ class Series:
         # Only a miss can raise an alarm, and River's property costs a call.
         alarm = not covered and monitor.drift_detected
         outcome = Outcome(row, y, interval, covered, alarm, id, self._key, t, levels)
-        if self._plan.watch is not None:
-            self._plan.watch(x, outcome)
-        return outcome
+        return self._plan.note(x, outcome)
 
     def _is_label(self, record: Record) -> bool:
         lacks = self._columns.lacks_features(record)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...conformal.shared import aside
 from ...core.array_checks import Floats
 
 _ROWS, _FEATURES = 200, 100
@@ -27,7 +28,7 @@ class FeatureSample:
     def add(self, x: Mapping[str, Any], y: float, key: Hashable, row: int) -> None:
         """Take one labelled row."""
         if self._rows is not None:
-            numbers = ((name, value) for name, value in x.items() if type(value) is float)
+            numbers = (each for each in x.items() if _is_feature(*each))
             self._rows.append((key, dict(list(numbers)[:_FEATURES]), y))
             if len(self._rows) == _ROWS:
                 self._sum_up()
@@ -38,7 +39,7 @@ class FeatureSample:
         except TypeError:  # A fitted model may take values that cannot be hashed.
             return
         for name, value in x.items():
-            if type(value) is float and value in CODES and len(self._codes) < _FEATURES:
+            if _is_feature(name, value) and value in CODES and len(self._codes) < _FEATURES:
                 self._codes.setdefault(name, (value, row))
 
     def rows_that_matter(self, features: Floats) -> list[int]:
@@ -96,6 +97,10 @@ class FeatureSample:
         self._rows = None if rows is None else [(key, dict(x), float(y)) for key, x, y in rows]
         self._ranges, self._codes = dict(state["ranges"]), dict(state["codes"])
         self._leaks = list(state["leaks"])
+
+
+def _is_feature(name: Hashable, value: Any) -> bool:
+    return type(value) is float and not aside.is_key(name)
 
 
 def _determining(changes: Floats) -> list[int]:

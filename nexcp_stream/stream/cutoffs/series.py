@@ -227,9 +227,7 @@ class CutoffSeries:
         outcome = Outcome(
             row, y, interval, covered, alarm, None, self._key, t, levels, step, cutoff, self._style
         )
-        if self._plan.watch is not None:
-            self._plan.watch(x or {}, outcome)
-        return outcome
+        return self._plan.note(x or {}, outcome)
 
     def _count_again(self) -> None:
         """Give each waiting forecast its step on the grid as it is now known."""
