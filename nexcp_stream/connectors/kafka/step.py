@@ -24,7 +24,7 @@ def kafka_step(
     outcomes: "Topic | None" = None,
     dead_letter: "Topic | None" = None,
     name: str = "nexcp",
-    cache_mb: float = 128,
+    cache_mb: float | None = None,
     allow_pickle: bool = False,
     key_ttl: float | timedelta | None = None,
     accept_loss: bool = False,
@@ -54,7 +54,9 @@ def kafka_step(
     name
         The name of the step's store. Two steps on one stream need different names.
     cache_mb
-        The bound on the models kept in memory, by their stored size. The rest are on disk.
+        The bound on the models kept in memory, by their stored size. The rest are on disk. By
+        default they grow until the process holds 60% of its container's memory, or else a quarter
+        of the machine's.
     allow_pickle
         Needed for a model that wraps one of River's or your own. Whoever can write to the
         changelog topic can then run code in the application.
