@@ -99,9 +99,9 @@ def _call(options: dict[str, Any], work: Callable[[Call], object], interrupts: I
         except (ImportError, ValueError) as error:
             raise WrongCall(str(error)) from None
         with StoredRun(to.checkpoint, carry_on=carry_on, every=every) as stored:
-            if stored.state:
+            if stored.habits is not None:
                 with stored.restoring():
-                    reading.habits._restore(stored.state["habits"])
+                    reading.habits._restore(stored.habits)
             source = FileSource(to.source, settings, reading, progress.notice)
             with collecting_rarely(), source:
                 work(Call(model, source, to, stored, progress, interrupts))

@@ -41,6 +41,9 @@ class RunReport(Sink):
     def begin(self, run: Run) -> None:
         if (state := run.earlier) is None or not run.place.resumes:
             return
+        if "summary" not in state:
+            run.source.notice("Python took the earlier rows, so the summary leaves them out")
+            return
         self._summary._restore(state["summary"])
         self._predictions = checks.count("predictions", state["predictions"], 0)
         if run.place.new_row is not None:  # There are no ids then, so each row had one prediction.

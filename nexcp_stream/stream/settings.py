@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterable, Mapping, Set
+from datetime import timedelta
 from typing import Any
 
 from ..conformal.shared.named import Named
@@ -132,6 +133,8 @@ def _checked(name: str, option: Option, value: Any) -> Any:
 
 
 def _as_in_json(value: Any) -> Any:
+    if isinstance(value, timedelta):
+        return value.total_seconds()
     return list(value) if type(value) is tuple else value
 
 

@@ -9,7 +9,7 @@ import pytest
 from nexcp_stream.connectors.files.result_file import ResultFile
 from nexcp_stream.stream.driver import StoredRun
 
-from .commands import daily, nexcp, start, write
+from .commands import daily, nexcp, start, table, write
 
 COMMANDS = ["run in.csv --target y", "forecast in.csv --target y --horizon 2"]
 
@@ -81,3 +81,29 @@ def test_an_output_whose_write_fails_stays_as_it_was(line, name, monkeypatch):
     nexcp(f"{line} --output {name}")
     assert b"lower" in Path(name).read_bytes()
     assert (Path(name).stat().st_mode & 0o777, list(Path().glob(".*"))) == (0o640, [])
+
+
+@pytest.mark.parametrize("line", [*COMMANDS, f"{COMMANDS[0]} --features x"])
+def test_daily_files_with_the_same_few_values_are_told_apart_by_their_other_cells(line):
+    days = [
+        {"mon": 0},
+        {"tue": 0},
+        {"tue": 0},
+        {"wed": 0, "thu": 7},
+        {"wed": 0, "thu": 7, "fri": 0},
+    ]
+    for values, new in zip(days, [1, 1, 0, 2, 1], strict=True):
+        write("in.csv", [{"day": day, "x": 1, "y": y} for day, y in values.items()])
+        result = nexcp(f"{line} --checkpoint state")
+        if line.startswith("run"):
+            assert len(table(result.stdout)) == new
+        elif "mon" not in values:
+            assert f"new values: {new}\n" in result.stderr
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_a_history_is_known_by_its_values_whatever_else_an_export_says(line):
+    for days in 20, 23:
+        write("in.csv", [row | {"exported": f"on day {days}"} for row in daily(days)])
+        said = nexcp(f"{line} --checkpoint state").stderr
+    assert "after row 20" in said or "new values: 3\n" in said

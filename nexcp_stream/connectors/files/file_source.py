@@ -16,7 +16,7 @@ import numpy as np
 
 from ...conformal.shared.named import Named
 from ...core import checks
-from ...stream.driver import BadData, Source, Table
+from ...stream.driver import BadData, Source, Table, WrongCall
 from ...stream.driver.source import Numbers, Stamps
 from ...stream.fields import Record
 from ...stream.loop import Loop
@@ -74,6 +74,14 @@ class FileSource(Reader, Source):
         records = self._read_again(settings, options)
         while batch := list(islice(records, _ROWS_PER_LOOK)):
             yield _stamps(batch, settings)
+
+    def first_cells(self) -> Iterable[Any]:
+        habits = copy.deepcopy(self._options.habits)
+        options = dataclasses.replace(self._options, wide=False, skip_bad_rows=True, habits=habits)
+        with suppress(WrongCall):
+            for record in self._read_again(Settings(target=self.targets[0]), options):
+                return record.values()
+        return ()
 
     def fingerprint(self) -> int | None:
         return _fingerprint(self.path)

@@ -70,6 +70,11 @@ class Outputs(Sink, AbstractContextManager["Outputs"]):
             if (mark := self._marks.get(option)) is not None:
                 file.recover(mark)
             if mark is not None and file.is_at(mark):
+                if state.get("behind") and not appends:
+                    raise WrongCall(
+                        f"{option} {file.path!r} lacks the rows that Python has taken since; "
+                        "name a new file for the remaining rows"
+                    )
                 if differences(run.stored.state["settings"], columns):
                     raise WrongCall(
                         f"{option} {file.path!r} has the columns of other --levels, --above or "
@@ -143,5 +148,5 @@ def _checked_marks(state: Mapping[str, Any]) -> dict[str, Mark]:
     return {
         option: {name: mark[name] for name in ("path", "format", "tail")}
         | {"offset": checks.count("offset", mark["offset"])}
-        for option, mark in state["files"].items()
+        for option, mark in state.get("files", {}).items()
     }

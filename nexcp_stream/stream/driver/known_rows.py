@@ -9,7 +9,7 @@ from typing import Any
 from ..fields import Record
 from ..settings import Settings
 from .order import Order
-from .source import WrongCall
+from .source import Source, WrongCall
 
 # What became of a row.
 PREDICTED, LEARNED, REFUSED = range(3)
@@ -41,22 +41,29 @@ class KnownRows:
         return 2 * len(wanted.intersection(map(self._digest, records))) > len(wanted)
 
     def carry_over(
-        self, order: Order, settings: Settings, name: str, override: str
+        self, order: Order, settings: Settings, source: Source, override: str
     ) -> tuple["KnownRows", dict[int, int]]:
         """Leave only new rows in `order.places`. Return the others, and their new numbers by old.
 
         A row without a target counts as new once a new row of its key comes before it. With
         cutoffs it does not, and the series refuses what comes too late.
         """
-        table, keys = order.table, order.stamps()[1]
+        table, keys, name = order.table, order.stamps()[1], source.name
         assert table is not None
         earlier: defaultdict[int, deque[int]] = defaultdict(deque)
         for index, digest in enumerate(self._digests):
             earlier[digest].append(index)
-        kept, new_rows, moved_on = KnownRows(self._content), {}, set()
+        kept, new_rows = KnownRows(self._content), {}
         learned, new, labelled = [], [], []
+        keys = keys or [None] * len(table.rows)
+        # For a source that asks again, the last row of each key that has a target.
+        asked = order.places if source.asks_again and settings.cutoff is None else ()
+        ends = {keys[at]: at for at in asked if table.at(at).get(settings.target) is not None}
+        moved_on = {keys[at] for at in asked if keys[at] not in ends}
         for place in order.places:
-            record, key = table.at(place), None if keys is None else keys[place]
+            record, key = table.at(place), keys[place]
+            if ends.get(key) == place:
+                moved_on.add(key)
             twins = earlier.get(self._digest(record))
             index = twins.popleft() if twins else -1
             if index < 0 or (self._fates[index] == PREDICTED and key in moved_on):

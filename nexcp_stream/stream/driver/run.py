@@ -14,7 +14,7 @@ from . import blocks
 from .driver import Driver
 from .order import Order
 from .resume import Place
-from .source import BadData, Sink, Source
+from .source import BadData, Sink, Source, WrongCall
 from .stored_run import StoredRun
 
 # Passes records on, and may end before they do.
@@ -48,9 +48,17 @@ class Run(Driver):
         self.stored = stored = stored or StoredRun()
         stored.restore(loop)
         super().__init__(loop, source, reports=reports)
+        # An input that is only to be predicted leaves the checkpoint as it is.
+        self._saves = stored.path is not None and (source.has_targets or settings.id is not None)
+        if source.as_flags and any(not isinstance(key, str | None) for key, _ in loop.items()):
+            raise WrongCall(
+                f"{stored.path!r} has a PerKey's keys that are not text, as a file's are; "
+                "make it with key= instead"
+            )
         self.accepted = 0
         self.earlier: dict[str, Any] | None = None
         self._results: list[Result] = []
+        self._left: dict[str, Any] = {}
 
     def run(self, *sinks: Sink, moved: Callable[[int], object], gate: Gate = iter) -> None:
         """Take the rows that are new. The results before any `BadData` are written and saved.
@@ -75,7 +83,7 @@ class Run(Driver):
 
     def save(self) -> None:
         """Write the checkpoint, if there is one."""
-        if self.stored.path is not None:
+        if self._saves:
             if self._results:
                 self._hand_on()
             self.stored.save(self._state)
@@ -83,7 +91,7 @@ class Run(Driver):
     def _begin(self) -> None:
         loop, source, stored = self.loop, self.source, self.stored
         with stored.restoring():
-            self.place = place = Place(loop, source, stored)
+            self.place = place = Place(loop, source, stored, saves=self._saves)
             self.order: Order = place.order
             self.accepted = place.accepted
             if stored.state and (place.resumes or place.follows_a_pipe):
@@ -96,11 +104,14 @@ class Run(Driver):
         self._saves_midway = all(sink.grows for sink in self._sinks)
         if self._saves_midway:
             self.save()
+        # Where the sinks are others than before, the files that those have left fall behind.
+        if self.earlier is not None and "files" in self.earlier:
+            self._left = {"files": self.earlier["files"], "behind": True}
         stored.state.clear()  # The loop's may be large.
 
     def _consume(self, gate: Gate) -> None:
         loop, source, stored, results = self.loop, self.source, self.stored, self._results
-        records, saving = self.place.remaining(), stored.path is not None
+        records, saving = self.place.remaining(), self._saves
         if has_cutoffs := loop.settings.cutoff is not None:
             loop.expect_times(source.time_style)
         # A pipe is answered, and a checkpoint kept, row by row.
@@ -171,5 +182,7 @@ class Run(Driver):
         outputs = {"findings": self.findings._state()}
         for sink in self._sinks:
             outputs |= sink._state()
+        if "files" not in outputs:
+            outputs |= self._left
         loop = {"settings": self.loop.describe(), "loop": self.loop._state(), "outputs": outputs}
         return self.place._state() | self.source._state() | loop

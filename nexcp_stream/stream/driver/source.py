@@ -84,6 +84,9 @@ class Source:
     # Whether `again` works, and how many rows `hold` may be given.
     repeats = False
     most_held: float = math.inf
+    # Whether any record may have a target, and whether the results that a stored run gave are lost
+    # to the caller, who must then be given those for the rows without a target at the end again.
+    has_targets, asks_again = True, False
     # All the records, if they are in memory from the start.
     table: Table | None = None
     first: Record | None = None
@@ -123,6 +126,10 @@ class Source:
     def survey(self) -> Iterator[Stamps]:
         """Yield the times and keys of all rows in batches, like `again` but at less cost."""
         raise NotImplementedError
+
+    def first_cells(self) -> Iterable[Any]:
+        """Return all the cells of the first row, like `again`, whether or not they have a role."""
+        return ()
 
     def fingerprint(self) -> int | None:
         """Return a checksum that tells an untouched input, however it is read."""

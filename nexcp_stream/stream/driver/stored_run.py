@@ -21,13 +21,23 @@ class StoredRun(AbstractContextManager["StoredRun"]):
     """The file at `path`, if there is one, and its `state`, which is empty before a first run.
 
     It is read on entering, and locked against other runs until the exit. With `carry_on` the input
-    counts as new. `every` is the least time between saves, in seconds.
+    counts as new. `every` is the least time between saves, in seconds. `allow_pickle` is None
+    where the caller has no such option.
     """
 
     def __init__(
-        self, path: str | None = None, *, carry_on: bool = False, every: float = 0.0
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        allow_pickle: bool | None = None,
+        carry_on: bool = False,
+        every: float = 0.0,
     ) -> None:
-        self.path, self.carry_on, self._every = path, carry_on, every
+        if not isinstance(path, str | os.PathLike | None):
+            raise TypeError(f"checkpoint must be the path of a file, got {path!r}")
+        self.path = None if path is None else os.fspath(path)
+        self.carry_on, self._every, self._allow_pickle = carry_on, every, allow_pickle
+        self.habits: Any = None  # Those of the file reader, which a frame's run hands down.
         self._due = 0.0
         self._is_empty = False
         self.state: dict[str, Any] = {}
@@ -35,6 +45,10 @@ class StoredRun(AbstractContextManager["StoredRun"]):
     def __enter__(self) -> Self:
         with ExitStack() as self._held:
             if (path := self.path) is not None:
+                if not os.path.isdir(os.path.dirname(path) or "."):
+                    raise WrongCall(f"the folder of the checkpoint {path!r} is missing; create it")
+                if os.path.exists(path) and not os.path.isfile(path):
+                    raise WrongCall(f"the checkpoint must be a regular file, got {path!r}")
                 self._lock(path)
                 drafts.clear(path)
                 if os.path.exists(path):
@@ -61,11 +75,16 @@ class StoredRun(AbstractContextManager["StoredRun"]):
 
     def _load(self, path: str) -> None:
         try:
-            saved = storage.load(path)
+            saved = storage.load(path, allow_pickle=self._allow_pickle or False)
         except OSError as error:
             raise WrongCall(f"cannot read {path!r}: {error.strerror}") from None
         except PickleRefused:
-            saved = None
+            if self._allow_pickle is not None:
+                raise
+            raise WrongCall(
+                f"{path!r} holds a pickle saved from Python, which is never read here; name "
+                "another file"
+            ) from None
         except ValueError as error:
             raise BadData(str(error)) from None
         if not isinstance(saved, dict) or "run" not in saved:
@@ -75,6 +94,7 @@ class StoredRun(AbstractContextManager["StoredRun"]):
         self.state = saved
         with self.restoring():
             self.state = runs.upgraded(saved["run"])
+            self.habits = self.state["habits"]
 
     @contextmanager
     def restoring(self) -> Iterator[None]:
@@ -120,6 +140,6 @@ class StoredRun(AbstractContextManager["StoredRun"]):
     def save(self, state: Callable[[], dict[str, Any]]) -> None:
         """Replace the file with what `state` returns."""
         began = time.monotonic()
-        storage.save({"run": state()}, str(self.path))
+        storage.save({"run": {"habits": self.habits} | state()}, str(self.path))
         now = time.monotonic()
         self._due = now + max(self._every, _WORK_PER_SAVE * (now - began))
