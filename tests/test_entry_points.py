@@ -25,7 +25,7 @@ from .cli.commands import nexcp, table, write
 ROW_MIXES = {
     "key": (0.8, ["shop"]),
     "time": (0.6, ["day"]),
-    "features": (0.4, [["a"], ["a", "kind"]]),
+    "features": (0.4, [["a"], ["a", "kind"], ["size", "a"]]),
     "prediction": (0.2, ["guess"]),
     "id": (0.2, ["order"]),
     "lags": (0.3, [1, 3]),
@@ -42,6 +42,8 @@ ROW_MODELS = {
     "confidence_level": (0.3, [0.8]),
     "decay": (0.2, [0.97]),
     "half_life": (0.2, [30 * 86_400]),
+    "scale": (0.5, ["auto", "size"]),
+    "groups": (0.4, [["kind"], ["kind", "size"], ["shop", "a"]]),
 }
 FORECAST_MIXES = {
     "time": (0.7, ["day"]),
@@ -82,14 +84,19 @@ def shops(rng, *, gaps=True, coming=0):
             if day >= 15 * number and not (gaps and rng.random() < 0.05):
                 row = {"day": str(date(2024, 1, 1) + timedelta(day)), "shop": shop}
                 row |= {"order": f"o{len(rows)}", "kind": rng.choice("uv")}
+                row["size"] = None if day % 19 == 0 else 1 + day % 3
                 row |= {"a": None if rng.random() < 0.05 else a, "guess": 10.0 * number + 10 + a}
                 rows.append(row | {"y": None if day >= 45 or rng.random() < 0.05 else y})
     return rows
 
 
 def with_late_labels(rows):
-    blank = dict.fromkeys(["kind", "a", "guess"])
-    labels = [(at + 6.5, row | blank) for at, row in enumerate(rows) if row["y"] is not None]
+    blank = dict.fromkeys(["kind", "size", "a", "guess"])
+    labels = [
+        (at + (1.5 if at % 3 else 6.5), row | blank)
+        for at, row in enumerate(rows)
+        if row["y"] is not None
+    ]
     events = [(at, row | {"y": None}) for at, row in enumerate(rows)] + labels
     return [row for _, row in sorted(events, key=lambda event: event[0])]
 
@@ -124,10 +131,12 @@ def allowed_mix(rng):
         with contextlib.suppress(click.UsageError):
             build(main.commands["run"].make_context("run", ["-", *flags.split()]).params)
             arguments |= {"seed": 0} if method.own_model else {}
+            if arguments.get("scale") == "size":
+                arguments["scale"] = nx.Given("size")
             return lambda: method.load()(**arguments), given, flags  # noqa: B023
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_rows_get_the_same_intervals(seed, tmp_path):
     rng = random.Random(seed)
     model, given, flags = allowed_mix(rng)

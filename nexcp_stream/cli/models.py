@@ -38,6 +38,8 @@ class _Choices:
     bounds: list[str] | None = None
     probabilities: dict[str, str] | None = None
     per_class: bool = False
+    scale: str | None = None
+    groups: list[str] | None = None
     horizon: int | None = None
     periods: list[int] | None = None
 
@@ -52,7 +54,11 @@ def model_and_settings(options: dict[str, Any]) -> tuple[Any, Settings]:
     choices = _Choices(**_taken(options, _Choices))
     settings = Settings(**_taken(options, Settings))
     method = _method(choices, settings)
-    given = set(choices.given("half_life", "decay", "l2", "no_intercept", "side"))
+    given = set(
+        choices.given("half_life", "decay", "l2", "no_intercept", "side", "scale", "groups")
+    )
+    if choices.scale == "auto":
+        given.add("learned scale")
     if choices.bounds:
         given.add("quantiles")
     if settings.pool:
@@ -90,9 +96,10 @@ def _method(choices: _Choices, settings: Settings) -> methods.Method:
             raise ValueError(f"{_flags(needless)} is for a forecast, so it needs --horizon")
         for option in choices.given(*_GIVEN):
             return _method_of_given(option, choices, settings)
-        default = "full" if settings.prediction is None else "prequential"
+        default = "full" if settings.prediction is None and not choices.groups else "prequential"
         return methods.BY_FLAG[choices.method or default]
     unused = choices.given("method", "decay", "half_life", "l2", "no_intercept", *_GIVEN)
+    unused |= choices.given("scale", "groups")
     if choices.method == "adaptive":
         del unused["method"]
     if unused:
@@ -124,6 +131,9 @@ def _arguments(method: methods.Method, choices: _Choices) -> dict[str, Any]:
     fit = choices.given("l2") | ({"intercept": False} if choices.no_intercept else {})
     if method.event_time:
         arguments |= weights
+    arguments |= choices.given("groups")
+    if choices.scale is not None:
+        arguments["scale"] = "auto" if choices.scale == "auto" else Given(choices.scale)
     if choices.probabilities:
         classifier = GivenProbabilities(choices.probabilities)
         return arguments | {"classifier": classifier, "per_class": choices.per_class}

@@ -105,7 +105,8 @@ model_options = group(
     click.option(
         "--method",
         type=click.Choice(list(BY_FLAG)),
-        help="For a time series, try adaptive.  [default: full; with --prediction, prequential]",
+        help="For a time series, try adaptive.  "
+        "[default: full; with --prediction or --groups, prequential]",
     ),
     click.option(
         "--bounds",
@@ -123,6 +124,19 @@ model_options = group(
         "A bare name is both a class and its column.",
     ),
     click.option("--per-class", is_flag=True, help="Hold the level for each class, however rare."),
+    click.option(
+        "--scale",
+        metavar="auto|COLUMN",
+        help="Let the width follow the noise: learn the size of each row's error, or read it from "
+        "this column.",
+    ),
+    click.option(
+        "--groups",
+        metavar="A,B",
+        multiple=True,
+        callback=values.names,
+        help="Hold the level for each value of these columns, with one model for all.",
+    ),
     interval_options,
     click.option(
         "--decay",

@@ -1,9 +1,11 @@
 """From a record's fields to a model's features."""
 
+import functools
 import math
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
+from ..conformal.shared import aside
 from ..conformal.shared.named import Named
 from ..core import checks, known_floats
 from .fields import Record, canonical, is_missing
@@ -32,11 +34,13 @@ class Columns:
     named fields, or else all but the target, go to the model unchanged.
 
     The fields that the model has `asked` for by name reach it whether or not they are features.
+    Those for its scale and its groups are set aside, so that it can tell them from features.
     """
 
     __slots__ = (
         "_allow_unknown",
         "_as_they_are",
+        "_aside",
         "_asked",
         "_blank_lead",
         "_is_first",
@@ -58,8 +62,9 @@ class Columns:
     ) -> None:
         self._settings = settings
         self._asked = asked.names if asked.required else ()
+        self._aside = _set_aside(asked)
         self._named = asked.picked(settings.features)
-        self._reserved = settings.reserved.difference(asked.names)
+        self._reserved = _reserved(settings.reserved, asked)
         self._numeric = set(self._asked)
         self._text: set[str] = set()
         self._allow_unknown = allow_unknown
@@ -84,17 +89,26 @@ class Columns:
 
         In place of the second there is None if the record holds only known numeric fields.
         """
+        if type(record) is not dict:
+            record = dict(record)
+        x: dict[str, Any] | None
         if self._as_they_are:
             hidden = self._settings.target, KEPT
             names = record if self._named is None else filter(record.__contains__, self._named)
-            return {name: record[name] for name in names if name not in hidden}, None
-        if type(record) is not dict:
-            record = dict(record)
-        if self._named is None:
+            x = {name: record[name] for name in names if name not in hidden}
+        elif self._named is None:
             x = known_floats.among_all(record, self._numeric, self._text, self._reserved)
         else:
             x = known_floats.among_named(record, self._numeric, self._named)
-        return self._encode_unusual(record) if x is None else (x, None)
+        encoded = self._encode_unusual(record) if x is None else (x, None)
+        for name, key, is_scale in self._aside:
+            value = record.get(name)
+            if not is_scale:
+                value = aside.group(name, value)
+            elif type(value) is not float:
+                value = None if is_missing(value) else _number(name, value)
+            encoded[0].setdefault(key, value)
+        return encoded
 
     def _encode_unusual(self, record: Record) -> tuple[dict[str, Any], dict[str, bool] | None]:
         if self._named is None:
@@ -153,8 +167,8 @@ class Columns:
             if name in record and name not in self._numeric:
                 self._count(name, record[name], notify)
         if new or self._is_first:
-            self._is_first = False
             self._name_slips(new, record, notify)
+            self._is_first = False
 
     def new_values(self, record: Record) -> dict[str, Any]:
         """Return the text features of a record whose values `accept` has not yet been given."""
@@ -195,7 +209,8 @@ class Columns:
         if self._named is None and (names := [name for name in new if not new[name]]):
             notify(left_out(names))
         seen = (self._numeric | self._text).difference(self._asked)
-        wanted = self._asked if self._named is None else self._named
+        wanted = [*(self._asked if self._named is None else self._named)]
+        wanted += [name for name, key, _ in self._aside if self._is_first and name != key]
         if names := [name for name in wanted if name not in record and name not in seen]:
             notify(f"named, but in no record so far: {', '.join(map(repr, names))}")
         target = self._settings.target
@@ -224,6 +239,23 @@ class Columns:
         self._is_first = False
         for name, (lead, *values) in state.get("values", {}).items():
             self._blank_lead[name], self._values[name] = int(lead), dict.fromkeys(values)
+
+
+@functools.lru_cache(maxsize=64)
+def _reserved(with_roles: frozenset[str], asked: Named) -> frozenset[str]:
+    return with_roles.union(asked.aside).difference(asked.names)
+
+
+@functools.lru_cache(maxsize=64)  # The series of many keys then share one.
+def _set_aside(asked: Named) -> tuple[tuple[Any, Any, bool], ...]:
+    """Return each field to set aside, its key among the features, and whether it is a scale.
+
+    A pipeline's steps must find a group under its own name, in order to pass it on.
+    """
+    scales = asked.of_role("scale")
+    return tuple(
+        (name, aside.key(name) if asked.required else name, name in scales) for name in asked.aside
+    )
 
 
 def left_out(names: Iterable[Any]) -> str:

@@ -12,7 +12,8 @@ def refuse_conflicts(
     """Raise a ValueError for an option that the others contradict, or leave without effect.
 
     `given` names the model's options that were set, among ``half_life``, ``decay``, ``l2``,
-    ``no_intercept``, ``side``, ``pool`` and ``quantiles``.
+    ``no_intercept``, ``side``, ``pool``, ``quantiles``, ``scale``, ``learned scale`` and
+    ``groups``.
     With `as_flags` the message speaks of the command's.
     """
 
@@ -35,6 +36,8 @@ def refuse_conflicts(
     half_life, decay, prediction = spelt("half_life"), spelt("decay"), spelt("prediction")
     id, time, lags = spelt("id"), spelt("time"), spelt("lags")
     fit_options = [name for name in ("features", "lags") if getattr(settings, name)]
+    if "learned scale" in given:  # Beside given predictions, they feed that.
+        fit_options = []
     fit_options += sorted(given & {"l2", "no_intercept"})
     row_options = [
         name
@@ -75,6 +78,16 @@ def refuse_conflicts(
         ),
         f"{spelt('side')} needs {able(lambda each: each.one_side)}": (
             "side" in given and not method.one_side
+        ),
+        f"{this} takes no {spelt('scale')}; that needs {able(lambda each: each.scale)}": (
+            "scale" in given and not method.scale
+        ),
+        f"{this} takes no {spelt('groups')}; for a model of its own for each value use "
+        f"{spelt('key')}, and for one model {able(lambda each: each.groups)}": (
+            "groups" in given and not method.groups
+        ),
+        f"{spelt('groups')} have no distribution in common, so leave out {spelt('above')}": (
+            "groups" in given and settings.above
         ),
         f"a forecast has no use for {', '.join(map(spelt, row_options))}; leave that out": (
             method.gives == "forecasts" and row_options

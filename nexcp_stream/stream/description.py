@@ -64,6 +64,8 @@ def _flattened(path: str, value: Any) -> dict[str, Any]:
         for name in wrapping.fixed_parts(value) if isinstance(value, wrapping.Wrapping) else ():
             if not isinstance(parts[name], Given | GivenProbabilities):
                 del parts[name]  # Any frozen model may take the stored one's place.
+        if parts.get("groups"):
+            parts["groups"] = ", ".join(map(repr, parts["groups"]))
         if isinstance(value, GivenProbabilities):
             parts = {"fields": repr(sorted(value.fields.items(), key=repr))}
     elif hasattr(value, "steps"):

@@ -76,6 +76,10 @@ class Loop:
         given = {"half_life"} if wrapped.needs_time(model) else set()
         if len(wrapped.parts(model)) > 1:
             given.add("quantiles")
+        if getattr(wrapped.innermost(model), "scale", None) is not None and settings.named.features:
+            given.add("learned scale")
+        if settings.named.of_role("groups"):
+            given.add("groups")
         refuse_conflicts(self.method, settings, given | {"pool"} if pooled else given)
         schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
         inner = wrapped.innermost(model)
@@ -136,7 +140,8 @@ class Loop:
     def takes_blocks(self) -> bool:
         """Whether each key's rows can be taken apart from the others', and many at a time."""
         apart = self._keys is None or self._keys.max_keys is None
-        return self.plan.takes_blocks and apart and not self.settings.classifies
+        numbers_only = not (self.settings.classifies or self.settings.named.aside)
+        return self.plan.takes_blocks and apart and numbers_only
 
     def attach(self, watch: Watch | None) -> None:
         """Show each outcome to `watch`, and check forecasts. None spares the cost of outcomes."""

@@ -68,10 +68,12 @@ class Settings(Options):
 
         The target, the key, the time and the features have rules of their own.
         """
-        carried: dict[Any, tuple[str, Holds]] = {
-            name: (role, "names" if role == "groups" else "numbers")
-            for name, role in (self.named.fields if self.named.required else ())
-        }
+        carried: dict[Any, tuple[str, Holds]] = {}
+        for name, role in self.named.fields if self.named.required else ():
+            if role != "groups":
+                carried[name] = role, "numbers"
+            elif name not in (self.features or ()):  # A feature is read as what it holds.
+                carried.setdefault(name, (role, "names"))
         for name, option in OPTIONS.items():
             if option.holds is not None and (value := getattr(self, name)) is not None:
                 fields = (value,) if option.kind == "column" else value
@@ -96,6 +98,7 @@ def differences(
     """
     defaults = Settings(target="")
     saved = {name: getattr(defaults, name) for name in OPTIONS} | {"model.side": "both", **saved}
+    saved = {name: None for name in now if name.endswith((".scale", ".groups"))} | saved
     return [
         f"{name} was {saved[name]!r} and is now {value!r}"
         for name, value in now.items()

@@ -15,7 +15,6 @@ from ...regressors.linear import EWLinearRegression
 from ...regressors.quantile import EWQuantileRegression
 from .base import Features
 
-ROLES = ("scale", "groups")
 _OUR_FITS = (EWLinearRegression, EWQuantileRegression)
 
 

@@ -81,11 +81,7 @@ class Groups:
         """Refuse a row that would bring a field one value too many."""
         for name, stores, value in zip(self.fields, self._of_field, values, strict=True):
             if len(stores) >= MOST and value not in stores:
-                raise ValueError(
-                    f"the field {name!r} has more than {MOST:,} values, which is the limit for "
-                    "groups; join the rare ones, or put numbers into a few ranges; if it names a "
-                    f"series, use --key {name} (in Python, key= or PerKey) instead"
-                )
+                raise too_many(name)
 
     def of(self, values: Sequence[str | None], label: Any = None) -> list[Calibration | None]:
         """Return the scores of each of a row's groups, or None for one that has none."""
@@ -129,6 +125,14 @@ class Groups:
 
 
 NO_GROUPS = Groups((), Calibration(0.5, None, None, None))
+
+
+def too_many(name: Hashable) -> ValueError:
+    return ValueError(
+        f"the field {name!r} has more than {MOST:,} values, which is the limit for "
+        "groups; join the rare ones, or put numbers into a few ranges; if it names a "
+        f"series, use --key {name} (in Python, key= or PerKey) instead"
+    )
 
 
 def checked_fields(groups: Any) -> tuple[Hashable, ...] | None:

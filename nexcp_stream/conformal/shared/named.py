@@ -24,12 +24,19 @@ class Named(NamedTuple):
 
     @property
     def names(self) -> tuple[Any, ...]:
-        """The fields' names, each once."""
-        return tuple(dict.fromkeys(field.name for field in self.fields))
+        """The names of the fields that are handed over like features, each once."""
+        return tuple(dict.fromkeys(it.name for it in self.fields if not self._is_aside(it)))
 
-    def of_role(self, *roles: str) -> tuple[Any, ...]:
-        """Return the names of the fields that have one of these roles, each once."""
-        return tuple(dict.fromkeys(field.name for field in self.fields if field.role in roles))
+    @property
+    def aside(self) -> tuple[Any, ...]:
+        """The names of the fields that are handed over beside them: see the module `aside`."""
+        return tuple(dict.fromkeys(it.name for it in self.fields if self._is_aside(it)))
+
+    def of_role(self, role: str) -> tuple[Any, ...]:
+        return tuple(field.name for field in self.fields if field.role == role)
+
+    def _is_aside(self, field: Field) -> bool:
+        return field.role == "groups" or (field.role == "scale" and self.required)
 
     def picked(self, features: Iterable[Any] | None) -> tuple[Any, ...] | None:
         """Return the fields to hand over beside the user's `features`, or None for all."""

@@ -101,11 +101,7 @@ class Fixed(Scale):
             return MISSING
         if not _SMALLEST <= size <= checks.LARGEST:
             source = repr(self.fields[0]) if self.fields else f"that {self.model} predicts"
-            raise ValueError(
-                f"the scale {source} must be positive, from {_SMALLEST:g} to {checks.LARGEST:g}, "
-                f"got {size!r}; raise it to a small positive number, or leave it empty if it is "
-                "unknown"
-            )
+            raise not_positive(source, size)
         return size, 0.0
 
 
@@ -175,6 +171,13 @@ def of(scale: Any, replays: int = 5) -> Scale:
             f"scale must be a regressor of the error's size, got the classifier {model}"
         )
     return Fixed(model) if isinstance(model, Given | Adapter) else Taught(model)
+
+
+def not_positive(source: str, size: float) -> ValueError:
+    return ValueError(
+        f"the scale {source} must be positive, from {_SMALLEST:g} to {checks.LARGEST:g}, got "
+        f"{size!r}; raise it to a small positive number, or leave it empty if it is unknown"
+    )
 
 
 def issued_in(interval: Interval | None) -> Basis | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...conformal.shared import groups, scales
 from ...core import checks
 from ...stream.class_labels import ClassLabels
 from ...stream.columns import is_number
@@ -38,6 +39,12 @@ def _faults(records: Records, loop: Loop) -> Iterator[Fault]:
     numbers = {column: role for column, role in records.named.items() if role != "groups"}
     for column, role in numbers.items():
         yield from not_amounts(_SINGULAR.get(role, role), column)
+    for column, role in records.named.items() if settings.named.required else ():
+        if role == "scale" and column.kind == "number":
+            for place in np.flatnonzero(column.numbers <= 0)[:1].tolist():
+                yield place, scales.not_positive(repr(column.name), column.values[place])
+        elif role == "groups" and records.keys is None:  # Each key has a limit of its own.
+            yield from _too_many(column)
     if shares := [column for column, role in numbers.items() if role == "probabilities"]:
         yield from _not_probabilities(shares, loop.model) if settings.named.required else ()
     for column in () if plan.fitted else records.features:
@@ -97,6 +104,16 @@ def _not_probabilities(columns: Sequence[Column], model: Any) -> Iterator[Fault]
         except (TypeError, ValueError) as error:
             yield place, error
             return
+
+
+def _too_many(column: Column) -> Iterator[Fault]:
+    seen = set()
+    for place, value in enumerate(column.values):
+        if isinstance(value, Hashable):
+            seen.add(value)
+            if len(seen) > groups.MOST:
+                yield place, groups.too_many(column.name)
+                return
 
 
 def _looks_numeric(value: Any) -> bool:
