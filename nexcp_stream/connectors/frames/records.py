@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...conformal.shared.fitted import Answers
 from ...core.array_checks import Floats
 from ...stream import columns, driver
 from ...stream.driver.source import Numbers, Stamps
-from ...stream.fields import Record, joined_key, parts_of
+from ...stream.fields import Record, canonical, joined_key, parts_of
 from ...stream.loop import Loop
 from ...stream.settings import Settings
 from ...times import zones
@@ -31,7 +32,8 @@ class Records(driver.Source, driver.Table):
     """
 
     name = "the frame"
-    is_table = repeats = True
+    keeps_keys = False
+    is_table = repeats = asks_again = True
 
     def __init__(
         self,
@@ -78,19 +80,21 @@ class Records(driver.Source, driver.Table):
             self.cutoff_times = RowTimes([source.column(settings.cutoff, "cutoff")], zone)
         self._style = None if self.times is None else self.times.style()
         self.is_bare = not self.features
+        self.has_targets = any(map(_holds, self.target_columns))
         self.keys: list[Hashable] | None = None
         # A fitted model's predictions, if it has made them for all rows at once.
         self.answers: Answers | None = None
-        self._as_they_are = False
+        self._as_they_are = self._as_text = False
 
-    def prepare(self, loop: Loop) -> None:
-        """Get ready to give the loop its records."""
+    def prepare(self, loop: Loop, *, as_text: bool = False) -> None:
+        """Get ready to give the loop its records. A checkpoint's keys and ids are `as_text`."""
         if loop.plan.fitted:  # It gets its cells unchanged, and encodes them by itself.
             if self.settings.features is None:
                 every = map(self.source.column, self.source.names)
                 self.features = [each for each in every if each not in self.target_columns]
             self.left_out, self._as_they_are = [], True
-        self.keys = self._keys(loop)
+        self.keys, self._as_text = self._keys(loop, as_text=as_text), as_text
+        self.first = self.at(0) if as_text else None
 
     @property
     def targets(self) -> list[Any]:
@@ -122,6 +126,9 @@ class Records(driver.Source, driver.Table):
             )
             raise error
         self.on_error(self.source.row(self.row - 1), error)
+
+    def first_cells(self) -> Iterable[Any]:
+        return self.source.row(0).values()
 
     def hold(self, records: Iterable[Record]) -> driver.Table:
         return self
@@ -178,7 +185,8 @@ class Records(driver.Source, driver.Table):
             is_amount = each.kind in ("number", "duration") and not settings.classifies
             roles[each.name] = cells_of(each.numbers) if is_amount else each.values.__getitem__
         if self.id is not None:
-            roles[self.id.name] = self.id.values.__getitem__
+            ids = list(map(_text, self.id.values)) if self._as_text else self.id.values
+            roles[self.id.name] = ids.__getitem__
         if self.key_parts:
             roles[settings.key] = self.key_cells.__getitem__
         if self.times is not None:
@@ -197,7 +205,7 @@ class Records(driver.Source, driver.Table):
                 del roles[name]
         return list((roles | self.feature_cells).items())
 
-    def _keys(self, loop: Loop) -> list[Hashable] | None:
+    def _keys(self, loop: Loop, *, as_text: bool) -> list[Hashable] | None:
         """Return the series of each row: None for a row without one, or for a run without keys."""
         if not self.key_parts:
             return None
@@ -208,6 +216,15 @@ class Records(driver.Source, driver.Table):
             raise TypeError(
                 f"the key {name!r} must hold text or numbers, not lists; name another column"
             ) from None
+        if as_text:
+            # A `PerKey` goes on answering to the keys that its user has.
+            stored = dict(loop.items())
+            texts = {cell: _text(cell) for cell in distinct}
+            names = {
+                cell: cell if self.keeps_keys and text not in stored else text
+                for cell, text in texts.items()
+            }
+            cells = self.key_cells = list(map(names.__getitem__, cells))
         if None in distinct and loop.settings.key == name:
             with suppress(ValueError):  # A `PerKey` may have a key for such rows.
                 default = loop.key_of({str(name): None})
@@ -233,6 +250,13 @@ def keys_of(parts: Sequence[Column]) -> list[Any]:
     if len(parts) == 1:
         return parts[0].values
     return list(map(joined_key, zip(*(each.values for each in parts), strict=True)))
+
+
+def _text(cell: Any) -> str | None:
+    """Return a key or an id as it is read from a file."""
+    if isinstance(cell, date):
+        return str(cell).removesuffix(" 00:00:00")
+    return cell if cell is None or isinstance(cell, str) else str(canonical(cell)).lower()
 
 
 def _holds(column: Column) -> bool:

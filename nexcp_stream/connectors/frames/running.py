@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, cast
 
@@ -10,10 +11,11 @@ import numpy as np
 from ...conformal.shared import wrapped
 from ...conformal.shared.fitted import Answers
 from ...conformal.shared.tables import WrongColumns
+from ...core import checks
 from ...options import takes_options
 from ...stream import predictor, schema
 from ...stream.block import Block
-from ...stream.driver import Run, Sink
+from ...stream.driver import Run, Sink, StoredRun
 from ...stream.keys.per_key import PerKey
 from ...stream.loop import Loop, suited
 from ...stream.results import Prediction, Result
@@ -31,6 +33,8 @@ def run_frame(
     model: Any,
     frame: Frame,
     *,
+    checkpoint: str | os.PathLike[str] | None = None,
+    allow_pickle: bool = False,
     on_error: OnError | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -63,6 +67,12 @@ def run_frame(
         the rows are learned in time order. Times on a grid define the steps.
     keep
         Columns that the result must have. It has all of the frame's, so these are only checked.
+    checkpoint
+        A file that keeps the run, as ``nexcp run --checkpoint`` does. If it exists, the models come
+        from it, and `model` gives only the settings and any frozen model. The rows that it has
+        learned are passed over, and get no interval.
+    allow_pickle
+        Whether to accept a checkpoint that holds a foreign model. Reading one can run any code.
     on_error
         Called with a bad row, as a dict, and its error. The row then gets no interval.
     progress
@@ -105,12 +115,15 @@ def run_frame(
                 "rename or drop it"
             )
     records = Records(source, settings, [settings.target], key, time, on_error)
-    run = Run(model, settings, records)
-    records.prepare(run.loop)
-    faults.refuse_first(records, run.loop)
-    with Progress(source.size, progress) as bar, _answering(run.loop, records) as records.answers:
-        records.give_notices(run.loop)
-        run.run(added, moved=bar.update)
+    records.keeps_keys = isinstance(model, PerKey)
+    with StoredRun(checkpoint, allow_pickle=checks.flag("allow_pickle", allow_pickle)) as stored:
+        run = Run(model, settings, records, stored)
+        loop = run.loop
+        records.prepare(loop, as_text=checkpoint is not None)
+        faults.refuse_first(records, loop)
+        with Progress(source.size, progress) as bar, _answering(loop, records) as records.answers:
+            records.give_notices(loop)
+            run.run(added, moved=bar.update)
     run.advise()
     return cast(Frame, source.extended(added.columns()))
 
