@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -42,8 +42,9 @@ def run_frame(
     """Run a model over the rows of a data frame, and return the frame with their intervals.
 
     Each row is predicted from the rows before it, and then learned. A row whose target is missing
-    is only predicted. The columns are checked first, so a bad cell leaves the model as it was.
-    Notices and advice go to the logger ``nexcp_stream``.
+    is only predicted, and so are all if a trained model is given a frame without that column. The
+    columns are checked first, so a bad cell leaves the model as it was. Notices and advice go to
+    the logger ``nexcp_stream``.
 
     Parameters
     ----------
@@ -114,18 +115,40 @@ def run_frame(
                 f"the frame already has a column {name!r}, which the result would replace; "
                 "rename or drop it"
             )
+    lacks_target = isinstance(target := settings.target, Hashable) and target not in source
+    if lacks_target:
+        source.pretend(target)
     records = Records(source, settings, [settings.target], key, time, on_error)
     records.keeps_keys = isinstance(model, PerKey)
     with StoredRun(checkpoint, allow_pickle=checks.flag("allow_pickle", allow_pickle)) as stored:
         run = Run(model, settings, records, stored)
         loop = run.loop
+        if lacks_target:
+            _allow_no_target(
+                source,
+                loop,
+                may_be_trained=bool(stored.state) or loop.model is model or records.keeps_keys,
+            )
+        is_new = lacks_target and not stored.state
         records.prepare(loop, as_text=checkpoint is not None)
         faults.refuse_first(records, loop)
         with Progress(source.size, progress) as bar, _answering(loop, records) as records.answers:
             records.give_notices(loop)
             run.run(added, moved=bar.update)
+    if is_new and not added.has_bounds(loop):
+        raise ValueError(source.absence(target, "target"))
+    if lacks_target:
+        loop.notice(f"the frame has no column {target!r}, so its rows are only predicted")
     run.advise()
     return cast(Frame, source.extended(added.columns()))
+
+
+def _allow_no_target(source: Source, loop: Loop, *, may_be_trained: bool) -> None:
+    """Refuse a frame without the target's column, unless it is meant only to be predicted."""
+    settings = loop.settings
+    known = {*loop.numeric(), *settings.reserved, *(settings.features or ())}
+    if not may_be_trained or source.like(settings.target, but=known) is not None:
+        raise ValueError(source.absence(settings.target, "target"))
 
 
 class _AddedColumns(Sink):
@@ -152,6 +175,10 @@ class _AddedColumns(Sink):
     def add_block(self, block: Block) -> None:
         self.values[block.rows - 1] = np.hstack([block.ends, block.extras])
 
+    def has_bounds(self, loop: Loop) -> bool:
+        """Say whether any interval is narrower than those of a model that has learned nothing."""
+        return bool((self.values[:, 1:3] != loop.plan.y_range).any())
+
     def columns(self) -> dict[str, Any]:
         return dict(zip(self.names, np.ascontiguousarray(self.values.T), strict=True))
 
@@ -161,6 +188,12 @@ class _AddedSets(_AddedColumns):
 
     def _empty(self, size: int) -> Any:
         return [[None] * len(self.names)] * size
+
+    def has_bounds(self, loop: Loop) -> bool:
+        sizes = self.columns()["size"]
+        return any(
+            size is not None and 0 < size != len(loop.settings.classes or ()) for size in sizes
+        )
 
     def columns(self) -> dict[str, Any]:
         return dict(zip(self.names, map(list, zip(*self.values, strict=True)), strict=True))

@@ -2,10 +2,11 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 
 from ...core.array_checks import Floats
 from ...stream.fields import parts_of
@@ -54,9 +55,9 @@ class Source:
         """Return the column or the level of the index that `option` names."""
         if not isinstance(name, Hashable):
             raise TypeError(f"{option} must name one column, got {name!r}")
-        if name not in self:
-            raise ValueError(f"{option} names {name!r}, but {self._lacks(name)}")
         if name not in self._columns:
+            if name not in self:
+                raise ValueError(self.absence(name, option))
             level = self._index.get_level_values(self.levels.index(name))  # type: ignore[union-attr]
             series = level.to_series().reset_index(drop=True)
             self._columns[name] = Column(name, nw.from_native(series, series_only=True))
@@ -74,6 +75,26 @@ class Source:
         if isinstance(names, tuple) and names not in self:
             names = list(names)
         return names[0] if isinstance(names, list) and len(names) == 1 else names
+
+    def pretend(self, name: Any) -> None:
+        """Let a column that the frame lacks be there, without any value."""
+        self._columns[name] = Column(name, self.series("", np.full(self.size, np.nan)))
+
+    def like(self, name: Any, but: Container[Any] = ()) -> Any:
+        """Return the column that a name may be a slip for, or None."""
+        names = (each for each in [*self.levels, *self.names] if each not in but)
+        known = {str(each).casefold(): each for each in names}
+        close = difflib.get_close_matches(str(name).casefold(), known, 1)
+        return known[close[0]] if close else None
+
+    def absence(self, name: Any, option: str) -> str:
+        """Say that an option names no column, and what there is."""
+        if (close := self.like(name)) is not None:
+            hint = f"did you mean {close!r}?"
+        else:
+            more = ", ..." if len(self.names) > _MOST_LISTED else ""
+            hint = f"it has {', '.join(map(repr, self.names[:_MOST_LISTED]))}{more}"
+        return f"{option} names {name!r}, but the frame has no such column; {hint}"
 
     def row(self, place: int) -> dict[Any, Any]:
         """Return a row as the user would know it."""
@@ -118,14 +139,6 @@ class Source:
         """Return a new frame of the same kind."""
         frames = [nw.maybe_reset_index(each).to_frame() for each in columns]
         return nw.concat(frames, how="horizontal").to_native()
-
-    def _lacks(self, name: Any) -> str:
-        known = {str(each).casefold(): each for each in [*self.levels, *self.names]}
-        if close := difflib.get_close_matches(str(name).casefold(), known, 1):
-            return f"the frame has no such column; did you mean {known[close[0]]!r}?"
-        listed = ", ".join(map(repr, self.names[:_MOST_LISTED]))
-        more = ", ..." if len(self.names) > _MOST_LISTED else ""
-        return f"the frame has no such column; it has {listed}{more}"
 
 
 def _in_usual_type(series: nw.Series[Any]) -> nw.Series[Any]:
