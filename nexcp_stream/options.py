@@ -196,6 +196,24 @@ class Options:
         tasks="forecasts",
         is_free=True,
     )
+    backtest: int | None = _option(
+        None,
+        "count",
+        "In place of the coming steps, give each series' last so many whole forecasts, with their "
+        "``cutoff`` and the ``y`` that came. Each is made from the rows up to its cutoff.",
+        help="Give each series' last N whole forecasts, with the values that came.",
+        tasks="forecasts",
+        sources="file frame",
+    )
+    spacing: int | None = _option(
+        None,
+        "count",
+        "The steps between the cutoffs of a `backtest`. By default, the horizon.",
+        help="The steps between the cutoffs of --backtest.  [default: the horizon]",
+        metavar="K",
+        tasks="forecasts",
+        sources="file frame",
+    )
     pool: bool = _option(
         False,
         "flag",

@@ -18,6 +18,7 @@ Examples:
   nexcp forecast load.csv --target kw --time when --horizon 24 --plot tomorrow.png
   nexcp forecast sales.csv --target units --time day --key shop --horizon 7 --total
   nexcp forecast prices.csv --target oil,gas,coal --time month --horizon 12 --levels 0.5,0.8
+  nexcp forecast sales.csv --target units --time day --key shop --horizon 7 --backtest 8
   nexcp forecast today.csv --target kw --time when --horizon 24 --checkpoint load.nexcp
 
 \b
@@ -63,6 +64,8 @@ def _forecast(call: Call) -> None:
     from ..report.forecast_summary import ForecastSummary
     from ..report.run_report import write_summary
     from ..report.style import PANELS
+    from ..report.trace import Trace
+    from ..stream.backtest import outcome_of
     from ..stream.driver import BadData, Forecast
 
     model, source, to, stored, progress, interrupts = call
@@ -85,7 +88,15 @@ def _forecast(call: Call) -> None:
     write_summary(to.summary, summary.to_dict(**counts))
     if to.plot is not None:
         target = source.settings.target if len(source.targets) == 1 else "value"
-        plot.save_forecasts(run, shown, to.plot, series=series, target=target, title=to.title)
+        if source.settings.backtest:
+            trace = Trace(model.confidence_level, source.settings.levels, source.time_style)
+            for each in chain.from_iterable(shown):
+                trace.update(each)
+                if each.y is not None:
+                    trace.update(outcome_of(each))
+            plot.save(trace, to.plot, target=target, title=to.title)
+        else:
+            plot.save_forecasts(run, shown, to.plot, series=series, target=target, title=to.title)
     progress.say(summary.to_text(**counts))
     if problem := _left_out(run, progress.quiet):
         raise _SomeSeriesLeftOut(problem)

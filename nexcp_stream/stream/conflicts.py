@@ -116,6 +116,11 @@ def refuse_conflicts(
         ),
         f"{cutoff} joins a target to its forecasts by key and time, and fits no model; leave out "
         f"{id if settings.id else lags}": has_cutoff and (settings.id or settings.lags),
+        f"{spelt('spacing')} sets the cutoffs of a backtest, so it needs {spelt('backtest')}": (
+            settings.spacing and not settings.backtest
+        ),
+        f"a backtest with {spelt('pool')} needs {time}, to know which of the other keys' values "
+        "came before a cutoff": settings.backtest and settings.pool and settings.time is None,
         f"{spelt('pool')} shares scores among keys, so it needs {spelt('key')}": (
             "pool" in given and settings.key is None
         ),

@@ -39,13 +39,14 @@ class ForecastRun:
         settings: Settings,
         targets: Sequence[str],
         notify: Callable[[str], object],
+        kind: type[ForecastSeries] = ForecastSeries,
     ) -> None:
         self._table_settings = settings
         self._targets = list(targets) if len(targets) > 1 else []
         if self._targets:
             # These names cannot be those of a user's features or time.
             settings = dataclasses.replace(settings, key=f"\0{_KEY}", target=f"\0{_VALUE}")
-        self.loop = Loop(model, settings, notify)
+        self.loop = Loop(model, settings, notify, kind=kind)
         self.problems: dict[Hashable, str] = {}
         self._notify = notify
         # For each series, the count and the first few of the times that have not fitted.

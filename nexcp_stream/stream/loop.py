@@ -51,6 +51,8 @@ class Loop:
         Lags imply as much, for a key that has shown no feature yet.
     pool
         The `frozen_pool` of another loop, from which young keys borrow, and add nothing to it.
+    kind
+        The class of a forecaster's series.
     """
 
     def __init__(
@@ -61,6 +63,7 @@ class Loop:
         *,
         bare: bool = False,
         pool: Pool | None = None,
+        kind: type[ForecastSeries] = ForecastSeries,
     ) -> None:
         self.method = predictor.method_of(model, "intervals", "sets", "forecasts")
         settings = suited(settings, model)
@@ -86,6 +89,8 @@ class Loop:
         for level in settings.levels if isinstance(inner, memory.Calibrated) else ():
             if reason := memory.out_of_reach(inner, level):
                 raise ValueError(f"the level {level!r} is out of reach: {reason}")
+        of_rows = Series if settings.cutoff is None else CutoffSeries
+        self._kind = kind if self.method.gives == "forecasts" else of_rows
         self._notify = notify
         self._noticed: set[str] = set()
         self._bare = bare
@@ -110,8 +115,6 @@ class Loop:
         self.plan.pooled = self.pool is not None
         if self._is_attached:
             self.attach(self._watch)
-        of_rows = Series if settings.cutoff is None else CutoffSeries
-        self._kind = ForecastSeries if self.method.gives == "forecasts" else of_rows
         self._seeded: dict[str, Any] | None = None
         self._series: dict[Hashable, Any] = {}
         keys = self._keys
@@ -137,11 +140,15 @@ class Loop:
         return twin
 
     @property
+    def keys_stand_alone(self) -> bool:
+        """Whether a key's results depend on no other key, through a pool or a limit on keys."""
+        return not self.plan.pooled and (self._keys is None or self._keys.max_keys is None)
+
+    @property
     def takes_blocks(self) -> bool:
         """Whether each key's rows can be taken apart from the others', and many at a time."""
-        apart = self._keys is None or self._keys.max_keys is None
         numbers_only = not (self.settings.classifies or self.settings.named.aside)
-        return self.plan.takes_blocks and apart and numbers_only
+        return self.plan.takes_blocks and self.keys_stand_alone and numbers_only
 
     def attach(self, watch: Watch | None) -> None:
         """Show each outcome to `watch`, and check forecasts. None spares the cost of outcomes."""
@@ -195,6 +202,10 @@ class Loop:
     def items(self) -> Iterator[tuple[Hashable, Any]]:
         """Yield each key with its series, in the order in which the keys came."""
         return iter(self._series.items())
+
+    def series_of(self, key: Hashable) -> Any:
+        """Return the series of a key that has come, or None."""
+        return self._series.get(key)
 
     def series(self, key: Hashable, state: Mapping[str, Any] | None = None) -> Any:
         """Return a key's series, new or as in `state`, for a caller that keeps the keys itself."""

@@ -51,7 +51,11 @@ def _columns(shape: Shape) -> Iterator[Column]:
             yield Column("key", object, "key")
         if shape.time:
             yield Column("time", object, "time")
+        if shape.cutoff:
+            yield Column("cutoff", object, "cutoff")
         yield Column("step", int, "step")
+        if shape.cutoff:
+            yield Column("y", float, "y")
     else:
         yield Column("row", int, "row")
         yield Column("y", object if shape.sets else float, "y")
@@ -67,7 +71,7 @@ def _columns(shape: Shape) -> Iterator[Column]:
         yield Column("id", object, "id")
     if shape.key and not forecast:
         yield Column("key", object, "key")
-    if shape.cutoff:
+    if shape.cutoff and not forecast:
         yield Column("time", object, lambda result: _written(result, result.time))
         yield Column("cutoff", object, lambda result: _written(result, result.cutoff))
         yield Column("step", int, "step")
@@ -133,8 +137,8 @@ class Schema:
         self._plain, rest = attrgetter(*plain), sources[len(plain) :]
         self._computed = [attrgetter(each) if isinstance(each, str) else each for each in rest]
         self._floats = [column.name for column in self.columns if column.type is float]
-        timed = ["time"] if shape.kind == "forecast" and shape.time else []
-        self._dated = ["time", "cutoff"] if shape.cutoff else timed
+        is_dated = shape.kind == "forecast" or shape.cutoff
+        self._dated = [name for name in ("time", "cutoff") if is_dated and name in self.names]
 
     def cells(self, result: Any) -> Sequence[Any]:
         """Return a result's values in the order of `names`, with infinite ends as they are."""
@@ -165,4 +169,10 @@ def of_settings(settings: Settings, kind: Kind) -> Schema:
     """Return the schema of one kind of result under these settings."""
     used = (name is not None for name in (settings.id, settings.key, settings.time))
     extras = map(tuple, (settings.levels, settings.above, settings.keep))
-    return of_shape(kind, *used, *extras, settings.classifies, settings.cutoff is not None)
+    return of_shape(
+        kind,
+        *used,
+        *extras,
+        settings.classifies,
+        settings.cutoff is not None or bool(settings.backtest),
+    )

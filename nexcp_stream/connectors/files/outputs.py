@@ -131,7 +131,7 @@ def write_forecasts(
     """Write the forecasts, and return how many series they are of."""
     style, count = source.time_style, 0
     columns = schema.of_settings(settings, "forecast")
-    types = {"time": datetime if style.dates else float}
+    types = dict.fromkeys(("time", "cutoff"), datetime if style.dates else float)
     file = ResultFile(to.output, to.output_format, columns, types, style.zone)
     try:
         file.open(grows=False)

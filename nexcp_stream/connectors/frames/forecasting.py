@@ -78,6 +78,7 @@ def forecast(
     frame
         Of the same kind, with a row for each series and step. Its columns are ``key`` and ``time``
         where used, in the frame's own types, and then ``step``, ``point``, ``lower`` and ``upper``.
+        A `backtest` adds ``cutoff`` and ``y``.
 
     Examples
     --------
@@ -132,8 +133,10 @@ def _as_frame(predictions: Sequence[Prediction], settings: Settings, records: Re
     for column, cells in zip(layout.columns, by_column, strict=True):
         if column.name == "key":
             columns.append(_keys(cells, records))
-        elif column.name == "time":
-            columns.append(_times(cells, records))
+        elif column.name in ("time", "cutoff") and records.times is not None:
+            columns.append(_times(cells, records).alias(column.name))
+        elif column.name == "cutoff":
+            columns.append(records.source.series(column.name, np.array(cells)))
         else:
             columns.append(records.source.series(column.name, np.array(cells, dtype=column.type)))
     return records.source.new(columns)

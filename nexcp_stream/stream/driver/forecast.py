@@ -5,6 +5,7 @@ from typing import Any
 
 from ...times.table import TooManySteps
 from ..advice.past_forecasts import PastForecasts
+from ..backtest import Backtest
 from ..forecast_run import ForecastRun
 from ..settings import Settings
 from .driver import Driver
@@ -31,9 +32,16 @@ class Forecast(Driver):
         *,
         reports: bool = True,
     ) -> None:
-        self.series = ForecastRun(model, settings, source.targets, source.notice)
         self.past = PastForecasts(model.confidence_level, model.horizon, model.side)
         self.stored = stored = stored or StoredRun()
+        if not settings.backtest:
+            self.series = ForecastRun(model, settings, source.targets, source.notice)
+        elif stored.path is None:
+            self.series = Backtest(model, settings, source.targets, source.notice, self.past.update)
+        else:
+            raise WrongCall(
+                "a backtest starts from the first row and saves nothing; leave out the checkpoint"
+            )
         stored.restore(self.series.loop)
         super().__init__(self.series.loop, source, reports=reports)
         self.accepted = 0
