@@ -94,7 +94,10 @@ def take_forecasts(
     driver: Driver, table: Table, numbers: Numbers, order: Places, moved: Callable[[int], object]
 ) -> Block:
     """Do as `take` does with rows that have cutoffs. They go one by one, but spare the outcomes."""
-    loop, rows = driver.loop, np.asarray(table.rows)[order]
+    loop = driver.loop
+    if loop.keys_stand_alone:  # One key's few models then stay in the processor's cache.
+        order = order[np.argsort(_numbered(numbers.keys, order)[1], kind="stable")]
+    rows = np.asarray(table.rows)[order]
     columns = features.Table((), np.empty((len(order), 0)))
     block = Block(loop.plan, columns, numbers.targets[order], None, rows)
     at, step, put = table.at, loop.step, block.put
