@@ -141,7 +141,7 @@ def test_a_field_with_too_many_values_is_refused_at_once(tmp_path):
     rows = [row | {"customer": f"c{n}"} for n, row in enumerate(sales(1100))]
     assert "--key customer" in refusal(tmp_path, "--groups customer", rows)
     model = nx.ConformalRegressor(groups="customer")
-    with pytest.raises(ValueError, match=r"row 100\d.*more than 1,000 values"):
+    with pytest.raises(ValueError, match=r"row 1,001.*more than 1,000 values"):
         in_frame(model, rows)
     assert model._state() == model.clone()._state()
 
