@@ -56,7 +56,8 @@ class Placement:
         self._doubts = Doubts()
         self._jump: tuple[float, float] | None = None
         self._unlooked = 0
-        self._knows_clock = True
+        # Whether the times so far are on their own clock, and the offset of the latest record.
+        self._knows_clock, self._offset = True, math.nan
 
     @property
     def latest(self) -> float:
@@ -145,7 +146,9 @@ class Placement:
 
     def follow_clock(self, t: float) -> None:
         """Put the times so far on the clock of `t`, if that is another by more than summer time."""
-        offset, latest = wall(t) - t, self.latest
+        if (offset := wall(t) - t) == self._offset:
+            return
+        self._offset, latest = offset, self.latest
         change = offset - (wall(latest) - latest)
         knew, self._knows_clock = self._knows_clock, True
         if not self._kept or (knew and abs(change) <= 1.5 * HOUR):

@@ -181,6 +181,10 @@ class TimeReader:
         seconds = [(m - (_EPOCH_IN_UTC if m.tzinfo else _EPOCH)).total_seconds() for m in moments]
         if self._zone is None and not (self._dated and self._offsets - {None}):
             return seconds
+        if self._zone and self._offsets == {None}:
+            offset = zones.steady_offset(self._zone, seconds)
+            if offset is not None:
+                return [t - offset for t in seconds]
         return list(map(self._on_clock, seconds, map(datetime.utcoffset, moments)))
 
     def _on_clock(self, seconds: float, offset: timedelta | None) -> float:

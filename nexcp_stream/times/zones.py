@@ -9,7 +9,7 @@ import functools
 import math
 import re
 import zoneinfo
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Any
 
@@ -96,6 +96,12 @@ def readings(zone: tzinfo, wall_time: float) -> tuple[float, float]:
         if shows_first != shows_last:
             return (first, first) if shows_first else (last, last)
     return first, last
+
+
+def steady_offset(zone: tzinfo, times: Iterable[float]) -> float | None:
+    """Return the one offset that a zone has at and around some times, if it has only one."""
+    offsets = {each for day in {t // DAY for t in times} for each in _offsets_around(zone, day)}
+    return offsets.pop() if len(offsets) == 1 else None
 
 
 def checked_readings(zone: tzinfo, wall_time: float) -> tuple[float, float]:
