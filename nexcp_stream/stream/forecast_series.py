@@ -358,7 +358,8 @@ class ForecastSeries:
         return (
             f"its times are irregular (the latest are {', '.join(map(style.text, times[-4:]))}); "
             "name the step with --every (every=), such as 1h, 1d or 1mo, add --agg sum (agg=) for "
-            "a log of events, or leave out the time to count rows as steps"
+            "a log of events or --absent zero (absent=) if no row means 0, or leave out the "
+            "time to count rows as steps"
         )
 
     def _state(self) -> dict[str, Any]:

@@ -305,7 +305,11 @@ class Placement:
             times, is_whole = times[-WINDOW:], False  # Older values were for steps of another size.
             self._kept = deque([*self._kept][-WINDOW:])
         self.remarks.pop("closed", None)  # Those values may have a step now.
-        if held is not None and not (is_whole and times[-1] - times[0] < 5 * WEEK):
+        # Nothing has changed if the series is young, or the closed steps have never had a value.
+        is_found = (
+            held and found and found.closed > held.closed and not any(map(found.is_closed, times))
+        )
+        if held is not None and not (is_whole and (is_found or times[-1] - times[0] < 5 * WEEK)):
             fix = "; if the clocks changed then, name the zone in --timezone (timezone=)"
             hint = fix if held.closed and held.step < DAY and wall(times[-1]) == times[-1] else ""
             self.remarks.add("changed", self.style, times[-1], f"{len(times):,}", hint)

@@ -7,7 +7,7 @@ only if chance is a poor explanation, since a sparse series leaves some of them 
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 # Saturday and Sunday, which on another clock than the local one may begin a day earlier or later.
 _WEEKENDS = frozenset({5, 6}), frozenset({4, 5}), frozenset({6, 0})
@@ -15,47 +15,58 @@ _WEEKENDS = frozenset({5, 6}), frozenset({4, 5}), frozenset({6, 0})
 _ODDS = 100
 # A weekend needs no more evidence than that this share of the other days have a value.
 _FILLED = 0.75
+# An hour is closed on some days only if it has a value on this share of the others.
+_FULL = 0.85
 
 
 def closed_slots(places: Iterable[int], per_day: int) -> frozenset[int]:
     """Return the closed slots, given the places of the steps that have had a value."""
-    filled = set(places)
+    filled, slots = set(places), 7 * per_day
     days = _closed_days({place // per_day for place in filled})
-    slots = range(7 * per_day)
-    closed = frozenset(slot for slot in slots if slot // per_day in days)
-    if per_day > 1:
-        for cycle in per_day, 7 * per_day:  # The hours of every day, and then those of some days.
-            unseen = _unseen(filled, cycle, closed, len(slots))
-            closed |= {slot for slot in slots if slot % cycle in unseen}
-    return closed
+    passed, seen = _passes(filled, slots), Counter(place % slots for place in filled)
+    # For each time of day, the open weekdays' slots at that time.
+    columns = [
+        [
+            slot
+            for slot in range(hour, slots, per_day)
+            if slot in passed and slot // per_day not in days
+        ]
+        for hour in range(per_day if per_day > 1 else 0)
+    ]
+    hours = _unseen(
+        {hour: sum(map(passed.__getitem__, each)) for hour, each in enumerate(columns) if each},
+        {hour: sum(map(seen.__getitem__, each)) for hour, each in enumerate(columns)},
+    )
+    closed = {slot for slot in range(slots) if slot // per_day in days or slot % per_day in hours}
+    # An hour of some days is compared with the same hour of the others, since nights may be quiet.
+    for column in columns:
+        unseen = _unseen({slot: passed[slot] for slot in column}, seen)
+        others = [slot for slot in column if slot not in unseen]
+        if sum(map(seen.__getitem__, others)) >= _FULL * sum(map(passed.__getitem__, others)):
+            closed |= unseen
+    return frozenset(closed)
 
 
 def _closed_days(days: set[int]) -> frozenset[int]:
-    passed = _passes(days, 7)
-    unseen = passed.keys() - {day % 7 for day in days}
-    weekend = next((each for each in _WEEKENDS if each <= unseen), frozenset())
+    passed, seen = _passes(days, 7), Counter(day % 7 for day in days)
+    weekend = next((each for each in _WEEKENDS if each <= passed.keys() - seen), frozenset())
     if len(days) < _FILLED * sum(count for day, count in passed.items() if day not in weekend):
         weekend = frozenset()
-    if max(days) - min(days) < 21:
-        return weekend
-    return _unseen(days, 7, frozenset(), 7) or weekend
+    return weekend if max(days) - min(days) < 21 else _unseen(passed, seen) or weekend
 
 
-def _unseen(filled: set[int], cycle: int, closed: frozenset[int], slots: int) -> frozenset[int]:
-    """Return the open slots of a cycle that have had no value, unless that may well be chance.
+def _unseen(passed: Mapping[int, int], seen: Mapping[int, int]) -> frozenset[int]:
+    """Return the slots that have been passed but had no value, unless that may well be chance.
 
     If m of n steps are empty at random, then k given ones all are with the probability
     C(m, k) / C(n, k). That is multiplied by the number of ways to choose such slots.
     """
-    passed: Counter[int] = Counter()
-    for slot, count in _passes(filled, slots).items():
-        if slot not in closed:
-            passed[slot % cycle] += count
-    unseen = frozenset(passed.keys() - {place % cycle for place in filled})
+    unseen = frozenset(slot for slot in passed if not seen[slot])
     if not unseen or min(passed[slot] for slot in unseen) < 2:
         return frozenset()
-    steps, explained = passed.total(), sum(passed[slot] for slot in unseen)
-    chance = _log_choose(steps - len(filled), explained) - _log_choose(steps, explained)
+    steps, explained = sum(passed.values()), sum(passed[slot] for slot in unseen)
+    empty = steps - sum(seen[slot] for slot in passed)
+    chance = _log_choose(empty, explained) - _log_choose(steps, explained)
     chance += _log_choose(len(passed), len(unseen))
     return unseen if chance < -math.log(_ODDS) else frozenset()
 

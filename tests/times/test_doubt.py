@@ -2,12 +2,15 @@
 
 import os
 import random
+import tarfile
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from . import frozen
 from .sources import Topic, frame_of, from_file, from_frame
 
 CASES = int(os.environ.get("NEXCP_CASES", "24"))
@@ -143,3 +146,16 @@ def test_keys_that_end_early_share_one_notice(caplog):
     from_frame(frame, key="k", horizon=1)
     (notice,) = caplog.messages
     assert all(words in notice for words in ("series 1,", "4 more series", "--absent zero"))
+
+
+@pytest.mark.parametrize("name", frozen.TIMES)
+@pytest.mark.parametrize("first", [0, frozen.LEARNED], ids=["whole file", "only new rows"])
+def test_a_key_that_a_wrong_year_froze_in_0_2_goes_on_and_the_others_stay(name, first):
+    with tarfile.open(Path(__file__).with_name("frozen.tar.xz")) as archive:
+        Path("state").write_bytes(archive.extractfile(f"{name}.nexcp").read())
+    rows = frozen.rows_of(name)
+    written, notices = from_file(rows[2 * first : -6], key="k", horizon=3, checkpoint="state")
+    assert ("new values: 34" in notices, notices.count("taken for a wrong time")) == (True, 1)
+    coming = rows[-6:].sort_values("k", kind="stable")
+    assert [row["time"][:10] for row in written] == [f"{t:%F}" for t in coming["t"]]
+    assert [float(row["point"]) for row in written] == pytest.approx(list(coming["y"]), abs=9)
