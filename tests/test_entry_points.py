@@ -20,6 +20,7 @@ from nexcp_stream.connectors.kafka.records import RecordReader
 from nexcp_stream.stream.loop import Loop
 
 from .cli.commands import nexcp, table, write
+from .stream import test_cutoffs as cutoffs
 
 # Each option is taken with some chance, with one of its values.
 ROW_MIXES = {
@@ -35,6 +36,14 @@ ROW_MIXES = {
     "pool": (0.4, [True]),
     "max_pending": (0.2, [2]),
     "max_age": (0.2, [4 * 86_400]),
+}
+CUTOFF_MIXES = {
+    "levels": (0.4, [[0.5]]),
+    "above": (0.3, [[50.0]]),
+    "pool": (0.4, [True]),
+    "max_pending": (0.2, [5]),
+    "max_age": (0.2, [5 * 86_400]),
+    "timezone": (0.3, ["Asia/Tokyo"]),
 }
 ROW_MODELS = {
     "side": (0.2, ["upper"]),
@@ -141,6 +150,10 @@ def test_rows_get_the_same_intervals(seed, tmp_path):
     rng = random.Random(seed)
     model, given, flags = allowed_mix(rng)
     rows = with_late_labels(shops(rng)) if "id" in given else shops(rng)
+    assert_alike_everywhere(model, {"target": "y"} | given, flags, rows, tmp_path)
+
+
+def assert_alike_everywhere(model, given, flags, rows, tmp_path):
     write(tmp_path / "in.csv", rows)
 
     async def streamed():
@@ -148,10 +161,10 @@ def test_rows_get_the_same_intervals(seed, tmp_path):
             for row in rows:
                 yield row
 
-        return [each async for each in nx.arun(model(), records(), target="y", **given)]
+        return [each async for each in nx.arun(model(), records(), **given)]
 
-    expected = predictions(nx.run(model(), rows, target="y", **given))
-    frame = nx.run_frame(model(), pd.DataFrame(rows), target="y", **given)
+    expected = predictions(nx.run(model(), rows, **given))
+    frame = nx.run_frame(model(), pd.DataFrame(rows), **given)
     found = {
         "arun": predictions(asyncio.run(streamed())),
         "nexcp run": table(nexcp(f"run {tmp_path}/in.csv {flags}").stdout),
@@ -159,7 +172,7 @@ def test_rows_get_the_same_intervals(seed, tmp_path):
     }
     if "key" in given and "pool" not in given:
         loop, read = worker(flags)
-        series = {shop: loop.series(shop) for shop in "pqr"}
+        series = {shop: loop.series(shop) for shop in {row["shop"] for row in rows}}
         steps = (series[row["shop"]].step(read(row), n) for n, row in enumerate(rows, 1))
         found["nexcp kafka"] = predictions(each for results in steps for each in results)
     names = [name for name in frame if name not in rows[0]]
@@ -168,6 +181,19 @@ def test_rows_get_the_same_intervals(seed, tmp_path):
         np.testing.assert_array_equal(
             numbers(results, names), numbers(expected, names), f"{entry} {flags}"
         )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_forecasts_with_cutoffs_get_the_same_intervals(seed, tmp_path):
+    rng = random.Random(seed)
+    method, given = rng.choice(list(cutoffs.MODELS)), cutoffs.ROLES | mix(rng, CUTOFF_MIXES)
+    if method == "quantile":
+        given.pop("above", None)
+    rows = cutoffs.forecasts(16, spacing=rng.randint(1, 4), seed=seed)
+    if rng.random() < 0.5:
+        rows = [dict.fromkeys(rows[0]) | row for night in cutoffs.nights(rows) for row in night]
+    flags = f"{cutoffs.MODEL_FLAGS[method]} {as_flags(given)}"
+    assert_alike_everywhere(cutoffs.MODELS[method], given, flags, rows, tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(12))
