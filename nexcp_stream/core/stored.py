@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, SupportsIndex
 
-from ..checkpoint.releases import pickles
+from ..checkpoint.releases import pickles, wrappers
 
 # The entry of a pickle that holds the arguments and the state. Version 0.1 wrote no such entry.
 _OURS = "_nexcp_stream"
@@ -59,7 +59,7 @@ class Stored:
         attributes, slots = _parts(pickled)
         kind = _our_class(type(self))
         if _OURS in attributes:
-            saved = attributes.pop(_OURS)
+            saved = attributes.pop(_OURS) or wrappers.translate(kind, attributes)
         else:
             saved = pickles.translate(self, kind, attributes)
 
@@ -77,12 +77,12 @@ class Stored:
 
 
 def _translating(setstate: Callable[[Any, Any], None]) -> Any:
-    """Wrap a user's `__setstate__`, so that it gets today's attributes and not those of 0.1."""
+    """Wrap a user's `__setstate__`, so that it gets today's attributes and not a release's."""
 
     @functools.wraps(setstate)
     def translated(self: Stored, pickled: Any) -> None:
-        old = type(pickled) is dict and _OURS not in pickled
-        if old and pickles.is_layout(_our_class(type(self)), pickled):
+        release = wrappers if type(pickled) is dict and _OURS in pickled else pickles
+        if type(pickled) is dict and release.is_layout(_our_class(type(self)), pickled):
             Stored.__setstate__(self, pickled)
             pickled = vars(self) | {_OURS: None}
         setstate(self, pickled)

@@ -26,8 +26,12 @@ class Kernel:
 # For each module that is gone: the module that has its classes now, or a stand-in for each class.
 MOVED: dict[str, str | dict[str, type]] = {
     "conformal.calibration": "conformal.shared.calibration",
+    "conformal.class_scores": "conformal.shared.class_scores",
     "conformal.fitted": "conformal.shared.fitted",
     "conformal.memory": "conformal.shared.memory",
+    "conformal.incomplete": "conformal.shared.incomplete",
+    "conformal.tables": dict.fromkeys(["LightGBMTable", "Table", "XGBoostTable"], Kernel),
+    "conformal.usual_value": "conformal.shared.usual_value",
     "core.least_squares": {"LeastSquares": Kernel},
     "core.swapped": {"SwappedLeastSquares": Kernel},
     "stream.entries": "stream.labels.entries",
