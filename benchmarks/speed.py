@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from online_cp import ConformalRidgeRegressor
-from river import conf, linear_model, stats
+from river import conf, linear_model, preprocessing, stats
 from sortedcontainers import SortedList
 
 import nexcp_stream as nx
@@ -22,7 +22,8 @@ TARGETS = [
     ("store", "scan of a SortedList", 1 / 20),
     ("store", "River's RollingQuantile", 1.0),
     ("store, window 1,000,000", "store, window 1,000", 6.0),
-    ("ConformalRegressor", "River's RegressionJackknife", 1.0),
+    ("ConformalRegressor", "River's RegressionJackknife", 0.95),
+    ("ConformalRegressor, with a scaler", "River's RegressionJackknife, with a scaler", 0.95),
     ("EWLinearRegression", "River's BayesianLinearRegression", 1 / 6),
     ("full, at 2,000 points", "online-cp's ridge", 1 / 50),
     ("full, after 200,000", "full, after 20,000", 1.05),
@@ -143,7 +144,7 @@ def contenders() -> dict[str, Contender]:
             ask_and_add, nx.ResidualStore(1e-6 ** (1 / window), window), 2 * window, 50_000
         )
 
-    linear = linear_model.LinearRegression
+    linear, scaler = linear_model.LinearRegression, preprocessing.StandardScaler
     return {
         "store": store(WINDOW),
         "scan of a SortedList": filled(ask_and_add, ScannedList(0.99), WINDOW, 1000),
@@ -154,6 +155,12 @@ def contenders() -> dict[str, Contender]:
         "store, window 1,000,000": store(1_000_000),
         "ConformalRegressor": trained(nx.ConformalRegressor(linear()), 2000),
         "River's RegressionJackknife": trained(conf.RegressionJackknife(linear(), 0.9), 2000),
+        "ConformalRegressor, with a scaler": trained(
+            nx.ConformalRegressor(scaler() | linear()), 2000
+        ),
+        "River's RegressionJackknife, with a scaler": trained(
+            conf.RegressionJackknife(scaler() | linear(), 0.9), 2000
+        ),
         "EWLinearRegression": trained(nx.EWLinearRegression(), 2000),
         "River's BayesianLinearRegression": trained(
             linear_model.BayesianLinearRegression(smoothing=0.99), 2000, 1000

@@ -28,6 +28,7 @@ from ..core.linear.deviations import Deviations
 from ..core.linear.features import Table
 from ..core.scale import in_units
 from ..core.store import outward
+from ..core.wrapper import Wrapper
 from ..regressors.linear import EWLinearRegression, kernel_of
 from .distribution import Distribution, from_law, uninformed
 from .interval import Interval, basis_of, point_of, unpredicted
@@ -188,6 +189,10 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         else:
             self._model = EWLinearRegression(decay=self.decay)
         self._measure = incomplete.predictor(self._model)
+        self._quick = None
+        if self._direct and self._symmetric and self._measure is None:
+            runs, checked = self._batches.runs, wrapped.checked_prediction
+            self._quick = Wrapper(self._model, self._store, runs, Interval, checked)
 
     @property
     def _wrapped_model(self) -> Any:
@@ -212,6 +217,8 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
     ) -> None:
         """Score the regressor's prediction for a point, and then let it learn unless `frozen`.
 
+        If the latest interval was for this very row, the regressor need not be asked again.
+
         Parameters
         ----------
         x, y
@@ -225,7 +232,12 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         kwargs
             Passed on to the regressor.
         """
-        # The usual call is served here, since a second frame would cost as much as the store.
+        # The usual calls are served here, since a second frame would cost as much as the store.
+        if (quick := self._quick) is not None:
+            plain = issued is None and t is None and w == 1.0 and not kwargs
+            if plain and quick.learn(x, y, self.frozen):
+                return
+            quick.forget()
         if (
             ((self._direct or self._learned) and w == 1.0 and t is None and not kwargs)
             and (type(y) is float and _LOWEST <= y <= _HIGHEST)
@@ -280,6 +292,8 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         return 0.0 if point is None else point
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
+        if self._quick is not None and not extra:
+            return self._quick.interval(x, level)  # type: ignore[no-any-return]
         answer = None
         if (self._direct or self._learned) and not extra:
             model, measure = self._model, self._measure

@@ -14,8 +14,10 @@ from ..core.clock import Time
 from .cloning import Cloned
 
 
-class MiniBatch(Cloned, base.MiniBatchRegressor):
-    """Gives a regressor `learn_many` and `predict_many`, which equal a loop over the rows."""
+class LearnsMany(Cloned):
+    """Gives a model `learn_many`, which equals a loop over the rows."""
+
+    learn_one: Any
 
     _heaviest: ClassVar[float] = 1.0  # The largest weight that `learn_one` takes.
 
@@ -42,20 +44,36 @@ class MiniBatch(Cloned, base.MiniBatchRegressor):
         """
         frame = checked_frame(X)
         size = len(frame)
-        targets = _checked_each("y", y, size, checks.target)
+        targets = _checked_each("y", y, size, self._checked_target)
         weights = _checked_each("w", w if np.ndim(w) else [w] * size, size, self._checked_weight)
         times = None if t is None else _checked_each("t", t, size, _checked_time)
         _refuse_infinities(frame)
         self._expect(size)
-        learn: Any = self.learn_one
         with contextlib.closing(self._rows(frame)) as rows:
             for index, x in enumerate(rows):
                 when = kwargs if times is None else kwargs | {"t": times[index]}
                 try:
-                    learn(x, targets[index], w=weights[index], **when)
+                    self.learn_one(x, targets[index], w=weights[index], **when)
                 except Exception as error:
                     error.add_note(f"The {index:,} rows before this one were learned.")
                     raise
+
+    def _expect(self, rows: int) -> None:
+        """Hear that so many rows are about to be learned at once."""
+
+    def _checked_target(self, y: Any) -> Any:
+        return checks.target(y)
+
+    def _checked_weight(self, w: Any) -> float:
+        return 1.0 if w == 1.0 else checks.between("w", w, 0, self._heaviest)
+
+    def _rows(self, frame: nw.DataFrame[Any]) -> Generator[dict[Any, Any], None, None]:
+        """Yield the features of each row. The caller closes this, even after an error."""
+        return rows_of(frame)
+
+
+class MiniBatch(LearnsMany, base.MiniBatchRegressor):
+    """Gives a regressor `predict_many` too."""
 
     def predict_many(self, X: Any, **kwargs: Any) -> Any:
         """Return the point prediction for each row of a frame. Asking changes nothing.
@@ -81,19 +99,14 @@ class MiniBatch(Cloned, base.MiniBatchRegressor):
         index = nw.maybe_get_index(frame)
         return series if index is None else series.set_axis(index)
 
-    def _expect(self, rows: int) -> None:
-        """Hear that so many rows are about to be learned at once."""
 
-    def _checked_weight(self, w: Any) -> float:
-        return 1.0 if w == 1.0 else checks.between("w", w, 0, self._heaviest)
-
-    def _rows(self, frame: nw.DataFrame[Any]) -> Generator[dict[Any, Any], None, None]:
-        """Yield the features of each row. The caller closes this, even after an error."""
-        names = frame.columns
-        if not names:
-            yield from ({} for _ in range(len(frame)))
-        for values in zip(*(column.to_list() for column in frame.iter_columns()), strict=True):
-            yield dict(zip(names, values, strict=True))
+def rows_of(frame: nw.DataFrame[Any]) -> Generator[dict[Any, Any], None, None]:
+    """Yield each row of a frame as a dict."""
+    names = frame.columns
+    if not names:
+        yield from ({} for _ in range(len(frame)))
+    for values in zip(*(column.to_list() for column in frame.iter_columns()), strict=True):
+        yield dict(zip(names, values, strict=True))
 
 
 def checked_frame(X: Any) -> nw.DataFrame[Any]:
@@ -108,7 +121,7 @@ def checked_frame(X: Any) -> nw.DataFrame[Any]:
     return frame
 
 
-def _checked_each(name: str, given: Any, size: int, check: Any) -> list[float]:
+def _checked_each(name: str, given: Any, size: int, check: Any) -> list[Any]:
     with contextlib.suppress(TypeError):
         given = nw.from_native(given, series_only=True).to_list()
     if isinstance(given, str) or not isinstance(given, Iterable):

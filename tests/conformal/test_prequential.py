@@ -256,3 +256,47 @@ def test_only_the_plain_model_sweeps():
         {"regressor": linear_model.LinearRegression()},
     ]:
         assert not sweeper(ConformalRegressor(**settings))
+
+
+class Summing(base.Regressor):
+    """Predicts the sum of all numbers in a row plus its count of labels, and counts its calls."""
+
+    calls = labels = 0
+
+    def learn_one(self, x, y):
+        self.labels += 1
+
+    def predict_one(self, x):
+        self.calls += 1
+        return float(sum(np.sum(value) for value in x.values()) + self.labels)
+
+
+def test_a_label_that_follows_its_interval_costs_no_second_prediction():
+    model = ConformalRegressor(Summing())
+    for number in range(5):
+        model.predict_interval({"a": number})
+        model.learn_one({"a": number}, 1.0)
+    assert model.regressor.calls == 5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_asking_about_a_row_changes_no_later_score(seed):
+    rng = np.random.default_rng(seed)
+    asked, unasked = (ConformalRegressor(Summing(), decay=0.99) for _ in range(2))
+    x = {"a": 1.0}
+    for _ in range(200):
+        match rng.integers(7):
+            case 0 | 1:
+                asked.predict_one(x, with_interval=True)
+            case 2:
+                x[rng.choice(["a", "b"]).item()] = [rng.random()] if rng.random() < 0.3 else 2.0
+            case 3 if type(x["a"]) is list:
+                x["a"][0] += 1
+            case 4:
+                x.pop("b", None)
+            case _:
+                options = [{}, {}, {"w": 0.5}, {"issued": Interval(0, 1)}][rng.integers(4)]
+                y = [1.0, 1][rng.integers(2)]
+                asked.learn_one(x, y, **options)
+                unasked.learn_one(x, y, **options)
+    assert asked._state()["scores"] == unasked._state()["scores"]

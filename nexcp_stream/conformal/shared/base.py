@@ -1,7 +1,7 @@
 """What every interval regressor shares: its methods' signatures, validation and clipping."""
 
 import abc
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, overload
 
 from ...core import checks
@@ -10,7 +10,6 @@ from ...core.linear.features import Table
 from ...regressors.mini_batch import MiniBatch
 from ..distribution import Distribution, clipped
 from ..interval import Interval
-from . import wrapped
 from .memory import Calibrated
 from .sides import Range, Side, checked_range, checked_side, confined
 from .wrapped import Extra as Extra
@@ -29,6 +28,8 @@ class IntervalRegressor(Calibrated, MiniBatch):
     `_state` and `_restore`, which exchange what it has learned as plain data. It may implement
     `_distribution`. The base opens the end that `side` leaves out, and clips to `y_range`.
     """
+
+    _quick: Any = None  # A kernel whose `interval` serves a call without keywords.
 
     def __init__(self, confidence_level: float, y_range: Range | None, side: Side = "both") -> None:
         self.confidence_level = self._first_level = checks.level(confidence_level)
@@ -183,22 +184,15 @@ class IntervalRegressor(Calibrated, MiniBatch):
         if not with_interval:
             return self._point(x, kwargs)
         if confidence_level is None and self.y_range is None and self.side == "both":
-            return self._interval(x, self.confidence_level, kwargs)
+            if (quick := self._quick) is None or kwargs:
+                return self._interval(x, self.confidence_level, kwargs)
+            return quick.interval(x, self.confidence_level)  # type: ignore[no-any-return]
         return self._adjusted(x, confidence_level, kwargs)
 
     def _adjusted(self, x: Features, level: float | None, extra: Extra) -> Interval:
         """Return the interval at another level, one-sided or clipped."""
         level = self.confidence_level if level is None else self._level(level, 4)
         return confined(self._interval(x, level, extra), self.side, self.y_range)
-
-    def _rows(self, frame: Any) -> Generator[dict[Any, Any], None, None]:
-        if (fitted := wrapped.fitted_in(self)) is None:
-            yield from super()._rows(frame)
-            return
-        with fitted.answering(frame) as answers:
-            for row, x in enumerate(super()._rows(frame)):
-                answers.row = row
-                yield x
 
     def _sweeper(self) -> Sweep | None:
         """Return a compiled loop over many rows, if the method has one for its present settings."""

@@ -3,12 +3,13 @@
 import copy
 import warnings
 import weakref
-from collections.abc import Hashable, Iterable
+from collections.abc import Generator, Hashable, Iterable
 from typing import Any, ClassVar, Protocol
 
 from river import base
 
 from ...regressors.cloning import is_fitted_kind
+from ...regressors.mini_batch import rows_of
 from . import wrapped
 from .calibration import Calibration
 from .named import Named, Naming, of_parts
@@ -83,6 +84,15 @@ class Wrapping(Naming, base.Wrapper[Any]):
 
     def _named(self) -> Named:
         return of_parts((self._roles[name], model) for name, model in self._models.items())
+
+    def _rows(self, frame: Any) -> Generator[dict[Any, Any], None, None]:
+        if (fitted := wrapped.fitted_in(self)) is None:
+            yield from rows_of(frame)
+            return
+        with fitted.answering(frame) as answers:
+            for row, x in enumerate(rows_of(frame)):
+                answers.row = row
+                yield x
 
     def _expect(self, rows: int) -> None:
         """Warn once if a calibration set for fixed models is far longer than the default memory."""
