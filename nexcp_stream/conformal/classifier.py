@@ -10,6 +10,7 @@ from river import base
 
 from ..core import checks
 from ..core.clock import Duration, Time
+from ..regressors.mini_batch import LearnsMany
 from .given import GivenProbabilities
 from .prediction_set import PredictionSet, probabilities_of
 from .shared import aside, wrapped
@@ -28,7 +29,7 @@ _WORST = 0.0
 _TIE_BREAK = 1e-6
 
 
-class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
+class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
     """Sets of labels around any River classifier or pipeline, from a decayed store of its scores.
 
     A set holds the true label with a probability of at least ``confidence_level - gap - new``. The
@@ -316,6 +317,9 @@ class ConformalClassifier(Wrapping, Calibrated, base.Classifier):
         if (own := self._of_class.get(label)) is None:
             return math.inf
         return own.limit(level, t, self._groups.of(groups, label) if groups else ())
+
+    def _checked_target(self, y: Any) -> Any:
+        return checked_label(y, declared_classes(self))
 
     def _scores(self, probabilities: dict[Any, float]) -> dict[Any, float]:
         scores = _SCORES[self.score](probabilities)

@@ -30,7 +30,7 @@ class _Reader(Naming, Stored, Cloned):
             if count == _PATIENCE:
                 warnings.warn(
                     f"{type(self).__name__} reads {field!r}, which none of the first {_PATIENCE} "
-                    f"rows has had; the last one has {checks.quote(list(x))}",
+                    "rows has had; check its spelling",
                     stacklevel=2,
                 )
             return None

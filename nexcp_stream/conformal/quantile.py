@@ -131,9 +131,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         if (model := getattr(self, name)) is not None:
             model = wrapped.adapted(name, model, trained=not self.frozen)
         elif name == "regressor":
-            self._in_use.pop(name, None)
-            self._timed.pop(name, None)
-            return
+            pass
         elif self.frozen:
             raise ValueError(
                 "frozen=True needs a lower and an upper model that are already trained; pass both, "
@@ -146,7 +144,15 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
                 decay=self.decay or DEFAULT_DECAY,
                 half_life=self.half_life,
             )
-        self._in_use[name], self._timed[name] = model, wrapped.keeps_time(model)
+        self._in_use[name], self._timed[name] = (
+            model,
+            model is not None and wrapped.keeps_time(model),
+        )
+        if model is None:
+            del self._in_use[name], self._timed[name]
+        # Each model learns once. One that keeps time may refuse a point, so it learns first.
+        names = sorted(self._timed, key=self._timed.__getitem__, reverse=True)
+        self._pupils = list({id(self._in_use[name]): name for name in names}.values())
         self._learns = not (self._is_fixed("lower") and self._is_fixed("upper"))
 
     @property
@@ -265,10 +271,8 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         row, late = self._aside.split(x), issued is not None
         groups = self._groups.of(row.groups) if self.groups else ()
         quantiles = self._basis(row, groups, extra)[0] if issued is None else _quantiles_of(issued)
-        # A model that keeps time may refuse a point for want of it, so it learns first.
-        names = sorted(self._timed, key=self._timed.__getitem__, reverse=True)
-        lessons = {id(self._in_use[name]): (name, self._keywords(name, extra)) for name in names}
-        for name, keywords in () if self.frozen else lessons.values():
+        lessons = [(name, extra and self._keywords(name, extra)) for name in self._pupils]
+        for name, keywords in () if self.frozen else lessons:
             model = self._in_use[name]
             wrapped.learn(model, row.seen_by(model), y, w, keywords)
         if quantiles is None:

@@ -157,7 +157,7 @@ def test_crossed_quantiles_are_put_in_order():
 
 def test_a_field_that_never_comes_gets_a_warning():
     model = nx.ConformalRegressor(nx.Given("gues"))
-    with pytest.warns(UserWarning, match="reads 'gues'.*'guess'") as caught:
+    with pytest.warns(UserWarning, match="reads 'gues', which none") as caught:
         [model.learn_one({"guess": 1.0}, 1.0) for _ in range(100)]
     assert len(caught) == 1
 
@@ -215,8 +215,8 @@ def test_lac_sets_equal_split_conformal_prediction_and_the_likeliest_class(size,
         model = nx.ConformalClassifier(estimator, frozen=True, decay=1)
         probabilities = estimator.predict_proba(X)
     xs, scores = X.to_dict("records"), []
-    for x, label, p in zip(xs[:size], frame["label"], probabilities, strict=False):
-        model.learn_one(x, label)
+    model.learn_many(X[:size], frame["label"][:size])
+    for label, p in zip(frame["label"][:size], probabilities, strict=False):
         scores.append(1 - p["abc".index(label)])
     limit = split_quantile(scores, 0.9)
     for x, p in zip(xs[size:], probabilities[size:], strict=True):
@@ -260,6 +260,14 @@ def test_a_bad_row_of_probabilities_is_refused_and_changes_nothing(given, label,
     before = storage.dumps(model)
     with pytest.raises(ValueError, match=message):
         model.learn_one(dict(zip(CLASSES.values(), given, strict=True)), label)
+    assert storage.dumps(model) == before
+
+
+def test_learn_many_checks_every_label_first():
+    model, frame = sets(), pd.DataFrame(rows(3))
+    before = storage.dumps(model)
+    with pytest.raises(ValueError, match="at position 2 of y: the label 'd' is none"):
+        model.learn_many(frame, ["a", "b", "d"])
     assert storage.dumps(model) == before
 
 

@@ -100,7 +100,8 @@ class FittedClassifier(Adapter, base.Classifier):
         if classes is None or any(np.ndim(label) for label in classes):
             raise TypeError(
                 f"classifier must have one list of classes_, and this {self} has not; wrap a "
-                "classifier of a single target, or pass its probabilities to GivenProbabilities"
+                "regressor in ConformalRegressor, and pass a bare booster's probabilities to "
+                "GivenProbabilities"
             )
         self.classes = [_plain(label) for label in classes]
         if hasattr(estimator, "predict_proba"):

@@ -34,6 +34,8 @@ def adapted(name: str, model: Any, *, trained: bool) -> Any:
 
     That one cannot learn, so it is refused if the caller wants it `trained`.
     """
+    if isinstance(model, str):
+        raise TypeError(f"{name} must be a model; to read a field, pass nx.Given({model!r})")
     if not is_fitted_kind(model):
         return checked(name, model)
     if trained:
