@@ -6,7 +6,8 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
-from river import compose, linear_model, preprocessing
+from river import compose, linear_model, preprocessing, tree
+from sklearn.linear_model import LinearRegression
 
 import nexcp_stream as nx
 from tests import streams
@@ -169,3 +170,31 @@ def test_the_summary_gives_the_coverage_of_each_group(tmp_path):
     segments = json.loads((tmp_path / "summary.json").read_text())["segments"]
     assert {each["value"] for each in segments} == set(SIZES)
     assert min(each["coverage"] for each in segments) > 0.87
+
+
+def test_a_fitted_model_without_names_gets_only_its_features():
+    rows = sales(60)
+    fitted = LinearRegression().fit([[0.0], [1.0]], [0.0, 3.0])
+    found = in_frame(
+        nx.ConformalRegressor(fitted, frozen=True, groups="city"), rows, features=["a"]
+    )
+    given = [row | {"p": 3 * row["a"]} for row in rows]
+    expected = by_hand(nx.ConformalRegressor(nx.Given("p"), groups="city"), given, "p", "city")
+    np.testing.assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("kind", [nx.ConformalRegressor, nx.FullConformalRegressor])
+@pytest.mark.parametrize(
+    "scale",
+    [
+        tree.HoeffdingTreeRegressor(),
+        preprocessing.StandardScaler() | linear_model.LinearRegression(),
+    ],
+    ids=["tree", "pipeline"],
+)
+def test_a_river_model_serves_as_the_scale_of_a_numeric_frame(kind, scale):
+    rows = [{name: float(row[name]) for name in ("a", "sigma", "y")} for row in sales(80)]
+    model = kind(scale=scale, **({} if kind is nx.ConformalRegressor else {"seed": 0}))
+    expected = by_hand(model.clone(), rows, "a", "sigma")
+    np.testing.assert_array_equal(in_frame(model.clone(), rows), expected)
+    assert np.ptp(expected[40:], axis=1).max() < 100

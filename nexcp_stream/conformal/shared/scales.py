@@ -8,11 +8,15 @@ starts with the scale, which is 0 if the row has none. Then comes the typical si
 beside which the full method weighs the row, or 0 if the scale has fixed units of its own.
 """
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+from river import base
+
 from ...core import checks
 from ...core.clock import Time
+from ...core.linear.features import Row as TableRow
 from ...core.scale import LearnedScale, Level
 from ..given import Given
 from ..interval import Interval, basis_of
@@ -120,7 +124,7 @@ class Taught(Scale):
         self._untrained: bool | None = None  # It is known from the first row that is learned.
 
     def issue(self, row: Row, point: float, t: Time | None) -> Basis:
-        size = wrapped.predict(self._model, row.seen_by(self._model), self._keywords(t))
+        size = wrapped.predict(self._model, self._features(row), self._keywords(t))
         if size is None:
             return MISSING
         typical = self._level.typical
@@ -132,12 +136,18 @@ class Taught(Scale):
         self, row: Row, point: float, error: float, w: float, t: Time | None, issued: Basis | None
     ) -> Basis:
         issued = issued or self.issue(row, point, t)
-        wrapped.learn(self._model, row.seen_by(self._model), abs(error), w, self._keywords(t))
+        wrapped.learn(self._model, self._features(row), abs(error), w, self._keywords(t))
         self._level.add(error, point, 0.0, w)
         if self._untrained is None:
             self._untrained = issued[1] > 0 or not issued[0]
         # No size was known when the row was issued, so its own error has to serve.
         return (self._level.typical,) * 2 if issued[1] == checks.LARGEST else issued
+
+    def _features(self, row: Row) -> Mapping[Any, Any]:
+        x = row.seen_by(self._model)
+        if isinstance(x, TableRow):  # Only our own kernels take that for a dict.
+            return {name: None if math.isnan(value) else value for name, value in x.items()}
+        return x
 
     def _keywords(self, t: Time | None) -> dict[str, Any]:
         return {"t": t} if self._keeps_time and t is not None else {}
@@ -166,7 +176,7 @@ def of(scale: Any, replays: int = 5) -> Scale:
             f"scale must be 'auto', nx.Given(field) or a regressor, got {scale!r}{fix}"
         )
     model = wrapped.adapted("scale", scale, trained=False)
-    if hasattr(model, "predict_proba_one"):
+    if isinstance(wrapped.innermost(model), base.Classifier):
         raise TypeError(
             f"scale must be a regressor of the error's size, got the classifier {model}"
         )

@@ -205,7 +205,10 @@ def _answering(loop: Loop, records: Records) -> Iterator[Answers | None]:
     with contextlib.ExitStack() as stack:
         fitted, answers = wrapped.fitted_in(loop.model), None
         if fitted is not None and not loop.settings.lags:
-            table = records.source.select([each.name for each in records.features])
+            # A model that was fitted without names counts its columns, so it gets no others.
+            named = loop.settings.features
+            names = [each.name for each in records.features if not named or each.name in named]
+            table = records.source.select(names)
             try:
                 answers = stack.enter_context(fitted.answering(table))
             except (TypeError, ValueError) as error:
