@@ -78,6 +78,11 @@ def _read(path: Path) -> tuple[str, dict[str, Any], Any]:
             f"{path} was made with several targets, and a worker has one; "
             "make it again with one --target, and with --key naming the series"
         )
+    if saved.get("every") is not None or saved.get("absent") == "zero":
+        raise ValueError(
+            f"{path} was made with --every or --absent, and a worker takes one value for each "
+            "step; make it again without those, from a table with one row for each step"
+        )
     return hashlib.sha256(data).hexdigest(), saved, state
 
 

@@ -12,6 +12,7 @@ from nexcp_stream.connectors.kafka.history import start_from
 from nexcp_stream.stream.loop import Loop
 from nexcp_stream.stream.settings import Settings
 
+from ...cli.commands import daily, nexcp, write
 from .support import assert_same, by_key, expected, late, on_broker, stream
 
 
@@ -118,6 +119,16 @@ def test_a_feature_of_the_history_cannot_become_the_id(tmp_path):
     start(id="order")
     with pytest.raises(ValueError, match="'trip' as a feature"):
         start(id="trip")
+
+
+@pytest.mark.parametrize("flags", ["--every 1d", "--absent zero"])
+def test_a_history_whose_steps_were_made_from_rows_is_refused(tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    write("in.csv", daily(20))
+    nexcp(f"forecast in.csv --target y --time day --key shop --horizon 1 --checkpoint f {flags}")
+    model = nx.AdaptiveConformalForecaster(horizon=1)
+    with pytest.raises(ValueError, match="one row for each step"):
+        start_from(tmp_path / "f", model, Settings(target="y", time="day"))
 
 
 @pytest.mark.parametrize(("latest", "in_seconds"), [(1.7e9, True), (2020.0, False), (2e12, False)])
