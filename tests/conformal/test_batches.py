@@ -9,6 +9,8 @@ import pytest
 import nexcp_stream as nx
 from nexcp_stream.checkpoint import storage
 from nexcp_stream.conformal.shared.wrapping import disregard_batches
+from nexcp_stream.stream.loop import Loop
+from nexcp_stream.stream.settings import Settings
 
 SIZE = 400
 KINDS = {
@@ -108,3 +110,18 @@ def test_a_long_calibration_set_under_the_default_decay_gets_one_warning(kind):
     for quiet in KINDS[kind](decay=1), KINDS[kind](decay=0.99), nx.ConformalRegressor():
         quiet.learn_many(X, y)
     KINDS[kind]().learn_many(X[:300], y[:300])
+
+
+@pytest.mark.parametrize("edition", [2, 3])
+def test_a_new_key_of_a_stored_run_has_the_memory_that_the_run_began_with(edition):
+    def last_width(loop):
+        ys = sorted(random.Random(0).sample(range(1000), SIZE), reverse=True)
+        records = [{"id": id, "zero": 0.0} for id in range(SIZE)]
+        records += [{"id": id, "y": y} for id, y in enumerate(ys)] + [{"id": -1, "zero": 0.0}]
+        return [loop.step(each | {"shop": "a"}, 1) for each in records][-1][0].interval.width
+
+    settings = Settings(target="y", id="id", key="shop")
+    resumed = Loop(KINDS["point"](), settings)
+    resumed.adopt({"edition": edition})
+    plain = last_width(Loop(KINDS["point"](decay=0.99), settings))
+    assert (last_width(resumed) == plain) == (edition == 2)
