@@ -58,6 +58,11 @@ class Settings(Options):
         return self.classes is not None
 
     @property
+    def of_forecasts(self) -> tuple[Any, ...]:
+        """The fields that a forecast with a cutoff has, and an actual value lacks."""
+        return () if self.cutoff is None else (self.cutoff, *self.named.names)
+
+    @property
     def spans(self) -> list[str]:
         """For a forecast: any of "total" and "joint"."""
         return [name for name in ("total", "joint") if getattr(self, name)]

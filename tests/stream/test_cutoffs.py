@@ -131,6 +131,36 @@ def test_one_frame_a_stream_and_nightly_files_give_the_same_intervals(method, po
     ]
 
 
+@pytest.mark.parametrize("kind", ["csv", "jsonl"])
+def test_actual_values_can_come_in_a_table_that_has_no_other_columns(kind, tmp_path):
+    rows, found = forecasts(8, spacing=2), []
+    line = f"{FLAGS} {MODEL_FLAGS['prequential']} --checkpoint {tmp_path}/c"
+    for night in nights(rows):
+        for is_forecast in False, True:
+            if not (part := [row for row in night if ("seen" in row) == is_forecast]):
+                continue
+            if kind == "frame":
+                model, frame = MODELS["prequential"](), pd.DataFrame(part)
+                result = nx.run_frame(model, frame, checkpoint=tmp_path / "c", **ROLES)
+                found += result["upper"].dropna().tolist()
+                continue
+            write(tmp_path / "in.csv", part)
+            (tmp_path / "in.jsonl").write_text("\n".join(map(json.dumps, part)))
+            written = table(nexcp(f"run {tmp_path}/in.{kind} {line}").stdout)
+            found += [float(row["upper"]) for row in written]
+    assert found == ends(MODELS["prequential"](), rows)[:, 1].tolist()
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_a_frame_that_comes_again_gets_the_intervals_of_its_live_forecast_again(pool, tmp_path):
+    rows = [row | {"y": None} if row["day"] > day(11) else row for row in forecasts(12)]
+    first, again = (
+        ends(MODELS["prequential"](), rows, pool=pool, checkpoint=tmp_path / "c") for _ in range(2)
+    )
+    assert np.isfinite(first[-6:]).all()
+    np.testing.assert_array_equal(again[-6:], first[-6:])
+
+
 @pytest.mark.parametrize("by_key", [False, True])
 def test_one_growing_file_whose_targets_are_filled_in_gives_the_same_too(by_key, tmp_path):
     rows, path = forecasts(12), tmp_path / "all.csv"

@@ -26,6 +26,8 @@ class Selection:
         Every name that may stand in the header, whichever way the commas are meant.
     reads_all
         Whether the other columns are read too, as possible features.
+    of_forecasts
+        The cutoff and the model's columns, all of which a file of actual values may lack.
     """
 
     def __init__(self, settings: Settings, columns: Sequence[str], *, wide: bool) -> None:
@@ -49,6 +51,7 @@ class Selection:
         if settings.keep:
             self.groups[KEPT] = "--keep", settings.keep
         self.reads_all = settings.features is None and settings.named.features and not wide
+        self.of_forecasts = set(settings.of_forecasts)
         self.grouped = [(option, name) for option, names in self.groups.values() for name in names]
         joined = [field for field in self.groups if field != KEPT]
         self.spellings = [settings.target, *joined, *(n for _, n in self.named + self.grouped)]

@@ -67,6 +67,8 @@ class Objects:
         for _ in self._context.view.ahead():
             if not self._unseen:
                 return
+        if self._unseen.keys() == self._selection.of_forecasts:
+            return
         for name, option in reversed(self._unseen.items()) if self._names else ():
             message = not_found(option, name, self._names)
             if f"{name}.0" in self._names:

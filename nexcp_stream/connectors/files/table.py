@@ -15,7 +15,7 @@ from .errors import BadRow, Unreadable, WrongCall, quote
 from .fields import Rows
 from .layout import Layout, check_shape, find_layout
 from .lookahead import Columns, Peekable
-from .names import Selection, matches, position
+from .names import Selection, column_number, matches, position
 from .options import Notice, Record
 from .row_filter import RowFilter
 from .text import Lines
@@ -78,7 +78,11 @@ def _places(
     """Return the position of each column to be read, by its name in a record."""
     names = layout.names
     taken: dict[int, tuple[str, str]] = {}
+    has_forecasts = any(matches(name, names) for name in selection.of_forecasts)
+    by_number = any(column_number(name, len(names)) is not None for name in selection.of_forecasts)
     for option, name in selection.named:
+        if name in selection.of_forecasts and not (has_forecasts or by_number):
+            continue
         other_option, other = taken.setdefault(position(option, name, names), (option, name))
         if other != name:
             raise WrongCall(f"{other_option} {other!r} and {option} {name!r} are the same column")

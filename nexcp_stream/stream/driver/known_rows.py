@@ -60,6 +60,12 @@ class KnownRows:
         asked = order.places if source.asks_again and settings.cutoff is None else ()
         ends = {keys[at]: at for at in asked if table.at(at).get(settings.target) is not None}
         moved_on = {keys[at] for at in asked if keys[at] not in ends}
+        if source.asks_again and settings.cutoff is not None:  # Or its latest forecast.
+            cutoffs = table.cutoffs(settings.cutoff)
+            latest: dict[Any, Any] = {}
+            for at in order.places:
+                if cutoffs[at] == cutoffs[at] != latest.get(keys[at]):  # NaN differs from itself.
+                    latest[keys[at]], ends[keys[at]] = cutoffs[at], at
         for place in order.places:
             record, key = table.at(place), keys[place]
             if ends.get(key) == place:

@@ -234,7 +234,7 @@ class Place:
         for name in absent:
             if twin := spellings.get(fold(str(name))):
                 problem = f"spells it {twin!r}; rename it"
-            elif source.is_table and not self._has_ids:
+            elif source.is_table and not self._loop.plan.labels_apart:
                 problem = "lacks it; add it"
             else:
                 if source.is_table and len(absent) < len(learned):  # It may hold only labels.
