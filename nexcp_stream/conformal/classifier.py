@@ -1,7 +1,6 @@
 """Conformal sets of labels around any River classifier."""
 
 import functools
-import math
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, Literal, overload
 
@@ -187,7 +186,7 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
             )
         self._calibration.elapsed(t)
         extra = self._keywords(t, kwargs)
-        x, groups = self._split(x)
+        x, groups = self._split(x) if self.groups else (x, ())
         basis = self._probabilities(x, extra) if issued is None else probabilities_of(issued)
         if not self.frozen:
             wrapped.learn(self._model, x, y, w, extra)
@@ -232,15 +231,20 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
             Unless `per_class`, it is never empty once a label is known.
         """
         level = self._level(confidence_level)
-        x, groups = self._split(x)
+        x, groups = self._split(x) if self.groups else (x, ())
         basis = self._probabilities(x, self._keywords(t, kwargs))
         self._calibration.predicting()
         if not basis:
             return PredictionSet(self._classes, basis)
         scores = self._scores(basis)
         if self.per_class:
-            now = self._calibration.now(t)
-            kept = (c for c in scores if scores[c] <= self._limit_of(c, groups, level, now))
+            now, own, of = self._calibration.now(t), self._of_class, self._groups.of
+            kept = (
+                c
+                for c in scores
+                if c not in own
+                or scores[c] <= own[c].limit(level, now, of(groups, c) if groups else ())
+            )
             return PredictionSet(kept, basis)
         within = self._groups.of(groups) if groups else ()
         limit = max(self._calibration.upper(level, t, within), min(scores.values()))
@@ -283,7 +287,8 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         """
         if with_set:
             return self.predict_set(x, confidence_level, t=t, **kwargs)
-        return self._model.predict_one(self._split(x)[0], **self._keywords(t, kwargs))
+        x = self._split(x)[0] if self.groups else x
+        return self._model.predict_one(x, **self._keywords(t, kwargs))
 
     def predict_proba_one(self, x: Features, *, t: Time | None = None, **kwargs: Any) -> Any:
         """Return the classifier's own probabilities.
@@ -302,21 +307,14 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         dict
             The probability of each label, which is not calibrated.
         """
-        return self._model.predict_proba_one(self._split(x)[0], **self._keywords(t, kwargs))
+        x = self._split(x)[0] if self.groups else x
+        return self._model.predict_proba_one(x, **self._keywords(t, kwargs))
 
     def _split(self, x: Features) -> tuple[Features, tuple[str | None, ...]]:
         """Return what the classifier sees of a row, and the row's checked groups."""
-        if not self.groups:
-            return x, ()
         row = self._aside.split(x)
         self._groups.check(row.groups)
         return row.whole, row.groups
-
-    def _limit_of(self, label: Any, groups: Sequence[Any], level: float, t: Time | None) -> float:
-        """Return the largest score with which a class is in a set, under `per_class`."""
-        if (own := self._of_class.get(label)) is None:
-            return math.inf
-        return own.limit(level, t, self._groups.of(groups, label) if groups else ())
 
     def _checked_target(self, y: Any) -> Any:
         return checked_label(y, declared_classes(self))

@@ -198,6 +198,11 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
     def _wrapped_model(self) -> Any:
         return self._model
 
+    @property
+    def _fitted_scale(self) -> Any:
+        """The scale's model, if it may get a frame's cells as they are: no fit encodes them."""
+        return getattr(self._scale, "model", None) if self._is_fixed("regressor") else None
+
     def _named(self) -> Named:
         return self._groups.named(self._scale.named(super()._named()))
 
@@ -287,7 +292,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
 
     def _point(self, x: Features, extra: Extra) -> float:
         if self._aside.names:
-            x = self._aside.split(x).seen_by(self._model)
+            x = self._aside.seen_by(self._model, x)
         point = wrapped.predict(self._model, x, self._calibration.keywords(self._model, extra))
         return 0.0 if point is None else point
 
@@ -360,7 +365,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         """
         point, deviations = answer or self._predict(row.seen_by(self._model), extra)
         groups, t = self._groups.of(row.groups) if self.groups else (), extra.get("t")
-        basis = self._scale.issue(row, point or 0.0, t)
+        basis = () if self.scale is None else self._scale.issue(row, point or 0.0, t)
         if point is None:
             return None
         if basis == scales.MISSING:
@@ -414,7 +419,8 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
     def _issued(self, row: Row, issued: Interval, t: Time | None) -> tuple[float | None, Basis]:
         """Return the point and the basis by which a late label is scored."""
         point, basis = point_of(issued), basis_of(issued)
-        self._groups.check(row.groups)
+        if self.groups:
+            self._groups.check(row.groups)
         if self._measure is not None and basis is not None and len(basis) == 1:
             return point, (checks.between("the basis of issued", basis[0], 0, math.inf),)
         if self.scale is None:

@@ -13,7 +13,6 @@ from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression, deviations, has_learned
 from .interval import Basis, Interval, basis_of, unpredicted
 from .shared import aside, incomplete, wrapped
-from .shared.aside import Row
 from .shared.base import Extra, Features, IntervalRegressor
 from .shared.calibration import Calibration, Within
 from .shared.groups import NO_GROUPS, Groups, checked_fields
@@ -177,13 +176,14 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             return {keyword: value for keyword, value in extra.items() if keyword != "t"}
         return self._calibration.keywords(self._in_use[name], extra)
 
-    def _ask(self, name: str, row: Row, extra: Extra) -> float | None:
+    def _ask(self, name: str, x: Features, extra: Extra) -> float | None:
         model = self._in_use[name]
-        return wrapped.predict(model, row.seen_by(model), extra and self._keywords(name, extra))
+        x = self._aside.seen_by(model, x) if self.groups else x
+        return wrapped.predict(model, x, extra and self._keywords(name, extra))
 
-    def _quantiles(self, row: Row, extra: Extra) -> tuple[float, float] | None:
+    def _quantiles(self, x: Features, extra: Extra) -> tuple[float, float] | None:
         """Return the two predictions in order, or None if a model cannot predict yet."""
-        low, high = self._ask("lower", row, extra), self._ask("upper", row, extra)
+        low, high = self._ask("lower", x, extra), self._ask("upper", x, extra)
         if low is None or high is None:
             return None
         # An untrained default predicts 0, and that one error would set the first widths.
@@ -191,15 +191,15 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             return None
         return (low, high) if low <= high else (high, low)
 
-    def _basis(self, row: Row, groups: Within, extra: Extra) -> tuple[Basis, Deviations | None]:
+    def _basis(self, x: Features, groups: Within, extra: Extra) -> tuple[Basis, Deviations | None]:
         """Return the quantiles, and what any unknown features do to the error of our own fit.
 
         With such features, the deviation to expect of the error comes after the quantiles.
         """
-        quantiles, fit = self._quantiles(row, extra), self._wrapped_model
+        quantiles, fit = self._quantiles(x, extra), self._wrapped_model
         if quantiles is None or type(fit) is not EWQuantileRegression:
             return quantiles, None
-        if (lacking := deviations(fit, row.features)) is None:
+        if (lacking := deviations(fit, self._aside.seen_by(fit, x) if self.groups else x)) is None:
             return quantiles, None
         # The fits have widened as if the noise were normal, and they still follow the features.
         level, (low, high) = self.confidence_level, quantiles
@@ -228,23 +228,21 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         return signed
 
     def _point(self, x: Features, extra: Extra) -> float:
-        row = self._aside.split(x)
-        if self.regressor is not None and (point := self._ask("regressor", row, extra)) is not None:
+        if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
             return point
-        quantiles = self._quantiles(row, extra)
+        quantiles = self._quantiles(x, extra)
         return 0.0 if quantiles is None else (quantiles[0] + quantiles[1]) / 2
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
-        row = self._aside.split(x)
-        interval = self._around_middle(row, level, extra)
-        if self.regressor is not None and (point := self._ask("regressor", row, extra)) is not None:
+        interval = self._around_middle(x, level, extra)
+        if self.regressor is not None and (point := self._ask("regressor", x, extra)) is not None:
             interval.point = point
         self._calibration.predicting()
         return interval
 
-    def _around_middle(self, row: Row, level: float, extra: Extra) -> Interval:
-        groups = self._groups.of(row.groups) if self.groups else ()
-        quantiles, lacking = self._basis(row, groups, extra)
+    def _around_middle(self, x: Features, level: float, extra: Extra) -> Interval:
+        groups = self._groups.of(self._aside.groups_in(x)) if self.groups else ()
+        quantiles, lacking = self._basis(x, groups, extra)
         if quantiles is None:
             return unpredicted()
         low, high, t = quantiles[0], quantiles[1], extra.get("t")
@@ -268,13 +266,13 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     ) -> None:
         calibration, t = self._calibration, extra.get("t")
         calibration.elapsed(t)
-        row, late = self._aside.split(x), issued is not None
-        groups = self._groups.of(row.groups) if self.groups else ()
-        quantiles = self._basis(row, groups, extra)[0] if issued is None else _quantiles_of(issued)
+        values, late = self._aside.groups_in(x) if self.groups else (), issued is not None
+        groups = self._groups.of(values) if values else ()
+        quantiles = self._basis(x, groups, extra)[0] if issued is None else _quantiles_of(issued)
         lessons = [(name, extra and self._keywords(name, extra)) for name in self._pupils]
         for name, keywords in () if self.frozen else lessons:
             model = self._in_use[name]
-            wrapped.learn(model, row.seen_by(model), y, w, keywords)
+            wrapped.learn(model, self._aside.seen_by(model, x) if values else x, y, w, keywords)
         if quantiles is None:
             return
         low, high, *scale = quantiles
@@ -284,7 +282,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         else:
             score = excess(y, low, high, self.side)
             if groups:
-                self._groups.add(row.groups, score, w, t, late)
+                self._groups.add(values, score, w, t, late)
         calibration.add(score, w, t, late=late)
         self._usual.learn(y, (low + high) / 2, w)
 

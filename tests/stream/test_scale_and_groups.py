@@ -198,3 +198,21 @@ def test_a_river_model_serves_as_the_scale_of_a_numeric_frame(kind, scale):
     expected = by_hand(model.clone(), rows, "a", "sigma")
     np.testing.assert_array_equal(in_frame(model.clone(), rows), expected)
     assert np.ptp(expected[40:], axis=1).max() < 100
+
+
+def test_a_fitted_scale_predicts_a_frame_at_once_from_its_cells_as_they_are():
+    class ByCity:
+        feature_names_in_, calls = np.array(["city"]), 0
+
+        def predict(self, table):
+            self.calls += 1
+            return [5.0 if city == "south" else 1.0 for city in np.ravel(table)]
+
+    rows, scale = (
+        [row | {"s": 5.0 if row["city"] == "south" else 1.0} for row in sales(60)],
+        ByCity(),
+    )
+    expected = by_hand(nx.ConformalRegressor(nx.Given("a"), scale=nx.Given("s")), rows, "a", "s")
+    found = in_frame(nx.ConformalRegressor(nx.Given("a"), scale=scale), rows)
+    np.testing.assert_array_equal(found, expected)
+    assert scale.calls == 1

@@ -5,10 +5,11 @@ model gets ``x`` whole. The record loop knows which fields are features, and one
 So it passes these under reserved keys, and every model gets all that is left.
 """
 
+import dataclasses
 import functools
 import numbers
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...core.linear.features import is_unknown
 from ...regressors.linear import EWLinearRegression
@@ -49,7 +50,8 @@ def group_in(x: Features, name: Hashable) -> str | None:
     return group(name, x.get(key(name), x.get(name)))
 
 
-class Row(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Row:
     """A row, with the named fields set aside."""
 
     features: Features
@@ -60,7 +62,9 @@ class Row(NamedTuple):
     groups: tuple[str | None, ...] = ()
 
     def seen_by(self, model: Any) -> Features:
-        return self.features if isinstance(model, _OUR_FITS) else self.whole
+        # The first test spares the second, which is slow.
+        same = self.whole is self.features
+        return self.features if same or isinstance(model, _OUR_FITS) else self.whole
 
 
 class Aside:
@@ -72,6 +76,12 @@ class Aside:
         self.names = {*scale, *groups}
         self._keys = set(map(key, self.names))
 
+    def groups_in(self, x: Features) -> tuple[str | None, ...]:
+        return tuple([group(name, x[at] if at in x else x.get(name)) for name, at in self._groups])
+
+    def seen_by(self, model: Any, x: Features) -> Features:
+        return self.split(x).seen_by(model)
+
     def split(self, x: Features) -> Row:
         if not self.names:
             return Row(x, x, x)
@@ -80,10 +90,9 @@ class Aside:
         reserved = next(iter(self._keys)) in x
         hidden = self._keys if reserved else self.names
         features = for_scale = {name: value for name, value in x.items() if name not in hidden}
-        groups = tuple([group(pair[0], x.get(pair[reserved])) for pair in self._groups])
         if self._scale:
             for_scale = {name: x[at] for name, at in self._scale} if reserved else x  # type: ignore[assignment]
-        return Row(features, features if reserved else x, for_scale, groups)
+        return Row(features, features if reserved else x, for_scale, self.groups_in(x))
 
 
 @functools.lru_cache(maxsize=64)  # The models of many keys then share one.

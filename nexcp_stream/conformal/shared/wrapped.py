@@ -10,6 +10,7 @@ from typing import Any
 from river import base, compose
 
 from ...core import checks
+from ...regressors.linear import EWLinearRegression
 from .fitted import Adapter, Fitted, FittedClassifier, FittedParts, is_fitted_kind
 
 Features = Mapping[Any, Any]
@@ -56,7 +57,8 @@ def parts(model: Any) -> list[Any]:
 
 def fitted_in(model: Any) -> FittedParts | None:
     """Return the adapters inside a conformal model, if it wraps any fitted ones."""
-    return FittedParts(part for part in parts(model) if isinstance(part, Adapter)) or None
+    models = [*parts(model), getattr(model, "_fitted_scale", None)]
+    return FittedParts(part for part in models if isinstance(part, Adapter)) or None
 
 
 def innermost(model: Any) -> Any:
@@ -172,6 +174,8 @@ def takes_weight(model: Any) -> bool:
 
 def keeps_time(model: Any) -> bool:
     """Say whether the model, or a step of it, needs each point's time `t`."""
+    if type(model) is EWLinearRegression:  # It is asked at each call, so the usual case is quick.
+        return model.half_life is not None
     if isinstance(model, compose.Pipeline):
         return any(map(keeps_time, model.steps.values()))
     if isinstance(model, compose.TransformerUnion):
