@@ -42,6 +42,7 @@ class _Choices:
     groups: list[str] | None = None
     horizon: int | None = None
     periods: list[int] | None = None
+    holidays: str | None = None
 
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these options that are not at their default."""
@@ -55,7 +56,9 @@ def model_and_settings(options: dict[str, Any]) -> tuple[Any, Settings]:
     settings = Settings(**_taken(options, Settings))
     method = _method(choices, settings)
     given = set(
-        choices.given("half_life", "decay", "l2", "no_intercept", "side", "scale", "groups")
+        choices.given(
+            "half_life", "decay", "l2", "no_intercept", "side", "scale", "groups", "holidays"
+        )
     )
     if choices.scale == "auto":
         given.add("learned scale")
@@ -92,7 +95,7 @@ def _method(choices: _Choices, settings: Settings) -> methods.Method:
     if choices.per_class and not choices.probabilities:
         raise ValueError("--per-class is for sets of classes, so it needs --probabilities")
     if choices.horizon is None:
-        if needless := [*choices.given("periods"), *settings.spans]:
+        if needless := [*choices.given("periods", "holidays"), *settings.spans]:
             raise ValueError(f"{_flags(needless)} is for a forecast, so it needs --horizon")
         for option in choices.given(*_GIVEN):
             return _method_of_given(option, choices, settings)
@@ -124,9 +127,9 @@ def _method_of_given(option: str, choices: _Choices, settings: Settings) -> meth
 
 
 def _arguments(method: methods.Method, choices: _Choices) -> dict[str, Any]:
-    arguments = choices.given("confidence_level", "side", "y_range", "horizon", "periods")
+    arguments = choices.given("confidence_level", "side", "y_range")
     if method.gives == "forecasts":
-        return arguments
+        return arguments | choices.given("horizon", "periods", "holidays")
     weights = choices.given("decay", "half_life")
     fit = choices.given("l2") | ({"intercept": False} if choices.no_intercept else {})
     if method.event_time:

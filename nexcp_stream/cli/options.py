@@ -190,6 +190,11 @@ def forecast_options(*, required: bool = False) -> Callable[[F], F]:
             help="The lengths of the seasons in steps, or 'none'.  "
             "[default: found from the dates or the values]",
         ),
+        click.option(
+            "--holidays",
+            metavar="US",
+            help="Learn the public holidays of this country, or of a region such as DE-BY.",
+        ),
     )
 
 
@@ -202,5 +207,5 @@ def build(params: dict[str, Any]) -> tuple[Any, "Settings"]:
 
     try:
         return model_and_settings(params)
-    except (TypeError, ValueError) as error:
+    except (ImportError, TypeError, ValueError) as error:
         raise click.UsageError(str(error)) from None

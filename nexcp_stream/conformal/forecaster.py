@@ -8,6 +8,7 @@ from river import base, time_series
 
 from ..core.forecast import PathScores
 from ..core.store import outward
+from ..times.local_times import LocalTimes
 from .shared import wrapped
 from .shared.base import Features
 from .shared.forecaster_base import SIGNS, Ends, IntervalForecaster
@@ -79,7 +80,7 @@ class ConformalForecaster(IntervalForecaster, base.Wrapper[Any]):
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"forecaster": time_series.SNARIMAX(p=1, d=1, q=0), "horizon": 3}
 
-    def _learn(self, y: float, x: Features | None) -> None:
+    def _learn(self, y: float, x: Features | None, times: LocalTimes) -> None:
         self._scores.learn(y)
 
     def _issue(self, points: list[float]) -> None:

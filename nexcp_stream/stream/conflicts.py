@@ -12,8 +12,8 @@ def refuse_conflicts(
     """Raise a ValueError for an option that the others contradict, or leave without effect.
 
     `given` names the model's options that were set, among ``half_life``, ``decay``, ``l2``,
-    ``no_intercept``, ``side``, ``pool``, ``quantiles``, ``scale``, ``learned scale`` and
-    ``groups``.
+    ``no_intercept``, ``side``, ``pool``, ``quantiles``, ``scale``, ``learned scale``,
+    ``groups`` and ``holidays``.
     With `as_flags` the message speaks of the command's.
     """
 
@@ -58,6 +58,9 @@ def refuse_conflicts(
     conflicts = {
         f"{' and '.join(map(spelt, time_options))} cannot do without {time}; name the column with "
         "the time of each row": time_options and settings.time is None,
+        f"{spelt('holidays')} needs dates; name the column that has them in {time}": (
+            "holidays" in given and settings.time is None
+        ),
         f"{spelt('agg')} joins the rows of a step, so it needs {spelt('every')}, such as 1d": (
             settings.agg and not settings.every
         ),

@@ -11,13 +11,14 @@ from itertools import chain
 from typing import Any, Self
 
 from ..checkpoint.releases import times as releases
+from ..conformal.adaptive_forecaster import stray_features
 from ..conformal.interval import Interval
 from ..core import checks
 from ..times import zones
 from ..times.doubt import CONFIRMED, Gap
 from ..times.grid import Grid
 from ..times.instants import LATEST, TimeStyle, is_in_seconds
-from ..times.local_times import LocalTimes
+from ..times.local_times import UNDATED, LocalTimes
 from ..times.open_steps import OpenSteps
 from ..times.placement import Placement
 from ..times.table import Reach
@@ -268,17 +269,20 @@ class ForecastSeries:
             self._start_model()
         model, steps, found = self.model, placement.steps, placement.grid
         horizon, checks_forecasts = model.horizon, self._plan.checks_forecasts
-        style, keywords = placement.style, {}
+        style, times = placement.style, UNDATED
         while len(steps) > (0 if self._columns is None else horizon):
             t, y, x, _ = steps.popleft()
             if style.dates and found is not None:
-                keywords["t"] = LocalTimes(found.walls(t, horizon, style.at(t)), found.step)
+                times = LocalTimes(found.walls(t, horizon, style.at(t)), found.step)
             xs = None
             if self._columns is None:
-                model.learn_one(y, **keywords)
+                model.learn_one(y, t=times)
             else:
                 xs = [steps[step].x or {} for step in range(horizon)]
-                model.learn_one(y, x, xs=xs, **keywords)
+                told = len(strays := stray_features(model))
+                model.learn_one(y, x, xs=xs, t=times)
+                for message in list(strays.values())[told:]:
+                    self._plan.notify(message, "" if self._key is None else f"key {self._key!r}")
             self._learned += 1
             if checks_forecasts and y is not None:
                 self._recent.append((float(t), y))
@@ -340,6 +344,11 @@ class ForecastSeries:
         found, style = placement.grid, placement.style.at(placement.latest)
         if found is None or not placement.is_regular():
             raise BadSeries(self._why_no_grid(style))
+        if not style.dates and getattr(self.model, "holidays", None):
+            raise BadSeries(
+                "its times are plain numbers, which have no holidays; give it dates, or leave out "
+                "--holidays (holidays=)"
+            )
         times = placement.coming_times(horizon)
         if not style.dates or self._gives_numbers:
             return [int(t) if t.is_integer() else float(f"{t:.15g}") for t in times]

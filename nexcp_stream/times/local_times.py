@@ -13,3 +13,7 @@ class LocalTimes(NamedTuple):
 
     walls: Sequence[float]
     step: float
+
+
+# For a step of a series whose times are on no grid.
+UNDATED = LocalTimes((), 0.0)

@@ -12,7 +12,8 @@ import pytest
 
 import nexcp_stream as nx
 from benchmarks.forecast import Repeat
-from nexcp_stream.core.forecast import Effects, Method
+from nexcp_stream.core.forecast import Method
+from nexcp_stream.times.local_times import LocalTimes
 
 from .test_kernel import tampered
 
@@ -28,12 +29,22 @@ for n in range(160):
     scores.learn(y)
     scores.issue([30.0] * 3)
     for model in models:
-        model.learn(y, 0.0)
+        model.learn(y)
         model.give([30.0] * 3)
         print(model.forecast(5, 0.85, n % 2 == 1, n % 3 == 1, [31.0] * 3, None), model.periods)
     print(scores.reaches(3, 0.8, n % 2 == 1, n % 3 == 1))
     if n % 50 == 0:
         models, scores = pickle.loads(pickle.dumps((models, scores)))
+# Whole numbers with features and holidays, until the network has begun.
+def holiday(day):
+    return "Feast" * (day % 5 == 0)
+model, step = Method(2, 0.9, 0, [8], False, holiday), 10800.0
+for n in range(280):
+    x = [random.gauss(), n % 9 == 0] + [-9999.0 if n == 99 else 1.0] * (n > 50)
+    walls = [(152_000 + each) * step for each in range(n, n + 3)]
+    stray = model.learn(round(30 + n % 8 + 4 * x[0] ** 2 + 9 * x[1]), x, walls, step)
+    print(stray, model.forecast(2, 0.9, n % 2 == 1, False, None, [x, x]))
+    model = pickle.loads(pickle.dumps(model)) if n % 60 == 0 else model
 """
 
 
@@ -93,16 +104,49 @@ def test_false_state_gives_an_error_or_a_model_that_runs(make):
 def test_it_finds_the_periods_that_are_there(signal, expected):
     method = Method(1, 0.9, 0, None, False)
     for y in signal(np.arange(2000)) + np.random.default_rng(0).normal(size=2000):
-        method.learn(y, 0.0)
+        method.learn(y)
     assert method.periods == expected
 
 
 def test_the_slopes_are_those_of_least_squares_and_a_late_feature_joins():
-    rng, effects = np.random.default_rng(0), Effects()
+    rng, model = np.random.default_rng(0), nx.AdaptiveConformalForecaster(horizon=1)
     level = rng.normal(size=600).cumsum()
     for step, (a, b) in enumerate(rng.normal(size=(600, 2))):
         x = {"a": 1e6 * a, "constant": 1.0} | ({"b": b} if step > 100 else {})
         y = level[step] + 30 * a - 20 * x.get("b", 0) + 1e4 * (step == 300)
-        effects.learn(y, x | ({"a": math.nan} if step % 50 == 9 else {}), 0)
-    assert effects.names == ["a", "constant", "b"]
-    assert effects.slopes == pytest.approx([30e-6, 0, -20], rel=0.01)
+        model.learn_one(y, x | ({"a": math.nan} if step % 50 == 9 else {}))
+    base, *others = (
+        model.forecast(1, [{"constant": 1.0} | x])[0]
+        for x in ({}, {"a": 1e6}, {"constant": 2.0}, {"b": 1.0})
+    )
+    assert np.subtract(others, base) == pytest.approx([30, 0, -20], abs=0.6)
+
+
+@pytest.mark.slow
+def test_false_state_of_features_dates_or_the_network_gives_an_error_or_a_model_that_runs():
+    def learn(model, n, y):
+        x = {"a": rng.random(), "b": n % 5 == 0}
+        model.learn_one(y, x, t=LocalTimes([86400.0 * day for day in range(n, n + 3)], 86400.0))
+        return model.forecast_intervals(2, [x, x], total=n % 2 == 0)
+
+    def make():
+        return nx.AdaptiveConformalForecaster(horizon=2, periods=[7], holidays="US")
+
+    rng, model, refused = random.Random(0), make(), 0
+    for n in range(260):
+        learn(model, n, n % 7 + rng.random())
+    state = model._state()
+    method = state["method"]
+    for _ in range(800):
+        model, part = make(), rng.choice(["context", "context", "engine"])
+        false = tampered(method[part], rng)
+        if part == "engine":
+            false = method[part] | {"refinement": tampered(method[part]["refinement"], rng)}
+        try:
+            model._restore(state | {"method": method | {part: false}})
+        except (ValueError, TypeError, KeyError, OverflowError):
+            refused += 1
+            continue
+        for n in range(260, 280):
+            assert len(learn(model, n, rng.choice([1.0, None, 1e6]))) == 2
+    assert 100 < refused < 750

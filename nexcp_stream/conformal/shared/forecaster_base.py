@@ -9,7 +9,7 @@ from river import compose, time_series
 
 from ...core import checks
 from ...core.linear.features import is_unknown
-from ...times.local_times import LocalTimes
+from ...times.local_times import UNDATED, LocalTimes
 from ..interval import Interval
 from . import wrapped
 from .base import Features
@@ -84,19 +84,21 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
         kwargs
             Passed on to a wrapped forecaster.
         """
-        if isinstance(kwargs.get("t"), LocalTimes):
-            del kwargs["t"]
-        if type(y) is not float or abs(y) > checks.LARGEST:
-            y = math.nan if is_unknown(y) or _is_nan(y) else checks.target(y)
+        times = kwargs.pop("t") if type(kwargs.get("t")) is LocalTimes else UNDATED
+        self._step(y, x, xs, times, kwargs)
+
+    def _step(
+        self, y: Any, x: Features | None, xs: Any, times: LocalTimes, extra: Mapping[str, Any]
+    ) -> None:
+        y = checked_value(y)
         coming = None if xs is None else _listed(xs)[: self.horizon]
         if self.forecaster is None:
-            if kwargs:
-                raise TypeError(f"learn_one got the unknown argument {next(iter(kwargs))!r}")
-            self._learn(y, x)
+            self._refuse(extra)
+            self._learn(y, x, times)
             return
-        self._teach(y, x, kwargs)
+        self._teach(y, x, extra)
         # The step is counted first, so that the paths stay in line if the forecast fails.
-        self._learn(y, x)
+        self._learn(y, x, times)
         steps = self.horizon if coming is None else len(coming)
         try:
             points = self._wrapped_points(steps, coming) if steps else None
@@ -127,10 +129,13 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
             With a wrapped forecaster, that forecaster's own points. They are zeros if no forecast
             can be made yet.
         """
+        model = self._caught_up()
         if self.forecaster is None:
-            return [each.point for each in self.forecast_intervals(horizon, xs, **kwargs)]
+            if kwargs:
+                return [each.point for each in model.forecast_intervals(horizon, xs, **kwargs)]
+            return list(model._checked_ends(horizon, xs, self.confidence_level, False, False)[2])
         steps = checks.count("horizon", horizon)
-        return self._wrapped_points(steps, _one_for_each(steps, xs), **kwargs) or [0.0] * steps
+        return model._wrapped_points(steps, _one_for_each(steps, xs), **kwargs) or [0.0] * steps
 
     def forecast_intervals(
         self,
@@ -162,6 +167,10 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
             Nearest step first. One is unbounded until enough errors are in.
         """
         level = self._level(confidence_level)
+        ends = self._caught_up()._checked_ends(horizon, xs, level, total, joint)
+        return list(map(Interval, *ends))
+
+    def _checked_ends(self, horizon: int, xs: Any, level: float, total: bool, joint: bool) -> Ends:
         steps = checks.count("horizon", horizon)
         if steps > self.horizon:
             raise ValueError(
@@ -181,10 +190,18 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
         lower, upper = clipped(lower, self.y_range, total), clipped(upper, self.y_range, total)
         if self.forecaster is None:
             middle = clipped(middle, self.y_range, total)
-        return list(map(Interval, lower, upper, middle))
+        return lower, upper, middle
+
+    def _caught_up(self) -> "IntervalForecaster":
+        """Return the model, or a copy of it that has also learned the values that still wait."""
+        return self
+
+    def _refuse(self, extra: Mapping[str, Any]) -> None:
+        if extra:
+            raise TypeError(f"learn_one got the unknown argument {next(iter(extra))!r}")
 
     @abc.abstractmethod
-    def _learn(self, y: float, x: Features | None) -> None:
+    def _learn(self, y: float, x: Features | None, times: LocalTimes) -> None:
         """Take one step. `y` is NaN if the step has no value."""
 
     @abc.abstractmethod
@@ -246,6 +263,13 @@ class IntervalForecaster(Calibrated, time_series.base.Forecaster):
         self._started = checks.flag("started", state["started"])
         self._taught = checks.count("taught", state.get("taught", 0), 0)
         self._latest = None if latest is None else checks.number("latest", latest)
+
+
+def checked_value(y: Any) -> float:
+    """Return a value of the series as a float, which is NaN for a step that has none."""
+    if type(y) is float and not abs(y) > checks.LARGEST:
+        return y
+    return math.nan if is_unknown(y) or _is_nan(y) else checks.target(y)
 
 
 def _longest_start(forecaster: Any) -> int:

@@ -3,6 +3,7 @@ from libc cimport math
 
 from . cimport ladder
 from .. cimport c
+from ..adaptive cimport average
 from ..adaptive.feedback cimport Feedback
 from .growth cimport Growth
 from .rows cimport Rows

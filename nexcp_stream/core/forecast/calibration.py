@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import c
+from ..adaptive import average
 from ..adaptive.feedback import Feedback
 from . import ladder
 from .growth import Growth
@@ -72,7 +73,7 @@ class Calibration:
         return c.at(self.origins.back(self.growth.ahead(post) - 1), KEPT * post)
 
     def score(self, post: int, error: float, unit: float, slack: float) -> None:
-        """Learn from an error. A value up to `slack` below the lower end was covered after all."""
+        """Learn from an error. A value up to `slack` beyond an end was covered after all."""
         ahead, row = self.growth.ahead(post), self.issued(post)
         if ahead > self.origins.size or not row[SIZE] > 0.0:
             return
@@ -83,8 +84,7 @@ class Calibration:
             )
             weight = 1.0 / steps if self.growth.every_step else 1.0
             self.shapes.add(rung, error / (unit * row[SIZE]), weight)
-        if error < 0.0:
-            error = min(error + slack, 0.0)
+        error -= average.clip(error, slack)
         feedback, patience = self.feedback[post], _patience(ahead)
         eased = (1.0 + feedback.trimmed()) / (1.0 + feedback.stretch(patience))
         feedback.steer(self._missed(error, row, eased), 1.0, patience)

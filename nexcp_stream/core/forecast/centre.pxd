@@ -1,5 +1,6 @@
 cimport cython
 from libc cimport math
+from libc.stdint cimport int64_t
 
 from . cimport rows
 from .. cimport c
@@ -16,7 +17,7 @@ cdef double TRUST_RATE, TRUST_DOUBT, SIZE_RATE, PRIOR, MOST, TINY
 @cython.final
 cdef class Centre:
     cdef Py_ssize_t horizon, seasons, shorter, longer, width
-    cdef object periods, owner
+    cdef object periods, owner, no_slips
     cdef Rows values, origins
     cdef Mixture mixture
     cdef list fits
@@ -25,7 +26,8 @@ cdef class Centre:
     cdef double* sizes
     cdef double* inputs
 
-    cdef void forecast(self, Py_ssize_t steps, double* out)
+    cdef void forecast(self, Py_ssize_t steps, int64_t* slips, double* out)
+    cdef void slip(self, Py_ssize_t steps)
     cdef void issue(self, bint wanted, double* out)
     cdef void learn(self, double value, bint known)
     cdef void shift(self, double jump)
@@ -33,7 +35,7 @@ cdef class Centre:
     cdef Centre again(self, periods, Py_ssize_t keep)
     cdef double _trust(self) noexcept
     @cython.locals(fit=TrackingFit)
-    cdef double _correction(self, Py_ssize_t step, double point) except? -1
+    cdef double _correction(self, Py_ssize_t step, Py_ssize_t slip, double point) except? -1
     @cython.locals(fit=TrackingFit)
     cdef TrackingFit _new_fit(self)
     @cython.locals(fit=TrackingFit)

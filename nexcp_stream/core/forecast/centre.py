@@ -46,16 +46,17 @@ class Centre:
         self.origins = Rows(FORECASTS + 2 * horizon, horizon)
         self.fits: list[TrackingFit] = []
         self.agreement = self.spread = 0.0
+        self.no_slips = c.zeros("q", horizon)
         self.owner = c.zeros("d", FORECASTS + horizon + self.width)
         self.latest = c.doubles(self.owner)  # The start of the next origin's row.
         self.sizes = c.at(self.latest, FORECASTS)  # The usual error at each step ahead.
         self.inputs = c.at(self.sizes, horizon)
 
-    def forecast(self, steps: int, out: c.Doubles) -> None:
-        self.mixture.forecast(steps, out)
+    def forecast(self, steps: int, slips: c.Integers, out: c.Doubles) -> None:
+        self.mixture.forecast(steps, slips, out)
         trust = self._trust()
         for step in range(steps if trust else 0):
-            out[step] += trust * self._correction(step, out[step])
+            out[step] += trust * self._correction(step, slips[step], out[step])
 
     def issue(self, wanted: bool, out: c.Doubles) -> None:
         """Start the next step. If `wanted`, keep the forecasts and write them to `out`."""
@@ -63,10 +64,10 @@ class Centre:
         c.move(row, self.latest, FORECASTS)
         row[ISSUED] = wanted
         points, corrections = c.at(row, FORECASTS), c.at(row, FORECASTS + self.horizon)
-        self.mixture.forecast(self.horizon if wanted else 1, points)
+        self.mixture.forecast(self.horizon if wanted else 1, c.integers(self.no_slips), points)
         trust = self._trust()
         for step in range(self.horizon if wanted else 0):
-            corrections[step] = self._correction(step, points[step])
+            corrections[step] = self._correction(step, 0, points[step])
             out[step] = points[step] + trust * corrections[step]
 
     def learn(self, value: float, known: bool) -> None:
@@ -98,6 +99,13 @@ class Centre:
         for lag in range(self.origins.size):
             self.origins.back(lag)[ISSUED] = 0.0
 
+    def slip(self, steps: int) -> None:
+        """Follow a local clock that has skipped some steps, or gone back if they are negative."""
+        self.values.slip(steps)
+        self.mixture.slip(steps)
+        for lag in range(self.origins.size):
+            self.origins.back(lag)[ISSUED] = 0.0
+
     def again(self, periods: Sequence[int], keep: int) -> Centre:
         """Return a centre with other periods that has learned the values that this one keeps."""
         centre = Centre(self.horizon, periods, keep)
@@ -112,11 +120,11 @@ class Centre:
     def _trust(self) -> float:
         return min(max(self.agreement / (self.spread + TRUST_DOUBT), 0.0), 1.0)
 
-    def _correction(self, step: int, point: float) -> float:
+    def _correction(self, step: int, slip: int, point: float) -> float:
         if step >= len(self.fits):
             return 0.0
         fit = self.fits[step]
-        self._read_inputs(self.latest, 0, step + 1, point)
+        self._read_inputs(self.latest, 0, step + 1 + slip, point)
         return average.clip(fit.predict(self.inputs, self.width), MOST * self.sizes[step])
 
     def _new_fit(self) -> TrackingFit:

@@ -1,5 +1,6 @@
 cimport cython
 from libc cimport math
+from libc.stdint cimport int64_t
 
 from . cimport ladder, profile, smoothers
 from .. cimport c
@@ -31,7 +32,7 @@ cdef class Layer:
     @cython.locals(cell=Py_ssize_t)
     cdef double weigh(self, Py_ssize_t rung, double near, double far, double least) noexcept
     @cython.locals(ahead=Py_ssize_t, width=Py_ssize_t)
-    cdef void add_path(self, Py_ssize_t steps, double* reaches, double* totals, double* out) noexcept
+    cdef void add_path(self, Py_ssize_t steps, int64_t* slips, double* reaches, double* totals, double* out) noexcept
     cdef void _sum(self, Py_ssize_t rung, double scale, double* out) noexcept
     cdef double _point(self, double* all_sums, double* reach) noexcept
     cdef void _read_seasons(self, Py_ssize_t lag, Py_ssize_t ahead) noexcept

@@ -128,7 +128,9 @@ class Layer:
                 total += weights[cell]
         return total
 
-    def add_path(self, steps: int, reaches: c.Doubles, totals: c.Doubles, out: c.Doubles) -> None:
+    def add_path(
+        self, steps: int, slips: c.Integers, reaches: c.Doubles, totals: c.Doubles, out: c.Doubles
+    ) -> None:
         """Add the weighted forecasts to `out`. `totals` has all layers' weight at each rung."""
         width = smoothers.TRENDS + 1
         ahead = 1
@@ -137,7 +139,7 @@ class Layer:
             lower = c.at(self.sums, ((rung + 1) & 1) * self.sets * width) if rung else upper
             self._sum(rung, 1.0 / totals[rung], upper)
             while ahead <= ladder.step_of(rung, steps):
-                self._read_seasons(0, ahead)
+                self._read_seasons(0, ahead + slips[ahead - 1])
                 reach = c.at(reaches, (ahead - 1) * smoothers.TRENDS)
                 share = ladder.share(ahead, rung, self.horizon)
                 point = share * self._point(upper, reach) + (1.0 - share) * self._point(

@@ -1,37 +1,27 @@
-"""The adaptive forecaster: it joins the centre, the scale, the growth and the calibrations.
+"""The adaptive forecaster's kernel: the engine between a step's context and the series' support.
 
-The forecast that follows a value is worked out when the next step comes, or when it is asked for.
-So a run of steps without a value issues no forecast but its last.
+From time to time it reviews the kept values. Other periods, a spoiled start or better slopes of the
+features then make it learn them again.
 """
 
 from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .. import c, checks
 from ..adaptive import average
 from ..kernel import Kernel
-from . import calibration, ladder, outliers, rows
-from .blend import Blend
-from .calibration import Calibration
+from . import calibration, engine, outliers, rows
 from .centre import Centre
-from .growth import Growth
-from .outliers import Outliers
+from .context import Context
+from .engine import Engine
 from .periods import Search
-from .rows import Rows
-from .scale import Scale
-from .wholes import Wholes
+from .support import Support
 
 INF = float("inf")
-# An origin's row: whether its forecast was issued, whether its errors tell of the usual size, and
-# the factor on its first unit for steps without a value. Its points and then its units follow.
-ISSUED, TYPICAL, WIDENING, POINTS = range(4)
-# Intervals are calibrated from the first of these numbers of errors, and given out from the second.
-CALIBRATED, BOUNDED = 5, 8
-POWER = 0.5  # Errors are first expected to grow as those of a random walk do.
 # How many values are kept to be learned again: with periods that are given, and with found ones.
 KEPT, SEARCHED = 512, 2048
 # The periods are reviewed when the series has grown by a sixth, within these bounds.
@@ -40,81 +30,85 @@ FIRST_REVIEW, SOONEST, LATEST = 12, 4, 512
 PROVEN, PROOF = 0.8, 10
 # A first value is stray only if nothing like it has come again in so many, as a yearly peak would.
 UNREPEATED = 24
-# An error or an arm of this share of the value may be due to rounding alone.
-ROUNDING = 1e-14
-# The lower end stops at 0 after this many values, if none was negative.
-NEVER_NEGATIVE = 20
+# After these numbers of steps, the past is adjusted again by the features' slopes as they then are.
+REVISIONS = frozenset({12, 18, 27, 40, 60, 90, 135, 200})
+NO_FEATURES = array("d")
 
 
 class Method(Kernel):
     """Forecasts with intervals. It trusts its arguments."""
 
     def __init__(
-        self, horizon: int, level: float, sign: int, periods: Sequence[int] | None, wraps: bool
+        self,
+        horizon: int,
+        level: float,
+        sign: int,
+        periods: Sequence[int] | None,
+        wraps: bool,
+        holiday: Callable[[int], str] | None = None,
     ) -> None:
         """`sign` is 1 for upper bounds, -1 for lower bounds, and 0 for both."""
         self.horizon, self.level, self.sign = checks.count("horizon", horizon), level, sign
-        self.given_periods, self.wraps = periods, wraps
+        self.given_periods, self.wraps, self.holiday = periods, wraps, holiday
         self.keep = SEARCHED if periods is None else KEPT
-        self._clear(tuple(sorted({*(periods or ())} - {1})))
+        self.support = Support()
+        self.context = Context(self.horizon, not wraps, holiday)
+        self.engine = self._new_engine(tuple(sorted({*(periods or ())} - {1})))
+        self.review = FIRST_REVIEW
         self._idle = True
 
-    def _clear(self, periods: tuple[int, ...]) -> None:
-        horizon = self.horizon
-        self.centre = Centre(horizon, periods, self.keep)
-        self.scale = Scale(horizon)
-        self.scale.follow(self.centre.shorter, self.centre.longer)
-        self.growth = Growth(horizon, True, POWER)
-        self.outliers = Outliers()
-        self.origins = Rows(POINTS + 2 * horizon, horizon)
-        self.blend = Blend(horizon) if self.wraps else None
-        self.steps: Calibration | None = None
-        self.wholes: Wholes | None = None
-        self.given = c.zeros("d", 0)
-        self.count = self.errors = self.gap = 0
-        self.review = FIRST_REVIEW
-        self.unscored = 1  # So many first steps have no forecast. Only the centre learns from them.
-        # The least value so far, and the least that was positive.
-        self.least = self.least_positive = 1e300
+    def _new_engine(self, periods: tuple[int, ...]) -> Engine:
+        centre = Centre(self.horizon, periods, self.keep)
+        return Engine(self.context, centre, self.level, self.sign, self.wraps)
 
     @property
     def periods(self) -> tuple[int, ...]:
         """The periods in use, shortest first."""
-        return tuple(self.centre.periods)
+        return tuple(self.engine.centre.periods)
 
-    def learn(self, y: float, effect: float) -> None:
-        """Take a step whose value is `y`, or NaN. Its features account for `effect` of that."""
+    @property
+    def steps_learned(self) -> int:
+        return self.engine.count
+
+    @property
+    def local_times(self) -> tuple[Any, float]:
+        """The local times of the latest step and of the coming ones, and the seconds in a step."""
+        return self.context.walls[:], self.context.seconds
+
+    def learn(
+        self, y: float, features: Sequence[float] = (), walls: Any = (), seconds: float = 0.0
+    ) -> int:
+        """Take a step whose value is `y`, or NaN. Return the index of a stray feature, or -1.
+
+        `walls` has the local times of this step and of the `horizon` next ones, `seconds` apart.
+        """
+        row = array("d", features) if len(features) else NO_FEATURES
+        times = array("d", walls) if len(walls) else None
         self._enter()
         try:
-            known = not math.isnan(y)
+            context, centre, known = self.context, self.engine.centre, not math.isnan(y)
+            slip = context.tick(times, seconds, centre.shorter)
+            if slip and self.engine.count:
+                self.engine.slip(slip)
+            stray = context.begin(row)
+            value = context.learn(y, row, centre.shorter, centre.longer)
             if known:
-                self.least = min(self.least, y)
-                self.least_positive = (
-                    min(self.least_positive, y) if y > 0.0 else self.least_positive
-                )
-            if known or self.count:
-                self._step(y - effect, known, self._near_zero() if y == 0.0 else 0.0)
+                self.support.learn(y)
+            if known or self.engine.count:
+                self.engine.learn(value, known, self.support.slack(y))
             if self.wraps:
-                self.given = c.zeros("d", 0)
-            if known and self.count >= self.review:
+                self.engine.given = c.zeros("d", 0)
+            if context.effects is not None and self.engine.count in REVISIONS:
+                self._revise()
+            if known and self.engine.count >= self.review:
                 self._review()
         finally:
             self._idle = True
+        return stray
 
     def give(self, points: Sequence[float]) -> None:
         """Keep a wrapped forecaster's forecast of the steps after the latest."""
-        self.given = _bounded(points[: self.horizon])
-
-    def revise(self, changes: Sequence[float]) -> None:
-        """Add `changes`, newest first, to the kept values, and learn those again."""
-        owner = array("d", changes)
-        self._enter()
-        try:
-            for lag in range(min(len(owner), self.centre.values.size)):
-                self.centre.values.back(lag)[rows.VALUE] += c.doubles(owner)[lag]
-            self.centre = self.centre.again(self.centre.periods, self.keep)
-        finally:
-            self._idle = True
+        self.engine.given = _bounded(points[: self.horizon])
 
     def forecast(
         self,
@@ -123,190 +117,80 @@ class Method(Kernel):
         total: bool,
         joint: bool,
         given: Sequence[float] | None,
-        effects: Sequence[float] | None,
+        features: Sequence[Any] | None,
     ) -> tuple[Any, Any, Any]:
         """Return the lower ends, the upper ends and the points of the next `steps`."""
         steps = max(min(steps, self.horizon), 1)
         lower, upper = array("d", [-INF]) * steps, array("d", [INF]) * steps
-        middle = c.zeros("d", steps)
+        middle, slips = c.zeros("d", steps), c.zeros("q", steps)
         others = _bounded(given[:steps] if given else ())
-        added = array("d", effects[:steps] if effects else ())
+        coming = [array("d", each) for each in features or ()]
         work = c.zeros("d", steps * (2 + calibration.KEPT))
         self._enter()
         try:
-            points, units = c.doubles(middle), c.doubles(work)
-            if self.count:
-                self.centre.forecast(steps, points)
-            if self.blend is not None and len(others):
-                self.blend.mix(len(others), c.doubles(others), points)
-            self._units(steps, points, units)
-            for step in range(len(added)):
-                points[step] += c.doubles(added)[step]
-            self._ends(
-                steps, level, total, joint, points, units, c.doubles(lower), c.doubles(upper)
-            )
+            inner, points, units = self.engine, c.doubles(middle), c.doubles(work)
+            sizes, arms = c.at(units, steps), c.at(units, 2 * steps)
+            for step in range(steps):
+                c.integers(slips)[step] = self.context.slip(step + 1, inner.centre.shorter)
+            inner.forecast(steps, c.integers(slips), others, points, units)
+            for step in range(steps):
+                sizes[step] = units[step] * inner.growth.sizes[step]
+            floored = self.support.is_floored(inner.count, steps, points, sizes)
+            bounded = inner.bounded(steps, level)
+            bounded = 0 if joint and bounded < steps else bounded
+            if bounded and inner.steps is not None:
+                inner.steps.arms(bounded, level, units, arms)
+            for step in range(steps):
+                self.context.describe(coming[step] if step < len(coming) else NO_FEATURES, step + 1)
+                self._adjust(step, c.integers(slips)[step], points, sizes, arms)
+                points[step] = max(points[step], 0.0) if floored else points[step]
+                points[step] += points[step - 1] if total and step else 0.0
+            if bounded and inner.wholes is not None:
+                if total:
+                    inner.wholes.add_up(bounded, level, sizes, arms)
+                if joint:
+                    inner.wholes.join(bounded, level, total, sizes, arms)
+            low, high = c.doubles(lower), c.doubles(upper)
+            for step in range(bounded):
+                row = c.at(arms, step * calibration.KEPT)
+                rounding = engine.ROUNDING * math.fabs(points[step])
+                low[step] = points[step] - row[calibration.BELOW] - rounding
+                high[step] = points[step] + row[calibration.ABOVE] + rounding
+            self.support.round(bounded, points, low, high)
+            self.support.floor(bounded if floored else 0, total, low, high)
         finally:
             self._idle = True
         return lower, upper, middle
 
-    def _ends(
-        self,
-        steps: int,
-        level: float,
-        total: bool,
-        joint: bool,
-        points: c.Doubles,
-        units: c.Doubles,
-        lower: c.Doubles,
-        upper: c.Doubles,
+    def _adjust(
+        self, step: int, slip: int, points: c.Doubles, sizes: c.Doubles, arms: c.Doubles
     ) -> None:
-        """Write the ends that are bounded. `units` is followed by working space."""
-        sizes, arms = c.at(units, steps), c.at(units, 2 * steps)
-        floored = self.count >= NEVER_NEGATIVE and self.least >= 0.0
-        for step in range(steps):
-            sizes[step] = units[step] * self.growth.sizes[step]
-            # A series that has never been 0 may be on its way through it.
-            floored = floored and (self.least == 0.0 or points[step] > -sizes[step])
-        for step in range(steps):
-            points[step] += points[step - 1] if total and step else 0.0
-        bounded = min(steps, self.count - 1)
-        if self.errors < max(BOUNDED, 0.5 / (1.0 - level)) or (joint and bounded < steps):
-            bounded = 0
-        if bounded and self.steps is not None and self.wholes is not None:
-            self.steps.arms(bounded, level, units, arms)
-            if total:
-                self.wholes.add_up(bounded, level, sizes, arms)
-            if joint:
-                self.wholes.join(bounded, level, total, sizes, arms)
-        for step in range(steps):
-            if step < bounded:
-                row = c.at(arms, step * calibration.KEPT)
-                rounding = ROUNDING * math.fabs(points[step])
-                lower[step] = points[step] - row[calibration.BELOW] - rounding
-                upper[step] = points[step] + row[calibration.ABOVE] + rounding
-            if floored:
-                points[step], upper[step] = max(points[step], 0.0), max(upper[step], 0.0)
-                if step < bounded and lower[step] < self._near_zero():
-                    lower[step] = 0.0
+        """Refine a coming step's point, size and arms, and give them its context's effects."""
+        known, refined = self.context, self.engine.refinement
+        refined.aim(step + slip)
+        refined.refine(0, step + 1, slip, points[step], sizes[step])
+        points[step] = known.gain * (points[step] + refined.shift + known.special) + known.shift
+        sizes[step] *= known.gain * refined.mean_factor()
+        row = c.at(arms, step * calibration.KEPT)
+        below, above = known.gain * refined.below, known.gain * refined.above
+        # A bound on one side can lie on the other side of the point.
+        row[calibration.BELOW] *= below if row[calibration.BELOW] > 0.0 else above
+        row[calibration.ABOVE] *= above if row[calibration.ABOVE] > 0.0 else below
 
-    def _near_zero(self) -> float:
-        """Return up to where a lower end drops to 0, since it would only just miss the zeros."""
-        return 0.5 * self.least_positive if self.least == 0.0 else 0.0
-
-    def _units(self, steps: int, points: c.Doubles, out: c.Doubles) -> None:
-        self.scale.units(steps, points, out)
-        for step in range(steps if self.gap else 0):
-            out[step] *= self.growth.widening(step, self.gap)
-
-    def _step(self, value: float, known: bool, slack: float) -> None:
-        if self.count < self.unscored:
-            self.centre.issue(False, self.centre.inputs)
-            self.centre.learn(value, known)
-        else:
-            self._issue(known or not self.gap)
-            if known:
-                self._calibrate(value, slack)
-            self._finish(value, known)
-        self.count += 1
-        self.gap = 0 if known else self.gap + 1
-
-    def _issue(self, wanted: bool) -> None:
-        """Start the next step, and keep the forecast that was in force before it, if `wanted`."""
-        horizon = self.horizon
-        row = self.origins.push()
-        points, units = c.at(row, POINTS), c.at(row, POINTS + horizon)
-        row[ISSUED], row[TYPICAL] = wanted, wanted and not self.gap
-        self.centre.issue(wanted, points)
-        if self.blend is not None:
-            self.blend.issue(len(self.given) if wanted else 0, c.doubles(self.given), points)
-        self.scale.issue()
-        if wanted:
-            self._units(horizon, points, units)
-            row[WIDENING] = self.growth.widening(0, self.gap) if self.gap else 1.0
-        if self.steps is not None and self.wholes is not None:
-            self.steps.issue(horizon if wanted else 0, units)
-            self.wholes.issue(wanted)
-
-    def _finish(self, value: float, known: bool) -> None:
-        if not known:
-            self.scale.skip()
-            self.centre.learn(0.0, False)
-            return
-        row, judged = self.origins.back(0), self.outliers
-        point, widening = row[POINTS], row[WIDENING]
-        nearest = point
-        if self.blend is not None and math.fabs(value - self.blend.own()) < math.fabs(
-            value - point
-        ):
-            nearest = self.blend.own()
-        usual = max(row[POINTS + self.horizon], self.scale.usual() * widening)
-        judged.judge(value - nearest, usual if self.errors >= BOUNDED else 0.0)
-        if judged.jump:
-            self.centre.shift(judged.jump)
-            self.scale.shift(judged.jump if point >= 0.0 else -judged.jump)
-            for lag in range(self.origins.size):
-                self.origins.back(lag)[TYPICAL] = 0.0
-        rest = value - nearest - judged.jump
-        if math.fabs(rest) > judged.limit:
-            value = nearest + judged.jump + average.clip(rest, judged.limit)
-        near = min(math.fabs(value - point), judged.limit) / widening
-        if usual == 0.0 and near <= ROUNDING * math.fabs(point):
-            self.scale.skip()  # A constant start says nothing about the size of what follows.
-        else:
-            self.scale.learn(near, self._measure(value, near), point)
-        self.centre.learn(value, True)
-        self.errors += 1
-        if self.errors == CALIBRATED:
-            self._start_calibrations()
-
-    def _start_calibrations(self) -> None:
-        self.steps = Calibration(self.growth, self.level, self.sign, False)
-        self.wholes = Wholes(self.horizon, self.level, self.sign)
-
-    def _calibrate(self, value: float, slack: float) -> None:
-        """Score each interval that was issued for this step, against the value as it came."""
-        if self.steps is None or self.wholes is None:
-            return
-        for step in range(min(self.steps.origins.size, self.origins.size)):
-            row = self.origins.back(step)
-            if row[ISSUED]:
-                error, unit = value - row[POINTS + step], row[POINTS + self.horizon + step]
-                self.steps.score(step, error, unit, slack)
-                self.wholes.score(step, error, unit * self.steps.issued(step)[calibration.SIZE])
-        self.steps.finish()
-        self.wholes.finish()
-
-    def _measure(self, value: float, near: float) -> float:
-        """Learn the sizes of the errors. Return their mean, in units of the one-step error."""
-        total, count = near, 1.0
-        for step in range(self.origins.size):
-            row = self.origins.back(step)
-            if not row[TYPICAL]:
-                continue
-            point, unit = row[POINTS + step], row[POINTS + self.horizon + step]
-            error, size = math.fabs(value - point), self.growth.sizes[step]
-            if self.blend is not None:
-                self.blend.score(step, value, unit * size)
-            if step:
-                total += min(error / size, self.outliers.limit)
-                count += 1.0
-            if unit > 0.0 and self.errors > step + 2:
-                self.growth.add(step, error / unit)
-                rung = ladder.above(step + 1)
-                if ladder.step_of(rung, self.horizon) == step + 1:
-                    self.scale.judge(rung, point, error / size)
-        self.growth.update()
-        return total / count
+    def _revise(self) -> None:
+        """Start a young series again, with its values adjusted by the slopes as they now are."""
+        self.context.revise(self.engine.centre.values)
+        self._start_again(self.engine.unscored)
 
     def _review(self) -> None:
-        self.review = self.count + min(max(self.count // 6, SOONEST), LATEST)
+        inner = self.engine
+        self.review = inner.count + min(max(inner.count // 6, SOONEST), LATEST)
         if self.given_periods is None:
-            search = Search(self.centre.values)
+            search = Search(inner.centre.values)
             periods = search.periods(self.periods)
             if periods != self.periods:
-                self.centre = self.centre.again(periods, self.keep)
-                self.scale.follow(self.centre.shorter, self.centre.longer)
-        if self.count <= KEPT and not self.wraps:  # A wrapped one's forecasts are not kept.
+                inner.follow(inner.centre.again(periods, self.keep))
+        if inner.count <= KEPT and not self.wraps:  # A wrapped one's forecasts are not kept.
             self._look_back()
 
     def _look_back(self) -> None:
@@ -315,89 +199,66 @@ class Method(Kernel):
         Either makes the first errors far larger than the later ones. So the intervals would be too
         wide for long, and then too narrow, having learned that errors stay below their scale.
         """
-        values, period = self.centre.values, self.centre.shorter
-        unscored = self.unscored
+        inner = self.engine
+        values, period = inner.centre.values, inner.centre.shorter
+        unscored = inner.unscored
         known = 0.0
-        for lag in range(self.count - period - 1):
+        for lag in range(inner.count - period - 1):
             known += values.back(lag)[rows.KNOWN]
         if known < PROOF:
             return
-        if self.centre.mixture.seasonal_loss() < PROVEN:
+        if inner.centre.mixture.seasonal_loss() < PROVEN:
             unscored = period + 1  # The first cycle, and a value by which to weigh its smoothers.
-        mended = self.count >= UNREPEATED and outliers.mend_start(values, BOUNDED + 1)
-        if mended or unscored != self.unscored:
+        mended = inner.count >= UNREPEATED and outliers.mend_start(values, engine.BOUNDED + 1)
+        if mended or unscored != inner.unscored:
             self._start_again(unscored)
 
     def _start_again(self, unscored: int) -> None:
-        """Learn the values again, with no errors from the first `unscored` of them."""
-        values, errors, review = self.centre.values, self.errors, self.review
-        least, least_positive = self.least, self.least_positive
-        self._clear(self.periods)
-        self.least, self.least_positive, self.review = least, least_positive, review
-        self.unscored = unscored
+        """Learn the kept values afresh, with no errors from the first `unscored` of them."""
+        values, inner = self.engine.centre.values, self._new_engine(self.periods)
+        inner.unscored = unscored
+        self.context.clear()  # The values are adjusted already.
         for lag in range(values.size - 1, -1, -1):
             value, known = values.back(lag)[rows.VALUE], values.back(lag)[rows.KNOWN] != 0.0
-            self._step(value, known, self._near_zero() if value == 0.0 else 0.0)
-        self.errors = errors  # An interval that was bounded stays so.
+            inner.learn(value, known, self.support.slack(value))
+        inner.errors = self.engine.errors  # An interval that was bounded stays so.
+        self.engine = inner
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self.horizon, self.level, self.sign, self.given_periods, self.wraps
+        return self.horizon, self.level, self.sign, self.given_periods, self.wraps, self.holiday
 
     def _state(self) -> dict[str, Any]:
         self._enter()
         try:
             return {
-                "counts": [self.count, self.errors, self.gap, self.review, self.unscored],
-                "least": [self.least, self.least_positive],
+                "review": self.review,
                 "periods": list(self.periods),
-                "given": self.given[:],
-                "origins": self.origins.state(),
-                "centre": self.centre.state(),
-                "scale": self.scale.state(),
-                "growth": self.growth.state(),
-                "outliers": self.outliers.state(),
-                "blend": None if self.blend is None else self.blend.state(),
-                "steps": None if self.steps is None else self.steps.state(),
-                "wholes": None if self.wholes is None else self.wholes.state(),
+                "given": self.engine.given[:],
+                "support": self.support.state(),
+                "context": self.context.state(),
+                "engine": self.engine.state(),
             }
         finally:
             self._idle = True
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._enter()
-        periods = self.periods
-        try:
-            self._fill(state)
-        except BaseException:
-            self._clear(periods)  # Half a state would not be safe to run.
-            raise
-        finally:
-            self._idle = True
+        self._fill(state)
 
     def _fill(self, state: Mapping[str, Any]) -> None:
+        """Take on a state. Half of one would not be safe to run, so the parts are built aside."""
         periods = self.periods
         if self.given_periods is None:
             periods = tuple([checks.count("period", each, 2) for each in state["periods"][:2]])
-        self._clear(periods)
-        counts = [c.truncate(average.stored(each, 0.0, 2.0**53)) for each in state["counts"]]
-        self.count, self.errors, self.gap, self.review, unscored = counts
-        self.unscored = max(unscored, 1)
-        self.least, self.least_positive = [
-            average.stored(each, -1e300, 1e300) for each in state["least"]
-        ]
-        self.given = _bounded(state["given"][: self.horizon])
-        self.origins.restore(state["origins"], 0)
-        self.centre.restore(state["centre"])
-        self.scale.restore(state["scale"])
-        self.growth.restore(state["growth"])
-        self.outliers.restore(state["outliers"])
-        if self.blend is not None:
-            self.blend.restore(state["blend"])
-        if self.errors >= CALIBRATED:
-            self._start_calibrations()
-        if self.steps is not None and self.wholes is not None:
-            self.steps.restore(state["steps"])
-            self.wholes.restore(state["wholes"])
+        twin = Method(*self._arguments())
+        twin.engine = twin._new_engine(periods)
+        twin.support.restore(state["support"])
+        twin.context.restore(state["context"])
+        twin.engine.restore(state["engine"])
+        twin.engine.given = _bounded(state["given"][: self.horizon])
+        review = c.truncate(average.stored(state["review"], 0.0, 2.0**53))
+        self._enter()
+        self.support, self.context, self.engine = twin.support, twin.context, twin.engine
+        self.review, self._idle = review, True
 
 
 def _bounded(points: Sequence[float]) -> Any:

@@ -26,7 +26,9 @@ cdef class Mixture:
     cdef double* reaches
 
     @cython.locals(layer=Layer)
-    cdef void forecast(self, Py_ssize_t steps, double* out)
+    cdef void forecast(self, Py_ssize_t steps, int64_t* slips, double* out)
+    @cython.locals(layer=Layer)
+    cdef void slip(self, Py_ssize_t steps)
     @cython.locals(layer=Layer, grows=bint)
     cdef void learn(self, bint known)
     @cython.locals(layer=Layer)

@@ -50,11 +50,12 @@ class Mixture:
                 reach = smoothers.damping(trend) * (1.0 + reach)
                 self.reaches[step * smoothers.TRENDS + trend] = reach
 
-    def forecast(self, steps: int, out: c.Doubles) -> None:
+    def forecast(self, steps: int, slips: c.Integers, out: c.Doubles) -> None:
+        """`slips` has, for each step, how many steps the local clock will have skipped by then."""
         for step in range(steps):
             out[step] = 0.0
         for layer in self.layers:
-            layer.add_path(steps, self.reaches, self.totals, out)
+            layer.add_path(steps, slips, self.reaches, self.totals, out)
 
     def learn(self, known: bool) -> None:
         """Take in the newest of the values."""
@@ -81,6 +82,13 @@ class Mixture:
             layer.shift(jump)
             if layer.season is not None:
                 layer.season.shift(jump)
+
+    def slip(self, steps: int) -> None:
+        """Move the seasons on by some steps that the local clock has skipped."""
+        for layer in self.layers:
+            if layer.season is not None:
+                layer.season.rows.turn(layer.season.period, steps)
+                layer.season.shift(0.0)
 
     def seasonal_loss(self) -> float:
         """Return the least one-step loss with the shortest season, over the least without it."""

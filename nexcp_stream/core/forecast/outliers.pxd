@@ -12,6 +12,7 @@ cdef class Outliers:
     cdef double peak, last, streak, run, smallest, jump, limit
 
     cdef void judge(self, double error, double usual) noexcept
+    cdef void resume(self, double error, double usual) noexcept
     cdef double _lasting(self, double error, double usual) noexcept
     cdef list state(self)
     cdef void restore(self, state)

@@ -54,6 +54,14 @@ class Outliers:
         self.last = self.jump if self.streak else error
         self.streak += 1.0
 
+    def resume(self, error: float, usual: float) -> None:
+        """Judge the first error after a long gap. If it is large, the level has moved meanwhile."""
+        self.jump, self.limit = 0.0, max(LARGE * usual, self.peak)
+        self.streak = self.run = 0.0
+        if math.fabs(error) > self.limit:
+            self.jump = self.last = error
+            self.streak = 2.0
+
     def _lasting(self, error: float, usual: float) -> float:
         """Return the shift that a run of large errors shows, or 0."""
         if not math.fabs(error) > LARGE * usual > 0.0:

@@ -13,6 +13,10 @@ cdef class Rows:
 
     cdef double* push(self) except NULL
     cdef double* back(self, Py_ssize_t lag) noexcept
+    @cython.locals(_=Py_ssize_t)
+    cdef void turn(self, Py_ssize_t period, Py_ssize_t steps)
+    @cython.locals(lag=Py_ssize_t)
+    cdef void slip(self, Py_ssize_t steps) noexcept
     cdef void _reserve(self, Py_ssize_t capacity)
     cdef object state(self)
     @cython.locals(size=Py_ssize_t)

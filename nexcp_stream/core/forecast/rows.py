@@ -36,6 +36,18 @@ class Rows:
         index = self.newest - min(lag, self.size - 1)
         return c.at(self.cells, self.width * (index if index >= 0 else index + self.capacity))
 
+    def turn(self, period: int, steps: int) -> None:
+        """Move on by `steps`, which may be negative, in rows that repeat after `period`."""
+        for _ in range((steps % period + period) % period if self.size >= period else 0):
+            row = self.push()
+            c.move(row, self.back(period), self.width)
+
+    def slip(self, steps: int) -> None:
+        """Move the older rows back by `steps`, or else forward. Their neighbours fill the room."""
+        for index in range(self.size):
+            lag = self.size - 1 - index if steps > 0 else index
+            c.move(self.back(lag), self.back(max(lag - steps, 0)), self.width)
+
     def _reserve(self, capacity: int) -> None:
         owner = c.zeros("d", capacity * self.width)
         if self.size:
@@ -66,5 +78,5 @@ class Rows:
 def to_same_phase(ahead: int, period: int) -> int:
     """Return how far before an origin lies the latest step of the same phase as one `ahead`."""
     if ahead <= period:  # Spares the slow division in the usual case.
-        return period - ahead if ahead else 0
+        return period - ahead if ahead > 0 else -ahead
     return period - 1 - (ahead - 1) % period

@@ -32,6 +32,7 @@ cdef class Scale:
     cdef void learn(self, double near, double overall, double point)
     cdef void skip(self)
     cdef void shift(self, double jump) noexcept
+    cdef void slip(self, Py_ssize_t steps)
     cdef double usual(self) noexcept
     cdef void _add(self, Py_ssize_t index, double value, double least) noexcept
     cdef void _guess(self, double* means, Py_ssize_t lag, Py_ssize_t ahead, double point) noexcept

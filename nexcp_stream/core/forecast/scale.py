@@ -117,6 +117,11 @@ class Scale:
             level = math.fabs(self.means[index] + jump)
             self.means[index] = min(max(self.means[index], level / 1.5), level * 1.5)
 
+    def slip(self, steps: int) -> None:
+        """Move the seasons on by some steps that the local clock has skipped."""
+        self.shorter.rows.turn(max(self.shorter.period, 1), steps)
+        self.longer.rows.turn(max(self.longer.period, 1), steps)
+
     def usual(self) -> float:
         """Return the long-run size of the one-step error."""
         return self.means[SLOW]

@@ -5,7 +5,7 @@ from .. cimport c
 from ..adaptive cimport average
 
 cdef Py_ssize_t HALF, BINS, WIDTH, CURVES
-cdef double BEND, OUTGROWN, CURVE, NEAREST, MIRRORED, CURVE_WIDTH, CURVE_POWER, CURVE_TAIL, NARROWING
+cdef double BEND, OUTGROWN, CURVE, CURVE_WIDTH, CURVE_POWER, CURVE_TAIL, NARROWING
 cdef double* MASSES
 
 @cython.final
@@ -20,7 +20,7 @@ cdef class Shapes:
     cdef void fade(self, Py_ssize_t rung) noexcept
     @cython.locals(depth=Py_ssize_t)
     cdef void add(self, Py_ssize_t rung, double score, double weight) noexcept
-    @cython.locals(here=Py_ssize_t, there=Py_ssize_t)
+    @cython.locals(here=Py_ssize_t)
     cdef double reach(self, Py_ssize_t rung, Py_ssize_t ahead, double tail, bint upward) noexcept
     cdef object state(self)
     cdef void restore(self, state)

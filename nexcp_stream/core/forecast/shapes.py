@@ -15,9 +15,8 @@ from ..adaptive import average
 HALF, BINS, BEND = 32, 64, 3.0
 # A histogram is followed by its sum.
 WIDTH = BINS + 1
-# How many errors the other evidence is worth, beside a rung's own: a heavy-tailed curve, and at
-# most so many of the one-step errors and of the rung's own errors with their sign turned.
-CURVE, NEAREST, MIRRORED = 175.0, 30.0, 100.0
+# How many errors a heavy-tailed curve is worth, which is the prior of each histogram.
+CURVE = 175.0
 # The curve has lost half of its worth when there are this many one-step errors.
 OUTGROWN = 600.0
 # The curve is Burr's: the share (1 + (z / width) ** power) ** -tail of the scores is beyond ±z.
@@ -67,22 +66,15 @@ class Shapes:
 
     def reach(self, rung: int, ahead: int, tail: float, upward: bool) -> float:
         """Return how far from 0, up or down, the share `tail` of the scores lies beyond."""
-        own, nearest = c.at(self.counts, rung * WIDTH), self.counts
+        own = c.at(self.counts, rung * WIDTH)
         curve = c.at(MASSES, min(rung, CURVES - 1) * HALF if self.paths else 0)
         worth = 1.0 / math.sqrt(ahead)  # The errors of a far step overlap.
-        errors = worth * own[BINS]
-        mirrored = worth * 0.5 * MIRRORED / (MIRRORED + errors)
-        borrowed = 0.5 * NEAREST / (NEAREST + nearest[BINS]) if rung else 0.0
-        prior = CURVE / (1.0 + nearest[BINS] * nearest[BINS] / (OUTGROWN * OUTGROWN))
-        if self.paths:
-            mirrored = borrowed = 0.0
-        left = tail * (errors + 2.0 * borrowed * nearest[BINS] + prior)
+        prior = CURVE / (1.0 + self.errors() * self.errors() / (OUTGROWN * OUTGROWN))
+        left = tail * (worth * own[BINS] + prior)
         prior *= 2.0 if self.paths else 1.0
         for depth in range(HALF if self.paths else BINS):
             here = BINS - 1 - depth if upward else depth
-            there = BINS - 1 - here
-            mass = (worth - mirrored) * own[here] + mirrored * own[there]
-            mass += borrowed * (nearest[here] + nearest[there]) + prior * curve[min(here, there)]
+            mass = worth * own[here] + prior * curve[min(here, BINS - 1 - here)]
             if mass >= left and mass > 0.0:
                 return _score(depth + left / mass)
             left -= mass
