@@ -167,7 +167,7 @@ class Summary:
             mean = mean_text(self._measure, each[json_name(self._measure)])
             lines.append((f"level {percent(level)}%", f"covered {each['coverage'] or 0:.1%}{mean}"))
         lines += self._segments.to_lines(self._measure)
-        place = f"in rows {worst['first_row']:,} to {worst['last_row']:,}"
+        place = "in rows {:,} to {:,}".format(*sorted([worst["first_row"], worst["last_row"]]))
         if "first_time" in worst:
             place = f"from {worst['first_time']} to {worst['last_time']}, {place}"
         if self._side is not None:
@@ -279,7 +279,7 @@ class _WorstStretch:
         self._covered = b""
         self._times: list[float] = []
         self._worst = (0, 0, 0)  # The hits, the first row and the last.
-        self.times = _UNKNOWN, _UNKNOWN  # Those of its first and last row.
+        self.times = _UNKNOWN, _UNKNOWN  # Its earliest and latest. Labels may come in any order.
 
     def add(self, rows: list[int], covered: Iterable[bool], times: list[float]) -> None:
         was_full = len(self._rows) == STRETCH
@@ -291,7 +291,8 @@ class _WorstStretch:
         if not was_full or hits[first] < self._worst[0]:
             last = first + length - 1
             self._worst = (int(hits[first]), rows[first], rows[last])
-            self.times = times[first], times[last]
+            known = list(filter(math.isfinite, times[first : last + 1])) or [_UNKNOWN]
+            self.times = min(known), max(known)
         self._rows, self._covered, self._times = rows[-length:], flags[-length:], times[-length:]
 
     def renumber(self, new_row: Callable[[int], int]) -> None:

@@ -1,16 +1,18 @@
 import json
 import math
 import pickle
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pytest
 
+import nexcp_stream as nx
 from nexcp_stream import Interval, PredictionSet, metrics
 from nexcp_stream.checkpoint import storage
 from nexcp_stream.report import segments
 from nexcp_stream.report.summary import ALARMS_KEPT, STRETCH, Summary
 from nexcp_stream.stream.results import Outcome
+from nexcp_stream.times.instants import TimeStyle
 
 BAND = Interval(-1.0, 1.0)
 LINE = Interval(-math.inf, math.inf)
@@ -115,6 +117,12 @@ def test_continues_from_its_state(cut):
     assert resumed._state() == summary_of(outcomes)._state()
 
 
+def test_the_worst_stretch_reads_forward_in_whatever_order_its_labels_came():
+    summary = summary_of(outcome(row, 0.0, time=t) for row, t in [(9, 5.0), (3, 7.0), (4, 2.0)])
+    summary.style = TimeStyle()
+    assert "100.0% from 2 to 7, in rows 4 to 9" in summary.to_text(**COUNTS)
+
+
 class TestSegments:
     def test_steps_come_worst_first_and_carry_on_from_a_checkpoint(self):
         rng = np.random.default_rng(0)
@@ -158,6 +166,27 @@ class TestSegments:
         figures = again.to_dict(**COUNTS)
         assert figures["sizes"] == [{"size": 1, "labelled": 3}, {"size": 2, "labelled": 1}]
         assert (figures["mean_size"], figures["segments"][0]["value"]) == (1.25, odd)
+
+    @pytest.mark.parametrize("late", [False, True])
+    def test_each_group_of_each_field_is_counted_with_the_missing_one(self, late):
+        rng = np.random.default_rng(0)
+        rows = [
+            {"id": n, "city": ["Oslo", "Rome", None][n % 3], "plan": n % 2, "p": 0.0}
+            for n in range(300)
+        ]
+        labels = [{"id": n, "y": y} for n, y in enumerate(rng.normal(size=300).tolist())]
+        records = [[a, b] if late else [a | b] for a, b in zip(rows, labels, strict=True)]
+        model = nx.ConformalRegressor(nx.Given("p"), groups=["city", "plan"])
+        results = nx.run(model, chain(*records), target="y", id="id" if late else None)
+        outcomes = [each for each in results if isinstance(each, Outcome)]
+        summary, hits = summary_of(outcomes), np.array([each.covered for each in outcomes])
+        found = summary.to_dict(**COUNTS)["segments"]
+        assert {(each["field"], each["value"]): each["coverage"] for each in found} == {
+            **{("city", name): hits[n::3].mean() for n, name in enumerate(["Oslo", "Rome", None])},
+            **{("plan", str(n)): hits[n::2].mean() for n in range(2)},
+        }
+        assert [each["coverage"] for each in found] == sorted(each["coverage"] for each in found)
+        assert f"'city' = missing: {hits[2::3].mean():.1%} of 100" in summary.to_text(**COUNTS)
 
     def test_their_number_is_bounded(self, monkeypatch):
         monkeypatch.setattr(segments, "KEPT", 3)
