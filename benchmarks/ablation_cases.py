@@ -55,7 +55,8 @@ def simulated() -> dict[str, list[Array]]:
             (none, np.minimum(persistent, 1.5)),
             (none, np.cumsum(noise * (rng.random(ROWS) < 0.08))),
         ],
-        "40 features": [(X, noise * np.where(X[:, -1] > 1, 5, 1))],
+        # Every 1,000 rows, another one of them drives the noise.
+        "40 features": [(X, noise * np.exp(X[rows, 20 + rows // 1000]))],
     }
     found = {kind: [losses(stream)[START:] for stream in each] for kind, each in streams.items()}
     wild = rows % 1000 == 500
@@ -77,21 +78,30 @@ def simulated() -> dict[str, list[Array]]:
     return found
 
 
+def after_gaps(streams: list[Stream], absent: Any) -> list[Array]:
+    """Return the scores of the rows that follow some `absent` ones."""
+    kept = np.flatnonzero(~absent)
+    steps = np.diff(kept, prepend=-1)
+    scored = (steps > 1) & (kept > START)
+    return [losses((X[kept], ys[kept]), steps=steps)[scored] for X, ys in streams]
+
+
 def real(data: Path) -> dict[str, list[Array]]:
     """Return the rows' scores on public streams: as they are, and with late or absent labels."""
     files = list(read_streams(data).values())
     eight, others = (list(map(losses, each)) for each in (files, read_others(data).values()))
     short = [(X[:ROWS], ys[:ROWS]) for X, ys in files]
-    kept = np.flatnonzero(np.random.default_rng(0).random(ROWS) > 0.05)
-    steps = np.diff(kept, prepend=-1)
-    after_gap = (steps > 1) & (kept > START)
+    rng = np.random.default_rng(0)
+    lone = after_gaps(short, rng.random(ROWS) < 0.05)
+    long = after_gaps(short, np.repeat(rng.random(ROWS // 6) < 0.1, 6))
     return {
         "Eight streams": [each[BOOSTED_WARM_UP:] for each in eight],
         "Other series": [each[BOOSTED_WARM_UP:] for each in others],
         "First rows": [each[30:START] for each in eight + others],
         "Level 0.5": [losses(stream, 0.5)[START:] for stream in short],
         "Late labels": [losses(stream, delays=10)[START:] for stream in short],
-        "After a gap": [losses((X[kept], ys[kept]), steps=steps)[after_gap] for X, ys in short],
+        "After one absent step": lone,
+        "After six or more": long,
     }
 
 
