@@ -12,6 +12,7 @@ from ..core import checks
 from ..core.adaptive.blend import window_for
 from ..core.adaptive.method import Adaptive
 from ..core.linear.features import Table
+from ..core.ties import Ties
 from ..regressors.linear import EWLinearRegression, predict_with_deviations
 from .distribution import Distribution, from_law, uninformed
 from .interval import Interval, basis_of, unpredicted
@@ -142,6 +143,9 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
         if (basis := basis_of(interval)) is None:
             return uninformed()
         return from_law(self._kernel.sample(array("d", basis)), interval.point, basis)
+
+    def _known_ties(self) -> Ties:
+        return self._kernel.ties  # It needs them for the ends too.
 
     def _learn(
         self, x: Features, y: float, w: float, issued: Interval | None, extra: Extra

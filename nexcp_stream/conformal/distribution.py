@@ -7,10 +7,13 @@ from typing import Protocol
 
 from ..core import checks
 from ..core.store import Sample
+from ..core.ties import Ties
 from .interval import Basis, Interval
 from .shared.sides import Range, confined, each_end
 
 _WHOLE_LINE = (-math.inf, math.inf)
+# An atom draws on the values within this share of the width of the central 90%.
+_REACH = 0.1
 
 
 class Law(Protocol):
@@ -37,6 +40,9 @@ class Distribution:
     rests on weighted values, such as the prediction plus each past error, and on the target's own
     weight of 1, which could lie anywhere. So the far quantiles are infinite, and no probability is
     under ``(1 - decay) / 2``, which is 0.005 by default. Only outside a model's `y_range` is it 0.
+
+    If a model's targets are whole numbers, or often take the same value, its quantiles and
+    probabilities allow for that. See `quantile` and `cdf`.
 
     Parameters
     ----------
@@ -84,7 +90,7 @@ class Distribution:
         """Return the value that the target stays under with a given probability.
 
         From 0.5 up it is the one-sided conformal upper bound at the level `q`. Below that it is the
-        lower bound at the level ``1 - q``.
+        lower bound at the level ``1 - q``. If the model's targets are whole numbers, so is this.
 
         Parameters
         ----------
@@ -98,13 +104,16 @@ class Distribution:
         """
         if type(q) is not float or not 0.0 <= q <= 1.0:
             q = checks.between("q", q, 0, 1)
-        value = self._law.upper(q) if q >= 0.5 else self._law.lower(1.0 - q)
+        value = self._quantile(q)
         if self._y_range is None:
             return value
         return min(max(value, self._y_range[0]), self._y_range[1])
 
     def cdf(self, y: float) -> float:
         """Return the probability that the target is at most `y`.
+
+        If the model's targets are whole numbers, each value counts as the nearest of those. A value
+        that they often take also gets the mass just beside it, up to its share of the targets.
 
         Parameters
         ----------
@@ -117,7 +126,7 @@ class Distribution:
             The probability. It includes half of the target's own weight.
         """
         y, (low, high) = _checked_value(y), self._y_range or _WHOLE_LINE
-        return 0.0 if y < low or y == -math.inf else 1.0 if y >= high else self._law.cdf(y)
+        return 0.0 if y < low or y == -math.inf else 1.0 if y >= high else self._cdf(y)
 
     def sf(self, y: float) -> float:
         """Return the probability that the target is larger than `y`.
@@ -173,9 +182,60 @@ class Distribution:
         p = self._law.p_value(y)
         return 1.0 if (self._law.lower(0.5) <= y if y == low else y <= self._law.upper(0.5)) else p
 
+    def _quantile(self, q: float) -> float:
+        return self._law.upper(q) if q >= 0.5 else self._law.lower(1.0 - q)
+
+    def _cdf(self, y: float) -> float:
+        return self._law.cdf(y)
+
     def __repr__(self) -> str:
         shown = ", ".join(f"{q:.0%}: {self.quantile(q):.6g}" for q in (0.05, 0.5, 0.95))
         return f"Distribution({shown})"
+
+
+class _Tied(Distribution):
+    """The distribution of a target that ties, from values that lie scattered around those ties."""
+
+    __slots__ = ("_atoms", "_whole")
+    _whole: bool
+    # Each atom, with the probabilities of a smaller target, and of one that is no larger.
+    _atoms: list[tuple[float, float, float]]
+
+    def _quantile(self, q: float) -> float:
+        value = super()._quantile(q)
+        if not math.isfinite(value):
+            return value
+        # A bound moves only outward, or by a rounding that loses no target, so it stays valid.
+        if q >= 0.5:
+            value = max([value, *(atom for atom, below, _ in self._atoms if q > below)])
+        else:
+            value = min([value, *(atom for atom, _, up_to in self._atoms if q <= up_to)])
+        return float(round(value)) if self._whole else value
+
+    def _cdf(self, y: float) -> float:
+        share = self._plain_cdf(y)
+        share = max([share, *(up_to for atom, _, up_to in self._atoms if atom <= y)])
+        return min([share, *(below for atom, below, _ in self._atoms if atom > y)])
+
+    def _plain_cdf(self, y: float) -> float:
+        return self._law.cdf(math.floor(y) + 0.5 if self._whole else y)
+
+
+def with_ties(distribution: Distribution, ties: Ties | None) -> Distribution:
+    """Return a method's distribution as it is for targets with these ties."""
+    if ties is None or not ((atoms := ties.atoms()) or ties.are_whole()):
+        return distribution
+    tied, law = object.__new__(_Tied), distribution._law
+    tied._law, tied.point, tied._y_range = law, distribution.point, distribution._y_range
+    tied._basis, tied._whole, tied._atoms = distribution._basis, ties.are_whole(), []
+    reach = _REACH * (law.upper(0.95) - law.lower(0.95))
+    for atom, below, up_to in atoms if math.isfinite(reach) else ():
+        # Its shares of the past targets hold as far as the mass within reach can supply them.
+        below = max(below, law.cdf(math.nextafter(atom - reach, -math.inf)))
+        below = min(below, tied._plain_cdf(math.nextafter(atom, -math.inf)))
+        up_to = max(min(up_to, law.cdf(atom + reach)), tied._plain_cdf(atom))
+        tied._atoms.append((atom, below, up_to))
+    return tied
 
 
 def from_law(law: Law, point: float, basis: Basis = ()) -> Distribution:

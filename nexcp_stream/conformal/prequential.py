@@ -28,6 +28,7 @@ from ..core.linear.deviations import Deviations
 from ..core.linear.features import Table
 from ..core.scale import in_units
 from ..core.store import outward
+from ..core.ties import Ties
 from ..core.wrapper import Wrapper
 from ..regressors.linear import EWLinearRegression, kernel_of
 from .distribution import Distribution, from_law, uninformed
@@ -177,6 +178,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         self._direct = plain and scale is None
         self._learned = self._scale.kernel if plain else None
         self._incomplete: Calibration | None = None  # Made for the first row that needs it.
+        self._ties: Ties = Ties()
         self._serve_all()
 
     def _serve(self, name: str) -> None:
@@ -192,7 +194,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         self._quick = None
         if self._direct and self._symmetric and self._measure is None:
             runs, checked = self._batches.runs, wrapped.checked_prediction
-            self._quick = Wrapper(self._model, self._store, runs, Interval, checked)
+            self._quick = Wrapper(self._model, self._store, self._ties, runs, Interval, checked)
 
     @property
     def _wrapped_model(self) -> Any:
@@ -265,6 +267,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
                     point = wrapped.checked_prediction(model, point)
                 if not self.frozen:
                     model.learn_one(x, y)
+                self._ties.add(y, 1.0)
                 if point is not None:
                     score = y - point
                     if self._learned:
@@ -448,6 +451,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
 
     def _state(self) -> dict[str, Any]:
         state = self._calibration._state() | self._scale._state() | self._groups._state()
+        state["ties"] = self._ties.state()
         if self._incomplete is not None:
             state["incomplete"] = self._incomplete._state()
         return state | ({"fit": self._model._state()} if self.regressor is None else {})
@@ -456,6 +460,7 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         self._calibration._restore(state)
         self._scale._restore(state)
         self._groups._restore(state)
+        self._ties.restore(state.get("ties"))
         self._incomplete = None
         if "incomplete" in state:
             self._incomplete = self._new_incomplete()

@@ -3,6 +3,7 @@ from libc cimport math
 
 from .kernel cimport Kernel
 from .store.scores cimport Scores
+from .ties cimport Ties
 
 cdef double INF, LARGEST
 
@@ -11,6 +12,7 @@ cdef class Wrapper(Kernel):
     cdef object _model, _checked, _point
     cdef type _interval
     cdef Scores _scores
+    cdef Ties _ties
     cdef dict _runs, _row
 
     @cython.locals(point=double, radius=double, kind=type)

@@ -9,6 +9,7 @@ from typing import Any
 from . import checks
 from .kernel import Kernel
 from .store.scores import Scores
+from .ties import Ties
 
 INF, LARGEST = float("inf"), checks.LARGEST
 
@@ -25,13 +26,14 @@ class Wrapper(Kernel):
         self,
         model: Any,
         scores: Scores,
+        ties: Ties,
         runs: dict[Any, int],
         interval: Any,
         checked: Callable[[Any, Any], float | None],
     ) -> None:
-        if scores is None or runs is None:  # Compiled code would not notice.
-            raise TypeError("a wrapper needs scores and runs")
-        self._model, self._scores, self._runs = model, scores, runs
+        if scores is None or ties is None or runs is None:  # Compiled code would not notice.
+            raise TypeError("a wrapper needs scores, ties and runs")
+        self._model, self._scores, self._ties, self._runs = model, scores, ties, runs
         self._interval, self._checked = interval, checked
         self._row: dict[Any, Any] | None = None
         self._point: Any = None
@@ -63,6 +65,7 @@ class Wrapper(Kernel):
             answer = self._predict(x)
         if not frozen:
             self._model.learn_one(x, y)
+        self._ties.add(target, 1.0)
         if answer is not None:
             point = answer
             self._scores.add(target - point, 1.0, 1.0)
@@ -79,7 +82,7 @@ class Wrapper(Kernel):
         return self._checked(self._model, answer)
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self._model, self._scores, self._runs, self._interval, self._checked
+        return self._model, self._scores, self._ties, self._runs, self._interval, self._checked
 
     def _state(self) -> dict[str, Any]:
         return {}

@@ -7,8 +7,9 @@ from typing import Any, Literal, overload
 from ...core import checks
 from ...core.clock import Time
 from ...core.linear.features import Table
+from ...core.ties import Ties
 from ...regressors.mini_batch import MiniBatch
-from ..distribution import Distribution, clipped
+from ..distribution import Distribution, clipped, with_ties
 from ..interval import Interval
 from .memory import Calibrated
 from .sides import Range, Side, checked_range, checked_side, confined
@@ -30,6 +31,9 @@ class IntervalRegressor(Calibrated, MiniBatch):
     """
 
     _quick: Any = None  # A kernel whose `interval` serves a call without keywords.
+
+    # A method with a distribution sets this and stores it, and the base shows it the targets.
+    _ties: Ties | None = None
 
     def __init__(self, confidence_level: float, y_range: Range | None, side: Side = "both") -> None:
         self.confidence_level = self._first_level = checks.level(confidence_level)
@@ -73,6 +77,8 @@ class IntervalRegressor(Calibrated, MiniBatch):
         if t is not None:
             kwargs["t"] = t
         self._learn(x, y, w, issued, kwargs)
+        if self._ties is not None:
+            self._ties.add(y, w)
 
     def predict_interval(
         self,
@@ -127,7 +133,7 @@ class IntervalRegressor(Calibrated, MiniBatch):
         """
         if t is not None:
             kwargs["t"] = t
-        return clipped(self._distribution(x, kwargs), self.y_range)
+        return clipped(with_ties(self._distribution(x, kwargs), self._known_ties()), self.y_range)
 
     @overload
     def predict_one(
@@ -198,6 +204,9 @@ class IntervalRegressor(Calibrated, MiniBatch):
         """Return a compiled loop over many rows, if the method has one for its present settings."""
         return None
 
+    def _known_ties(self) -> Ties | None:
+        return self._ties
+
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
         raise TypeError(
             f"{type(self).__name__} has no distribution; ask predict_interval for each level, or "
@@ -226,4 +235,18 @@ def sweeper(model: Any) -> Sweep | None:
     """Return the model's compiled loop, or None if each row must go through its usual calls."""
     if not isinstance(model, IntervalRegressor) or not model.__module__.startswith("nexcp_stream."):
         return None
-    return model._sweeper() if model.side == "both" and model.y_range is None else None
+    sweep = model._sweeper() if model.side == "both" and model.y_range is None else None
+    if sweep is None or (ties := model._ties) is None:
+        return sweep
+
+    def noting_ties(table: Table, targets: Any, ends: Any, start: int, stop: int) -> int:
+        done = sweep(table, targets, ends, start, stop)
+        ties.add_many(targets[start:done])
+        return done
+
+    return noting_ties
+
+
+def ties_of(model: Any) -> Ties | None:
+    """Return what a model knows of the ties among its targets, if it follows them."""
+    return model._known_ties() if isinstance(model, IntervalRegressor) else None

@@ -13,6 +13,7 @@ from ...core.scale import for_fit
 from ...core.store import Sample
 from ...core.swap.ends import Ends
 from ...core.swap.refit import SwappedLeastSquares
+from ...core.ties import Ties
 from ...regressors.linear import DEFAULT_DECAY
 from ..distribution import Distribution, from_law
 from ..interval import Interval, point_of
@@ -64,6 +65,7 @@ class RefittedRegressor(IntervalRegressor):
         self.intercept = checks.flag("intercept", intercept)
         self.seed = None if seed is None else checks.count("seed", seed, 0)
         self.half_life = half_life
+        self._ties = Ties()
         self._kernel = SwappedLeastSquares(
             tag_rate,
             self.l2,
@@ -175,10 +177,13 @@ class RefittedRegressor(IntervalRegressor):
 
     def _state(self) -> dict[str, Any]:
         state = self._kernel._state() | self._scale._state()
+        state["ties"] = self._ties and self._ties.state()
         return state | (self._clock._state() if self._clock else {})
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._kernel._restore(state)
         self._scale._restore(state)
+        self._ties = Ties()
+        self._ties.restore(state.get("ties"))
         if self._clock:
             self._clock._restore(state)

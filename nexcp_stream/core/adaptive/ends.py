@@ -8,6 +8,7 @@ from statistics import NormalDist
 
 from .. import c
 from ..store.sample import Sample
+from ..ties import Ties
 from . import basis, blend, centre
 from .blend import Blend
 from .feedback import Feedback
@@ -16,14 +17,16 @@ from .screen import Screen
 # A distribution is the ends at these levels, in parts of `WHOLE`. The usual levels are among them.
 WHOLE = 100_000
 GRID = (*range(50_500, 99_000, 500), *range(99_000, 99_900, 50), *range(99_900, WHOLE, 5))
+# An end that stops short of an atom by up to this share of the scale is moved out to it.
+REACH = 0.4
 NORMAL = NormalDist()
 
 
 class Ends:
-    """Applies the feedback and the floor, in such a way that levels nest and ends never cross."""
+    """Applies the feedback, the floor and ties, so that levels nest and ends never cross."""
 
-    def __init__(self, experts: Blend, feedback: Feedback, screen: Screen) -> None:
-        self.experts, self.feedback, self.screen = experts, feedback, screen
+    def __init__(self, experts: Blend, feedback: Feedback, screen: Screen, ties: Ties) -> None:
+        self.experts, self.feedback, self.screen, self.ties = experts, feedback, screen, ties
 
     def write(self, notes: c.Doubles, patience: float, tolerance: float) -> None:
         """Note the ends at the model's level. A fallback moves them if by more than `tolerance`."""
@@ -44,6 +47,9 @@ class Ends:
             ends[side] = _stretched(ends[side], notes[basis.MIDDLE], side, stretch)
         self._tidy(c.at(notes, basis.TRIMMED))
         self._tidy(ends)
+        # The trim does not see this, or it would pay for covered ties with a shorter other arm.
+        for side in range(2):
+            ends[side] = self._snapped(notes, side, ends[side])
         if feedback.overdrawn(patience):
             point = notes[basis.CENTRE + centre.POINT]
             ends[0] = min(ends[0], point - feedback.guard)
@@ -72,10 +78,16 @@ class Ends:
         floor = self.screen.floor()
         ends[0], ends[1] = max(ends[0], floor), max(ends[1], floor)
 
+    def _snapped(self, notes: c.Doubles, side: int, end: float) -> float:
+        """Move an end up to any floor, and onto a tied value or a whole number."""
+        end, scales = max(end, self.screen.floor()), c.at(notes, basis.BLEND + blend.SCALES)
+        reach = REACH * (scales[blend.LOWER] + scales[blend.UPPER]) / 2.0
+        return self.ties.snapped(end, reach if side == blend.UPPER else -reach)
+
     def median(self, notes: c.Doubles, patience: float) -> float:
         """Return the value that separates the lower ends from the upper ones."""
         lower = self._nested(notes, blend.LOWER, 0.5, patience)
-        return (lower + self._nested(notes, blend.UPPER, 0.5, patience)) / 2.0
+        return self.ties.rounded((lower + self._nested(notes, blend.UPPER, 0.5, patience)) / 2.0)
 
     def end(
         self, notes: c.Doubles, side: int, share: float, median: float, patience: float
@@ -109,8 +121,9 @@ class Ends:
     def _nested(self, notes: c.Doubles, side: int, share: float, patience: float) -> float:
         """Return an end that lies on the right side of those at the model's own level."""
         end = self._blended(notes, side, share)
-        end = _stretched(end, notes[basis.MIDDLE], side, self.feedback.stretch(patience))
-        end, given = max(end, self.screen.floor()), c.at(notes, basis.GIVEN)
+        # Too many hits at the model's level, as ties give, are no reason to narrow another level.
+        end = _stretched(end, notes[basis.MIDDLE], side, max(self.feedback.stretch(patience), 0.0))
+        end, given = self._snapped(notes, side, end), c.at(notes, basis.GIVEN)
         if not notes[basis.BOUNDED]:
             return end
         if 0.5 <= share <= self.experts.share:

@@ -6,6 +6,7 @@ from . cimport average, basis, blend, centre, covariates, fallback, history, sca
 from .. cimport c
 from ..kernel cimport Kernel
 from ..store.sample cimport Sample
+from ..ties cimport Ties
 from .blend cimport Blend
 from .centre cimport Centre
 from .covariates cimport Covariates
@@ -37,6 +38,7 @@ cdef class Adaptive(Kernel):
     cdef Blend experts
     cdef Feedback feedback
     cdef Ends ends
+    cdef readonly Ties ties
 
     @cython.locals(same=bint)
     cpdef issue(self, x, double point, double steps, double doubt)

@@ -12,8 +12,8 @@ In step 4 the first of four experts has the normalised score (y - μ) / s± [2],
 exponential in the experts' pinball losses [3]. Step 5 is the integral control of [4] and [5].
 
 The inputs u, v and z come from `history` and `covariates`. `screen` sets sentinels aside, and
-`fallback` serves the rows that know less than usual. ``python -m benchmarks.ablation`` measures
-what each part is worth.
+`fallback` serves the rows that know less than usual. `ends` moves an end onto whole numbers and
+tied values. ``python -m benchmarks.ablation`` measures what each part is worth.
 
 References
 ----------
@@ -36,6 +36,7 @@ from ...checkpoint.releases import adaptive as released
 from .. import c, checks
 from ..kernel import Kernel
 from ..store.sample import Sample
+from ..ties import Ties
 from . import average, basis, blend, centre, covariates, fallback, history, scale, screen, shape
 from .blend import Blend
 from .centre import Centre
@@ -87,7 +88,8 @@ class Adaptive(Kernel):
         self.scale = Scale(self.past, self.features)
         self.shape = Shape(self.past, self.features, self._share(level))
         self.experts, self.feedback = Blend(level, self._share(level)), Feedback(level)
-        self.ends = Ends(self.experts, self.feedback, self.screen)
+        self.ties = Ties()
+        self.ends = Ends(self.experts, self.feedback, self.screen, self.ties)
         self.freshest = 0.0  # When the most recent of the labelled predictions was issued.
         self.replaced = 0.0  # When a covariate was last replaced.
         self.kept: array[float] | None = None
@@ -290,6 +292,7 @@ class Adaptive(Kernel):
                 self.screen.follow(y, wild, rejected)
                 self._feed_back(notes, y, w)
                 if not rejected:
+                    self.ties.add(y, w)
                     self._absorb(x, notes, y, w, steps)
                     self._tick()
                     return
@@ -427,6 +430,7 @@ class Adaptive(Kernel):
                 "shape": self.shape.state(),
                 "experts": self.experts.state(),
                 "feedback": self.feedback.state(),
+                "ties": self.ties.state(),
             }
         finally:
             self._idle = True
@@ -447,6 +451,7 @@ class Adaptive(Kernel):
             self.shape.restore(state["shape"])
             self.experts.restore(state["experts"])
             self.feedback.restore(state["feedback"])
+            self.ties.restore(state.get("ties"))
         finally:
             self._idle = True
 

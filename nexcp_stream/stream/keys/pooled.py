@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ...conformal.distribution import Distribution, clipped, from_law
+from ...conformal.distribution import Distribution, clipped, from_law, with_ties
 from ...conformal.interval import Basis, Interval, basis_of
 from ...conformal.quantile import ConformalQuantileRegressor
 from ...conformal.shared import wrapped
-from ...conformal.shared.base import Features
+from ...conformal.shared.base import Features, ties_of
 from ...conformal.shared.sides import confined, each_end
 from ...core import checks
 from ...core.pool import ORIGIN_SIZE, History, Origin, Panel, Pool
@@ -120,7 +120,8 @@ class PooledRegressor(Pooled):
             own = self._issue(x, **kwargs)
             if (origin := self._origin(own, kwargs)) is not None:
                 law, point = pool.sample(origin), self._point(own, origin, pool)
-                return clipped(from_law(law, point, _extended(own, origin)), self._inner.y_range)
+                borrowed = from_law(law, point, _extended(own, origin))
+                return clipped(with_ties(borrowed, ties_of(self._inner)), self._inner.y_range)
         return predictor.distribution(self.model, x, **kwargs)  # type: ignore[no-any-return]
 
     def predict_one(
