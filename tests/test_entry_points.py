@@ -36,6 +36,7 @@ ROW_MIXES = {
     "pool": (0.4, [True]),
     "max_pending": (0.2, [2]),
     "max_age": (0.2, [4 * 86_400]),
+    "timezone": (0.2, ["Australia/Sydney"]),
 }
 CUTOFF_MIXES = {
     "levels": (0.4, [[0.5]]),
@@ -62,6 +63,7 @@ FORECAST_MIXES = {
     "joint": (0.3, [True]),
     "pool": (0.3, [True]),
     "periods": (0.3, [[7]]),
+    "timezone": (0.2, ["America/Santiago"]),
     "side": (0.2, ["upper"]),
     "y_range": (0.2, [(0.0, 40.0)]),
 }
@@ -244,7 +246,7 @@ def test_an_entry_point_has_the_options_that_are_declared_for_it(entry, source, 
     if callable(entry):
         names = set(inspect.signature(entry).parameters)
     else:
-        names = {each.name for each in main.commands[entry].params}
+        names = {each.name for each in main.commands[entry].params if each.expose_value}
     assert names & set(options.OPTIONS) == dict(options.of_entry(source, *tasks)).keys()
 
 

@@ -165,7 +165,8 @@ class ForecastSeries:
         empty = max(now.empty - before.empty, 0)
         if now.values < CONFIRMED:  # So few values cannot show that one of them is wrong.
             return Reach(None, now.newest if now.values else None, now.grid, empty)
-        return Reach(now.latest, now.newest if now.newest > now.latest else None, now.grid, empty)
+        sure = now.latest if now.before_lone is None else now.before_lone
+        return Reach(sure, now.newest if now.newest > sure else None, now.grid, empty)
 
     def forecast(self, row: int = 0) -> list[Prediction]:
         """Return a prediction for each coming step, or raise `BadSeries`. Nothing changes."""

@@ -11,6 +11,7 @@ from ..conformal.shared import wrapped, wrapping
 from ..core import checks
 from ..monitor import CoverageMonitor
 from ..times.grid import WINDOW, Timeline
+from ..times.reader import Ambiguous
 from . import predictor
 from .advice import doubts
 from .block import Block
@@ -343,9 +344,11 @@ class Series:
         """Return the record's time. A bad one is an error only where the results need times."""
         try:
             return time_of(record, self._settings.time, self._plan.zone, self.learned_until)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError) as error:
             if self._plan.needs_time:
                 raise
+            if isinstance(error, Ambiguous) and self._timeline is not None:
+                self._timeline = Timeline()  # Or such records would pass for a gap as well.
             self._plan.notify(
                 f"some records have no time in {self._settings.time!r} that can be read, so each "
                 "counts as the next step; give a number, a datetime or ISO 8601 text"

@@ -5,6 +5,8 @@ import functools
 import re
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 
+import numpy as np
+
 from ..core import clock
 from . import zones
 
@@ -70,8 +72,10 @@ class TimeStyle:
 
     def text(self, seconds: float) -> str:
         """Return a time for a message: ISO 8601, without the clock at midnight, or the number."""
-        if not self.dates or not EARLIEST < seconds < LATEST:
+        if not self.dates or abs(seconds) > 1e15:
             return f"{seconds:.15g}"
+        if not EARLIEST < seconds < LATEST:
+            return str(np.datetime64(round(self.wall(seconds)), "s"))
         moment = self.at(seconds).moment(seconds)
         return (moment.date() if moment.time() == time() else moment).isoformat()
 

@@ -127,8 +127,9 @@ class OpenSteps:
         self._take_again(tally)
         agg = self._table.agg
         y = tally.at_latest[-1] if agg == "last" else tally.total
+        y = y / tally.count if agg == "mean" else max(min(y, checks.LARGEST), -checks.LARGEST)
         x = self._numeric and tally.means(self._numeric())
-        return Value(tally.start, y / tally.count if agg == "mean" else y, x, tally.row)
+        return Value(tally.start, y, x, tally.row)
 
     def _take_again(self, tally: _Tally) -> None:
         """Add those of the rows at the earlier inputs' latest time that are new.

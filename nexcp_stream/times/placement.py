@@ -56,6 +56,8 @@ class Placement:
         self._doubts = Doubts()
         self._jump: tuple[float, float] | None = None
         self._unlooked = 0
+        # Once it is `settled`: the time before a last value that is only taken on trust.
+        self.before_lone: float | None = None
         # Whether the times so far are on their own clock, and the offset of the latest record.
         self._knows_clock, self._offset = True, math.nan
 
@@ -230,6 +232,8 @@ class Placement:
         for value in self._kept:
             self._doubts.breaks_order(value.row)
         times = [each.time for each in self._kept]
+        if given and self._table.fills and not self._jump:  # Refuse it before any step is made.
+            self._table.afford(given.between(times[0], times[-1])[0], len(times))
         self._begin(given if self._table.absent_is_zero else regrid.first(times, given))
         for value in first[end:]:
             self.add_or_tell(value)
@@ -253,7 +257,11 @@ class Placement:
             self._start()
         last = self._table.last
         for value in self._doubts.trusted(self.latest, self.rate, last):
+            is_lone = self.rate(self.latest, value.time) is not Gap.USUAL
+            self.before_lone = self.latest if is_lone else None
             self._try(self._believe, value)
+        if self.before_lone is not None and self.latest > last:
+            self._note_jump(self.before_lone, self.latest)
         for value in self._doubts.held:
             self.remarks.add("held", self.style, value, self.latest)
         if not self.is_regular():
@@ -355,7 +363,7 @@ class Placement:
 
     def _place(self, value: Value, steps: int, *, is_new: bool = True) -> None:
         t, table = value.time, self._table
-        if is_new and (table.every or table.absent_is_zero):
+        if is_new and table.fills:
             is_outage = not table.absent_is_zero and self._jump and self._jump[1] == t
             table.spend(0 if is_outage else steps - 1)
         if steps > 1 and self.grid is not None:

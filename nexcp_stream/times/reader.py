@@ -17,40 +17,24 @@ import numpy as np
 
 from ..core import clock
 from ..core.checks import quote
-from . import parts, zones
+from . import parts, spellings, zones
 from .instants import FEWEST_SECONDS, MOST_SECONDS, TimeStyle, is_in_seconds
+from .spellings import is_compact_date
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d")
 LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}|[A-Za-z]{3}-\d")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")
 # A year, a month's name, a quarter or a time of day, as opposed to a whole date.
 _SINGLE_PART = re.compile(r"\d{1,4}(\.0*)?|\D+\d?|\d\d?:[\d:.]+\D*")
-_YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
-_YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?|月?$)")
-_MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
-_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
 _YEAR_WEEK = re.compile(r"(19|20)\d\d([0-4]\d|5[0-3])")
 _YEAR_POINT_MONTH = "%Y.%m"
 _MONTH_AS_NUMBER = re.compile(r"(19|20)\d\d\.(0[1-9]|1[0-2]?)")
 _PART_AS_NUMBER = re.compile(r"(19|20)\d\d\.(0?[1-9]|1[0-2])")
-_RANGE = re.compile(r"(.*\d.*?)(?:\s+(?:[-\u2013]|to)\s+|(?<=:\d\d)[/\u2013]|(?<=Z)/)(.*\d.*)")
-_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_ZONES = {
-    "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
-    "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9,
-}  # fmt: skip
-# As in "UTC+02:00", or JavaScript's "GMT+0200 (Central European Summer Time)".
-_NAMED_OFFSET = re.compile(
-    rf"(?<![a-z/])(?:UTC?|GMT|{'|'.join(_ZONES)}) ?([-+\u2212])(\d\d?):?(\d\d)?\b(?: ?\(.*\))?",
-    re.IGNORECASE,
-)
 _EPOCH, _EPOCH_IN_UTC = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
 # So many first numbers tell what a column's numbers stand for.
 NUMBERS_LOOKED_AT = 1000
 _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_2050 = 54_789
-
-
 # How many of each unit make a second.
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "spreadsheet": 1 / 86_400}
 
@@ -91,7 +75,7 @@ class TimeReader:
         self._latest = -math.inf, timedelta()  # The latest time that had an offset, and that.
         self.doubled = zones.DoubledHours()
         self._fix = fix
-        self._format = time_format and start_of_pattern(time_format)
+        self._format = time_format and spellings.start_of_pattern(time_format)
         self._day_first = day_first
         self._habits = habits or SimpleNamespace(day_first=None)
         if day_first is not None:
@@ -208,8 +192,8 @@ class TimeReader:
             if self.has_pattern:
                 with suppress(ValueError):
                     return datetime.strptime(text, str(self._format))
-                return datetime.strptime(_start_of_range(text), str(self._format))
-            return self._parse(text)
+                return datetime.strptime(spellings.start_of_range(text), str(self._format))
+            return spellings.parse(text, self._iso_date)
         except Ambiguous:
             raise
         except (ValueError, ArithmeticError):
@@ -226,8 +210,8 @@ class TimeReader:
         """Choose what the column's numbers count, from their size."""
         digits = f"{first:.0f}"
         sample = [str(cell).strip() for cell in islice(self._ahead(), NUMBERS_LOOKED_AT)]
-        if _is_compact_date(digits) and all(map(_is_compact_date, filter(str.isdigit, sample))):
-            unit, meaning = _COMPACT[len(digits)], "a date without separators"
+        if is_compact_date(digits) and all(map(is_compact_date, filter(str.isdigit, sample))):
+            unit, meaning = spellings.COMPACT[len(digits)], "a date without separators"
         elif self._dated and _are_all(_MONTH_AS_NUMBER, [f"{first:.6g}", *sample], least=3):
             digits, unit, meaning = f"{first:.2f}", _YEAR_POINT_MONTH, "a year and a month"
         elif _SPREADSHEET_1970 <= first < _SPREADSHEET_2050:
@@ -253,25 +237,6 @@ class TimeReader:
         self._tell(f"times such as {digits} are read as {meaning}, and turned into seconds")
         return unit
 
-    def _parse(self, text: str) -> datetime:
-        with suppress(ValueError):
-            return datetime.fromisoformat(text)
-        if (start := _start_of_range(text)) != text:
-            return self._parse(start)
-        if match := _QUARTER.fullmatch(text):
-            return datetime(int(match[1]), 3 * int(match[2]) - 2, 1)
-        if match := _MONTH.fullmatch(text):
-            return datetime(int(match[2]), int(match[1]), 1)
-        if match := _YEAR_FIRST.match(text):
-            text = f"{match[1]}-{match[2]:0>2}-{match[3] or 1:0>2}{text[match.end() :]}"
-        elif match := _YEAR_LAST.search(text):
-            text = f"{self._iso_date(match)} {text[: match.start()]}{text[match.end() :]}".strip()
-        elif not re.search("[A-Za-z]{3}", text):
-            raise ValueError(text)
-        with suppress(ValueError):
-            return datetime.fromisoformat(re.sub(r" +(\d:)", r" 0\1", text))
-        return _parse_words(text)
-
     def _iso_date(self, match: re.Match[str]) -> str:
         if self._day_first is None and int(match[1]) != int(match[3]):
             self._day_first = self._habits.day_first = self._order(match)
@@ -287,7 +252,7 @@ class TimeReader:
     def _order(self, first: re.Match[str]) -> bool:
         """Say whether days come first, from the first date that can be read only one way."""
         for cell in chain([first[0]], self._ahead()):
-            match = _YEAR_LAST.search(str(cell))
+            match = spellings.YEAR_LAST.search(str(cell))
             if match and (int(match[1]) > 12) != (int(match[3]) > 12):
                 return int(match[1]) > 12
         if first[2] == ".":  # No country puts the month first between points.
@@ -328,7 +293,8 @@ def styled(
     try:
         t = reader.read_parts(names, value) if names else reader.read(value)
     except ValueError as error:
-        raise ValueError(f"{name} cannot be read: {error}") from None
+        kind = Ambiguous if isinstance(error, Ambiguous) else ValueError
+        raise kind(f"{name} cannot be read: {error}") from None
     return reader.doubled.later.get(t, t) if t <= after else t, reader.style
 
 
@@ -347,30 +313,11 @@ def _are_all(pattern: re.Pattern[str], cells: Sequence[str], least: int) -> bool
     return len(set(cells)) >= least and all(map(pattern.fullmatch, filter(None, cells)))
 
 
-def _start_of_range(text: str) -> str:
-    """Return the first of two times that are written alike, or whose second is a time of day."""
-    if match := _RANGE.fullmatch(text[:200]):
-        first, second = (re.sub(r"[^\W_]+", "0", each.strip()) for each in match.groups())
-        if second.startswith(first) or (":" in first and " " in first and first.endswith(second)):
-            return match[1].strip()
-    return text
-
-
-def start_of_pattern(pattern: str) -> str:
-    """Return the part for the start, of a pattern that describes both ends of a range."""
-    seen = set()
-    for match in re.finditer(r"%[^%]", pattern):
-        if match[0] in seen:
-            return re.sub(r"(\s+([-\u2013]|to)\s+|[-/\u2013])$", "", pattern[: match.start()])
-        seen.add(match[0])
-    return pattern
-
-
 def number_doubt(t: float) -> str | None:
     """Return a notice if a stream's bare number is one that a file would read otherwise."""
-    if t >= MOST_SECONDS and not _is_compact_date(f"{t:.0f}"):
+    if t >= MOST_SECONDS and not is_compact_date(f"{t:.0f}"):
         likeness = "milliseconds or less"
-    elif t.is_integer() and _is_compact_date(f"{t:.0f}"):
+    elif t.is_integer() and is_compact_date(f"{t:.0f}"):
         likeness = "dates without separators"
     else:
         return None
@@ -378,34 +325,3 @@ def number_doubt(t: float) -> str | None:
         f"the times look like {likeness}, but a bare number is taken as it is, and a duration such "
         "as 7d counts seconds; send seconds since 1970, or ISO 8601 text"
     )
-
-
-def _is_compact_date(digits: str) -> bool:
-    if len(digits) not in _COMPACT or not digits.startswith(("19", "20")):
-        return False
-    try:
-        pattern = _COMPACT[len(digits)]
-        return datetime.strptime(digits, pattern).strftime(pattern) == digits
-    except ValueError:
-        return False
-
-
-def _parse_words(text: str) -> datetime:
-    from dateutil import parser
-
-    # The parser would read "UTC+2" as POSIX does, two hours behind. People mean two hours ahead.
-    text = _NAMED_OFFSET.sub(lambda m: f" {m[1]}{m[2]:0>2}:{m[3] or '00'}", text[:100])
-    text = text.replace("\u2212", "-")
-    # The parser fills in what is absent from the default, which shows a missing year or month.
-    moment = parser.parse(text, default=datetime(4, 1, 1), tzinfos=_offset)
-    if moment.year == 4 or not re.search(r"[A-Za-z]{3}|\d-\d", text):
-        raise ValueError(text)
-    return moment
-
-
-def _offset(zone: str | None, offset: int | None) -> Any:
-    if offset is not None or not zone:
-        return offset
-    if zone not in _ZONES:
-        raise ValueError(zone)
-    return 3600 * _ZONES[zone]

@@ -4,11 +4,11 @@ import heapq
 import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ..core import checks
 from . import doubt, grid
+from .doubt import Gap
 from .every import Every
 from .grid import Grid
 from .instants import TimeStyle
@@ -51,6 +51,8 @@ class Table:
         self.every = None if every is None else Every(every)
         self.agg = agg
         self.absent_is_zero = absent == "zero" or (absent is None and agg == "sum")
+        # Whether an option, and not only the times, decides how many steps have no row.
+        self.fills = self.absent_is_zero or every is not None
         self.grid = self.every.grid if self.every else None if timed else Grid(1.0)
         # These are known once all the rows are there. `unfinished` is a step's number.
         self.last = -math.inf
@@ -88,9 +90,9 @@ class Table:
         self.afford(steps)
         self._credit += _STEPS_PER_VALUE - steps
 
-    def afford(self, steps: int) -> None:
-        """Refuse an absurd number of further steps without a row."""
-        if steps > self._credit:
+    def afford(self, steps: int, values: int = 0) -> None:
+        """Refuse an absurd number of further steps without a row, among so many with one."""
+        if steps > self._credit + _STEPS_PER_VALUE * values:
             cause = "--absent zero (absent=)" if self.every is None else f"a step of {self.every}"
             raise TooManySteps(
                 f"{cause} makes too many steps without a row: the limit is {_FREE_STEPS:,}, and "
@@ -106,16 +108,17 @@ class Table:
 
     def settle_last(self, reaches: Sequence[Reach]) -> None:
         """Set the last time, from each series' latest. A doubtful one needs a neighbour."""
-        sure = [each.sure for each in reaches if each.sure is not None]
-        doubtful = [each.doubtful for each in reaches if each.doubtful is not None]
-        step = next((each.grid for each in reaches if each.grid), None)
-        self.last = max(sure, default=-math.inf)
-        for before, t in pairwise([self.last, *sorted(t for t in doubtful if t > self.last)]):
+        self.last = max((each.sure for each in reaches if each.sure is not None), default=-math.inf)
+        later = [
+            each for each in reaches if each.doubtful is not None and each.doubtful > self.last
+        ]
+        before, step = self.last, next((each.grid for each in reaches if each.grid), None)
+        for t, is_young in sorted((each.doubtful or 0.0, each.sure is None) for each in later):
             steps = math.inf if step is None or before == -math.inf else step.between(before, t)[0]
-            if doubt.rate(steps, t - before) is not doubt.Gap.FAR:
+            gap = doubt.rate(steps, t - before)
+            if gap is Gap.USUAL or (is_young and gap is Gap.ODD) or self.last == -math.inf:
                 self.last = t
-        if self.last == -math.inf and doubtful:
-            self.last = min(doubtful)
+            before = t
 
     def settle_unfinished(self, ends: Iterable[tuple[int, float, int]], style: TimeStyle) -> bool:
         """Say whether the last step's rows stop much earlier than usual, or are far fewer."""
@@ -126,7 +129,7 @@ class Table:
         for end in ends:
             _add_end(known, *end)
         last = every.number(self.last)
-        earlier = heapq.nlargest(_COMPARED, (number for number in known if number < last))
+        earlier = heapq.nlargest(_COMPARED, (n for n in known if 0 < last - n <= 3 * _COMPARED))
         if not earlier or last not in known:
             return False
         *rests, rest = (

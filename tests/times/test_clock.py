@@ -340,3 +340,13 @@ def test_dates_that_read_the_same_both_ways_raise_no_question():
     frame = frame_of([f"1/1/{year}" for year in range(1990, 2010)])
     assert from_file(frame, horizon=1)[0][0]["time"] == from_frame(frame, horizon=1)["time"][0]
     assert from_frame(frame, horizon=1)["time"][0] == "2010-01-01"
+
+
+@pytest.mark.parametrize("end", ["2024-03-31 23:00", "2024-10-27 23:00"])
+@pytest.mark.parametrize("source", ["zoned frame", "text with offsets"])
+def test_the_morning_peak_follows_the_clock_change_at_once(end, source):
+    times = pd.date_range(end=end, periods=24 * 21, freq="h", tz=BERLIN)
+    ys = 20 + 60 * (times.hour == 8) + np.random.default_rng(0).normal(size=len(times))
+    frame = frame_of(times if source == "zoned frame" else times.map(pd.Timestamp.isoformat), ys)
+    points = from_frame(frame, horizon=24)["point"]
+    assert points[7:10].to_list() == pytest.approx([20, 80, 20], abs=8)

@@ -97,14 +97,15 @@ def test_a_lone_value_is_followed_after_a_short_outage_but_not_a_long_one(caplog
 
 
 @pytest.mark.parametrize("absent", ["unknown", "zero"])
-@pytest.mark.parametrize("key", ["a", "new"])
-def test_a_far_time_never_sets_the_tables_last_time(absent, key, caplog):
+@pytest.mark.parametrize(("key", "t"), [("b", "2025-02-09"), ("b", "2024-03-10"), ("c", "2025-02")])
+def test_a_far_time_never_sets_the_tables_last_time(absent, key, t, caplog):
     days = pd.date_range("2024-01-01", periods=40)
     frame = pd.concat([frame_of(days).assign(k=each) for each in "ab"], ignore_index=True)
     expected = from_frame(frame, key="k", horizon=1, absent=absent)
-    frame.loc[80] = [pd.Timestamp("2025-02-09"), 1.0, key]
+    frame.loc[80] = [pd.Timestamp(t), 1.0, key]
     result = from_frame(frame, key="k", horizon=1, absent=absent)
-    pd.testing.assert_frame_equal(result[:2], expected)
+    pd.testing.assert_frame_equal(result[:1], expected[:1])
+    assert key == "c" or t in caplog.text
     assert "but the table" not in caplog.text
 
 

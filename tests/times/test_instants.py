@@ -1,4 +1,4 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import polars as pl
 import pytest
@@ -77,3 +77,14 @@ def test_a_streams_bare_number_is_as_it_is_with_a_notice_if_it_looks_otherwise(
     assert times_of_a_stream([first, first + 1]) == [first, first + 1]
     assert len(caplog.messages) == len(words)
     assert all(each in caplog.text for each in words)
+
+
+def test_where_times_only_count_steps_ambiguous_ones_make_no_gap(caplog):
+    def intervals(pattern):
+        days = [datetime(2024, 1, 1) + timedelta(n) for n in range(60)]
+        records = [{"t": f"{day:{pattern}}", "y": day.day * 7 % 5} for day in days]
+        results = nx.run(nx.ConformalRegressor(), records, target="y", time="t", lags=1)
+        return [each.interval for each in results]
+
+    assert intervals("%d/%m/%Y") == intervals("%Y-%m-%d")
+    assert "ISO 8601" in caplog.text
