@@ -56,6 +56,7 @@ nav:
       - Your own model: models.md
       - The adaptive method: adaptive.md
       - Forecasting: forecasting.md
+      - Uneven noise and groups: segments.md
       - Quantile regression: quantiles.md
       - Classification: classification.md
       - Arrays, weights and bounds: batch.md
