@@ -37,6 +37,8 @@ MOVED: dict[str, str | dict[str, type]] = {
     "stream.entries": "stream.labels.entries",
     "stream.given": "checkpoint.releases.given",
     "stream.given_prediction": "checkpoint.releases.given",
+    "stream.keyed_models": "stream.keys.keyed_models",
+    "stream.label_join": "stream.labels.label_join",
     "stream.ledger": "stream.labels.ledger",
     "stream.per_key": "stream.keys.per_key",
     "stream.pooled": "stream.keys.pooled",
