@@ -38,7 +38,7 @@ from .shared.named import Named, Naming
 from .shared.refitted import RefittedRegressor
 from .shared.sides import Side
 
-# More would shorten the intervals by under 1%, and this method is held to a speed as well.
+# A learned scale replays so many earlier rows with each new one. More gain this method little.
 _REPLAYS = 1
 
 

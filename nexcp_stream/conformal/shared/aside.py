@@ -57,7 +57,7 @@ class Row:
     features: Features
     # What a user's model gets.
     whole: Features
-    # The scale's field under its own name, if there is one, or else the features.
+    # It has the field of a given scale under its own name.
     for_scale: Features
     groups: tuple[str | None, ...] = ()
 
@@ -89,9 +89,8 @@ class Aside:
             raise TypeError(f"x must be a dict from the names of fields to values, got {x!r}")
         reserved = next(iter(self._keys)) in x
         hidden = self._keys if reserved else self.names
-        features = for_scale = {name: value for name, value in x.items() if name not in hidden}
-        if self._scale:
-            for_scale = {name: x[at] for name, at in self._scale} if reserved else x  # type: ignore[assignment]
+        features = {name: value for name, value in x.items() if name not in hidden}
+        for_scale = {name: x[at] for name, at in self._scale} if reserved else x
         return Row(features, features if reserved else x, for_scale, self.groups_in(x))
 
 

@@ -139,14 +139,11 @@ def checked_fields(groups: Any) -> tuple[Hashable, ...] | None:
     """Return the argument `groups` as a tuple of names. One name may stand alone."""
     if groups is None:
         return None
-    listed = isinstance(groups, Iterable) and not isinstance(groups, str | Mapping)
-    names = (
-        sorted(groups, key=repr)
-        if isinstance(groups, set | frozenset)
-        else groups
-        if listed
-        else [groups]
-    )
+    names = groups
+    if isinstance(groups, set | frozenset):  # Its order would differ from one process to the next.
+        names = sorted(groups, key=repr)
+    elif isinstance(groups, str | Mapping) or not isinstance(groups, Iterable):
+        names = [groups]
     names = tuple(name.item() if hasattr(name, "item") else name for name in names)
     if not all(type(name) in (str, int) and name != "" for name in names):
         raise TypeError(f"groups must list the names of fields, such as ['city'], got {groups!r}")

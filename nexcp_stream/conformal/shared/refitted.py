@@ -87,7 +87,8 @@ class RefittedRegressor(IntervalRegressor):
         return self._kernel.swap_lag(0.0 if self._clock else 1.0)
 
     def _point(self, x: Features, extra: Extra) -> float:
-        return self._kernel.predict(self._aside.split(x).features, self._elapsed(extra))
+        x = x if self.scale is None else self._aside.split(x).features
+        return self._kernel.predict(x, self._elapsed(extra))
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
         elapsed = self._elapsed(extra) if extra or self._clock else 1.0
