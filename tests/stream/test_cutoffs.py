@@ -131,7 +131,7 @@ def test_one_frame_a_stream_and_nightly_files_give_the_same_intervals(method, po
     ]
 
 
-@pytest.mark.parametrize("kind", ["csv", "jsonl"])
+@pytest.mark.parametrize("kind", ["csv", "jsonl", "frame"])
 def test_actual_values_can_come_in_a_table_that_has_no_other_columns(kind, tmp_path):
     rows, found = forecasts(8, spacing=2), []
     line = f"{FLAGS} {MODEL_FLAGS['prequential']} --checkpoint {tmp_path}/c"
