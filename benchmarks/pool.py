@@ -1,25 +1,28 @@
 """Pooling on short series, against the last value times pooled quantiles of the relative change.
 
-    python -m benchmarks.pool [--data FOLDER] [--panels | --long]
+    python -m benchmarks.pool [--data FOLDER] [--panels | --long | --speed]
 
-Nothing here depends on the clock.
+Only --speed, the cost of a pool to forecasts, depends on the clock.
 """
 
 import argparse
 import csv
+import logging
 import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 import nexcp_stream as nx
 
-from .timing import table
+from .timing import race, table
 
 LEVEL = 0.9
 # Rows count once the pool has had the chance to hold so many scores.
@@ -210,12 +213,35 @@ def long_keys(folder: Path) -> None:
     table(["Long key", "Method", "Coverage", "Without a pool", "Width over that without"], rows)
 
 
+def speed(keys: int) -> None:
+    """Show what a pool adds to the time of `nx.forecast`, on panels whose keys are mostly young."""
+    logging.disable(logging.WARNING)
+    rng, rows = np.random.default_rng(3), []
+    for length, step, horizon in (8, "QS", 4), (48, "MS", 12), (120, "D", 28):
+        season = 1 + 0.2 * np.sin(2 * np.pi * np.arange(length) / {"D": 7, "MS": 12}.get(step, 4))
+        y = np.exp(rng.normal(4, 1, (keys, 1))) * (season + 0.1 * rng.normal(size=(keys, length)))
+        times = np.tile(pd.date_range("2020-01-01", periods=length, freq=step), keys)
+        frame = pd.DataFrame({"key": np.arange(y.size) // length, "time": times, "y": y.ravel()})
+        options = {"target": "y", "key": "key", "time": "time", "horizon": horizon}
+        work = partial(nx.forecast, frame, progress=False, **options)
+        turns = {str(pool): (partial(work, pool=pool), y.size) for pool in (False, True)}
+        alone, pooled = race({name: partial(tuple, it) for name, it in turns.items()}, 3).values()
+        figures = f"{np.median(alone):.0f}", f"{np.median(pooled / alone):.2f}"
+        rows.append([f"{length} values, horizon {horizon}", *figures])
+    table([f"{keys} series", "Microseconds a value, alone", "With a pool, over that"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=os.environ.get("NEXCP_DATA"))
     parser.add_argument("--panels", action="store_true", help="only the made-up panels")
     parser.add_argument("--long", action="store_true", help="only the long keys")
+    parser.add_argument("--speed", action="store_true", help="only the cost to forecasts")
+    parser.add_argument("--keys", type=int, default=600, help="the series for --speed")
     options = parser.parse_args()
+    if options.speed:
+        speed(options.keys)
+        return
     if options.data is None and not options.panels:
         parser.error("give the folder of the public data as --data or NEXCP_DATA")
     everything = not (options.panels or options.long)

@@ -464,3 +464,16 @@ def test_given_quantiles_are_calibrated_from_a_keys_first_row_and_keep_their_sha
     )
     assert narrow.point == wide.point == 1000
     assert wide.upper - 1000 == pytest.approx(3 * (narrow.upper - 1000))
+
+
+@pytest.mark.slow
+def test_a_large_pool_scores_a_sample_of_the_paths_and_still_covers_far_steps():
+    series = walks(1500, 7)
+    model = nx.PerKey(nx.AdaptiveConformalForecaster(horizon=3), by="key", pool=True)
+    for step in range(4):
+        for key, values in enumerate(series):
+            model.learn_one(float(values[step]), {"key": key})
+    last = [model.forecast_intervals(3, {"key": key})[-1] for key in range(len(series))]
+    assert 0.86 < np.mean([y[-1] in each for y, each in zip(series, last, strict=True)]) < 0.96
+    waiting = [each._state()["open"][-1][1] for each in model.models.values()]
+    assert {len(centres) for centres in waiting} == {1, 3}

@@ -5,10 +5,10 @@ from libc.stdint cimport int64_t
 from ..store.sample cimport outward
 from ..store.scores cimport Scores
 from .combination cimport Combination, losses_of, snapped
-from .history cimport History, Origin
+from .history cimport History, Origin, of_age
 from .scale cimport Scale
 
-cdef double INF, LARGEST, CLEARLY_NARROWER
+cdef double INF, LARGEST, CLEARLY_NARROWER, SAMPLED, GOLDEN
 
 cdef class Panel:
     cdef readonly bint given, ageless, folded
@@ -19,7 +19,8 @@ cdef class Panel:
     cdef Scale scale
 
     cpdef origin(self, History history, double point, double steps)
-    cpdef bint may_leave(self, History history) except -1
+    cpdef bint may_leave(self, History history, int64_t every=*) except -1
+    cpdef bint wants_path(self, History history) except -1
     cpdef bint must_leave(self, History history, double own_width, double pooled_width) except -1
     cpdef double floor(self, History history, double centre) except? -1
     @cython.locals(scores=Scores)

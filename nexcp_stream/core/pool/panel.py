@@ -10,12 +10,13 @@ from .. import checks
 from ..store.sample import Sample, outward
 from ..store.scores import Scores
 from .combination import Combination, losses_of, snapped
-from .history import ALL, CONSTANT, History, Origin
+from .history import ALL, CONSTANT, History, Origin, of_age
 from .scale import Scale
 
 INF, LARGEST = float("inf"), checks.LARGEST
 # A key leaves early if its own interval is under this share of the pool's, as with a clear season.
 CLEARLY_NARROWER = 0.6
+SAMPLED, GOLDEN = 0.125, 0.6180339887498949
 # A span is what is scored and how far ahead, as `paths.KINDS * (step - 1) + kind`. A regressor has
 # only the next value's. The names are those of the kinds in a stored state.
 NEXT = 0
@@ -66,9 +67,20 @@ class Panel:
         middle = (low + high) / 2
         return Origin([1e9, abs(middle), (high - low) / 2, 1.0, *[middle] * 5])
 
-    def may_leave(self, history: History) -> bool:
-        """Say whether a key has enough labels for `must_leave` to be asked."""
-        return history.values >= self.may_leave_from
+    def may_leave(self, history: History, every: int = 1) -> bool:
+        """Say whether to ask `must_leave`: at one in `every` labels, once there are enough."""
+        extra = history.values - self.may_leave_from
+        return extra >= 0 and (extra % every == 0 or history.values >= self.must_leave_from)
+
+    def wants_path(self, history: History) -> bool:
+        """Say whether to score all steps of a key's forecast, or only the first.
+
+        Once its last age has had as many forecasts as a memory spans, a sample will do. The
+        golden ratio spreads it evenly over the keys, in whatever cycle they come.
+        """
+        if len(self.stores[of_age(max(history.age - 1, 0))].get(NEXT, ())) * (1 - self.decay) < 1:
+            return True
+        return math.fmod(GOLDEN * (self.scale.count + history.values), 1.0) < SAMPLED
 
     def must_leave(self, history: History, own_width: float, pooled_width: float) -> bool:
         """Say whether a key whose own model has bounds is to do without the pool from now on."""

@@ -11,9 +11,12 @@ from ...conformal.interval import Interval
 from ...conformal.shared.base import Features
 from ...conformal.shared.forecaster_base import SIGNS
 from ...conformal.shared.sides import clipped
-from ...core.pool import Forecasts
+from ...core.pool import Forecasts, History, Panel
 from ..fields import is_missing
 from .pooled import Pooled
+
+# Comparing a key's intervals with the pool's costs two forecasts, so it is done only this often.
+_LEAVE_EVERY = 5
 
 
 class PooledForecaster(Pooled):
@@ -38,24 +41,28 @@ class PooledForecaster(Pooled):
         value = math.nan if y is None or is_missing(y) else float(y)
         self._forecasts.learn(pool, history, value, self._teaches)
         coming = None if xs is None else list(xs)[: model.horizon]
-        if coming is None and model.forecaster is None:
-            coming = [x or {}] * model.horizon  # For want of better, the features stay as they are.
+        if x and coming is None and model.forecaster is None:
+            coming = [x] * model.horizon  # For want of better, the features stay as they are.
         if math.isnan(value) or coming == []:
             return
+        steps = model.horizon if coming is None else len(coming)
         try:
-            points = model.forecast(model.horizon if coming is None else len(coming), coming)
-        except ValueError:  # A coming feature is unknown. The value has been learned all the same.
-            return
-        if pool.may_leave(history):
-            own = model.forecast_intervals(len(points), coming)
-            width = sum([each.upper - each.lower for each in own])
-            ends = self._ends(points, model.confidence_level, False, False)
-            pooled = width if ends is None else sum(map(operator.sub, ends[1], ends[0]))
-            if self._is_bounded(own[-1]) and pool.must_leave(history, width, pooled):
+            if pool.may_leave(history, _LEAVE_EVERY) and self._leaves(pool, history, steps, coming):
                 self._history, self._forecasts = None, Forecasts(0.0, 0)
                 return
-        # A key that adds nothing to the pool needs only its next error, for its scale.
-        self._forecasts.issue(pool, history, points if self._teaches else points[:1])
+            # Any other forecast is needed only for the key's next error, and so for its scale.
+            steps = steps if self._teaches and pool.wants_path(history) else 1
+            points = model.forecast(steps, coming and coming[:steps])
+        except ValueError:  # A coming feature is unknown. The value has been learned all the same.
+            return
+        self._forecasts.issue(pool, history, points)
+
+    def _leaves(self, pool: Panel, history: History, steps: int, xs: Any) -> bool:
+        own = self.model.forecast_intervals(steps, xs)
+        ends = self._ends([each.point for each in own], self.model.confidence_level, False, False)
+        width = sum(each.width for each in own)
+        pooled = width if ends is None else sum(map(operator.sub, ends[1], ends[0]))
+        return self._is_bounded(own[-1]) and pool.must_leave(history, width, pooled)
 
     def forecast(
         self, horizon: int, xs: Sequence[Features] | None = None, **kwargs: Any
