@@ -34,9 +34,10 @@ def state(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     count, errors, gap, review, unscored = method.pop("counts")
     outer = {"review": review, "periods": method.pop("periods"), "given": method.pop("given")}
     refinement = {"counts": [0, 0], "origins": [], "network": None}
+    added = {"counts": [count, errors, gap, unscored], "surprise": 0.0, "refinement": refinement}
     method = outer | {
-        "engine": method | {"counts": [count, errors, gap, unscored], "refinement": refinement},
-        "support": [least, least_positive, bool(is_whole)],
+        "engine": method | added,
+        "support": [least, least_positive, bool(is_whole), len(seen)],
         "context": {
             "walls": [],
             "seconds": 0.0,

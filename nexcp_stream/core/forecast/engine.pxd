@@ -17,12 +17,12 @@ from .scale cimport Scale
 from .wholes cimport Wholes
 
 cdef Py_ssize_t ISSUED, TYPICAL, WIDENING, POINTS, CALIBRATED, BOUNDED, LONG_GAP
-cdef double POWER, ROUNDING
+cdef double POWER, ROUNDING, SURPRISING, SURPRISE_FADE
 
 @cython.final
 cdef class Engine:
     cdef Py_ssize_t horizon, sign
-    cdef double level
+    cdef double level, surprise
     cdef int64_t count, errors, gap, unscored
     cdef object given
     cdef Context context

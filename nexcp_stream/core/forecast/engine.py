@@ -35,6 +35,9 @@ POWER = 0.5  # Errors are first expected to grow as those of a random walk do.
 ROUNDING = 1e-14
 # After so many steps without a value, a large error is taken for a new level at once.
 LONG_GAP = 8
+# An error of so many times its expected size, that is learned from, shows that size to be wrong.
+# The next errors are then expected to be about as large, and that fades by a factor at each value.
+SURPRISING, SURPRISE_FADE = 20.0, 0.5
 
 
 class Engine:
@@ -57,6 +60,7 @@ class Engine:
         self.steps: Calibration | None = None
         self.wholes: Wholes | None = None
         self.count = self.errors = self.gap = 0
+        self.surprise = 0.0
         self.unscored = 1  # So many first steps have no forecast. Only the centre learns from them.
 
     def follow(self, centre: Centre) -> None:
@@ -108,6 +112,8 @@ class Engine:
 
     def _units(self, steps: int, points: c.Doubles, out: c.Doubles) -> None:
         self.scale.units(steps, points, out)
+        for step in range(steps if self.surprise else 0):
+            out[step] = max(out[step], self.surprise / max(self.growth.sizes[step], 1e-9))
         for step in range(steps if self.gap else 0):
             out[step] *= self.growth.widening(step, self.gap)
 
@@ -159,6 +165,9 @@ class Engine:
         if math.fabs(value - expected) > limit:
             value = expected + average.clip(value - expected, limit)
         near = overall = min(math.fabs(value - point), limit) / (row[WIDENING] * doubt)
+        self.surprise = average.flush(SURPRISE_FADE * self.surprise)
+        if math.fabs(value - expected) > SURPRISING * doubt * unit * self.growth.sizes[0] > 0.0:
+            self.surprise = math.fabs(value - expected) / doubt
         if unit == self.scale.usual() == 0.0 and near <= ROUNDING * math.fabs(point):
             self.scale.skip()  # A constant start says nothing about the size of what follows.
         else:
@@ -226,6 +235,7 @@ class Engine:
     def state(self) -> dict[str, Any]:
         return {
             "counts": [self.count, self.errors, self.gap, self.unscored],
+            "surprise": self.surprise,
             "refinement": self.refinement.state(),
             "origins": self.origins.state(),
             "centre": self.centre.state(),
@@ -241,6 +251,7 @@ class Engine:
         counts = [c.truncate(average.stored(each, 0.0, 2.0**53)) for each in state["counts"]]
         self.count, self.errors, self.gap, unscored = counts
         self.unscored = max(unscored, 1)
+        self.surprise = average.stored(state["surprise"], 0.0, 1e300)
         self.refinement.restore(state["refinement"])
         self.origins.restore(state["origins"], 0)
         self.centre.restore(state["centre"])

@@ -7,7 +7,7 @@ from ..adaptive cimport average
 from .rows cimport Rows
 
 cdef Py_ssize_t STEADY, STEADY_FACTOR, QUICK, QUICK_FACTOR, LATEST, VERSIONS
-cdef double STEADY_RATE, QUICK_RATE, LEAST_FACTOR, MOST_FACTOR
+cdef double STEADY_RATE, QUICK_RATE, LEAST_FACTOR, MOST_FACTOR, SPIKE_SHARE, SPIKE
 
 @cython.final
 cdef class Profile:

@@ -16,6 +16,9 @@ STEADY, STEADY_FACTOR, QUICK, QUICK_FACTOR, LATEST, VERSIONS = range(6)
 # The share of a profile that each cycle renews.
 STEADY_RATE, QUICK_RATE = 0.06, 0.35
 LEAST_FACTOR, MOST_FACTOR = 0.01, 100.0
+# A value counts as at most this share of its cycle, or as so many times the mean if that is more.
+# A lone sale among zeros would otherwise give a huge factor. The added seasons can hold it whole.
+SPIKE_SHARE, SPIKE = 0.25, 3.0
 
 
 class Profile:
@@ -94,7 +97,8 @@ class Profile:
             inner = self.inner.season(version & 1, lag % self.inner.period, 0)
         if not version & 1:
             return value - inner - self.mean
-        return _factor(value, self.size * inner if self.mean > 0.0 else 0.0)
+        factor = _factor(value, self.size * inner if self.mean > 0.0 else 0.0)
+        return min(factor, max(SPIKE, SPIKE_SHARE * self.period))
 
     def _remove_trend(self, row: c.Doubles) -> None:
         """The first cycle could not tell a trend from the season. The second one can."""

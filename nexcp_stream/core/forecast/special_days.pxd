@@ -8,7 +8,7 @@ from ..adaptive cimport average
 cdef Py_ssize_t DELAY, DAYS, COUNT, VALUE, ADDED, BIN, NUMBER, WEIGHT, SUM, SQUARES, CELL
 cdef Py_ssize_t FROM_START, FROM_END, DATES, WEEKDAYS, ROLES, NAMED, MOST_NAMES, CUES
 cdef Py_ssize_t HOLIDAY, BEFORE, AFTER, BRIDGE, NO_ROLE
-cdef double DAY, TURN, GARROTE, FADE, SUNDAY_PRIOR, SHAPE_PRIOR, DOUBT, FLOOR, YEARLY_FADE, TINY
+cdef double DAY, TURN, GARROTE, BETTER, FADE, SUNDAY_PRIOR, SHAPE_PRIOR, DOUBT, FLOOR, YEARLY_FADE, TINY
 
 @cython.final
 cdef class SpecialDays:
@@ -34,16 +34,18 @@ cdef class SpecialDays:
     cdef double _to_sunday(self, int64_t day, Py_ssize_t hour, double usual) noexcept
     cdef double _sunday_share(self) noexcept
     cdef double _shape(self, Py_ssize_t weekday, Py_ssize_t hour) noexcept
-    @cython.locals(month=Py_ssize_t, number=Py_ssize_t, left=Py_ssize_t, each=Py_ssize_t)
+    @cython.locals(month=Py_ssize_t, number=Py_ssize_t, left=Py_ssize_t)
     cdef void _describe(self, int64_t day)
     @cython.locals(role=Py_ssize_t)
     cdef void _find_role(self, int64_t day)
     cdef double _estimate(self, Py_ssize_t cell) noexcept
     cdef double _variance(self, double* own) noexcept
+    cdef double _unexplained(self, Py_ssize_t first, Py_ssize_t cells) noexcept
     cdef void _pool(self) noexcept
     cdef void _learn_day(self, int64_t day)
     cdef void _add(self, Py_ssize_t cell, double departure, double weight, double fade) noexcept
     cdef dict state(self)
     cdef void restore(self, state)
 
+cdef double _within(double* cell) noexcept
 cdef Py_ssize_t _weekday(int64_t day) noexcept

@@ -39,6 +39,8 @@ MOST_NAMES = 100
 CUES = 8  # The number of the network's inputs.
 # A mean counts in so far as its squared t ratio exceeds this.
 GARROTE = 20.0
+# The weekdays take the place of the dates where they leave only this share of what those leave.
+BETTER = 0.7
 # The factor on a cell's sums with each new day of a yearly cell, and of the others.
 YEARLY_FADE, FADE = 0.95, 0.98
 # A holiday starts this far on the way to a Sunday. An hour's shape starts at 1, with the weight of
@@ -171,8 +173,11 @@ class SpecialDays:
         self.hint = own[SUM] / (own[WEIGHT] + 0.2)
         if self.role != NO_ROLE:
             self._pool()
-        for each in range(0 if self.role == HOLIDAY else 2):
-            departure = self._estimate(self.nth if each else self.dated)
+        if self.role != HOLIDAY:
+            # The dates and the weekdays of a week divide the same past days in two ways.
+            by_date = self._unexplained(self.dated - number % 7, min(number % 7 + left + 1, 7))
+            by_weekday = self._unexplained(self.nth - _weekday(day), 7)
+            departure = self._estimate(self.nth if by_weekday < BETTER * by_date else self.dated)
             if math.fabs(departure) > math.fabs(self.departure):
                 self.departure, self.doubt = departure, self.work[0]
         self.departure += self.regular
@@ -206,8 +211,13 @@ class SpecialDays:
 
     def _variance(self, own: c.Doubles) -> float:
         """Return the variance within a cell, which starts as that of ordinary days."""
-        within = max(own[SQUARES] - own[SUM] * own[SUM] / max(own[WEIGHT], 1e-9), 0.0)
-        return (within + self.noise * self.noise) / max(own[NUMBER], 1.0)
+        return (_within(own) + self.noise * self.noise) / max(own[NUMBER], 1.0)
+
+    def _unexplained(self, first: int, cells: int) -> float:
+        total = 0.0
+        for cell in range(first, first + cells):
+            total += _within(c.at(self.cells, CELL * cell))
+        return total
 
     def _pool(self) -> None:
         """Draw the mean of a holiday's own cell toward that of all holidays."""
@@ -305,6 +315,11 @@ class SpecialDays:
         self.toward = average.stored(toward, -1e300, 1e300)
         average.load(self.kept, state["days"], self.bins * (DAYS * BIN + 4))
         average.load(self.cells, state["cells"], CELL * (NAMED + NO_ROLE * len(self.names)))
+
+
+def _within(cell: c.Doubles) -> float:
+    """Return the sum of squares around a cell's mean."""
+    return max(cell[SQUARES] - cell[SUM] * cell[SUM] / max(cell[WEIGHT], 1e-9), 0.0)
 
 
 def _weekday(day: int) -> int:

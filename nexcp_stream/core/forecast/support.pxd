@@ -5,10 +5,11 @@ from libc.stdint cimport int64_t
 from ..adaptive cimport average
 
 cdef Py_ssize_t NEVER_NEGATIVE
+cdef double SPARSE
 
 @cython.final
 cdef class Support:
-    cdef double least, least_positive
+    cdef double least, least_positive, filled
     cdef bint whole
 
     cdef void learn(self, double y) noexcept

@@ -10,6 +10,8 @@ from ..adaptive import average
 
 # The lower end stops at 0 after this many values, if none was negative.
 NEVER_NEGATIVE = 20
+# While a series has had only zeros and fewer other values than this, any coming value may be 0.
+SPARSE = 8.0
 
 
 class Support:
@@ -19,9 +21,11 @@ class Support:
         # The least value so far, and the least that was positive.
         self.least = self.least_positive = 1e300
         self.whole = True
+        self.filled = 0.0  # How many values were not 0.
 
     def learn(self, y: float) -> None:
         self.least = min(self.least, y)
+        self.filled += y != 0.0
         if y > 0.0:
             self.least_positive = min(self.least_positive, y)
         self.whole = self.whole and y == math.floor(y)
@@ -43,7 +47,7 @@ class Support:
         """Keep the ends at 0 or above, and those of totals from falling."""
         for step in range(steps):
             upper[step] = max(upper[step], upper[step - 1] if total and step else 0.0)
-            if lower[step] < self._near_zero():
+            if lower[step] < self._near_zero() or (self.filled < SPARSE and self.least == 0.0):
                 lower[step] = 0.0
             lower[step] = max(lower[step], lower[step - 1] if total and step else 0.0)
 
@@ -63,10 +67,11 @@ class Support:
         return 0.5 * self.least_positive if self.least == 0.0 and not self.whole else 0.0
 
     def state(self) -> list[float]:
-        return [self.least, self.least_positive, self.whole]
+        return [self.least, self.least_positive, self.whole, self.filled]
 
     def restore(self, state: Any) -> None:
-        least, least_positive, whole = state
+        least, least_positive, whole, filled = state
+        self.filled = average.stored(filled, 0.0, 2.0**53)
         self.least = average.stored(least, -1e300, 1e300)
         self.least_positive = average.stored(least_positive, 0.0, 1e300)
         self.whole = average.stored(whole, 0.0, 1.0) != 0.0
