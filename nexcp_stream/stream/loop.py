@@ -31,6 +31,10 @@ from .settings import Settings
 
 # A stream that keeps inventing field names must not fill the memory, or the log, with notices.
 _MOST_NOTICES = 100
+_KEEPS_FITS = (
+    "this PerKey has trained models of its own, so prediction works on clones and leaves it as it "
+    "is; pass a new PerKey to keep what the predictions teach"
+)
 _ON_EVICTION = {"pending": "expired", "early_labels": "unknown_labels"}
 _LOG = logging.getLogger("nexcp_stream")
 
@@ -99,7 +103,9 @@ class Loop:
         self._evicted: collections.Counter[str] = collections.Counter()  # The dropped keys' counts.
         if settings.prediction is not None:
             model = _around_given(model, settings.prediction)
-            if isinstance(owner, PerKey):
+            if isinstance(owner, PerKey) and _would_lose_fits(owner):
+                self.notice(_KEEPS_FITS)
+            elif isinstance(owner, PerKey):
                 owner.model = model
                 table_of(owner).adopt(model)
         self.pool: Pool | None = None
@@ -320,6 +326,12 @@ def _keyed_models(model: Any, settings: Settings, pool: bool) -> KeyedModels | N
     if pool and not model.pool:
         raise ValueError("pool=True differs from the PerKey's pool=False; pass it to the PerKey")
     return table_of(model)
+
+
+def _would_lose_fits(model: PerKey) -> bool:
+    """Say whether given predictions would take the place of models that its keys have trained."""
+    has_quantiles = len(wrapped.parts(model.model)) > 1
+    return bool(model.models) and not has_quantiles and not wrapping.fixed_parts(model.model)
 
 
 def _around_given(model: Any, field: Hashable) -> Any:

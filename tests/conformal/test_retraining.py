@@ -133,3 +133,19 @@ def test_it_reaches_the_keys_of_a_running_stream():
     points = [next(results).interval.point for _ in range(2)]
     model.regressor = fitted(11.0)
     assert points + [each.interval.point for each in results] == [10, 10, 11, 11]
+
+
+def test_a_model_that_was_fitted_again_in_place_is_read_again_when_assigned():
+    fit = fitted(10.0)
+    model = calibrated(nx.ConformalRegressor(fit, frozen=True))
+    model.regressor = fit.set_params(constant=3.0).fit(pd.DataFrame([{"b": 1.0}]), [0])
+    assert model.predict_one({"b": 1.0}) == 3
+
+
+def test_a_prediction_column_takes_nothing_from_keys_that_have_trained(caplog):
+    model = calibrated(nx.PerKey(nx.ConformalRegressor(), by="shop"), {"shop": "x"})
+    before = model.predict_interval({"shop": "x"})
+    frame = pd.DataFrame([{"shop": "x", "p": 1.0, "y": 2.0}])
+    assert nx.run_frame(model, frame, target="y", prediction="p")["point"][0] == 1
+    assert model.predict_interval({"shop": "x"}) == before
+    assert "works on clones" in caplog.text

@@ -31,7 +31,7 @@ class Part:
         attributes = vars(wrapper)
         old = attributes.get(self._name)
         attributes[self._name] = model
-        if not wrapper._built or model is old:
+        if not wrapper._built or model is old is None:
             return
         try:
             wrapper._serve(self._name)
