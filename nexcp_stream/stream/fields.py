@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
@@ -94,3 +95,9 @@ def joined_key(values: Iterable[Any]) -> str | None:
             return None
         parts.append(str(canonical(value)).replace("\\", "\\\\").replace("/", "\\/"))
     return "/".join(parts)
+
+
+def split_key(key: str) -> list[str]:
+    """Return the values that `joined_key` was given, as text."""
+    parts = re.findall(r"((?:[^\\/]|\\.)*)/", f"{key}/", re.DOTALL)
+    return [re.sub(r"\\(.)", r"\1", part) for part in parts]

@@ -1,6 +1,8 @@
 """Forecasts for the series in a frame."""
 
+import os
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta, tzinfo
 from typing import Any, TypeVar, cast
 
@@ -9,15 +11,16 @@ import numpy as np
 
 from ...conformal.adaptive_forecaster import AdaptiveConformalForecaster
 from ...conformal.shared.sides import Side
-from ...core import clock
+from ...core import checks, clock
 from ...options import takes_options
 from ...stream import schema
-from ...stream.driver import Forecast
+from ...stream.driver import Forecast, StoredRun
+from ...stream.fields import canonical, split_key
 from ...stream.results import Prediction
 from ...stream.settings import Settings
 from ...times.instants import TimeStyle
 from . import faults
-from .column import start_of
+from .column import Column, start_of
 from .progress import Progress
 from .records import OnError, Records
 from .source import Source
@@ -35,6 +38,8 @@ def forecast(
     confidence_level: float = 0.9,
     side: Side = "both",
     y_range: tuple[float, float] | None = None,
+    keep_names: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
     on_error: OnError | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -68,6 +73,12 @@ def forecast(
         ``"upper"`` or ``"lower"`` for a bound on that side alone.
     y_range
         The lowest and highest value that the series can take. Intervals are clipped to them.
+    keep_names
+        Give the result's key and time the names that their columns have in `frame`. A key of
+        several columns gets them all.
+    checkpoint
+        A file that keeps the series, as ``nexcp forecast --checkpoint`` does. Only the new values
+        are learned, and every series that the file knows is forecast.
     on_error
         Called with a bad row, as a dict, and its error, and the row is skipped.
     progress
@@ -111,42 +122,88 @@ def forecast(
     for column in [*records.features, *records.key_parts, *records.time_parts]:
         if column in records.target_columns:
             raise ValueError(f"{column.name!r} is a target, so it cannot have another role")
-    driver = Forecast(model, settings, records)
-    run = driver.series
-    records.prepare(run.loop)
-    faults.refuse_first(records, run.loop)
-    with Progress(source.size, progress) as bar:
-        records.give_notices(run.loop)
-        driver.learn(bar.update)
-        predictions = [each for series in run.forecasts() for each in series]
-    driver.advise()
-    if not predictions:
-        name, reason = next(iter(run.problems.items()), (None, "all its rows were skipped"))
-        which = "the series" if name is None else f"no series can be forecast; the first, {name!r},"
-        raise ValueError(f"{which} has no forecast: {reason}")
-    return cast(Frame, _as_frame(predictions, run.loop.settings, records))
+    keep_names = checks.flag("keep_names", keep_names)
+    with StoredRun(checkpoint) as stored:
+        driver = Forecast(model, settings, records, stored)
+        run = driver.series
+        layout = schema.of_settings(run.loop.settings, "forecast")
+        if keep_names:
+            _refuse_clashes(layout, records)
+        records.prepare(run.loop, as_text=checkpoint is not None)
+        faults.refuse_first(records, run.loop)
+        with Progress(source.size, progress) as bar:
+            records.give_notices(run.loop)
+            driver.learn(bar.update)
+            predictions = [each for series in run.forecasts() for each in series]
+        driver.advise()
+        if not predictions:
+            name, reason = next(iter(run.problems.items()), (None, "all its rows were skipped"))
+            first = f"no series can be forecast; the first, {name!r},"
+            raise ValueError(f"{'the series' if name is None else first} has no forecast: {reason}")
+        result = _as_frame(predictions, layout, records, keep_names=keep_names)
+        driver.save()
+    return cast(Frame, result)
 
 
-def _as_frame(predictions: Sequence[Prediction], settings: Settings, records: Records) -> Any:
-    layout, columns = schema.of_settings(settings, "forecast"), []
+def _refuse_clashes(layout: schema.Schema, records: Records) -> None:
+    replaced = {"key": len(records.targets) == 1, "time": len(records.time_parts) == 1}
+    for column in records.key_parts + records.time_parts * replaced["time"]:
+        if column.name in layout.names and not replaced.get(column.name):
+            raise ValueError(
+                f"the result has a column {column.name!r} of its own; rename that of the frame, "
+                "or leave out keep_names"
+            )
+
+
+def _as_frame(
+    predictions: Sequence[Prediction], layout: schema.Schema, records: Records, *, keep_names: bool
+) -> Any:
+    columns = []
     by_column = zip(*map(layout.cells, predictions), strict=True)
-    for column, cells in zip(layout.columns, by_column, strict=True):
-        if column.name == "key":
-            columns.append(_keys(cells, records))
-        elif column.name in ("time", "cutoff") and records.times is not None:
-            columns.append(_times(cells, records).alias(column.name))
-        elif column.name == "cutoff":
-            columns.append(records.source.series(column.name, np.array(cells)))
+    for (name, kind, _), cells in zip(layout.columns, by_column, strict=True):
+        if name == "key":
+            columns += _keys(cells, records, keep_names=keep_names)
+        elif name in ("time", "cutoff") and records.times is not None:
+            is_kept = keep_names and name == "time" and len(records.time_parts) == 1
+            columns.append(
+                _times(cells, records).alias(records.time_parts[0].name if is_kept else name)
+            )
         else:
-            columns.append(records.source.series(column.name, np.array(cells, dtype=column.type)))
+            values = np.array(cells, dtype=None if name == "cutoff" else kind)
+            columns.append(records.source.series(name, values))
     return records.source.new(columns)
 
 
-def _keys(keys: Sequence[Any], records: Records) -> nw.Series[Any]:
-    if len(records.targets) > 1 or len(records.key_parts) > 1:
-        return records.source.series("key", list(keys))
-    places = {key: place for place, key in enumerate(records.key_cells)}
-    return records.key_parts[0].series[[places[key] for key in keys]].alias("key")
+def _keys(keys: Sequence[Any], records: Records, *, keep_names: bool) -> list[nw.Series[Any]]:
+    """Return the key in its column's type, or with `keep_names` in each of its columns."""
+    source, parts, is_wide = records.source, records.key_parts, len(records.targets) > 1
+    if not parts or ((is_wide or len(parts) > 1) and not keep_names):
+        return [source.series("key", list(keys))]
+    cells, rest = records.key_cells, []
+    if is_wide:  # The name of the target follows the table's own key, and stays in ``key``.
+        longest_first = sorted(map(str, records.targets), key=len, reverse=True)
+        targets = [next(it for it in longest_first if key.endswith(f"/{it}")) for key in keys]
+        keys = [key[: -len(target) - 1] for key, target in zip(keys, targets, strict=True)]
+        cells, rest = [str(canonical(cell)) for cell in cells], [source.series("key", targets)]
+    places = {key: place for place, key in enumerate(cells)}
+    if places.keys() >= set(keys):
+        found = [part.series[[places[key] for key in keys]] for part in parts]
+    else:  # Only the checkpoint has some, and as text.
+        texts = zip(*map(split_key, keys), strict=True) if len(parts) > 1 else [keys]
+        found = [
+            _typed(source.series("key", list(it)), part)
+            for it, part in zip(texts, parts, strict=True)
+        ]
+    names = [part.name for part in parts] if keep_names else ["key"]
+    return [each.alias(name) for each, name in zip(found, names, strict=True)] + rest
+
+
+def _typed(texts: nw.Series[Any], like: Column) -> nw.Series[Any]:
+    """Return texts as the numbers of a column, if they all fit."""
+    with suppress(Exception):  # Each library has errors of its own.
+        if like.series.dtype.is_numeric():
+            return texts.cast(like.series.dtype)
+    return texts
 
 
 def _times(moments: Sequence[Any], records: Records) -> nw.Series[Any]:

@@ -1,5 +1,6 @@
 """Forecasts for the series in an input that has an end."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -32,6 +33,8 @@ class Forecast(Driver):
         *,
         reports: bool = True,
     ) -> None:
+        # A frame says "no features" in another way than a command, and both use one checkpoint.
+        settings = dataclasses.replace(settings, features=settings.features or None)
         self.past = PastForecasts(model.confidence_level, model.horizon, model.side)
         self.stored = stored = stored or StoredRun()
         if not settings.backtest:

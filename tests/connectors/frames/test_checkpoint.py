@@ -1,9 +1,11 @@
 """Frames under a checkpoint, by themselves and in turns with the command."""
 
 import random
+import re
 from datetime import timedelta
 from pathlib import Path
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ import nexcp_stream as nx
 from nexcp_stream.stream.driver import StoredRun
 
 from ...cli.commands import arranged, daily, intervals, nexcp, write
-from .tables import ENDS, each_library, numbers
+from .tables import ENDS, column, each_library, numbers
 
 pytestmark = pytest.mark.usefixtures("in_a_folder")
 
@@ -175,3 +177,69 @@ def test_each_library_resumes_the_others(make):
     found = nx.run_frame(nx.ConformalRegressor(), make(columns), checkpoint="state", **options)
     np.testing.assert_array_equal(numbers(found)[40:], run(shops(22), time="day")[ENDS][40:])
     assert np.isnan(numbers(found)[:40]).all()
+
+
+@pytest.mark.parametrize("only_new", [False, True])
+@pytest.mark.parametrize("flags", ["--time day", "", "--time day --features x --levels 0.5"])
+def test_python_and_the_command_take_turns_at_a_forecast(flags, only_new):
+    line, start = f"forecast in.csv --target y --key shop --horizon 3 {flags}", 0
+    options = {"time": "day"} if flags else {}
+    options |= {"features": ["x"], "levels": [0.5]} if "features" in flags else {}
+    for turn, days in enumerate([40, 43, 44, 47]):
+        write("in.csv", shops(days, 3))
+        expected = intervals(nexcp(line).stdout)
+        write("in.csv", rows := shops(days, 3, start))
+        if turn % 2:
+            found = intervals(nexcp(f"{line} --checkpoint state").stdout)
+        else:
+            stored = {"horizon": 3, "checkpoint": "state"} | options
+            frame = nx.forecast(as_frame(rows), target="y", key="shop", **stored)
+            assert frame["key"].tolist() == [1, 1, 1, 2, 2, 2]
+            found = frame[["lower", "point", "upper"]]
+        np.testing.assert_allclose(found, expected, rtol=1e-7)
+        start = days * only_new
+
+
+def test_daily_frames_with_the_same_few_values_are_told_apart(caplog):
+    for day in "2024-01-01", "2024-01-02", "2024-01-02":
+        frame = pd.DataFrame({"day": [pd.Timestamp(day)], "y": [0]})
+        nx.forecast(frame, target="y", horizon=1, checkpoint="state")
+    assert re.findall(r"new values: (\d)", caplog.text) == ["1", "0"]
+    line = "forecast in.csv --target y --horizon 1 --checkpoint state"
+    for day, new in ("2024-01-02", 0), ("2024-01-03", 1):
+        write("in.csv", [{"day": day, "y": 0}])
+        assert f"new values: {new}\n" in nexcp(line).stderr
+
+
+@each_library
+@pytest.mark.parametrize("is_absent", [False, True], ids=["in the frame", "only stored"])
+@pytest.mark.parametrize(
+    ("roles", "first"),
+    [
+        ({"key": "shop"}, {"shop": [1, 2]}),
+        ({"key": ["town", "shop"]}, {"town": ["a/b\\", "a/b\\"], "shop": [1, 2]}),
+        (
+            {"key": "shop", "target": ["y", "x"]},
+            {"shop": [1, 1, 2, 2], "key": ["y", "x", "y", "x"]},
+        ),
+        ({"target": ["y", "x"]}, {"key": ["y", "x"]}),
+    ],
+)
+def test_a_forecast_can_keep_the_names_and_the_types_of_its_keys(roles, first, is_absent, make):
+    def forecast(frame):
+        frame = frame.assign(town="a/b\\")
+        frame = frame if "key" in roles else frame[frame["shop"] == 1]
+        options = {"target": "y", "time": "day", "horizon": 1, "keep_names": True} | roles
+        return nx.forecast(make(frame.to_dict("list")), checkpoint="state", **options)
+
+    found = forecast(frame := as_frame(shops(20)))
+    if is_absent:
+        found = forecast(frame[frame["shop"] == 1])
+    assert nw.from_native(found).columns == [*first, "day", "step", *ENDS]
+    assert {name: column(found, name) for name in first} == first
+
+
+def test_a_name_that_the_forecast_has_cannot_be_kept():
+    frame = as_frame(shops(20)).rename(columns={"day": "step"})
+    with pytest.raises(ValueError, match="'step' of its own"):
+        nx.forecast(frame, target="y", key="shop", time="step", horizon=1, keep_names=True)
