@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
@@ -18,8 +19,8 @@ from .settings import Settings
 
 # The fields of the records that a wide table is turned into.
 _KEY, _VALUE = "series", "value"
-# So many series are named with their problems. The rest are only counted.
-_MOST_NAMED = 20
+# So many of the series that have one problem are named. The rest are only counted.
+_MOST_NAMED = 5
 # A series has no forecast if its times that do not fit are more than this share of the others.
 _MOST_MISFITS = 0.1
 # If under this share of a series' steps have a row, no row may mean 0.
@@ -168,10 +169,18 @@ class ForecastRun:
         return (interval.upper if side == "upper" else -interval.lower) == math.inf
 
     def _name(self, verdict: str, reasons: Mapping[Hashable, str]) -> None:
-        for key, reason in list(reasons.items())[:_MOST_NAMED]:
-            self._notify(f"the series{'' if key is None else f' {key!r}'} {verdict}: {reason}")
-        if (rest := len(reasons) - _MOST_NAMED) > 0:
-            self._notify(f"and each of {rest:,} more series {verdict}")
+        """Give one notice for each cause. Reasons with the same advice have the same cause."""
+        by_cause: dict[str, list[Hashable]] = {}
+        for key, reason in reasons.items():
+            by_cause.setdefault(re.sub(r"[^a-z]", "", reason.rpartition("; ")[2]), []).append(key)
+        for keys in by_cause.values():
+            name, ending = "" if keys[0] is None else f" {keys[0]!r}", ""
+            if len(keys) > 1:
+                some = ", ".join(map(repr, keys[:_MOST_NAMED])) + ", ..." * (
+                    len(keys) > _MOST_NAMED
+                )
+                ending = f". This holds for {len(keys):,} series ({some})"
+            self._notify(f"the series{name} {verdict}: {reasons[keys[0]]}{ending}")
 
 
 def _key_in(record: Record, by: str) -> Hashable:

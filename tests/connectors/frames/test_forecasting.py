@@ -235,3 +235,18 @@ def test_the_command_gives_the_same_numbers(flags, tmp_path):
     assert [row["time"] for row in written] == result["time"].astype(str).to_list()
     for name in ["key", *ENDS, "lower_80"]:
         assert result[name].to_list() == [float(row[name]) for row in written]
+
+
+def test_the_series_that_fall_short_get_one_line_for_each_cause(caplog):
+    lengths = {"fine": [60] * 3, "short": [3, 4, 5] * 14, "lone": [1] * 2}
+    rows = [
+        {"key": f"{kind}{number}", "t": t, "y": float((t * 7 + number) % 5)}
+        for kind, each in lengths.items()
+        for number, length in enumerate(each)
+        for t in range(60 - length, 60)
+    ]
+    nx.forecast(pd.DataFrame(rows), target="y", key="key", time="t", horizon=3)
+    no_forecast, too_short = (each for each in caplog.messages if each.startswith("the series"))
+    assert no_forecast.endswith("This holds for 2 series ('lone0', 'lone1')")
+    assert "too short" in too_short
+    assert "42 series ('short0', 'short1', 'short2', 'short3', 'short4', ...)" in too_short
