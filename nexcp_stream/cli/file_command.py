@@ -29,6 +29,7 @@ class Call(NamedTuple):
     stored: "StoredRun"
     progress: Progress
     interrupts: Interrupts
+    jobs: int
 
     @property
     def reports(self) -> bool:
@@ -52,6 +53,14 @@ output_options = group(
     file_option("--summary", "Write the summary as JSON."),
     file_option("--plot", "Draw the result as .png, .svg or .pdf."),
     click.option("--quiet", is_flag=True, help="Show no progress, notices or summary."),
+)
+
+jobs_option = click.option(
+    "--jobs",
+    metavar="N",
+    type=int,
+    default=1,
+    help="Share the keys among this many processes, or all cores for -1.",
 )
 
 carry_on_option = click.option(
@@ -82,12 +91,17 @@ def _call(options: dict[str, Any], work: Callable[[Call], object], interrupts: I
     from ..connectors.files.destinations import Destinations
     from ..connectors.files.file_source import FileSource
     from ..report.plot import check_path
-    from ..stream.driver import BadData, StoredRun, WrongCall
+    from ..stream.driver import BadData, StoredRun, WorkerDied, WrongCall
+    from ..stream.driver.workers import checked_count
 
     progress = Progress(quiet=options.pop("quiet"))
     carry_on, every = options.pop("carry_on"), options.pop("checkpoint_every", 0.0)
     try:
         reading = read_options(options, wide=wide)
+        try:
+            jobs = checked_count("--jobs", options.pop("jobs"))
+        except ValueError as error:
+            raise WrongCall(str(error)) from None
         to = Destinations(**options)
         if carry_on and to.checkpoint is None:
             raise WrongCall("--carry-on needs --checkpoint")
@@ -104,8 +118,8 @@ def _call(options: dict[str, Any], work: Callable[[Call], object], interrupts: I
                     reading.habits._restore(stored.habits)
             source = FileSource(to.source, settings, reading, progress.notice)
             with collecting_rarely(), source:
-                work(Call(model, source, to, stored, progress, interrupts))
+                work(Call(model, source, to, stored, progress, interrupts, jobs))
     except WrongCall as error:
         raise click.UsageError(str(error)) from None
-    except BadData as error:
+    except (BadData, WorkerDied) as error:
         raise click.ClickException(str(error)) from None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import values
-from .file_command import Call, carry_on_option, carry_out, file_option, output_options
+from .file_command import Call, carry_on_option, carry_out, file_option, jobs_option, output_options
 from .file_options import file_options
 from .options import forecast_options, interval_options, loop_options
 
@@ -51,6 +51,7 @@ class _SomeSeriesLeftOut(click.ClickException):
 @output_options
 @file_option("--checkpoint", "Save the models here. If it exists, learn only the new rows.")
 @carry_on_option
+@jobs_option
 @file_options
 def forecast(**options: Any) -> None:
     """Forecast the next steps of each series in a file, or in standard input, with intervals."""
@@ -68,8 +69,8 @@ def _forecast(call: Call) -> None:
     from ..stream.backtest import outcome_of
     from ..stream.driver import BadData, Forecast
 
-    model, source, to, stored, progress, interrupts = call
-    driver = Forecast(model, source.settings, source, stored, reports=call.reports)
+    model, source, to, stored, progress, interrupts, jobs = call
+    driver = Forecast(model, source.settings, source, stored, reports=call.reports, jobs=jobs)
     with progress:
         progress.follow(source, lambda: driver.order.places)
         driver.learn(progress.update)

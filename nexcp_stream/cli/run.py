@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .file_command import Call, carry_on_option, carry_out, file_option, output_options
+from .file_command import Call, carry_on_option, carry_out, file_option, jobs_option, output_options
 from .file_options import file_options
 from .options import loop_options, model_options
 
@@ -40,6 +40,7 @@ Exit status: 0 when done, 1 for bad data, 2 for a wrong call,
     help="The time between saves.",
 )
 @carry_on_option
+@jobs_option
 @file_options
 def run(**options: Any) -> None:
     """Put an interval on each row of a CSV, JSON Lines or Parquet file, or of standard input.
@@ -54,8 +55,8 @@ def _run(call: Call) -> None:
     from ..report.run_report import RunReport
     from ..stream.driver import Run
 
-    model, source, to, stored, progress, interrupts = call
-    run = Run(model, source.settings, source, stored, reports=call.reports)
+    model, source, to, stored, progress, interrupts, jobs = call
+    run = Run(model, source.settings, source, stored, reports=call.reports, jobs=jobs)
     report = RunReport(to, run)
     source.on_wait = lambda: interrupts.wait(after=run.flush)
     if to.output != "-" or not sys.stdout.isatty():  # Rows would break up the bar.

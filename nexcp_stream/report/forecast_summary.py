@@ -5,7 +5,7 @@ from typing import Any
 
 from ..stream.advice.past_forecasts import PastForecasts
 from .summary import dropped
-from .wording import amount, finite, table
+from .wording import amount, table
 
 # The text shows at most so many steps, evenly spread. The JSON has them all.
 _STEPS_PRINTED = 6
@@ -32,10 +32,16 @@ class ForecastSummary:
                     "step": step,
                     "checked": checked,
                     "coverage": covered / checked if checked else None,
-                    "mean_width": finite(width.mean()) if checked else None,
+                    "mean_width": width,
                 }
                 for step, (checked, covered, width) in enumerate(
-                    zip(self._past.checked, self._past.covered, self._past.widths, strict=True), 1
+                    zip(
+                        self._past.checked,
+                        self._past.covered,
+                        self._past.mean_widths(),
+                        strict=True,
+                    ),
+                    1,
                 )
             ],
             "findings": [each.to_dict() for each in self._past.found(as_flags=True)],

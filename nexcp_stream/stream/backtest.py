@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from ..times.values import Value
 from .fields import Record, time_of
-from .forecast_run import ForecastRun
+from .forecast_run import ForecastRun, Step
 from .forecast_series import BadSeries, ForecastSeries
 from .loop import Loop
 from .plan import Plan
@@ -92,16 +92,13 @@ class Backtest(ForecastRun):
             self._run.loop.attach(lambda x, outcome: None)
         self._rows: defaultdict[Hashable, list[_Row]] = defaultdict(list)
 
-    def step(
-        self, record: Record, row: int, is_new: Callable[[Record], bool] | None = None
-    ) -> list[Result]:
-        super().step(record, row)
+    def take(self, record: Record, row: int, step: Step) -> tuple[Result, ...]:
+        super().take(record, row, step)
         loop = self.loop
-        for each in self.melted(record):
-            if (key := loop.key_of(each)) not in self.problems:
-                place = time_of(each, loop.settings.time) if loop.plan.reads_time else row
-                self._rows[key].append((place, each, row))
-        return []
+        if (key := loop.key_of(record)) not in self.problems:
+            place = time_of(record, loop.settings.time) if loop.plan.reads_time else row
+            self._rows[key].append((place, record, row))
+        return ()
 
     def forecasts(self) -> Iterator[list[Prediction]]:
         surveys = {key: each for key, each in self.loop.items() if key not in self.problems}

@@ -25,6 +25,10 @@ _MOST_NAMED = 5
 _MOST_MISFITS = 0.1
 # If under this share of a series' steps have a row, no row may mean 0.
 _FEW_FILLED = 0.9
+# After these a series takes no more records.
+SPOILING = BadSeries, Crowded
+
+Step = Callable[[Record, int], tuple[Result, ...]]
 
 
 class ForecastRun:
@@ -55,28 +59,27 @@ class ForecastRun:
         self._misfits: dict[Hashable, list[str]] = {}
         self._reaches: dict[Hashable, Reach] | None = None  # From the end of the rows.
 
-    def step(
-        self, record: Record, row: int, is_new: Callable[[Record], bool] | None = None
-    ) -> list[Result]:
+    def step(self, record: Record, row: int) -> list[Result]:
         """Take one row, and return the earlier forecasts that it lets us check.
 
-        A bad row raises ValueError or TypeError. A row that spoils its series does not. `is_new` is
-        asked of each series' record, which is passed over if it says no.
+        A bad row raises ValueError or TypeError. A row that spoils its series does not.
         """
-        loop, problems = self.loop, self.problems
-        outcomes: list[Result] = []
-        for each in self.melted(record):
-            if (is_new and not is_new(each)) or (problems and loop.key_of(each) in problems):
-                continue
-            try:
-                outcomes += loop.step(each, row)
-            except remarks.Misfit as error:
-                self._misfit_counts[key := loop.key_of(each)] += 1
-                if len(texts := self._misfits.setdefault(key, [])) < remarks.MOST_TEXTS:
-                    texts.append(f"{error} (row {row:,})")
-            except (BadSeries, Crowded) as error:
-                problems[loop.key_of(each)] = f"{error} (row {row})"
-        return outcomes
+        return [it for each in self.melted(record) for it in self.take(each, row, self.loop.step)]
+
+    def take(self, record: Record, row: int, step: Step) -> tuple[Result, ...]:
+        """Take one series' record by a `step` of the loop, or by what stands in for that."""
+        key_of = self.loop.key_of
+        if self.problems and key_of(record) in self.problems:
+            return ()
+        try:
+            return step(record, row)
+        except remarks.Misfit as error:
+            self._misfit_counts[key := key_of(record)] += 1
+            if len(texts := self._misfits.setdefault(key, [])) < remarks.MOST_TEXTS:
+                texts.append(f"{error} (row {row:,})")
+        except SPOILING as error:
+            self.problems[key_of(record)] = f"{error} (row {row})"
+        return ()
 
     def melted(self, record: Record) -> Sequence[Record]:
         """Return the record of each series that has a share in a row."""

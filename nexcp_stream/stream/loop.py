@@ -190,8 +190,7 @@ class Loop:
         key = keys.key_of(record)
         series = self._series.get(key)
         if series is None:
-            model = keys.models.get(key)  # A `PerKey` may have learned before.
-            series = self.series(key) if model is None else self._around(self._in_pool(model), key)
+            series = self.find(key) or self.series(key)
         results: tuple[Result, ...] = series.step(record, row)
         self._series[key] = series
         if (evicted := keys.keep(key, series.model)) is not None:
@@ -200,6 +199,20 @@ class Loop:
                     self._evicted[_ON_EVICTION.get(cause, cause)] += count
             self.notice(f"over {keys.max_keys:,} keys: the longest idle are dropped, and restart")
         return results
+
+    def find(self, key: Hashable) -> Any:
+        """Return the series that a key has, also where only a `PerKey` has its model, or None."""
+        if key in self._series or self._keys is None or key not in self._keys.models:
+            return self._series.get(key)
+        return self._around(self._in_pool(self._keys.models[key]), key)
+
+    def put(self, key: Hashable, series: Any, *, learned: bool) -> None:
+        """Take back a key's series from a caller, who has perhaps just `learned` with it."""
+        assert self._keys is not None
+        self._series[key] = series
+        self._keys.models[key] = series.model
+        if learned:
+            self._keys.keep(key, series.model)
 
     def key_of(self, record: Record) -> Hashable:
         """Return the key of a record, which is None where there are no keys."""

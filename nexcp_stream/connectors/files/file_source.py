@@ -59,6 +59,12 @@ class FileSource(Reader, Source):
     def refuse(self, error: Exception) -> None:
         self.reject(str(error))
 
+    def mark(self) -> tuple[int, int]:
+        return self.row, self.line
+
+    def turn_to(self, mark: tuple[int, int]) -> None:
+        self.row, self.line = mark
+
     def hold(self, records: Iterable[Record]) -> Table:
         return _HeldRows(records, self)
 

@@ -15,6 +15,7 @@ from ...core import checks, clock
 from ...options import takes_options
 from ...stream import schema
 from ...stream.driver import Forecast, StoredRun
+from ...stream.driver.workers import checked_count
 from ...stream.fields import canonical, split_key
 from ...stream.results import Prediction
 from ...stream.settings import Settings
@@ -40,6 +41,7 @@ def forecast(
     y_range: tuple[float, float] | None = None,
     keep_names: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    n_jobs: int = 1,
     on_error: OnError | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -79,6 +81,8 @@ def forecast(
     checkpoint
         A file that keeps the series, as ``nexcp forecast --checkpoint`` does. Only the new values
         are learned, and every series that the file knows is forecast.
+    n_jobs
+        How many processes share the keys, or -1 for all cores. The results are those of one.
     on_error
         Called with a bad row, as a dict, and its error, and the row is skipped.
     progress
@@ -124,7 +128,7 @@ def forecast(
             raise ValueError(f"{column.name!r} is a target, so it cannot have another role")
     keep_names = checks.flag("keep_names", keep_names)
     with StoredRun(checkpoint) as stored:
-        driver = Forecast(model, settings, records, stored)
+        driver = Forecast(model, settings, records, stored, jobs=checked_count("n_jobs", n_jobs))
         run = driver.series
         layout = schema.of_settings(run.loop.settings, "forecast")
         if keep_names:

@@ -16,6 +16,7 @@ from ...options import takes_options
 from ...stream import predictor, schema
 from ...stream.block import Block
 from ...stream.driver import Run, Sink, StoredRun
+from ...stream.driver.workers import checked_count
 from ...stream.keys.per_key import PerKey
 from ...stream.loop import Loop, suited
 from ...stream.results import Prediction, Result
@@ -35,6 +36,7 @@ def run_frame(
     *,
     checkpoint: str | os.PathLike[str] | None = None,
     allow_pickle: bool = False,
+    n_jobs: int = 1,
     on_error: OnError | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -74,6 +76,8 @@ def run_frame(
         learned are passed over, and get no interval.
     allow_pickle
         Whether to accept a checkpoint that holds a foreign model. Reading one can run any code.
+    n_jobs
+        How many processes share the keys, or -1 for all cores. The results are those of one.
     on_error
         Called with a bad row, as a dict, and its error. The row then gets no interval.
     progress
@@ -124,7 +128,7 @@ def run_frame(
     records = Records(source, settings, [settings.target], key, time, on_error)
     records.keeps_keys = isinstance(model, PerKey)
     with StoredRun(checkpoint, allow_pickle=checks.flag("allow_pickle", allow_pickle)) as stored:
-        run = Run(model, settings, records, stored)
+        run = Run(model, settings, records, stored, jobs=checked_count("n_jobs", n_jobs))
         loop = run.loop
         if lacks_target:
             _allow_no_target(

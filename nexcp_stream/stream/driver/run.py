@@ -1,6 +1,7 @@
 """Intervals for the rows of an input that has an end, from the source to the sinks."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from itertools import islice
 from typing import Any
 
@@ -10,12 +11,13 @@ from ..fields import Record
 from ..loop import Loop
 from ..results import Result
 from ..settings import Settings
-from . import blocks
+from . import blocks, workers
 from .driver import Driver
 from .order import Order
 from .resume import Place
 from .source import BadData, Sink, Source, WrongCall
 from .stored_run import StoredRun
+from .workers import Workers
 
 # Passes records on, and may end before they do.
 Gate = Callable[[Iterator[Record]], Iterator[Record]]
@@ -43,18 +45,20 @@ class Run(Driver):
         stored: StoredRun | None = None,
         *,
         reports: bool = True,
+        jobs: int = 1,
     ) -> None:
         loop = Loop(model, settings, source.notice, bare=source.is_bare)
         self.stored = stored = stored or StoredRun()
         stored.restore(loop)
         super().__init__(loop, source, reports=reports)
         # An input that is only to be predicted leaves the checkpoint as it is.
-        self._saves = stored.path is not None and (source.has_targets or settings.id is not None)
+        self._saves = stored.path is not None and (source.has_targets or loop.plan.labels_apart)
         if source.as_flags and any(not isinstance(key, str | None) for key, _ in loop.items()):
             raise WrongCall(
                 f"{stored.path!r} has a PerKey's keys that are not text, as a file's are; "
                 "make it with key= instead"
             )
+        self._workers = Workers(loop, source, jobs) if workers.usable(jobs, loop, source) else None
         self.accepted = 0
         self.earlier: dict[str, Any] | None = None
         self._results: list[Result] = []
@@ -69,11 +73,13 @@ class Run(Driver):
         self._begin()
         moved(self.accepted)
         try:
-            self._consume(gate)
+            with self._workers or nullcontext():
+                self._consume(gate)
         except BadData:
-            self._end()
+            # Workers have gone beyond a row that the loop refuses, so the last checkpoint stands.
+            self._end(saves=not (self._workers and self._workers.is_behind))
             raise
-        self._end()
+        self._end(saves=True)
 
     def flush(self) -> None:
         """Hand over the results so far, since the input may be waiting for them."""
@@ -115,7 +121,8 @@ class Run(Driver):
         if has_cutoffs := loop.settings.cutoff is not None:
             loop.expect_times(source.time_style)
         # A pipe is answered, and a checkpoint kept, row by row.
-        if source.repeats and source.is_table and (loop.takes_blocks or has_cutoffs) and not saving:
+        by_row = saving or self._workers or not (source.repeats and source.is_table)
+        if not by_row and (loop.takes_blocks or has_cutoffs):
             if source.table is not None and (numbers := source.table.numbers(loop)) is not None:
                 order = np.asarray(self.order.places or np.arange(len(numbers.targets)))
                 take = blocks.take_forecasts if has_cutoffs else blocks.take
@@ -125,8 +132,12 @@ class Run(Driver):
                 return
             if source.table is None and blocks.pay_for_records(loop):
                 records = self._left_by_blocks(records)
-        step, remember = loop.step, self.place.remember
-        for record in gate(records):
+        records, step, remember = gate(records), loop.step, self.place.remember
+        is_due: Callable[[], bool] = stored.is_due if saving and self._saves_midway else bool
+        if self._workers is not None:  # They know when the loop is level with the rows.
+            records = self._workers.ahead(records, is_due, self.save)
+            step, is_due = self._workers.step, bool
+        for record in records:
             try:
                 results += step(record, source.row)
             except (TypeError, ValueError) as error:
@@ -137,7 +148,7 @@ class Run(Driver):
                 refused = False
             if saving:
                 remember(record, source.row, refused=refused)
-                if self._saves_midway and stored.is_due():
+                if is_due():
                     self.save()
             if len(results) >= _BATCH:
                 self._hand_on()
@@ -169,13 +180,14 @@ class Run(Driver):
             sink.add(results)
         self._tell(self.accepted)
 
-    def _end(self) -> None:
+    def _end(self, *, saves: bool) -> None:
         self._hand_on()
         for sink in self._sinks:
             sink.close()
-        self.save()
-        for sink in self._sinks:
-            sink.publish()
+        if saves:
+            self.save()
+            for sink in self._sinks:
+                sink.publish()
 
     def _state(self) -> dict[str, Any]:
         # The sinks put their outputs on disk for this, so the checkpoint is never ahead of them.

@@ -115,6 +115,14 @@ class Source:
         """How the times were written, if the records give them as seconds."""
         return None
 
+    def mark(self) -> Any:
+        """Return where the latest record stands, for `turn_to`."""
+        return self.row
+
+    def turn_to(self, mark: Any) -> None:
+        """Let an earlier record count as the latest."""
+        self.row = mark
+
     def hold(self, records: Iterable[Record]) -> Table:
         """Take some of the source's records into memory."""
         raise NotImplementedError
