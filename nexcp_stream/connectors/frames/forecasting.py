@@ -114,7 +114,7 @@ def forecast(
         side=side,
         y_range=y_range,
     )
-    source = Source(frame)
+    source = Source(frame, may_be_empty=checkpoint is None)
     targets = list(dict.fromkeys(each.name for each in source.columns(target, "target")))
     if not targets:
         raise ValueError("target must name at least one column, got []")
@@ -133,6 +133,8 @@ def forecast(
         layout = schema.of_settings(run.loop.settings, "forecast")
         if keep_names:
             _refuse_clashes(layout, records)
+        if not source.size:  # As a partition of a cluster's frame can be.
+            return cast(Frame, _without_rows(layout, records, keep_names=keep_names))
         records.prepare(run.loop, as_text=checkpoint is not None)
         faults.refuse_first(records, run.loop)
         with Progress(source.size, progress) as bar:
@@ -176,6 +178,32 @@ def _as_frame(
             values = np.array(cells, dtype=None if name == "cutoff" else kind)
             columns.append(records.source.series(name, values))
     return records.source.new(columns)
+
+
+def _without_rows(layout: schema.Schema, records: Records, *, keep_names: bool) -> Any:
+    """Return the columns that `_as_frame` gives, in the types that they would have."""
+    source, is_wide, columns = records.source, len(records.targets) > 1, []
+    for name, kind, _ in layout.columns:
+        parts = {"key": records.key_parts, "time": records.time_parts, "cutoff": records.time_parts}
+        own, keeps = parts.get(name, []), keep_names and name != "cutoff"
+        if name == "key" and keeps:
+            columns += [part.series for part in own]
+            if not is_wide:
+                continue
+        if len(own) == 1 and not (name == "key" and is_wide):
+            columns.append(own[0].series if keeps else own[0].series.alias(name))
+        else:
+            sample = (
+                ""
+                if name == "key"
+                else datetime(2000, 1, 1)
+                if own
+                else 1
+                if kind is not float
+                else 0.5
+            )
+            columns.append(source.series(name, [sample]).head(0))
+    return source.new(columns)
 
 
 def _keys(keys: Sequence[Any], records: Records, *, keep_names: bool) -> list[nw.Series[Any]]:

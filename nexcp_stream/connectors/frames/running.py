@@ -104,7 +104,7 @@ def run_frame(
     0.9
     """
     predictor.method_of(model, "intervals", "sets")
-    source = Source(frame)
+    source = Source(frame, may_be_empty=True)
     key, time = options["key"], options["time"]
     if key is None and isinstance(model, PerKey):
         key = model.by
@@ -130,6 +130,8 @@ def run_frame(
     with StoredRun(checkpoint, allow_pickle=checks.flag("allow_pickle", allow_pickle)) as stored:
         run = Run(model, settings, records, stored, jobs=checked_count("n_jobs", n_jobs))
         loop = run.loop
+        if not source.size:  # As a partition of a cluster's frame can be.
+            return cast(Frame, source.extended(added.types()))
         if lacks_target:
             _allow_no_target(
                 source,
@@ -182,6 +184,10 @@ class _AddedColumns(Sink):
     def add_block(self, block: Block) -> None:
         self.values[block.rows - 1] = np.hstack([block.ends, block.extras])
 
+    def types(self) -> dict[str, Any]:
+        """Return a sample of each column."""
+        return {name: [0.5] for name in self.names}
+
     def has_bounds(self, loop: Loop) -> bool:
         """Say whether any interval is narrower than those of a model that has learned nothing."""
         return bool((self.values[:, 1:3] != loop.plan.y_range).any())
@@ -193,8 +199,16 @@ class _AddedColumns(Sink):
 class _AddedSets(_AddedColumns):
     """The same for a classifier, whose cells are classes, lists and counts, or None."""
 
+    def __init__(self, settings: Settings, size: int) -> None:
+        super().__init__(settings, size)
+        self._some_class = next(iter(settings.classes or ()), "")
+
     def _empty(self, size: int) -> Any:
         return [[None] * len(self.names)] * size
+
+    def types(self) -> dict[str, Any]:
+        samples = {"point": self._some_class, "set": [self._some_class], "size": 1}
+        return {name: [samples[name.partition("_")[0]]] for name in self.names}
 
     def has_bounds(self, loop: Loop) -> bool:
         sizes = self.columns()["size"]

@@ -22,7 +22,7 @@ class Source:
     goes by ``"index"``.
     """
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, *, may_be_empty: bool = False) -> None:
         _refuse_doubled(frame)
         found = nw.from_native(frame, pass_through=True)
         if isinstance(found, nw.LazyFrame):
@@ -36,7 +36,7 @@ class Source:
             )
         self.frame: nw.DataFrame[Any] = found
         self.size = len(found)
-        if not self.size:
+        if not (self.size or may_be_empty):
             raise ValueError("the frame is empty; pass one with at least one row")
         self.names: list[Any] = found.columns
         series: Any = found.iter_columns()
@@ -115,9 +115,12 @@ class Source:
         return nw.get_native_namespace(self.frame).DataFrame(native)
 
     def extended(self, columns: Mapping[str, Floats | list[Any]]) -> Any:
-        """Return the frame with more columns. NaN and None become the library's missing value."""
+        """Return the frame with more columns. NaN and None become the library's missing value.
+
+        An empty frame takes only the types of the values.
+        """
         if self._index is None:
-            added = [self.series(name, values) for name, values in columns.items()]
+            added = [self.series(name, values).head(self.size) for name, values in columns.items()]
             return self.frame.with_columns(*added).to_native()
         result = self.frame.to_native().copy()  # pandas' names need not be text, nor flat.
         rest = ("",) * (result.columns.nlevels - 1)
@@ -125,6 +128,8 @@ class Source:
             # pandas would turn whole numbers with gaps into floats.
             whole = isinstance(values, list) and set(map(type, values)) == {int, type(None)}
             pandas = nw.get_native_namespace(self.frame)
+            if not self.size:
+                values, whole = pandas.Series(values).head(0).set_axis(result.index), False
             result[(name, *rest) if rest else name] = pandas.array(values) if whole else values
         return result
 

@@ -59,7 +59,7 @@ def assert_refused(frame, error, match, **options):
         (spoilt("t", math.inf), {"time": "t"}, ValueError, "row 31, the time 't' must be finite"),
         (spoilt("shop", None), {"key": "shop"}, ValueError, "row 31, the key 'shop' is missing"),
         (spoilt("t", None), {"id": "t"}, ValueError, "row 31, the id 't' is missing"),
-        ({name: [] for name in GOOD}, {}, ValueError, "empty"),
+        ({name: [] for name in GOOD}, {"key": "shop_"}, ValueError, "no such column"),
     ],
 )
 def test_a_fault_is_named_before_anything_is_learned(make, columns, options, error, match):
