@@ -8,6 +8,7 @@ checks no column and gives no advice. A ratio is the median over the turns.
 
 import argparse
 import logging
+from collections import deque
 from collections.abc import Callable
 from itertools import islice
 from typing import Any
@@ -53,7 +54,7 @@ def through_run(build: Callable[[], Any], frame: pd.DataFrame) -> None:
 
 
 def contenders(build: Callable[[], Any], rows: list[Row]) -> dict[str, Contender]:
-    frame = pd.DataFrame([x | {"y": y} for x, y in rows])
+    frame = pd.DataFrame(records := [x | {"y": y} for x, y in rows])
     columns = {name: frame[name].to_numpy() for name in frame}
     polars, arrow = pl.DataFrame(columns), pa.table(columns)
     hours, keys = np.divmod(np.arange(len(rows)), KEYS)
@@ -63,6 +64,7 @@ def contenders(build: Callable[[], Any], rows: list[Row]) -> dict[str, Contender
         "pandas": lambda: nx.run_frame(build(), frame, target="y"),
         "polars": lambda: nx.run_frame(build(), polars, target="y"),
         "pyarrow": lambda: nx.run_frame(build(), arrow, target="y"),
+        "nx.run": lambda: deque(nx.run(build(), records, target="y"), maxlen=0),
         "records": lambda: through_run(build, frame),
         "bare panel": lambda: bare_by_key(build, rows, listed),
         "panel": lambda: nx.run_frame(build(), panel, target="y", key="shop", time="hour"),
@@ -80,13 +82,13 @@ def main() -> None:
 
     def line(name: str) -> list[str]:
         times = race(contenders(METHODS[name], rows), options.turns)
-        pairs = [(each, "bare") for each in ("pandas", "polars", "pyarrow", "records")]
+        pairs = [(each, "bare") for each in ("pandas", "polars", "pyarrow", "records", "nx.run")]
         ratios = (np.median(times[a] / times[b]) for a, b in [*pairs, ("panel", "bare panel")])
         return [name, f"{np.median(times['bare']):.1f}", *(f"{ratio:.2f}" for ratio in ratios)]
 
     print(f"{options.rows:,} rows of {FEATURES} features; times over that of the bare loop\n")
     header = ["Method", "Bare loop, µs a row", "pandas", "polars", "pyarrow", "pandas by `nx.run`"]
-    table([*header, f"{KEYS} keys, with times"], map(line, METHODS))
+    table([*header, "`nx.run` on dicts", f"{KEYS} keys, with times"], map(line, METHODS))
 
 
 if __name__ == "__main__":

@@ -69,14 +69,7 @@ def run(
             f"records must be an iterable of mappings, got a {type(records).__name__}; "
             "nx.run_frame takes a data frame, with the same options"
         )
-    stream = _Stream(model, on_error, Settings(**options))
-
-    def results() -> Iterator[Result]:
-        for row, record in enumerate(records, 1):
-            yield from stream.step(record, row)
-        stream.advise()
-
-    return results()
+    return _Stream(model, on_error, Settings(**options)).results(records)
 
 
 @takes_options("iterable", "rows")
@@ -135,9 +128,25 @@ class _Stream(Source):
         predictor.method_of(model, "intervals", "sets")
         self._driver = Driver(Loop(model, settings, self.notice), self)
         self._on_error = on_error
+        self._record: Record = {}
         self._advise_at = _FIRST_ADVICE
         self._last_looked_at = _RECORDS_LOOKED_AT if settings.time is settings.id is None else 0
         self._dates: dict[Any, list[str]] = {}
+
+    def results(self, records: Iterable[Record]) -> Iterator[Result]:
+        step = self._driver.loop.step
+        for row, record in enumerate(records, 1):
+            if type(record) is not dict or row <= self._last_looked_at or row == self._advise_at:
+                yield from self.step(record, row)
+                continue
+            try:  # The usual record is spared two calls, which cost a fifth of what a model does.
+                results = step(record, row)
+            except (TypeError, ValueError) as error:
+                self._record, self.row = record, row
+                self.refuse(error)
+            else:
+                yield from results
+        self.advise()
 
     def step(self, record: Record, row: int) -> Iterable[Result]:
         self._record, self.row = record, row

@@ -14,6 +14,8 @@ from ...core.array_checks import Floats
 
 # The rows of a batch, and the share of them that count as small, and as large.
 _BATCH, _END = 200, 0.2
+# So many batches are summed up in one go, since NumPy costs far more for a call than for a row.
+_AT_ONCE = 20
 _FEWEST_BATCHES = 4
 # The gap between the two miss rates must be so many standard errors, and this share of the rate
 # that the level allows. The worse of them must be `_WORSE` times that rate.
@@ -33,7 +35,7 @@ class CoverageBySize:
         batch = self._batch
         batch.append(point)
         batch.append(missed)
-        if len(batch) == 2 * _BATCH:
+        if len(batch) >= 2 * _BATCH * _AT_ONCE:
             self._sum_up()
 
     def add_many(self, points: Floats, missed: Any) -> None:
@@ -43,7 +45,9 @@ class CoverageBySize:
 
     def _sum_up(self) -> None:
         whole = len(self._batch) - len(self._batch) % (2 * _BATCH)
-        points, missed = np.reshape(self._batch[:whole], (-1, _BATCH, 2)).transpose(2, 0, 1)
+        points, missed = (
+            np.frombuffer(self._batch[:whole]).reshape((-1, _BATCH, 2)).transpose(2, 0, 1)
+        )
         del self._batch[:whole]
         ranked, rank = np.sort(points), round(_END * _BATCH)
         low, high = ranked[:, [rank - 1]], ranked[:, [-rank]]
@@ -56,6 +60,7 @@ class CoverageBySize:
 
     def uneven(self, level: float) -> tuple[float, float] | None:
         """Return the coverage of the small and of the large predictions, if they clearly differ."""
+        self._sum_up()
         batches, *sums = self._sums.tolist()
         if batches < _FEWEST_BATCHES:
             return None
@@ -69,6 +74,7 @@ class CoverageBySize:
         return None
 
     def _state(self) -> dict[str, Any]:
+        self._sum_up()
         return {"batch": self._batch[:], "sums": self._sums.tolist()}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
