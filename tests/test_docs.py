@@ -15,8 +15,10 @@ from nexcp_stream.cli.main import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 REFERENCE = sorted(ROOT.glob("docs/reference/*.md"))
-# The Kafka tests run the examples that need a broker.
-EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if "kafka" not in path.name]
+# The Kafka tests run the examples that need a broker. Spark is too large to install for a test.
+EXAMPLES = [
+    path for path in sorted(ROOT.glob("examples/*.py")) if not re.search("kafka|spark", path.name)
+]
 # A block that needs a broker is marked `sh` or `python3`, and is not run here.
 BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 COMMAND = r"(?m)^\$ ((?:.*\\\n)*.*)"
