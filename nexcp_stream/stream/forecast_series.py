@@ -31,8 +31,9 @@ from .results import Outcome, Prediction
 Features = dict[str, Any]
 
 # Forecasts are checked after every value at first, and then after every so many, since a check
-# costs more than learning does. No usual season has this length or a multiple of it.
-_ALL_CHECKED, _CHECK_EVERY = 100, 11
+# costs more than learning does. No usual season has this length or a multiple of it. In a pool a
+# check costs more still, and the many keys make up the sample.
+_ALL_CHECKED, _ALL_CHECKED_IN_POOL, _CHECK_EVERY = 100, 15, 11
 # The most intervals that wait to be checked.
 _MOST_OPEN = 200_000
 
@@ -116,6 +117,11 @@ class ForecastSeries:
         recent = dict(self._recent) | {t: y for t, y, *_ in waiting if y is not None}
         return sorted(recent.items())[-(self._recent.maxlen or 0) :]
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether any values wait, which the model has not learned."""
+        return bool(self._open_steps or self._placement.steps or not self._placement.is_settled)
+
     def counts(self) -> dict[str, int]:
         """Return no counts, since nothing waits for a label."""
         return {}
@@ -170,9 +176,7 @@ class ForecastSeries:
 
     def forecast(self, row: int = 0) -> list[Prediction]:
         """Return a prediction for each coming step, or raise `BadSeries`. Nothing changes."""
-        series = self
-        if self._open_steps or self._placement.steps or not self._placement.is_settled:
-            series = self._settled()
+        series = self._settled() if self.is_behind else self
         dates = series._dates()
         xs = series._future_features()
         if series._placement.steps:
@@ -289,7 +293,8 @@ class ForecastSeries:
                 self._recent.append((float(t), y))
                 if row is not None:
                     outcomes += self._matured(row, float(t), y)
-                    is_due = self._learned <= _ALL_CHECKED or not self._learned % _CHECK_EVERY
+                    first = _ALL_CHECKED_IN_POOL if self._plan.pooled else _ALL_CHECKED
+                    is_due = self._learned <= first or not self._learned % _CHECK_EVERY
                     if is_due and len(self._open) * horizon < _MOST_OPEN:
                         with suppress(ValueError):  # A coming step has no value of some feature.
                             self._open.append(

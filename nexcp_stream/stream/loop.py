@@ -247,7 +247,7 @@ class Loop:
         """Return a copy of the pool, which has also learned the values that wait in any series."""
         pool = copy.deepcopy(self.pool)
         if pool is not None and self._teaches and self.method.gives == "forecasts":
-            for series in self._series.values():
+            for series in (each for each in self._series.values() if each.is_behind):
                 series.catch_up(pooling.member(copy.deepcopy(series.model), pool, teaches=True))
         return pool
 
