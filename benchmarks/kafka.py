@@ -122,7 +122,9 @@ class Bench:
         before = self.written(target)
         worker.until(lambda: self.written(target) > before, "the first result", 0.05)
         first, started, used = self.written(target), time.perf_counter(), worker.processor_time()
-        worker.until(lambda: self.written(target) >= before + count, "the last result", 0.05)
+        for tenth in range(1, 11):  # Each wait has a time limit.
+            goal = before + count * tenth // 10
+            worker.until(lambda: self.written(target) >= goal, "more results", 0.05)  # noqa: B023
         done, seconds = self.written(target) - first, time.perf_counter() - started
         worker.until(lambda: self._is_committed(target), "the last commit", 0.05)
         used = max(worker.processor_time() - used, 0.01)
