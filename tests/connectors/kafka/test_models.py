@@ -6,8 +6,9 @@ no folder and no cache, so it must read every key from the changelog.
 
 import math
 import random
-from datetime import date
+from datetime import date, timedelta
 
+import holidays
 import pandas as pd
 import pytest
 
@@ -148,3 +149,19 @@ def test_a_new_key_borrows_each_steps_scores_from_a_checkpoint(scene):
     results = scene.finish(scene.worker(*options.split(), *own, id=None), 18)
     assert [each["step"] for each in results[-3:]] == [1, 2, 3]
     assert all(0 < each["upper"] - each["lower"] < 60 for each in results[-3:])
+
+
+def test_a_forecaster_with_holidays(scene, application):
+    rng, start = random.Random(0), date(2022, 1, 1)
+    days = [start + timedelta(n) for n in range((date(2024, 12, 23) - start).days)]
+    closed = holidays.country_holidays("DE")
+    messages = [("a", {"at": str(d), "y": rng.gauss(20 if d in closed else 100, 2)}) for d in days]
+    model = nx.AdaptiveConformalForecaster(horizon=3, holidays="DE")
+    flags, zone = "--horizon 3 --time at --holidays DE --timezone Europe/Berlin", "Europe/Berlin"
+    results, _ = in_two_halves(scene, application, messages, flags, model, time="at", timezone=zone)
+    steps = results[-1]["forecast"]
+    assert [{"key": "a", **step} for step in steps] == scene.command(
+        "forecast", messages, *flags.split()
+    )
+    assert steps[2]["time"] == "2024-12-25"
+    assert steps[2]["upper"] < steps[0]["lower"]
