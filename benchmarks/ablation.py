@@ -37,8 +37,10 @@ def _expert(name: str) -> tuple[str, str, str]:
 
 # For each part: its module, some text in it, and the text that switches the part off.
 PARTS: dict[str, tuple[str, str, str]] = {
-    "Centre": ("centre", "point + gate * correction", "point"),
-    "Gate": ("centre", "point + gate * correction", "point + correction"),
+    "Centre": ("centre", "point + correction", "point"),
+    "Its quick regression": ("centre", "quick = math.exp(", "quick = 0.0 * math.exp("),
+    "Its steady regression": ("centre", "steady = math.exp(", "steady = 0.0 * math.exp("),
+    "Its gate for no correction": ("centre", "plain = math.exp(", "plain = 0.0 * math.exp("),
     "Scale": ("scale", "unit * math.exp(exponent)", "unit"),
     "Network": _constant("shape", "START", "2**40"),
     "Replay": _constant("network", "REPLAYS", "0"),

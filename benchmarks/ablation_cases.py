@@ -35,6 +35,15 @@ def losses(
     return np.asarray(upper - lower + 2 / (1 - level) * outside)
 
 
+def point_errors(stream: Stream) -> Array:
+    """Return the absolute errors of the point in a stream's first rows."""
+    model, errors = nx.AdaptiveConformalRegressor(), []
+    for values, y in zip(*(each[:START].tolist() for each in stream), strict=True):
+        errors.append(abs(y - model.predict_one(x := dict(enumerate(values)))))
+        model.learn_one(x, y)
+    return np.array(errors)
+
+
 def simulated() -> dict[str, list[Array]]:
     """Return the rows' scores on streams that each have one trait."""
     rng, none, rows = np.random.default_rng(0), np.empty((ROWS, 0)), np.arange(ROWS)
@@ -98,6 +107,7 @@ def real(data: Path) -> dict[str, list[Array]]:
         "Eight streams": [each[BOOSTED_WARM_UP:] for each in eight],
         "Other series": [each[BOOSTED_WARM_UP:] for each in others],
         "First rows": [each[30:START] for each in eight + others],
+        "Their points": [point_errors(stream)[30:] for stream in files],
         "Level 0.5": [losses(stream, 0.5)[START:] for stream in short],
         "Late labels": [losses(stream, delays=10)[START:] for stream in short],
         "After one absent step": lone,

@@ -73,7 +73,7 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
     ...     covered += y in interval
     ...     model.learn_one(x, y)
     >>> print(f"{covered} of 1001; the last from {interval.lower:.1f} to {interval.upper:.1f}")
-    919 of 1001; the last from 41.4 to 42.1
+    916 of 1001; the last from 41.4 to 42.1
     """
 
     regressor: Any = Part()
@@ -136,7 +136,7 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
             point = forecast
             if self.y_range is not None:
                 point = min(max(point, self.y_range[0]), self.y_range[1])
-        return Interval(lower, upper, point, tuple(basis))
+        return Interval(lower, upper, point, tuple(basis.tolist()))
 
     def _distribution(self, x: Features, extra: Extra) -> Distribution:
         interval = self._interval(x, self.confidence_level, extra)
@@ -166,13 +166,12 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
         steps: int,
         extra: Extra,
     ) -> None:
-        kernel = self._kernel
-        if self._own_fit:
+        kernel, weight = self._kernel, w
+        if self._own_fit:  # It is spared a sentinel. What a user's model learns is up to the user.
             x = kernel.screened(x)
+            weight = 0.0 if basis is not None and kernel.rejects(y, basis) else w
         if not self.frozen:
-            # Our own fit is spared a sentinel. What a user's model learns is up to the user.
-            spared = self._own_fit and basis is not None and kernel.rejects(y, basis)
-            wrapped.learn(self._model, x, y, 0.0 if spared else w, extra)
+            wrapped.learn(self._model, x, y, weight, extra)
         if basis is not None:
             kernel.learn(x, y, w, basis, steps)
 

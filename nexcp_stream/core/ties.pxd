@@ -18,7 +18,7 @@ cdef class Ties:
     cpdef bint are_whole(self) noexcept
     cpdef list atoms(self)
     cdef double rounded(self, double value) noexcept
-    @cython.locals(between=bint, moved=double)
+    @cython.locals(limit=double, moved=double)
     cdef double snapped(self, double end, double reach) noexcept
     cpdef dict state(self)
     cpdef restore(self, state)

@@ -86,11 +86,10 @@ class Ties:
 
     def snapped(self, end: float, reach: float) -> float:
         """Move an end out to the farthest atom within `reach`, which is negative for downward."""
-        moved = end
+        moved, limit = end, end + reach
         for index in range(CANDIDATES):
             entry = c.at(self.entries, index * ENTRY)
-            between = min(moved, end + reach) <= entry[VALUE] <= max(moved, end + reach)
-            if between and _is_atom(entry):
+            if _is_atom(entry) and min(moved, limit) <= entry[VALUE] <= max(moved, limit):
                 moved = entry[VALUE]
         return self.rounded(moved)
 

@@ -184,10 +184,7 @@ class TestWidth:
             ends = quality.run(Adaptive(), X, ys)
             ratios.append(quality.interval_score(ends, ys, quality.BOOSTED_WARM_UP) / rival)
             hits = quality.hits(ends, ys)
-            # A target that ties with an end is covered at no cost in width.
-            inside = ((ends[:, 0] < ys) & (ys < ends[:, 1]))[-len(hits) :]
-            assert 0.89 <= hits.mean() <= 0.925
-            assert inside.mean() <= 0.92
+            assert 0.89 <= hits.mean() <= 0.92
             assert np.convolve(hits, np.ones(200), "valid").min() >= 0.8 * 200
         assert max(ratios) < 1.08
         assert np.exp(np.mean(np.log(ratios))) < 0.97

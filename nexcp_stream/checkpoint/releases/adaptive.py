@@ -1,8 +1,7 @@
 """What the adaptive regressor stored: its state, and the basis of a waiting interval.
 
 Version 0.1 had no network, and one season finder. The new parts start as they do in a new model,
-where they change nothing. Both 0.1 and 0.2 had a second, short regression for the centre, which is
-dropped. All else that they learned carries over.
+where they change nothing. Version 0.2 had other names for two parts.
 """
 
 from __future__ import annotations
@@ -12,48 +11,31 @@ from collections.abc import Mapping
 from typing import Any
 
 Data = dict[str, Any]
-# Where the short regression's correction stood in a basis of 0.2.
-_SHORT_CORRECTION = 30
 
 
-def basis(numbers: array[float]) -> array[float]:
-    """Return a basis of any release in today's layout. What is no basis comes back as none."""
-    if numbers and numbers[0] >= 0.0:
-        numbers = _basis_of_0_1(numbers)
-    if numbers and len(numbers) == _size_in_0_2(-1 - numbers[0]):
-        del numbers[_SHORT_CORRECTION]
-    return numbers
-
-
-def state(saved: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return a kernel's state of any release in today's form."""
-    if "shape" not in saved:
-        saved = _state_of_0_1(saved)
-    return _state_of_0_2(saved) if "quick" in saved["centre"] else saved
-
-
-def _size_in_0_2(seats: float) -> float:
-    return 84 + 3 * seats + 4 * ((seats + 1) // 2)
-
-
-def _state_of_0_2(old: Mapping[str, Any]) -> Data:
-    centre, covariates, history = (dict(old[part]) for part in ("centre", "covariates", "history"))
-    plain, _, corrected = centre["errors"]
-    centre |= {"fit": centre["steady"], "errors": [plain, corrected]}
-    covariates["slots"], history["volatility"] = covariates["seats"], history["storms"]
-    return {**old, "centre": centre, "covariates": covariates, "history": history}
-
-
-def _basis_of_0_1(old: array[float]) -> array[float]:
-    """Return the basis as 0.2 had it, or an empty one if `old` cannot be one."""
+def basis(old: array[float]) -> array[float]:
+    """Return a basis in today's layout, or an empty one if `old` cannot be one."""
+    if not (old and old[0] >= 0.0):  # Since 0.2 it begins with a negative number.
+        return old
     seats, rest = divmod(len(old) - 50, 3)
     if seats < 0 or rest:
         return array("d")
     issued, bounded, ends = old[0], old[1], old[4:8]
     origins, scale, experts_ends, regressions = old[8:12], old[12], old[13:21], old[21:]
     header = [-1 - seats, issued, bounded, *ends, origins[0], 0, 1, 0, 0, 0, 0]
-    new = array("d", [*header, *origins, scale, scale, *experts_ends, *regressions])
-    return new + array("d", [0]) * (int(_size_in_0_2(seats)) - len(new))
+    shape = [0] * (27 + 4 * ((seats + 1) // 2))
+    return array("d", [*header, *origins, scale, scale, *experts_ends, *regressions, *shape])
+
+
+def state(saved: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a kernel's state of any release in today's form."""
+    if "shape" not in saved:
+        saved = _state_of_0_1(saved)
+    if "storms" not in saved["history"]:
+        return saved
+    covariates, history = dict(saved["covariates"]), dict(saved["history"])
+    covariates["slots"], history["volatility"] = covariates["seats"], history["storms"]
+    return {**saved, "covariates": covariates, "history": history}
 
 
 def _state_of_0_1(old: Mapping[str, Any]) -> Data:

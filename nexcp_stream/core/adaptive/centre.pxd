@@ -8,9 +8,9 @@ from .covariates cimport Covariates
 from .tracking_fit cimport TrackingFit
 from .history cimport History
 
-cdef Py_ssize_t POINT, LATEST, CORRECTION, CENTRE, ROW, INPUTS
+cdef Py_ssize_t POINT, LATEST, QUICK, STEADY, CENTRE, ROW, QUICK_INPUTS, INPUTS
 cdef double OUTLYING, LEVERAGED, SHARPNESS, WORST
-cdef double DECAY, RIDGE, BIAS_DECAY, GATE_DECAY, FARTHEST
+cdef double QUICK_DECAY, QUICK_RIDGE, DECAY, RIDGE, BIAS_DECAY, GATE_DECAY, FARTHEST
 
 cpdef Py_ssize_t note_size(Py_ssize_t slots) noexcept
 cdef double surprise(double* note, double residual) noexcept
@@ -19,8 +19,8 @@ cdef double surprise(double* note, double residual) noexcept
 cdef class Centre:
     cdef History past
     cdef Covariates features
-    cdef TrackingFit fit
-    cdef Average plain_error, corrected_error, bias
+    cdef TrackingFit quick, steady
+    cdef Average plain_error, quick_error, steady_error, bias
     cdef double latest, residual, residual_before
 
     cdef void write(self, double* note, double point, double unit) noexcept

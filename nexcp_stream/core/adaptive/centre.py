@@ -1,13 +1,14 @@
 """Step 1, the location: the model's prediction, plus the foreseeable part of its residual.
 
-    m = ŷ + g · βᵀu
+    m = ŷ + g₁ · β₁ᵀu + g₂ · β₂ᵀu
 
-This is a regression of the residual y - ŷ on u: its own lags, the latest errors and changes, those
-of one period before, and the covariates. β is fitted by least squares with exponential forgetting.
-Each row is weighted by 1 / s², where s is the scale, and by Huber's weight for a large error.
+Two regressions predict the residual y - ŷ from u: its own lags, the latest errors and changes,
+those of one period before, and the covariates. The quick one has three inputs and a short memory,
+and serves a young series. The steady one has them all. Both are least squares with exponential
+forgetting. A row is weighted by 1 / s², where s is the scale, and by Huber's weight.
 
-The gate g, between 0 and 1, is the exponential weight of the corrected prediction against the
-uncorrected one, by their recent errors. It shuts off a fit that a sudden change has outdated.
+The gates g are exponential weights on the recent errors of these two and of ŷ itself. So they shut
+off a fit that has learned too little, or that a sudden change has outdated.
 """
 
 from __future__ import annotations
@@ -23,18 +24,18 @@ from .covariates import Covariates
 from .history import History
 from .tracking_fit import TrackingFit
 
-# A note holds the model's prediction, the latest label, the regression's correction, the final
-# centre, and from `ROW` on the regression's inputs.
-POINT, LATEST, CORRECTION, CENTRE, ROW = range(5)
-# The regression has this many inputs, and two for each covariate.
-INPUTS = 15
-# Its forgetting factor, for a memory of 1,000 rows, and a penalty that only keeps it solvable.
-DECAY, RIDGE = 0.999, 1e-5
-# The forgetting factors of the mean residual, and of the two mean errors that set the gate.
+# A note holds the model's prediction, the latest label, the two corrections, the final centre,
+# and from `ROW` on the regressions' inputs.
+POINT, LATEST, QUICK, STEADY, CENTRE, ROW = range(6)
+# The quick regression's inputs, its forgetting factor and its penalty.
+QUICK_INPUTS, QUICK_DECAY, QUICK_RIDGE = 3, 0.98, 1e-2
+# The same for the steady one, which also has two inputs for each covariate.
+INPUTS, DECAY, RIDGE = 15, 0.999, 1e-5
+# The forgetting factors of the mean residual, and of the mean errors that set the gates.
 BIAS_DECAY, GATE_DECAY = 0.9, 0.98
 # A row's weight falls once its error passes `OUTLYING` scales, or an input `LEVERAGED` scales.
 OUTLYING, LEVERAGED = 3.0, 50.0
-# How sharply the gate favours the lower mean error, in scales, and the most that one error counts.
+# How sharply the gates favour the lowest mean error, in scales, and the most that one error counts.
 SHARPNESS, WORST = 25.0, 10.0
 # The centre stays within so many of the target's deviations, beyond the latest label's distance.
 FARTHEST = 4.0
@@ -54,8 +55,10 @@ class Centre:
 
     def __init__(self, past: History, features: Covariates) -> None:
         self.past, self.features = past, features
-        self.fit = TrackingFit(DECAY, RIDGE, 0)
-        self.plain_error, self.corrected_error = Average(GATE_DECAY), Average(GATE_DECAY)
+        self.quick = TrackingFit(QUICK_DECAY, QUICK_RIDGE, 0)
+        self.steady = TrackingFit(DECAY, RIDGE, 0)
+        self.plain_error = Average(GATE_DECAY)
+        self.quick_error, self.steady_error = Average(GATE_DECAY), Average(GATE_DECAY)
         self.bias = Average(BIAS_DECAY)
         self.latest = self.residual = self.residual_before = 0.0
 
@@ -64,11 +67,17 @@ class Centre:
         row = c.at(note, ROW)
         self._write_inputs(row, point, unit)
         limit = math.fabs(self.latest - point) + FARTHEST * self.features.target_deviation()
-        correction = average.clip(self.fit.predict(row, INPUTS + 2 * self.features.size), limit)
-        lead = self.plain_error.value - self.corrected_error.value
-        gate = 0.5 + 0.5 * math.tanh(0.5 * SHARPNESS * lead)  # The logistic function.
         note[POINT], note[LATEST] = point, self.latest
-        note[CORRECTION], note[CENTRE] = correction, point + gate * correction
+        note[QUICK] = average.clip(self.quick.predict(row, QUICK_INPUTS), limit)
+        note[STEADY] = average.clip(
+            self.steady.predict(row, INPUTS + 2 * self.features.size), limit
+        )
+        least = min(self.plain_error.value, self.quick_error.value, self.steady_error.value)
+        plain = math.exp(SHARPNESS * (least - self.plain_error.value))
+        quick = math.exp(SHARPNESS * (least - self.quick_error.value))
+        steady = math.exp(SHARPNESS * (least - self.steady_error.value))
+        correction = (quick * note[QUICK] + steady * note[STEADY]) / (plain + quick + steady)
+        note[CENTRE] = point + correction
 
     def _write_inputs(self, row: c.Doubles, point: float, unit: float) -> None:
         past, features = self.past, self.features
@@ -98,10 +107,13 @@ class Centre:
         for index in range(INPUTS):
             spread = max(spread, math.fabs(row[index]) / LEVERAGED)
         weight = w / (spread * spread)
-        self.fit.widen(INPUTS + 2 * slots)
-        self.fit.learn(row, INPUTS + 2 * slots, residual, weight)
+        self.quick.widen(QUICK_INPUTS)
+        self.quick.learn(row, QUICK_INPUTS, residual, weight)
+        self.steady.widen(INPUTS + 2 * slots)
+        self.steady.learn(row, INPUTS + 2 * slots, residual, weight)
         self.plain_error.add(min(math.fabs(residual) / scale, WORST), w)
-        self.corrected_error.add(min(math.fabs(residual - note[CORRECTION]) / scale, WORST), w)
+        self.quick_error.add(min(math.fabs(residual - note[QUICK]) / scale, WORST), w)
+        self.steady_error.add(min(math.fabs(residual - note[STEADY]) / scale, WORST), w)
 
     def follow(self, y: float, residual: float, w: float) -> None:
         """Take a label as the latest."""
@@ -110,23 +122,30 @@ class Centre:
 
     def forget(self, slot: int) -> None:
         """Forget the covariate in a slot."""
-        self.fit.drop(INPUTS + 2 * slot)
-        self.fit.drop(INPUTS + 2 * slot + 1)
+        self.steady.drop(INPUTS + 2 * slot)
+        self.steady.drop(INPUTS + 2 * slot + 1)
 
     def state(self) -> dict[str, Any]:
         return {
-            "fit": self.fit.state(),
-            "errors": [self.plain_error.state(), self.corrected_error.state()],
+            "quick": self.quick.state(),
+            "steady": self.steady.state(),
+            "errors": [
+                self.plain_error.state(),
+                self.quick_error.state(),
+                self.steady_error.state(),
+            ],
             "bias": self.bias.state(),
             "label": self.latest,
             "residuals": [self.residual, self.residual_before],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.fit.restore(state["fit"])
-        plain, corrected = state["errors"]
+        self.quick.restore(state["quick"])
+        self.steady.restore(state["steady"])
+        plain, quick, steady = state["errors"]
         self.plain_error.restore(plain, 0.0)
-        self.corrected_error.restore(corrected, 0.0)
+        self.quick_error.restore(quick, 0.0)
+        self.steady_error.restore(steady, 0.0)
         self.bias.restore(state["bias"], -math.inf)
         self.latest = average.stored(state["label"], -math.inf, math.inf)
         residual, before = state["residuals"]

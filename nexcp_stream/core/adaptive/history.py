@@ -13,7 +13,7 @@ from .average import Average
 from .seasons import Seasons
 
 # What is kept of each step: its label; how far that counts, which is 0 for a step without a value;
-# the model's prediction; the error of the regression's centre, and that of the final forecast; and
+# the model's prediction; the error of the regressions' centre, and that of the final forecast; and
 # the change since the last label known when it was predicted.
 LABEL, TRUST, POINT, ERROR, MISS, CHANGE = range(6)
 # Then means over the steps a whole number of periods before: of the label, of the error without

@@ -2,11 +2,11 @@
 
 For a row whose model predicts ŷ, five steps give the interval. Each has its module:
 
-    1. centre     m = ŷ + g · βᵀu                       a regression of the residual on its past
-    2. scale      s = a · exp(γᵀv)                      a regression of the size of y - m
-    3. shape      μ = m + s · f₀(z),  s± = s · exp f±(z)     a quantile regression network
-    4. blend      end = Σ wₖ · (originₖ + scaleₖ · Qₖ)      weighted conformal quantiles [1]
-    5. feedback   end ← μ + exp(θ) · (end - μ)          θ rises with each miss, and falls with a hit
+    1. centre     m = ŷ + g₁ · β₁ᵀu + g₂ · β₂ᵀu               regressions of the residual
+    2. scale      s = a · exp(γᵀv)                            a regression of the size of y - m
+    3. shape      μ = m + s · f₀(z),  s± = s · exp f±(z)      a quantile regression network
+    4. blend      end = Σ wₖ · (originₖ + scaleₖ · Qₖ)         weighted conformal quantiles [1]
+    5. feedback   end ← μ + exp(θ) · (end - μ)                θ rises with each miss
 
 In step 4 the first of four experts has the normalised score (y - μ) / s± [2], and the weights w are
 exponential in the experts' pinball losses [3]. Step 5 is the integral control of [4] and [5].

@@ -24,7 +24,8 @@ cdef class Network:
     cdef double* row
     cdef double* hidden
     cdef double* outputs
-    cdef object owner
+    cdef int64_t* active
+    cdef object owner, scratch
     cdef bytearray memory
 
     cdef void _lay_out(self, Py_ssize_t inputs)
@@ -36,7 +37,7 @@ cdef class Network:
     cdef inline double* _unit(self, double* weights, Py_ssize_t unit) noexcept
     @cython.locals(active=double)
     cdef void _forward(self, double* weights, double* row) noexcept
-    @cython.locals(codes=Bytes)
+    @cython.locals(codes=Bytes, count=Py_ssize_t, unit=Py_ssize_t, place=Py_ssize_t)
     cdef void _descend(self, Py_ssize_t kept)
     cdef dict state(self)
     cdef void restore(self, state, Py_ssize_t most)

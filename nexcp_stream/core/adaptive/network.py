@@ -50,6 +50,8 @@ class Network:
         self.arm = NORMAL_SPREAD * NormalDist().inv_cdf(share)  # That of normal noise.
         self.count = 0
         self.memory = bytearray()  # For each kept row: its inputs, its target and its weight.
+        self.scratch = c.zeros("q", UNITS)
+        self.active = c.integers(self.scratch)
         self._lay_out(0)
 
     def _lay_out(self, inputs: int) -> None:
@@ -156,16 +158,21 @@ class Network:
         upper = weight * (self.share if error > self.arm * above else -tail)
         median = upper - lower + weight * MEDIAN_LOSS * (0.5 if error > 0.0 else -0.5)
         below, above = lower * min(below, STEEPEST), upper * min(above, STEEPEST)
+        # The active units are listed first, since a branch on each could not be foreseen.
+        listed, count = self.active, 0
         for unit in range(UNITS):
-            if self.hidden[unit] > 0.0:
-                own, step = self._unit(self.weights, unit), OUTER_RATE * self.hidden[unit]
-                inner = INNER_RATE * (median * own[0] + below * own[1] + above * own[2])
-                own[0] += step * median
-                own[1] += step * below
-                own[2] += step * above
-                own = c.at(own, OUTPUTS)
-                for index in range(inputs):
-                    own[index] += inner * row[index]
+            listed[count] = unit
+            count += self.hidden[unit] > 0.0
+        for place in range(count):
+            unit = listed[place]
+            own, step = self._unit(self.weights, unit), OUTER_RATE * self.hidden[unit]
+            inner = INNER_RATE * (median * own[0] + below * own[1] + above * own[2])
+            own[0] += step * median
+            own[1] += step * below
+            own[2] += step * above
+            own = c.at(own, OUTPUTS)
+            for index in range(inputs):
+                own[index] += inner * row[index]
         self.weights[MEDIAN] += OUTER_RATE * median
         self.weights[BELOW] += OUTER_RATE * below
         self.weights[ABOVE] += OUTER_RATE * above
