@@ -1,29 +1,23 @@
 """Results as Parquet, which is readable only once its end is written."""
 
-import os
-import secrets
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, tzinfo
 from functools import partial
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import orjson
 
-from .errors import WrongCall
 from .parquet import import_arrow
-from .writers import Path
+from .writers import Path, open_output
 
 _CELLS_PER_GROUP = 250_000
 
 
 class ParquetWriter:
     """Takes a sequence for each row, and holds one row group at a time.
-
-    A file is written beside `path`, and takes its place at `close`. Until then, and after
-    `discard` or an error, whatever was at `path` is untouched.
 
     Parameters
     ----------
@@ -54,19 +48,8 @@ class ParquetWriter:
         self._rows: list[Sequence[Any]] = []
         self._group_size = max(1, _CELLS_PER_GROUP // len(columns))
         self._borrowed = path is None or path == "-"
-        self._path, self._draft = os.path.realpath(path or "-"), ""
-        self._file = sys.stdout.buffer if self._borrowed else self._open(os.fspath(path or ""))
+        self._file = sys.stdout.buffer if path is None or path == "-" else open_output(path)
         self._writer = arrow.parquet.ParquetWriter(self._file, self._schema)
-
-    def _open(self, name: str) -> IO[bytes]:
-        try:
-            if os.path.exists(name) and not os.path.isfile(name):  # A pipe or a device.
-                return open(name, "wb")
-            folder, base = os.path.split(self._path)
-            self._draft = os.path.join(folder, f".{base[:50]}.{secrets.token_hex(4)}.part")
-            return open(self._draft, "xb")
-        except OSError as error:
-            raise WrongCall(f"cannot write {name!r}: {error.strerror}") from None
 
     def __enter__(self) -> Self:
         return self
@@ -86,24 +69,18 @@ class ParquetWriter:
         """Do nothing: no reader could use the rows so far."""
 
     def close(self) -> None:
-        """Finish the file, and put it in place."""
+        """Finish the file."""
         if self._writer is None:
             return
         try:
             self._write_group()
             self._writer.close()
             self._file.flush()
-            if self._draft:
-                os.fsync(self._file.fileno())
-                self._file.close()
-                if os.path.exists(self._path):
-                    os.chmod(self._draft, os.stat(self._path).st_mode)
-                os.replace(self._draft, self._path)
         finally:
             self.discard()
 
     def discard(self) -> None:
-        """Give up, and leave `path` as it was."""
+        """Let go of the file, which is of no use unless it has been finished."""
         writer, self._writer = self._writer, None
         with suppress(OSError, ValueError):  # The cause of giving up may strike again.
             if writer is not None:
@@ -111,8 +88,6 @@ class ParquetWriter:
         with suppress(OSError):
             if not self._borrowed:
                 self._file.close()
-        with suppress(FileNotFoundError):
-            os.remove(self._draft)
 
     def _write_group(self) -> None:
         rows, self._rows = self._rows, []
@@ -123,7 +98,7 @@ class ParquetWriter:
             columns = [list(map(convert, cells)) if convert else cells for convert, cells in pairs]
             self._writer.write_table(self._arrow.table(columns, schema=self._schema))
         except BaseException:
-            self.discard()  # With rows lost, a later `close` must not put the rest in place.
+            self.discard()  # With rows lost, a later `close` must not finish the rest.
             raise
 
 

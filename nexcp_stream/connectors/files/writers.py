@@ -33,7 +33,7 @@ class _Writer:
     def __init__(self, path: Path | None = None, *, offset: int | None = None) -> None:
         self._rows: list[Any] = []
         self._borrowed = path is None or path == "-"
-        self._file = sys.stdout.buffer if path is None or path == "-" else _open(path, offset)
+        self._file = sys.stdout.buffer if path is None or path == "-" else open_output(path, offset)
 
     def __enter__(self) -> Self:
         return self
@@ -151,7 +151,8 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _open(path: Path, offset: int | None) -> IO[bytes]:
+def open_output(path: Path, offset: int | None = None) -> IO[bytes]:
+    """Open a file to be written, from its start or after so many bytes."""
     name = os.fspath(path)
     try:
         if not offset:

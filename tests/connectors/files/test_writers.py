@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from nexcp_stream import Interval, Prediction
 from nexcp_stream.connectors.files import (
     CsvWriter,
     JsonLinesWriter,
@@ -14,6 +15,9 @@ from nexcp_stream.connectors.files import (
     WrongCall,
     refuse_overwrite,
 )
+from nexcp_stream.connectors.files.result_file import ResultFile
+from nexcp_stream.stream.schema import of_settings
+from nexcp_stream.stream.settings import Settings
 
 
 @pytest.fixture
@@ -156,14 +160,14 @@ def test_parquet_is_written_a_group_at_a_time(path):
 def test_parquet_replaces_a_file_only_when_it_is_whole(path, tmp_path):
     pytest.importorskip("pyarrow")
     path.write_text("good")
-    writer = ParquetWriter(path, {"y": float})
-    writer.write(["not a number"])
-    assert path.read_text() == "good"
+    file = ResultFile(str(path), "parquet", of_settings(Settings(target="y"), "prediction"), {})
+    file.open(grows=True)
+    file.write([Prediction(1, "not a number", Interval(0, 1))])
+    assert (path.read_text(), len(list(tmp_path.iterdir()))) == ("good", 2)
     with pytest.raises(ValueError, match="not a number"):
-        writer.close()
-    writer.close()
-    with pytest.raises(KeyError), ParquetWriter(path, {"y": float}):
-        raise KeyError
+        file.close()
+    file.discard()
+    file.close()
     assert (path.read_text(), list(tmp_path.iterdir())) == ("good", [path])
 
 
