@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from river import tree
 
 import nexcp_stream as nx
 
@@ -33,8 +34,8 @@ def calls(frame: pd.DataFrame) -> dict[str, Callable[[int], Any]]:
     roles: dict[str, Any] = {"target": "y", "key": "shop", "time": "day", "progress": False}
     return {
         "forecast, horizon 28": lambda n: nx.forecast(frame, horizon=28, n_jobs=n, **roles),
-        "run_frame, adaptive": lambda n: nx.run_frame(
-            nx.AdaptiveConformalRegressor(), frame, n_jobs=n, **roles
+        "run_frame, River's tree": lambda n: nx.run_frame(
+            nx.ConformalRegressor(tree.HoeffdingTreeRegressor()), frame, n_jobs=n, **roles
         ),
         "run_frame, full with lags": lambda n: nx.run_frame(
             nx.FullConformalRegressor(seed=0), frame, lags=7, n_jobs=n, **roles

@@ -121,9 +121,16 @@ class Run(Driver):
         if has_cutoffs := loop.settings.cutoff is not None:
             loop.expect_times(source.time_style)
         # A pipe is answered, and a checkpoint kept, row by row.
-        by_row = saving or self._workers or not (source.repeats and source.is_table)
+        by_row = saving or not (source.repeats and source.is_table)
+        # Workers take rows too, and cannot keep up with the blocks of a model that is all ours.
+        by_row |= self._workers is not None and not (loop.plan.allows_for_unknown or has_cutoffs)
         if not by_row and (loop.takes_blocks or has_cutoffs):
             if source.table is not None and (numbers := source.table.numbers(loop)) is not None:
+                if self._workers is not None:
+                    loop.notice(
+                        "the columns go straight to the model, which is faster than sharing out "
+                        "the rows, so this runs in one process"
+                    )
                 order = np.asarray(self.order.places or np.arange(len(numbers.targets)))
                 take = blocks.take_forecasts if has_cutoffs else blocks.take
                 block = take(self, source.table, numbers, order, self._moved)

@@ -45,6 +45,7 @@ class Touchy(base.Regressor):
 def test_intervals_and_sets_are_those_of_one_process(model, options, caplog):
     days = pd.to_datetime(FRAME["day"])
     frame = FRAME.assign(day=days, before=days - pd.Timedelta(days=1), up=FRAME["x"] > 0)
+    options |= {"on_error": print}  # With that no columns go straight to the model.
     one = nx.run_frame(model, frame, **ROLES | options)
     said, caplog.records[:] = caplog.messages, []
     assert nx.run_frame(model, frame, n_jobs=2, **ROLES | options).equals(one)
@@ -62,7 +63,7 @@ def test_a_per_key_brings_what_it_has_learned_and_gets_the_rest():
     models = [nx.PerKey(nx.ConformalRegressor(), by="shop") for _ in "12"]
     for n_jobs, model in zip([1, -1], models, strict=True):
         nx.run_frame(model, FRAME[:80], target="y")
-        nx.run_frame(model, FRAME[80:], target="y", n_jobs=n_jobs)
+        nx.run_frame(model, FRAME[80:], target="y", n_jobs=n_jobs, on_error=print)
     for shop in "abcd":
         one, several = (model.predict_interval({"shop": shop, "x": 1.0}) for model in models)
         assert one == several
@@ -93,3 +94,9 @@ def test_a_model_that_cannot_be_pickled_runs_in_one_process(caplog):
     model = compose.FuncTransformer(lambda x: x) | nx.ConformalRegressor()
     assert nx.run_frame(model, FRAME, n_jobs=2, **ROLES).equals(nx.run_frame(model, FRAME, **ROLES))
     assert "cannot be pickled" in caplog.text
+
+
+def test_columns_that_go_straight_to_the_model_stay_in_one_process(caplog, monkeypatch):
+    monkeypatch.delattr(workers.Workers, "ahead")
+    nx.run_frame(nx.AdaptiveConformalRegressor(), FRAME, n_jobs=2, **ROLES)
+    assert "faster than sharing out" in caplog.text
