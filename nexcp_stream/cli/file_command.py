@@ -1,5 +1,6 @@
 """What ``nexcp run`` and ``nexcp forecast`` share: options for files, and the way that they end."""
 
+import dataclasses
 import os
 import sys
 from collections.abc import Callable
@@ -116,6 +117,9 @@ def _call(options: dict[str, Any], work: Callable[[Call], object], interrupts: I
             if stored.habits is not None:
                 with stored.restoring():
                     reading.habits._restore(stored.habits)
+            if stored.state and not wide:
+                with stored.restoring():
+                    reading = dataclasses.replace(reading, learned=stored.features())
             source = FileSource(to.source, settings, reading, progress.notice)
             with collecting_rarely(), source:
                 work(Call(model, source, to, stored, progress, interrupts, jobs))

@@ -1,15 +1,18 @@
 """What becomes of checkpoints and outputs when runs meet, fail or are killed."""
 
 import errno
+import functools
 import subprocess
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from nexcp_stream.connectors.files.result_file import ResultFile
 from nexcp_stream.stream.driver import StoredRun
 
-from .commands import daily, nexcp, start, table, write
+from .commands import daily, intervals, nexcp, start, table, write
 
 COMMANDS = ["run in.csv --target y", "forecast in.csv --target y --horizon 2"]
 
@@ -107,3 +110,30 @@ def test_a_history_is_known_by_its_values_whatever_else_an_export_says(line):
         write("in.csv", [row | {"exported": f"on day {days}"} for row in daily(days)])
         said = nexcp(f"{line} --checkpoint state").stderr
     assert "after row 20" in said or "new values: 3\n" in said
+
+
+@pytest.mark.parametrize("name", ["new.csv", "new.jsonl", "new.parquet"])
+def test_a_file_without_the_target_is_predicted_and_leaves_the_checkpoint_alone(name):
+    def run(path, status=0):
+        return nexcp(f"run {path} --target price --key shop --checkpoint state", status)
+
+    def save(frame):
+        writers = {"csv": frame.to_csv, "parquet": frame.to_parquet}
+        to_jsonl = functools.partial(frame.to_json, orient="records", lines=True)
+        writers.get(name.partition(".")[2], to_jsonl)(name, index=False)
+
+    past = pd.DataFrame(daily(40, "ab")).rename(columns={"y": "price", "x": "price_0"})
+    past.to_csv("in.csv", index=False)
+    save(new := past.drop(columns="price").tail(4))
+    assert "'price' is not a column" in run(name, status=2).stderr
+    run("in.csv")
+    before = Path("state").read_bytes()
+    for _ in "12":
+        result = run(name)
+        assert result.stderr.count("no column 'price', so the rows are only predicted") == 1
+        assert np.isfinite(intervals(result.stdout)).all(axis=1).tolist() == [True] * 4
+    save(new.assign(Prices=1.0))
+    assert "did you mean 'Prices'" in run(name, status=2).stderr
+    save(new.drop(columns="price_0").rename(columns={"day": "PRICE_0"}))
+    run(name, status=2)
+    assert Path("state").read_bytes() == before

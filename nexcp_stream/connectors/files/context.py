@@ -1,7 +1,7 @@
 """What the columns of one file share."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from typing import Any
 
@@ -11,7 +11,7 @@ from . import cells
 from .decimal_marks import DecimalMarks
 from .errors import BadRow, Unreadable, quote
 from .lookahead import Columns, Lookahead, Peekable
-from .names import Selection, fold
+from .names import Selection, column_number, fold, matches, nearest
 from .options import Notice, ReadOptions, Record
 
 # Records with their lines. A faulty row gives its error instead.
@@ -27,12 +27,26 @@ class Context:
     def __init__(self, settings: Settings, options: ReadOptions, notice: Notice) -> None:
         self.settings, self.options, self.notice = settings, options, notice
         self.titles: dict[str, str] = {}  # For the columns of a table that go by number.
+        self.has_targets = True
         self.select(())
 
     def select(self, names: Sequence[str]) -> Selection:
         """Settle what the settings mean, given the names of the file's columns."""
         self.selection = Selection(self.settings, names, wide=self.options.wide)
         return self.selection
+
+    def does_without_target(self, columns: Collection[str]) -> bool:
+        """Say whether a file with these columns is only to be predicted, and if so take note."""
+        target, learned = self.settings.target, self.options.learned
+        if learned is None or not any(columns) or matches(target, list(columns)):
+            return False
+        known = set(map(fold, (*learned, *self.selection.spellings)))
+        others = [name for name in columns if fold(name) not in known]
+        if nearest(target, others) or column_number(target, len(columns)) is not None:
+            return False
+        self.notice(f"there is no column {quote(target)}, so the rows are only predicted")
+        self.has_targets = False
+        return True
 
     def watch(
         self, rows: Peekable[Any], by_column: Callable[[Any], Columns], *, expects_points: bool

@@ -50,6 +50,7 @@ class FileSource(Reader, Source):
             raise
         self._records, self.first = chain(first, self._records), first[0] if first else None
         self.most_held = min(MOST_ROWS, MOST_VALUES // max(len(self.first or ()), 1))
+        self.has_targets = self._context.has_targets
         self.is_bare = self.settings.id is not None and self.lacks_features()
         return self
 

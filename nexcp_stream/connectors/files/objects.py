@@ -32,7 +32,10 @@ _MAX_SHAPES = 256
 class Objects:
     """Iterates over batches of results."""
 
-    def __init__(self, values: Peekable[Values], kinds: ColumnKinds) -> None:
+    def __init__(
+        self, values: Peekable[Values], kinds: ColumnKinds, *, is_table: bool = False
+    ) -> None:
+        self._is_table = is_table
         self._rows, self._kinds = values.then(_flat), kinds
         self._context = context = kinds.context
         first = (row for _, row in self._rows.first() or () if type(row) is dict)
@@ -69,6 +72,11 @@ class Objects:
                 return
         if self._unseen.keys() == self._selection.of_forecasts:
             return
+        target, saw_all = self._selection.targets[0], self._context.view.saw_all
+        # Each row of a table has every column, so there the first ones tell.
+        is_sure = target in self._unseen and (saw_all or self._is_table)
+        if is_sure and self._context.does_without_target(self._names):
+            del self._unseen[target]
         for name, option in reversed(self._unseen.items()) if self._names else ():
             message = not_found(option, name, self._names)
             if f"{name}.0" in self._names:

@@ -36,7 +36,8 @@ class Habits:
 class ReadOptions:
     """The options of the same names. None leaves the matter to the file; line 0 is no header.
 
-    With `wide`, the target may list several columns, as in ``"A,B,C"``.
+    With `wide`, the target may list several columns, as in ``"A,B,C"``. Given the fields that a
+    stored run has `learned` from, the target may be absent, unless another column is named like it.
     """
 
     missing: tuple[str, ...] = ()
@@ -49,6 +50,7 @@ class ReadOptions:
     time_format: str | None = None
     skip_bad_rows: bool = False
     wide: bool = False
+    learned: frozenset[str] | None = None
     habits: Habits = field(default_factory=Habits)
 
     def __post_init__(self) -> None:

@@ -186,7 +186,7 @@ class Reader:
         self._table = table = parquet.Table(parts, self._context)
         self.types = table.types
         rows = Peekable(table.rows(self._advance), again=lambda: Peekable(table.rows(ignore)))
-        return Objects(rows, self._kinds)
+        return Objects(rows, self._kinds, is_table=True)
 
     def _from_book(self, file: IO[bytes]) -> Iterator[Results]:
         self._counts, self.is_table, context = "row", True, self._context

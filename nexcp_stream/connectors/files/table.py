@@ -28,6 +28,8 @@ def read_table(lines: Peekable[Lines], kinds: ColumnKinds) -> Iterator[Results]:
     context = kinds.context
     layout = find_layout(lines, context.selection, context.options)
     selection = context.select(layout.names)
+    if context.does_without_target(layout.names):
+        del selection.named[0]
     check_shape(layout, selection, context.notice)
     groups = {
         field: [position(option, name, layout.names) for name in names]
@@ -35,7 +37,7 @@ def read_table(lines: Peekable[Lines], kinds: ColumnKinds) -> Iterator[Results]:
     }
     parts = {i for field, group in groups.items() if field != KEPT for i in group}
     places = _places(layout, selection, parts, context.notice)
-    if any(places[target] in parts for target in selection.targets):
+    if any(places.get(target) in parts for target in selection.targets):
         raise WrongCall("the target cannot also be a part of --key or --time")
     texts = {position("--text", name, layout.names) for name in context.options.text}
     # Columns that are not read may still show the file's decimal mark, or the order of its rows.
@@ -44,7 +46,7 @@ def read_table(lines: Peekable[Lines], kinds: ColumnKinds) -> Iterator[Results]:
     # A "Total" among keys or classes, or in a column that is declared as text, is a name.
     key = context.settings.key or ""
     has_totals = 0 not in (*texts, places.get(key), *groups.get(key, ()))
-    target = places[selection.targets[0]]
+    target = places.get(selection.targets[0], len(layout.names) - 1)
     has_totals = has_totals and not (target == 0 and context.settings.classifies)
     counts_rows = context.options.wide and context.settings.time is None
     rows = lines.then(

@@ -133,6 +133,11 @@ class StoredRun(AbstractContextManager["StoredRun"]):
                 )
             loop._restore(self.state["loop"])
 
+    def features(self) -> frozenset[str]:
+        """Return the numeric fields that the stored series have learned from."""
+        columns = (each.get("columns") or {} for each in self.state["loop"]["series"].values())
+        return frozenset(str(name) for each in columns for name in each.get("numeric", ()))
+
     def is_due(self) -> bool:
         """Say whether it is time to save again."""
         return time.monotonic() >= self._due
