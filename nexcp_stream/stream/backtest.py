@@ -19,7 +19,6 @@ from ..times.values import Value
 from .fields import Record, time_of
 from .forecast_run import ForecastRun, Step
 from .forecast_series import BadSeries, ForecastSeries
-from .loop import Loop
 from .plan import Plan
 from .results import Outcome, Prediction, Result
 from .settings import Settings
@@ -85,7 +84,7 @@ class Backtest(ForecastRun):
     ) -> None:
         super().__init__(model, settings, targets, notify, _Survey)
         plain = dataclasses.replace(self.loop.settings, backtest=None, spacing=None)
-        self._run = ForecastRun(model, plain, [plain.target], lambda notice: None)
+        self._run = ForecastRun(model, plain, [plain.target], self.loop.notice)
         self._count, self._spacing = settings.backtest or 1, settings.spacing or model.horizon
         self._check = check
         if settings.spans:  # The summary is of single steps, so it gets those of any other run.
@@ -111,9 +110,8 @@ class Backtest(ForecastRun):
         run, taken = self._run, 0
         run.loop.expect_times(self.loop.plan.time_style)
         for (start, _), origins in sorted(due.items()):
-            for _, record, row in rows[
-                taken : (taken := bisect_left(rows, start, key=itemgetter(0)))
-            ]:
+            first, taken = taken, bisect_left(rows, start, key=itemgetter(0))
+            for _, record, row in rows[first:taken]:
                 for outcome in run.step(record, row):
                     self._check(outcome)
             for key, origin, series in self._at_cutoff(origins):
@@ -123,11 +121,7 @@ class Backtest(ForecastRun):
                     surveys[key].problem = str(error)
         wanted = self._count * self.loop.model.horizon
         if few := [key for key, each in surveys.items() if 0 < len(each.predictions) < wanted]:
-            which = (
-                "the series has"
-                if few == [None]
-                else f"{len(few):,} series ({few[0]!r} first) have"
-            )
+            which = f"{len(few):,} series ({few[0]!r} first) have" if few[1:] else "one series has"
             self._notify(
                 f"{which} fewer than {self._count:,} whole forecasts, for want of history or of "
                 "features; pass a smaller --backtest or --spacing (backtest=, spacing=)"
@@ -138,13 +132,12 @@ class Backtest(ForecastRun):
         self, origins: dict[Hashable, _Origin]
     ) -> Iterator[tuple[Hashable, _Origin, ForecastSeries]]:
         """Yield the series that are due, which know their coming features only meanwhile."""
-        loop: Loop = self._run.loop
+        loop = self._run.loop
         for key, origin in origins.items() if loop.settings.features else ():
             rows = self._rows[key]
             start, end = (bisect_left(rows, each, key=itemgetter(0)) for each in origin[2:])
-            for _, record, row in rows[
-                start : end if loop.plan.reads_time else start + len(origin.coming)
-            ]:
+            end = end if loop.plan.reads_time else start + len(origin.coming)
+            for _, record, row in rows[start:end]:
                 self._run.step({**record, loop.settings.target: None}, row)
         if loop.plan.reads_time:
             loop.plan.table.last = next(iter(origins.values())).cutoff.time
@@ -161,15 +154,12 @@ class Backtest(ForecastRun):
         predictions, reach = series.forecast(), series.reach()
         cutoff, grid = reach.end(origin.cutoff.time) or origin.cutoff.time, reach.grid
         assert grid is not None
-        values = {
-            grid.between(cutoff, t)[0]: y for t, y, *_ in origin.coming if not grid.is_closed(t)
-        }
-        came = [values.get(step, math.nan) for step in range(1, len(predictions) + 1)]
-        came = [math.nan if y is None else y for y in came]
+        known = (it for it in origin.coming if it.y is not None and not grid.is_closed(it.time))
+        values: Any = {grid.between(cutoff, each.time)[0]: each.y for each in known}
+        came = [values.get(each.step, math.nan) for each in predictions]
+        came = list(accumulate(came)) if self.loop.settings.total else came
         written = _like(predictions[0].time, cutoff, series)
-        for each, y in zip(
-            predictions, accumulate(came) if self.loop.settings.total else came, strict=True
-        ):
+        for each, y in zip(predictions, came, strict=True):
             each.cutoff, each.y = written, None if math.isnan(y) else y
             if each.y is not None and not self.loop.settings.spans:
                 self._check(outcome_of(each))

@@ -45,6 +45,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_each_forecast_is_that_of_a_run_on_the_rows_up_to_its_cutoff(case):
     frame, options = CASES[case]
     result = nx.forecast(frame, backtest=3, spacing=3, **ROLES, **options)
@@ -99,6 +100,7 @@ def test_the_result_can_be_calibrated_again_by_its_cutoffs():
     assert 0.8 < bounded["y"].between(bounded["lower"], bounded["upper"]).mean() < 0.99
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_and_sums_it_up(tmp_path):
     write(tmp_path / "in.csv", daily(50, "ab") + daily(3, "c"))
     line = f"forecast {tmp_path}/in.csv --target y --key shop --time day --horizon 4 --backtest 5"
