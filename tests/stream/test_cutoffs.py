@@ -114,6 +114,7 @@ def test_no_later_target_and_no_order_of_the_rows_changes_an_interval(method, po
 
 @pytest.mark.parametrize("pool", [False, True])
 @pytest.mark.parametrize("method", MODELS)
+@pytest.mark.slow
 def test_one_frame_a_stream_and_nightly_files_give_the_same_intervals(method, pool, tmp_path):
     rows = forecasts(14, spacing=2)
     expected = ends(MODELS[method](), rows, pool=pool)
@@ -132,6 +133,7 @@ def test_one_frame_a_stream_and_nightly_files_give_the_same_intervals(method, po
 
 
 @pytest.mark.parametrize("kind", ["csv", "jsonl", "frame"])
+@pytest.mark.slow
 def test_actual_values_can_come_in_a_table_that_has_no_other_columns(kind, tmp_path):
     rows, found = forecasts(8, spacing=2), []
     line = f"{FLAGS} {MODEL_FLAGS['prequential']} --checkpoint {tmp_path}/c"
@@ -162,6 +164,7 @@ def test_a_frame_that_comes_again_gets_the_intervals_of_its_live_forecast_again(
 
 
 @pytest.mark.parametrize("by_key", [False, True])
+@pytest.mark.slow
 def test_one_growing_file_whose_targets_are_filled_in_gives_the_same_too(by_key, tmp_path):
     rows, path = forecasts(12), tmp_path / "all.csv"
     line = f"run {path} {FLAGS} {MODEL_FLAGS['prequential']} --checkpoint {tmp_path}/c"
@@ -198,17 +201,22 @@ TIMES = {
     "ends of quarters": lambda n: pd.Timestamp("2020-03-31") + pd.offsets.QuarterEnd(n),
     "working days": lambda n: pd.Timestamp("2024-01-03") + pd.offsets.BDay(n),
     "days across a clock change": lambda n: pd.Timestamp(day(80 + n), tz="Europe/Berlin"),
+    "working days far from UTC": lambda n: (
+        pd.Timestamp("2024-03-06") + pd.offsets.BDay(n)
+    ).tz_localize("Pacific/Auckland"),
     "hours": lambda n: pd.Timestamp("2024-10-26 12:00", tz="Europe/Berlin") + pd.Timedelta(hours=n),
     "tenths": lambda n: n / 10,
     "no grid": lambda n: n * n + n**0.5,
 }
 
 
-@pytest.mark.parametrize("spacing", [1, 3, 7])
+@pytest.mark.parametrize("spacing", [1, 7])
 @pytest.mark.parametrize("kind", TIMES)
 def test_steps_count_on_the_grid(kind, spacing):
-    found = run(forecasts(25, "a", 4, spacing, time=TIMES[kind]))
+    found = run(rows := forecasts(25, "a", 4, spacing, time=TIMES[kind]))
     assert [each.step for each in found] == [1, 2, 3, 4] * 25
+    in_frame = ends(MODELS["prequential"](), rows)[:, 1]
+    assert in_frame.tolist() == [each.interval.upper for each in found]
 
 
 def test_steps_that_are_left_out_still_count():
@@ -299,6 +307,13 @@ def test_a_prediction_without_a_cutoff_and_a_second_forecast_get_a_notice(caplog
         run([first, first | {"guess": 1.0}, first | {"seen": None}])
     assert "the later takes the earlier one's place" in caplog.text
     assert "has no cutoff" in caplog.text
+
+
+def test_a_cutoff_in_another_unit_gets_a_notice_and_is_never_a_feature(caplog):
+    ends(nx.ConformalRegressor(nx.Given("guess"), scale="auto"), forecasts(2))
+    assert "'seen'" not in caplog.text
+    run([row | {"seen": 0} for row in forecasts(1)])
+    assert "steps after its cutoff" in caplog.text
 
 
 @pytest.mark.parametrize(

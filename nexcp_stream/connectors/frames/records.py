@@ -65,6 +65,7 @@ class Records(driver.Source, driver.Table):
             features = [source.column(name, "features") for name in settings.features or ()]
         else:
             roles = [*self.target_columns, self.id, *self.key_parts, *self.time_parts, *self.named]
+            roles += [] if settings.cutoff is None else [source.column(settings.cutoff, "cutoff")]
             rest = [each for each in map(source.column, source.names) if each not in roles]
             self.left_out = [each for each in rest if each.kind not in ("number", "mixed")]
             features = [each for each in rest if each not in self.left_out and _holds(each)]

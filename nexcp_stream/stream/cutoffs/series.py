@@ -34,7 +34,12 @@ from ..results import Outcome, Prediction, Result
 from .steps import Steps
 from .targets import Target, Targets
 
-_LARGEST = checks.LARGEST
+_LARGEST, _NUMBERS = checks.LARGEST, TimeStyle()
+_FARTHEST = 10_000
+_TOO_FAR = (
+    f"a time lies over {_FARTHEST:,} steps after its cutoff; if that is wrong, write the two in "
+    "the same way"
+)
 _REPLACED = (
     "two forecasts have the same time and cutoff, and the later takes the earlier one's "
     "place; if they are of different series or models, name the column that tells them apart "
@@ -80,7 +85,7 @@ class CutoffSeries:
         self._monitor, self._nearest = CoverageMonitor(plan.confidence_level), math.inf
         self._is_first = True
         self.learned_until = -math.inf  # The time of the latest target that a model has learned.
-        self._style: TimeStyle | None = None  # That of the latest record.
+        self._style = _NUMBERS  # That of the latest record.
 
     @property
     def numeric(self) -> Set[str]:
@@ -105,12 +110,12 @@ class CutoffSeries:
         if type(t) is not float or t - t != 0.0:  # Only a finite number minus itself is 0.
             t, own = styled_time_of(record, self._time, zone=plan.zone)
             style = style or own
-        self._style = style
+        self._style = style = style or _NUMBERS
         target = self._targets.get(t)
         known = self._targets.past(t) if target is None else target.y
         if y != known and y is not None and known is not None:
             raise ValueError(
-                f"the target at {self._text(t)} is {y!r} here, but was {known!r} in another row; "
+                f"the target at {self._style.text(t)} is {y!r} here, but was {known!r} in another row; "
                 "give each time one target, or name the column that tells the series apart "
                 "as the key"
             )
@@ -124,7 +129,9 @@ class CutoffSeries:
         entry = None if target is None else target.forecasts.get(cutoff)
         if target is not None and entry is not None and entry.x == x:
             return self._again(record, row, t, y, target, entry)
-        learned = self.learned_until if self._pool is None else self._learned_in(self._pool)
+        learned = self.learned_until
+        if self._pool is not None and self._pool.learned > learned:
+            learned = self._pool.learned
         if not learned <= cutoff < t:
             raise ValueError(self._why_refused(t, cutoff, learned))
 
@@ -132,9 +139,9 @@ class CutoffSeries:
         while held and held[0][0] <= cutoff:
             when, _, _, series = heappop(held)
             series.learn(when)
-        if (target is None or not target.forecasts) and self._steps.add(cutoff, t):
+        if (target is None or not target.forecasts) and self._steps.add(cutoff, t, style):
             self._count_again()
-        step = self._steps.count(cutoff, t)
+        step = self._steps.count(cutoff, t, style)
         model, issue, _ = self._models.get(step) or self._new_step(step)
         interval = issue(x, t=t) if plan.takes_time else issue(x)
         made = Prediction(
@@ -194,7 +201,8 @@ class CutoffSeries:
     def _actual(
         self, record: Record, row: int, t: float, y: float | None, known: float | None
     ) -> tuple[Outcome, ...]:
-        is_forecast = not all(is_missing(record.get(name)) for name in self._plan.named.names)
+        given = self._plan.named.of_role("prediction") + self._plan.named.of_role("bounds")
+        is_forecast = not all(is_missing(record.get(name)) for name in given)
         if y is None and is_forecast:
             raise ValueError(
                 f"the forecast has no cutoff in {self._cutoff!r}; give it the time of the last "
@@ -235,9 +243,12 @@ class CutoffSeries:
         for t, target in self._targets:
             for cutoff, entry in target.forecasts.items():
                 if cutoff >= self._steps.known_from:
-                    target.forecasts[cutoff] = entry._replace(number=self._steps.count(cutoff, t))
+                    step = self._steps.count(cutoff, t, self._style)
+                    target.forecasts[cutoff] = entry._replace(number=step)
 
     def _new_step(self, step: int, stored: Any = None) -> _Step:
+        if step > _FARTHEST:
+            self._plan.notify(_TOO_FAR)
         template = pooling.alone(self.model)
         pool = self._pool and self._pool.of_step(step, keep=self._teaches)
         model = template.clone() if stored is None else stored
@@ -252,7 +263,7 @@ class CutoffSeries:
         return self._models[step]
 
     def _why_refused(self, t: float, cutoff: float, learned: float) -> str:
-        at, seen = self._text(t), self._text(cutoff)
+        at, seen = self._style.text(t), self._style.text(cutoff)
         if t <= cutoff:
             return (
                 f"the time {at} is not after its cutoff {seen}; a cutoff is the time of the last "
@@ -261,16 +272,10 @@ class CutoffSeries:
             )
         whose = "" if learned == self.learned_until else " of another key in the pool"
         return (
-            f"the cutoff {seen} lies before the target{whose} at {self._text(learned)}, "
+            f"the cutoff {seen} lies before the target{whose} at {self._style.text(learned)}, "
             "which has been learned; give the forecasts in the order of their cutoffs, or give a "
             "late target alone, in a row without a cutoff"
         )
-
-    def _learned_in(self, pool: Pool) -> float:
-        return max(self.learned_until, pool.learned)
-
-    def _text(self, t: float) -> str:
-        return (self._style or TimeStyle()).text(t)
 
     def _state(self) -> dict[str, Any]:
         return {

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...times.grid import WINDOW, Grid, infer, packed, unpacked
+from ...times.instants import TimeStyle
 from ...times.zones import DAY, wall
 
 
@@ -23,23 +24,23 @@ class Steps:
         self._grid: Grid | None = None
         self.known_from = -math.inf  # The times up to this one are forgotten.
 
-    def count(self, cutoff: float, t: float) -> int:
+    def count(self, cutoff: float, t: float, style: TimeStyle) -> int:
         """Return the step of a forecast, whether or not its time has been added."""
         times, grid = self._times, self._grid
         rank = bisect_left(times, t) - bisect_right(times, cutoff) + 1
         if grid is None or t - cutoff == rank * grid.step:
             return rank
-        steps = grid.between(cutoff, t)[0]
+        steps = grid.between(style.stamp(cutoff), style.stamp(t))[0]
         return steps if steps > rank else rank
 
-    def add(self, cutoff: float, t: float) -> bool:
+    def add(self, cutoff: float, t: float, style: TimeStyle) -> bool:
         """Take a forecast's time, and say whether earlier forecasts must be counted again."""
         times, grid = self._times, self._grid
         place = bisect_left(times, t)
         is_last = place == len(times)
         if not is_last and times[place] == t:
             return False
-        times.insert(place, t)
+        times.insert(place, t := style.stamp(t))
         # A young grid may still turn out to be another, as days turn out to be working days.
         is_next = is_last and grid is not None and grid.between(times[-2], t) == (1, True)
         if not is_next or (place < WINDOW and t - times[-2] != grid.step):  # type: ignore[union-attr]
