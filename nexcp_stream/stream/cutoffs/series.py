@@ -115,8 +115,8 @@ class CutoffSeries:
         known = self._targets.past(t) if target is None else target.y
         if y != known and y is not None and known is not None:
             raise ValueError(
-                f"the target at {self._style.text(t)} is {y!r} here, but was {known!r} in another row; "
-                "give each time one target, or name the column that tells the series apart "
+                f"the target at {self._style.text(t)} is {y!r} here, but was {known!r} in another "
+                "row; give each time one target, or name the column that tells the series apart "
                 "as the key"
             )
         cutoff = None if label else record.get(self._cutoff)
