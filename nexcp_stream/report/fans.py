@@ -10,7 +10,7 @@ from ..core import checks, clock
 from ..core.array_checks import Floats
 from ..stream.results import Outcome, Result
 from ..times.instants import TimeStyle
-from .segments import Covered
+from .segments import Segments
 
 # So many series are drawn, each with its latest few forecasts that do not overlap.
 SERIES, FORECASTS = 5, 6
@@ -40,37 +40,36 @@ class Fans:
         self.levels = levels
         self.series: dict[Hashable, Track] = {}
         self.has_more_keys = False
-        self.steps: dict[int, Covered] = {}
+        self.steps = Segments()
 
     def update(self, result: Result, style: TimeStyle | None) -> None:
         """Take a result that has a cutoff and a step. Cutoffs must come in order within a key."""
-        step, interval, cutoff = result.step or 1, result.interval, place(result.cutoff, style)
+        interval, cutoff = result.interval, place(result.cutoff, style)
         if isinstance(result, Outcome):
             size = interval.upper - interval.lower
             if size == np.inf:  # A bound on one side has only its margin.
                 size = min(interval.upper - interval.point, interval.point - interval.lower)
             if size < np.inf:
-                self.steps.setdefault(step, Covered()).add(result.covered, size)
+                self.steps.add([result], [size])
         if result.key not in self.series and len(self.series) == SERIES:
             self.has_more_keys = True
             return
         track = self.series.setdefault(result.key, Track())
-        at = cutoff + step if result.time is None else place(result.time, style)
+        at = cutoff + (result.step or 1) if result.time is None else place(result.time, style)
         track.add(cutoff, row_of(result, at, self.levels), result.y)
 
     def _state(self) -> dict[str, Any]:
         return {
             "series": {key: track._state() for key, track in self.series.items()},
             "has_more_keys": self.has_more_keys,
-            "steps": {step: tally._state() for step, tally in self.steps.items()},
+            "steps": self.steps._state(),
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         for key, track in state["series"].items():
-            self.series.setdefault(key, Track())._restore(track, 4 + 2 * len(self.levels))
+            self.series.setdefault(key, Track())._restore(track, 5 + 2 * len(self.levels))
         self.has_more_keys = checks.flag("has_more_keys", state["has_more_keys"])
-        for step, tally in state["steps"].items():
-            self.steps.setdefault(checks.count("step", step), Covered())._restore(tally)
+        self.steps._restore(state["steps"])
 
 
 class Track:
@@ -91,7 +90,7 @@ class Track:
                 return
             self._thin()
             forecasts[cutoff] = {}
-        forecasts[cutoff][row[0]] = row
+        forecasts[cutoff][row[0]] = [*row, np.nan if y is None else y]
 
     def _thin(self) -> None:
         """Drop the latest forecast if it overlaps the one before, and the oldest if many remain."""
@@ -107,8 +106,10 @@ class Track:
         cutoffs = [each for each in earlier if max(self._forecasts[each]) <= last] + [last]
         fans = [np.array(sorted(self._forecasts[each].values())) for each in cutoffs]
         start = cutoffs[0] - (fans[0][-1, 0] - cutoffs[0])
-        values = [each for each in sorted(self._values.items()) if each[0] >= start]
-        return np.reshape(values, (-1, 2)), fans
+        # A total differs from cutoff to cutoff, so each fan is drawn with its own.
+        own = {row[0]: row[-1] for fan in fans for row in fan if not np.isnan(row[-1])}
+        values = [each for each in sorted((self._values | own).items()) if each[0] >= start]
+        return np.reshape(values, (-1, 2)), [fan[:, :-1] for fan in fans]
 
     def _state(self) -> dict[str, Any]:
         return {

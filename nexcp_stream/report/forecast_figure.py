@@ -1,6 +1,7 @@
 """The drawing of forecasts: each series' values, and the fan of each of its forecasts."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from ..stream.results import Prediction
 from ..stream.schema import percent
 from ..times.instants import TimeStyle
 from .fans import Fans, place, row_of
-from .segments import Covered
 from .style import COLOURS, GREY, INK, MISS, PANELS, as_shares, finish, name_panel, shortened, tidy
 
 # A dotted line marks each cutoff, unless there are more than these.
@@ -64,19 +64,16 @@ def draw_cutoffs(
     fans: Fans, level: float, style: TimeStyle | None, target: str, title: str | None
 ) -> Figure:
     """Return the figure of past forecasts against what happened, and of each step's coverage."""
-    count = len(fans.series)
-    heights = [_height(count) / count] * count + [1.6] * bool(fans.steps)
+    count, tallies = len(fans.series), fans.steps.to_list("width")
+    heights = [_height(count) / count] * count + [1.6] * bool(tallies)
     figure = Figure(figsize=(10, sum(heights) + 1), dpi=120, layout="constrained")
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
-    key: Hashable
     for row, ((key, track), colour) in enumerate(zip(fans.series.items(), COLOURS, strict=False)):
         axes = figure.add_subplot(grid[row, :])
         _panel(axes, *track.shown(), [level, *fans.levels], style, colour, "actual")
         name_panel(axes, target, key, colour, alone=count == 1)
-    if fans.steps:
-        _by_step(
-            figure.add_subplot(grid[-1, 0]), figure.add_subplot(grid[-1, 1]), fans.steps, level
-        )
+    if tallies:
+        _by_step(figure.add_subplot(grid[-1, 0]), figure.add_subplot(grid[-1, 1]), tallies, level)
     parts = [shortened(title, 60)] if title else []
     parts.append("the latest forecasts" + (f" of the first {count} series" * fans.has_more_keys))
     finish(figure, ": ".join(parts))
@@ -131,17 +128,17 @@ def _panel(
     tidy(axes, (first, last), style)
 
 
-def _by_step(coverage: Axes, width: Axes, tallies: Mapping[int, Covered], level: float) -> None:
-    steps = sorted(tallies)
+def _by_step(coverage: Axes, width: Axes, tallies: list[dict[str, Any]], level: float) -> None:
+    names = "value", "coverage", "mean_width", "labelled"
+    steps, shares, means, labels = np.array(sorted(map(itemgetter(*names), tallies))).T
     line: dict[str, Any] = {"color": INK, "linewidth": 1.1, "marker": "." * (len(steps) <= 30)}
-    coverage.plot(steps, [tallies[step].covered / tallies[step].labelled for step in steps], **line)
+    coverage.plot(steps, shares, **line)
     as_shares(coverage, level)
     low, high = coverage.get_ylim()
     coverage.set_ylim(min(low, 2 * level - 1), max(high, 1.0))
-    labels = sum(each.labelled for each in tallies.values())
-    note = f"all {labels:,} bounded intervals with a label"
+    note = f"of {labels.sum():,.0f} bounded intervals with a label"
     coverage.set_title(note, loc="right", fontsize=9, color=GREY)
-    width.plot(steps, means := [tallies[step].size.mean() for step in steps], **line)
+    width.plot(steps, means, **line)
     width.set_ylim(0, 1.1 * max(means) or 1.0)
     width.set_ylabel("mean width")
     for axes in coverage, width:

@@ -95,7 +95,9 @@ def plot(
         coming = frame_results.Rows(source, named(source, time, "time"), named(source, key, "key"))
         return _save(_draw_forecasts(coming, past, level, target, title), path)
     if history is not None:
-        raise ValueError("history goes before a forecast; leave it out for other results")
+        raise ValueError(
+            "history goes before a forecast; leave it out for past results, as of a backtest"
+        )
     if source is not None:
         labels = target
         if cutoff is not None:  # It may be a backtest, whose columns have their usual names.

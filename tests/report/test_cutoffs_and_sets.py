@@ -42,6 +42,15 @@ def test_the_latest_forecasts_that_do_not_overlap_are_drawn_against_what_happene
     assert width.lines[0].get_ydata()[:9].tolist() == list(range(2, 20, 2))
 
 
+def test_totals_that_overlap_are_each_drawn_against_their_own():
+    frame = pd.DataFrame({"y": 5 + np.random.default_rng(0).normal(size=120)})
+    past = nx.forecast(frame, target="y", horizon=4, backtest=9, spacing=1, total=True)
+    axes = nx.plot(past).axes[0]
+    actual = dict(*lines(axes, "actual"))
+    for fan in lines(axes, "forecast"):
+        assert [actual[t] for t, _ in fan] == pytest.approx([point for _, point in fan], abs=4.5)
+
+
 def test_the_picture_carries_on_from_a_checkpoint_in_bounded_memory(monkeypatch):
     monkeypatch.setattr("nexcp_stream.report.fans._MOST_VALUES", 100)
     whole, resumed, sizes = Trace(0.9), Trace(0.9), []
