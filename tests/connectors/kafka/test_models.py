@@ -19,7 +19,7 @@ from .support import assert_same, by_key, expected, on_broker, run_until
 pytestmark = on_broker
 
 Given = nx.Given
-CLASSES = {"ok": "p_ok", "fraud": "p_fraud"}
+CLASSES = {"0": "p_ok", "1": "p_fraud"}
 
 
 def in_two_halves(scene, application, messages, flags, model, **options):
@@ -48,7 +48,7 @@ def events(classifies):
         sigma = math.exp(x / 2) * (3 if city == "rome" else 1)
         if classifies:
             p = rng.betavariate(1, 3)
-            record, y = {"p_ok": 1 - p, "p_fraud": p}, "fraud" if rng.random() < p else "ok"
+            record, y = {"p_ok": 1 - p, "p_fraud": p}, int(rng.random() < p)
         else:
             record = {"x": x, "sigma": sigma, "guess": x, "q05": x - sigma, "q95": x + sigma}
             y = rng.gauss(x, sigma)
@@ -65,7 +65,7 @@ MODELS = {
         nx.ConformalQuantileRegressor(Given("q05"), Given("q95"), groups=["city"]),
         {"prediction": "guess"},
     ),
-    "--probabilities ok=p_ok,fraud=p_fraud --per-class --levels 0.5": lambda: (
+    "--probabilities 0=p_ok,1=p_fraud --per-class --levels 0.5": lambda: (
         nx.ConformalClassifier(nx.GivenProbabilities(CLASSES), per_class=True),
         {"levels": [0.5]},
     ),
