@@ -26,7 +26,7 @@ class Batches:
 
     __slots__ = ("_memory", "_span", "_store", "runs")
 
-    def __init__(self, store: Scores, memory: float, runs: dict["Batches", int]) -> None:
+    def __init__(self, store: Scores, memory: float, runs: dict[Scores, int]) -> None:
         self.runs = runs
         self._store, self._memory = store, memory
         # How many labels the memory spans, once a batch has made it longer.
@@ -43,7 +43,7 @@ class Batches:
     def steps(self, late: bool) -> float:
         """Count a label, and return the steps by which it ages the older scores."""
         if late and self._memory:
-            self.runs[self] = run = self.runs.get(self, 0) + 1
+            self.runs[self._store] = run = self.runs.get(self._store, 0) + 1
             if _SPANNED * run > self._memory and _SPANNED * run >= self._span:
                 self._lengthen(_SPANNED * run + 1.0)
         if self._span <= self._memory:
@@ -68,7 +68,7 @@ class Batches:
         self._span = span
 
     def _state(self) -> dict[str, Any]:
-        return {"batch": self.runs.get(self, 0), "span": self._span} if self._memory else {}
+        return {"batch": self.runs.get(self._store, 0), "span": self._span} if self._memory else {}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Restore the pace before the store, which may hold more scores than it does by default."""
@@ -76,6 +76,6 @@ class Batches:
             self.disregard()
             return
         if run := checks.count("batch", state["batch"], 0):
-            self.runs[self] = run
+            self.runs[self._store] = run
         if span := checks.between("span", state["span"], 0, checks.LARGEST):
             self._lengthen(span)
