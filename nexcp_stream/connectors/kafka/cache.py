@@ -6,6 +6,7 @@ came back sooner than that idle key has, as in LIRS (Jiang and Zhang, 2002), or 
 overdue by its own last gap. Otherwise it is a guest, which makes room for the next.
 """
 
+import gc
 import math
 import time
 from collections import OrderedDict
@@ -27,6 +28,10 @@ SNAPSHOT_BYTES = 32 * 2**20
 OVERDUE = 1.5
 # The least share of the process's allowance that the cache gets, whatever else takes memory.
 LEAST_SHARE = 1 / 16
+# Beyond its allowance, the process may grow by this factor before the cache shrinks again.
+GROWTH = 1.05
+# Cycles are collected once this share of the cache has been evicted, and at least so many bytes.
+COLLECT_SHARE, COLLECT_BYTES = 0.1, 4 * 2**20
 # The cache is too small if so many records had to read their key again, and were this share of all.
 RELOADS, RELOAD_SHARE = 1000, 0.05
 # Seconds between two warnings of that, and the room that their advice leaves for longer journals.
@@ -49,7 +54,8 @@ class Cache:
         self._budget = math.inf if budget is None else budget
         self._figures = figures
         self._loads = self._sweeps = self._young_size = 0
-        self._notice_due = 0.0
+        self._notice_due = self._mark = 0.0
+        self._evicted, self._patience = 0, 1
         self.open({})
 
     def open(self, shelves: dict[int, Shelf]) -> None:
@@ -95,12 +101,17 @@ class Cache:
 
     def fit(self) -> None:
         """Stop growing if the process has reached its allowance, and go on if it is back below."""
+        if self._evicted > self._patience * max(COLLECT_SHARE * self._size, COLLECT_BYTES):
+            # A model that refers to itself outlives its eviction. Most do not, and need no search.
+            self._evicted, self._patience = 0, 1 if gc.collect() > 100 else 2 * self._patience
         if self._allowance is None:
             return
-        if memory.in_use() <= self._allowance:
-            self._budget = math.inf
-        elif self._budget == math.inf:  # Only once, since memory that is freed may stay with us.
-            self._budget = max(self._size, LEAST_SHARE * self._allowance)
+        if (used := memory.in_use()) <= self._allowance:
+            self._budget, self._mark = math.inf, 0.0
+        elif used > self._mark:
+            # Freed memory may stay with the process, so only further growth shrinks the cache.
+            budget = self._budget / GROWTH**2 if self._mark else self._size
+            self._budget, self._mark = max(budget, LEAST_SHARE * self._allowance), GROWTH * used
 
     def sweep(self) -> None:
         """Let some of the expired keys go, of each partition in turn."""
@@ -174,6 +185,7 @@ class Cache:
             return
         self._size -= entry.size
         self._written += self.shelves[place[0]].save(place[1], entry, hurry=False)
+        self._evicted += entry.size
         self._gone[place] = entry.used
         while len(self._gone) > 2 * (len(self._idle) + len(self._busy) + 1):
             self._gone.popitem(last=False)

@@ -1,8 +1,10 @@
 """Which keys stay in memory, and how much of it they may take."""
 
+import gc
 import logging
 import random
 import sys
+import weakref
 from collections import OrderedDict
 from types import SimpleNamespace
 
@@ -15,6 +17,15 @@ from nexcp_stream.connectors.kafka.figures import Figures
 from nexcp_stream.connectors.kafka.store import Head, Summary
 
 SIZE, KEYS, HELD = 2**20, 200, 100
+
+
+@pytest.fixture(autouse=True)
+def collector_as_in_a_worker():
+    gc.freeze()
+    gc.disable()
+    yield
+    gc.enable()
+    gc.unfreeze()
 
 
 class Stored:
@@ -114,6 +125,33 @@ def test_by_default_it_grows_until_the_process_has_its_allowance(monkeypatch, ot
         scene.misses([*range(KEYS)] * 3)
         assert scene.figures.cached_keys == held
         scene.cache.open(scene.cache.shelves)
+
+
+def test_it_shrinks_while_the_process_goes_on_growing(monkeypatch):
+    used, held = 0, []
+    monkeypatch.setattr(memory, "allowance", lambda: 640 * SIZE)
+    monkeypatch.setattr(memory, "in_use", lambda: used * SIZE)
+    scene = opened(None)
+    for used in 600, 650, 660, 700, 700, 750, 600:  # noqa: B007
+        scene.misses([*range(KEYS)] * 2)
+        held.append(scene.figures.cached_keys)
+    assert held == [200, 200, 200, 181, 181, 164, 200]
+
+
+def test_evicted_models_that_refer_to_themselves_are_freed(monkeypatch):
+    alive, load = weakref.WeakSet(), Stored.load
+
+    def with_a_cycle(shelf, key, now):
+        entry = load(shelf, key, now)
+        entry.series = series = Stored()
+        series.parts = [[series], [series], [series]]
+        alive.add(series)
+        return entry
+
+    monkeypatch.setattr(Stored, "load", with_a_cycle)
+    scene = opened(HELD * SIZE)
+    scene.misses([*range(KEYS)] * 7)
+    assert HELD <= len(alive) < 2.5 * HELD < scene.figures.counts.cache_misses / 3
 
 
 GB = 2**30
