@@ -78,7 +78,9 @@ def _forecast(call: Call) -> None:
     forecasts = run.forecasts()
     shown = list(islice(forecasts, PANELS))
     if not shown:
-        raise BadData(_left_out(run, progress.quiet) or f"{source.name}: there are no good rows")
+        if (problem := _left_out(run, progress.quiet)) and stored.path is not None:
+            problem += "; the checkpoint has not learned these rows, so pass them again"
+        raise BadData(problem or f"{source.name}: there are no good rows")
     interrupts.idle = False
     series = write_forecasts(chain(shown, forecasts), to, run.loop.settings, source)
     driver.save()

@@ -131,7 +131,7 @@ class ForecastSeries:
 
     def forget_coming(self) -> None:
         """Drop the rows without a target at the end, which a newer input will give again."""
-        self._placement.forget_blanks()
+        self._placement.forget_blanks(self._waiting())
 
     def pass_over_known(self) -> None:
         """From now on, pass over the rows that it has had, which a newer input may give again."""
@@ -243,7 +243,10 @@ class ForecastSeries:
         placement, table, style = self._placement, self._plan.table, self.style
         assert table.every is not None
         if table.every.grid.months and not style.dates:
-            raise BadSeries("its times are plain numbers, which have no months; give it dates")
+            raise BadSeries(
+                "its times are plain numbers, which have no months or years; give it dates, or "
+                "give the step as a number, such as --every 1 (every=)"
+            )
         if table.began is None:
             table.began = value.time
         number = table.every.number(value.time)

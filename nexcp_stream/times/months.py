@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from itertools import pairwise
 
-from .zones import DAY, EPOCH
+from .zones import DAY, EPOCH, HOUR
 
 MONTH = 365.2425 * DAY / 12
 # Months differ in length, and their first or last working days differ more.
@@ -36,6 +36,18 @@ def halves(walls: Sequence[float]) -> tuple[list[float], list[float]]:
 def agreement(walls: Sequence[float]) -> float:
     """Return the share of the dates that follow the best rule for the day of the month."""
     return _rule(walls)[2] / len(walls)
+
+
+def follow_a_rule(walls: Sequence[float], months: float) -> bool:
+    """Say whether the coming dates can be told. Among four or more, one date may be a slip."""
+    parts = halves(walls) if months < 1 else [walls]
+    return sum(len(part) - _rule(part)[2] for part in parts if part) <= (len(walls) > 3)
+
+
+def move_by_an_hour(walls: Sequence[float]) -> bool:
+    """Say whether the dates have two times of day, as a clock with summer time gives in UTC."""
+    hours = {t % DAY / HOUR for t in walls}
+    return len(hours) == 2 and max(hours) - min(hours) in (1, 23)
 
 
 def following(walls: Sequence[float], months: float, count: int) -> list[float]:
@@ -68,10 +80,11 @@ def _rule(walls: Sequence[float]) -> tuple[tuple[str, int], float, int]:
     dates = [(month_of(t), t // DAY, t) for t in walls]
     days = [int(day - _day(month, "day", 1)) + 1 for month, day, _ in dates]
     weekday = statistics.mode(int(day + 3) % 7 for _, day, _ in dates)
+    usual = statistics.mode(days[::-1])
     week = (statistics.mode(days) - 1) // 7
     # The earlier rule wins a tie. A holiday may move a working day now and then.
-    rules = [("day", 31), ("day", max(days)), ("day", statistics.mode(days[::-1]))]
-    rules += [("last working", 0), ("first working", 0)]
+    rules = [("day", 31), ("day", max(days)), ("day", usual)]
+    rules += [("or before", 31), ("or after", 1), ("or before", usual), ("or after", usual)]
     rules += [("weekday", 7 * min(week, 3) + weekday), ("last weekday", weekday)]
     hits = [[t for month, day, t in dates if _day(month, *rule) == day] for rule in rules]
     best = max(range(len(rules)), key=lambda place: len(hits[place]))
@@ -87,16 +100,17 @@ def _month_of(day: float) -> int:
 
 @functools.lru_cache(maxsize=1 << 14)
 def _day(month: int, kind: str, number: int) -> int:
-    """Return the day, counted from 1970, that a rule picks in a month."""
+    """Return the day, counted from 1970, that a rule picks in a month.
+
+    The kinds "or before" and "or after" move a day off the weekend, as a payday is moved.
+    """
     cycles, rest = divmod(month - 12 * 1970, 4800)
     first = EPOCH.replace(1970 + rest // 12, rest % 12 + 1)
     weekday, length = calendar.monthrange(first.year, first.month)
-    if kind == "day":
-        day = min(number, length) - 1
-    elif kind.endswith("working"):
-        day = (min if kind == "first working" else max)(
-            day for day in range(length) if (weekday + day) % 7 < 5
-        )
-    else:
+    if kind.endswith("weekday"):
         day = range((number - weekday) % 7, length, 7)[number // 7 if kind == "weekday" else -1]
+    else:
+        day = min(number, length) - 1
+        while kind != "day" and (weekday + day) % 7 >= 5:
+            day += 1 if kind == "or after" else -1
     return 146_097 * cycles + (first - EPOCH).days + day

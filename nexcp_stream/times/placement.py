@@ -18,9 +18,9 @@ from typing import Any, Self
 from ..core import checks
 from . import doubt, grid, months, regrid, values
 from .doubt import CONFIRMED, Doubts, Gap
-from .grid import WEEK, WINDOW, Grid
+from .grid import WINDOW, Grid
 from .instants import TimeStyle
-from .remarks import Misfit, Remarks, misfit
+from .remarks import IF_CLOCKS_CHANGED, Misfit, Remarks, misfit
 from .table import Table
 from .values import Value
 from .zones import DAY, HOUR, stamped, wall
@@ -166,10 +166,13 @@ class Placement:
         if self.grid is not None:
             self.grid = dataclasses.replace(self.grid, phase=self.grid.phase + change)
 
-    def forget_blanks(self) -> None:
+    def forget_blanks(self, more: Iterable[Value] = ()) -> None:
         """Drop the rows without a target at the end, which a newer input will give again."""
-        newest, stay = self.newest, self._table.absent_is_zero
-        self._blanks = {t: x for t, x in self._blanks.items() if t < newest or (stay and x is None)}
+        if self._blanks:
+            end, stay = self.settled(more, quietly=True).latest, self._table.absent_is_zero
+            self._blanks = {
+                t: x for t, x in self._blanks.items() if t < end or (stay and x is None)
+            }
 
     def settled(self, more: Iterable[Value] = (), *, quietly: bool = False) -> Self:
         """Return a copy that has taken `more`, and has placed all that a forecast should see."""
@@ -195,9 +198,12 @@ class Placement:
         if len(times) > 2 and not any(found.between(t, times[-1])[1] for t in times[-3:-1]):
             late = found.between(*times[-2:])[0]
             self.remarks.add("late", self.style, times.pop())
-        in_months = found.months >= 1 and self.style.dates
-        if in_months and months.agreement(list(map(wall, times))) < 0.7:
-            self.remarks.add("no rule", self.style)
+        if found.months and self.style.dates:
+            walls = list(map(wall, times))
+            if not months.follow_a_rule(walls, found.months):
+                self.remarks.add("no rule", self.style)
+            elif walls == times and months.move_by_an_hour(walls):
+                self.remarks.add("moving hour", self.style)
         return found.following(times, late + count, self.style.at(self.latest))[late:]
 
     def _gather(self, value: Value) -> None:
@@ -288,7 +294,7 @@ class Placement:
         if (is_closed or is_due) and self._look():
             self.values += 1
         elif is_closed:
-            self.remarks.add("closed", self.style, value)
+            self.remarks.add("closed", self.style, value, self._hint())
         elif steps < 1:
             raise misfit(t, before, self.style)
         else:
@@ -305,24 +311,27 @@ class Placement:
         if table.absent_is_zero:
             return False
         times = [each.time for each in self._kept]
-        is_whole = len(times) >= self.values
-        found = regrid.again(held, times, is_given=table.grid is not None, is_whole=is_whole)
+        found = regrid.again(held, times, self.values, is_given=table.grid is not None)
         if found == held:
             return False
-        if held and found and found.step != held.step and len(times) >= regrid.FEWEST_KEPT:
-            times, is_whole = times[-WINDOW:], False  # Older values were for steps of another size.
-            self._kept = deque([*self._kept][-WINDOW:])
         self.remarks.pop("closed", None)  # Those values may have a step now.
-        # Nothing has changed if the series is young, or the closed steps have never had a value.
-        is_found = (
-            held and found and found.closed > held.closed and not any(map(found.is_closed, times))
-        )
-        if held is not None and not (is_whole and (is_found or times[-1] - times[0] < 5 * WEEK)):
-            fix = "; if the clocks changed then, name the zone in --timezone (timezone=)"
-            hint = fix if held.closed and held.step < DAY and wall(times[-1]) == times[-1] else ""
-            self.remarks.add("changed", self.style, times[-1], f"{len(times):,}", hint)
+        if held and found:
+            if found.step != held.step and len(times) >= regrid.FEWEST_KEPT:
+                times = times[-WINDOW:]  # Older values were for steps of another size.
+                self._kept = deque([*self._kept][-WINDOW:])
+            if regrid.is_news(held, found, times, self.values):
+                self.remarks.add("changed", self.style, times[-1], f"{len(times):,}", self._hint())
         self._begin(found)
         return True
+
+    def _hint(self) -> str:
+        """Name the zone as a fix where opening hours may have moved with a clock unknown to us."""
+        found, t = self.grid, self.latest
+        return (
+            IF_CLOCKS_CHANGED
+            if found and found.closed and found.step < DAY and wall(t) == t
+            else ""
+        )
 
     def _note_jump(self, before: float, after: float) -> None:
         self._jump = float(before), float(after)

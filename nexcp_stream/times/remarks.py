@@ -7,6 +7,7 @@ from .values import Value
 from .zones import DAY, HOUR
 
 LEFT_OUT = ". That value is left out"
+IF_CLOCKS_CHANGED = "; if the clocks changed then, name the zone in --timezone (timezone=)"
 _ZERO = "if no row means 0, as in a table of sales, pass --absent zero (absent=)"
 _JOIN = "join the rows of a step with --every and --agg (every=, agg=)"
 _TEXTS = {
@@ -20,8 +21,10 @@ _TEXTS = {
     "late": "the last time, {}, is between two steps, and counts as the nearer one",
     "no rule": "the dates fall on no one day of the month, so the coming ones may be some days "
     "off; pass --every 1mo (every=), or a longer step, to name each by its start",
+    "moving hour": "the time of day moves by an hour now and then, so the coming times may be an "
+    "hour off" + IF_CLOCKS_CHANGED,
     "closed": "the value at {} is at a time of the week that usually has none, so it is left "
-    "out; to use it, give every such time a value",
+    "out; to use it, give every such time a value{}",
     "changed": "the times that have values have changed by {}, so it starts again from its "
     "last {} values{}",
     "sparse": "{} of the steps have no row, and count as unknown; " + _ZERO,

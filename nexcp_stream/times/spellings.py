@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/])")
@@ -11,6 +11,7 @@ _YEAR_FIRST = re.compile(r"^(\d{4}) ?[-/.年] ?(\d\d?)(?: ?[-/.月] ?(\d\d?)日?
 _MONTH = re.compile(r"(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
 _RANGE = re.compile(r"(.*\d.*?)(?:\s+(?:[-\u2013]|to)\s+|(?<=:\d\d)[/\u2013]|(?<=Z)/)(.*\d.*)")
+_END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00(\.0+)?)?(?![\d:.]))")
 COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ZONES = {
     "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
@@ -29,6 +30,8 @@ def parse(text: str, iso_date: Callable[[re.Match[str]], str]) -> datetime:
         return datetime.fromisoformat(text)
     if (start := start_of_range(text)) != text:
         return parse(start, iso_date)
+    if _END_OF_DAY.search(text):
+        return parse(_END_OF_DAY.sub("00", text), iso_date) + timedelta(days=1)
     if match := _QUARTER.fullmatch(text):
         return datetime(int(match[1]), 3 * int(match[2]) - 2, 1)
     if match := _MONTH.fullmatch(text):

@@ -121,7 +121,7 @@ class Table:
             before = t
 
     def settle_unfinished(self, ends: Iterable[tuple[int, float, int]], style: TimeStyle) -> bool:
-        """Say whether the last step's rows stop much earlier than usual, or are far fewer."""
+        """Say whether the last step's rows stop much earlier, are far fewer, or a bit of both."""
         self.unfinished = None
         if self.every is None or self.agg is None or self.last == -math.inf:
             return False
@@ -138,8 +138,8 @@ class Table:
         )
         # An hour is allowed for, since a day in autumn has one more.
         margin = max((max(rests) - statistics.median(rests)) / 2, min(every.grid.step / 24, 3600))
-        is_early = rest > max(rests) + margin
-        if is_early or 2 * known[last][1] < min(known[number][1] for number in earlier):
+        count, fewest = known[last][1], min(known[number][1] for number in earlier)
+        if rest > max(rests) + (0 if count < fewest else margin) or 2 * count < fewest:
             self.unfinished = last
             self.last = every.start(last - 1, self.last, style)
         return self.unfinished is not None

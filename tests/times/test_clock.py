@@ -215,6 +215,61 @@ def test_no_closed_steps_are_found_in_random_gaps(seed, frequency, caplog):
     assert "--absent zero" in notice
 
 
+@pytest.mark.parametrize("frequency", ["h", "30min"])
+@pytest.mark.parametrize("first", ["2024-01-11", "2024-01-12", "2024-01-13"])
+def test_an_outage_of_two_days_closes_nothing(frequency, first, caplog):
+    times = pd.date_range("2024-01-01", "2024-01-23", freq=frequency)
+    evening = pd.Timestamp(first) + pd.Timedelta(hours=20)
+    is_out = (times > evening) & (times < evening + pd.Timedelta(hours=58))
+    past, coming = times[~is_out & (times.day < 20)], times[times.day >= 20][:30]
+    assert list(from_frame(frame_of(past), horizon=30)["time"]) == list(coming)
+    assert "starts again" not in caplog.text
+
+
+@pytest.mark.parametrize("open_until", ["2024-01-01", "2024-01-15"])
+def test_weekends_close_at_the_start_in_silence_and_later_with_a_notice(open_until, caplog):
+    times = pd.date_range("2024-01-01", "2024-02-02 23:00", freq="h")
+    result = from_frame(frame_of(times[(times < open_until) | (times.day_of_week < 5)]), horizon=1)
+    assert result["time"][0] == pd.Timestamp("2024-02-05")
+    assert ("starts again" in caplog.text) == (open_until > "2024-01-01")
+
+
+@pytest.mark.parametrize("days", [[5], [15], [25], [15, 31]])
+@pytest.mark.parametrize("roll", ["rollback", "rollforward"])
+def test_paydays_move_off_the_weekend(days, roll, caplog):
+    starts, move = pd.date_range("2019-01-01", periods=60, freq="MS"), pd.offsets.BDay()
+    if 31 in days and roll == "rollforward":
+        days = [1, 15]
+    dates = [getattr(move, roll)(t + pd.DateOffset(day=day)) for t in starts for day in days]
+    assert list(from_frame(frame_of(dates[:-12]), horizon=12)["time"]) == dates[-12:]
+    assert "day of the month" not in caplog.text
+
+
+def test_monthly_dates_that_break_their_rule_now_and_then_get_a_notice(caplog):
+    dates = pd.date_range("2019-01-01", periods=40, freq="BMS")
+    from_frame(frame_of([t + pd.offsets.BDay(t.day_of_year == 1) for t in dates]), horizon=1)
+    assert "some days off" in caplog.text
+
+
+@pytest.mark.parametrize("zone", [BERLIN, "Europe/London", "Australia/Sydney"])
+def test_local_months_that_are_written_in_utc_name_the_zone(zone, caplog):
+    dates = pd.date_range("2019-01-01", periods=40, freq="MS", tz=zone)
+    frame = frame_of(dates[:-6].tz_convert("UTC"))
+    assert list(from_frame(frame, horizon=6, timezone=zone)["time"]) == list(dates[-6:])
+    assert "--" not in caplog.text
+    from_frame(frame, horizon=6)
+    assert ("--every" if "London" in zone else "--timezone") in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text", ["2024-02-29 24:00", "2024-02-29T24:00:00Z", "29.02.2024 24:00", "29 Feb 2024 24:00:00"]
+)
+def test_the_hour_24_is_the_next_midnight(text):
+    assert TimeReader().read(text) == pd.Timestamp("2024-03-01").timestamp()
+    with pytest.raises(ValueError, match="is not a time"):
+        TimeReader().read(text.replace("24:00", "24:30"))
+
+
 def test_a_new_step_is_followed():
     hours = pd.date_range("2024-01-01", periods=300, freq="h")
     quarters = pd.date_range(hours[-1], periods=62, freq="15min")[1:]

@@ -94,6 +94,9 @@ def test_late_readings_fall_into_their_steps_and_two_in_one_are_named():
         ("1mo", pd.date_range("2022-01-01", "2024-03-12"), "2024-03-01"),
         ("1mo", pd.date_range("2022-01-01", "2024-03-30"), "2024-03-01"),
         ("1mo", pd.bdate_range("2022-01-01", "2024-03-31"), None),
+        ("1mo", pd.bdate_range("2021-02-01", "2023-11-27"), "2023-11-01"),
+        ("1d", pd.date_range("2024-02-20", "2024-03-13 22:00", freq="h"), "2024-03-13"),
+        ("1d", pd.date_range("2024-03-20", "2024-03-31 23:00", freq="h", tz="CET"), None),
         ("1w", pd.date_range("2023-10-02", "2024-03-13"), "2024-03-11"),
         ("1d", pd.date_range("2024-02-20", "2024-03-13 14:00", freq="h"), "2024-03-13"),
         ("1d", pd.date_range("2024-02-20", "2024-03-13").repeat(9)[:-7], "2024-03-13"),
@@ -123,6 +126,41 @@ def test_a_step_is_learned_once_however_its_rows_are_split(files, cells):
         for _ in range(1 + (files == "each twice")):
             rows, _ = from_file(events[start:end], checkpoint="state", **options)
     assert rows == from_file(events, **options)[0]
+
+
+@pytest.mark.parametrize("agg", ["last", "sum"])
+@pytest.mark.parametrize("by_key", [False, True])
+def test_a_log_of_dates_gives_the_same_with_its_newest_row_first(agg, by_key):
+    events = log(pd.date_range("2024-01-01", periods=31), per_step=8)
+    events["t"], options = events["t"].dt.floor("D"), {"key": "k", "every": "1d", "agg": agg}
+    for end in 203, len(events):
+        rows = events[:end][::-1]
+        rows = rows.sort_values("k", kind="stable") if by_key else rows
+        result = from_file(rows, checkpoint="state", horizon=1, **options)[0]
+    expected = from_file(events, horizon=1, **options)[0]
+    assert sorted(result, key=str) == sorted(expected, key=str)
+
+
+def test_a_run_without_any_forecast_says_that_the_checkpoint_lacks_its_rows():
+    frame = frame_of(pd.date_range("2024-01-01", periods=20)).assign(x=1.0)
+    options = {"horizon": 1, "features": "x", "status": 1}
+    assert "pass them again" in from_file(frame, checkpoint="state", **options)[1]
+    assert "checkpoint" not in from_file(frame, **options)[1]
+
+
+@pytest.mark.parametrize("every", [{}, {"every": "1d"}])
+def test_a_far_time_keeps_no_coming_features_for_the_next_run(every):
+    days, options = pd.date_range("2024-01-01", periods=45), every | {"horizon": 2, "features": "x"}
+    frame = frame_of(days).assign(x=np.arange(45) % 3)
+    frame.loc[43:, "y"] = np.nan
+    first, second = frame[:32].copy(), frame[32:]
+    first.loc[30:, "y"] = np.nan
+    far = frame[:1].assign(t=pd.Timestamp("2042-01-30"))
+    results = []
+    for name, rows in {"far": pd.concat([first, far]), "plain": first}.items():
+        from_file(rows, checkpoint=name, absent="zero", **options)
+        results.append(from_file(second, checkpoint=name, absent="zero", **options)[0])
+    assert results[0] == results[1]
 
 
 def test_memory_does_not_grow_with_the_rows():

@@ -74,7 +74,9 @@ class Order:
     def by_time(self) -> list[int]:
         """Return the table's places, oldest first. Cutoffs count before times."""
         if (name := self._loop.settings.cutoff) is None or self.table is None:
-            return in_time_order(*self.stamps())
+            stamps = self.stamps()
+            is_log = self._loop.settings.every is not None
+            return (is_log and _reversed_log(stamps[0])) or in_time_order(*stamps)
         times, cutoffs = (
             np.array(it, float) for it in (self.stamps()[0], self.table.cutoffs(name))
         )
@@ -182,6 +184,17 @@ class Lateness:
                 elif delay > 0 and delay >= half_life:
                     return place
         return None
+
+
+def _reversed_log(times: Sequence[Time]) -> list[int]:
+    """Return the places of a log that has its newest row first, or none for any other.
+
+    Of its rows with one date the lowest is the oldest, which decides the last row of a step.
+    """
+    moves = np.diff(seconds := np.array(times, float))
+    if (moves < 0).sum() <= 2 * (moves > 0).sum():
+        return []
+    return np.lexsort((-np.arange(len(seconds)), seconds)).tolist()  # type: ignore[no-any-return]
 
 
 def in_time_order(times: Sequence[Time], keys: Sequence[Hashable] | None = None) -> list[int]:
