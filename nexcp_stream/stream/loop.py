@@ -87,6 +87,8 @@ class Loop:
             given.add("learned scale")
         if settings.named.of_role("groups"):
             given.add("groups")
+        if getattr(model, "holidays", None) is not None and self.method.gives == "forecasts":
+            given.add("holidays")
         refuse_conflicts(self.method, settings, given | {"pool"} if pooled else given)
         schema.of_settings(settings, "prediction")  # It refuses to keep a name that it has.
         inner = wrapped.innermost(model)

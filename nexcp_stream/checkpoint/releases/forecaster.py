@@ -23,35 +23,55 @@ def state(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     """Return an adaptive forecaster's state of any release in today's form."""
     if "effects" not in saved:
         return saved
-    new, method, effects = dict(saved), dict(saved["method"]), saved["effects"]
+    new, method, effects = dict(saved), dict(kernel(saved["method"])), saved["effects"]
     del new["effects"]
-    least, least_positive = method.pop("least")
-    values, known = np.reshape(method["centre"]["values"], (-1, 2)).T
-    # Those values have lost their features' effect, and a stray one has been cut.
-    seen = values[known != 0] if effects is None else _steps(effects)[:, -2]
-    seen = seen[np.isfinite(seen) & (seen != 0)]
-    is_whole = np.sum(seen % 1 == 0) >= 0.9 * len(seen) and least_positive % 1 == least % 1 == 0
-    count, errors, gap, review, unscored = method.pop("counts")
-    outer = {"review": review, "periods": method.pop("periods"), "given": method.pop("given")}
-    refinement = {"counts": [0, 0], "origins": [], "network": None}
-    added = {"counts": [count, errors, gap, unscored], "surprise": 0.0, "refinement": refinement}
-    method = outer | {
-        "engine": method | added,
-        "support": [least, least_positive, bool(is_whole), len(seen)],
-        "context": {
-            "walls": [],
-            "seconds": 0.0,
-            "days": None,
-            "effects": None if effects is None else _effects(effects, least < 0),
-        },
-    }
+    if effects is not None:
+        least, least_positive, *_ = method["support"]
+        method["support"] = _support(least, least_positive, _steps(effects)[:, -2])
+        method["context"] = method["context"] | {"effects": _effects(effects, least < 0)}
     names = [] if effects is None else effects["names"]
     return new | {"method": method, "names": names, "strays": {}, "dates": None, "seasons": None}
 
 
+def kernel(saved: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the state of its kernel, which did not know the features, in today's form."""
+    if "engine" in saved:
+        return saved
+    engine = dict(saved)
+    count, errors, gap, review, unscored = engine["counts"]
+    values, known = np.reshape(engine["centre"]["values"], (-1, 2)).T
+    least, least_positive = engine.pop("least")
+    engine["counts"], engine["surprise"] = [count, errors, gap, unscored], 0.0
+    engine["refinement"] = {"counts": [0, 0], "origins": [], "network": None}
+    return {
+        "review": review,
+        "periods": engine.pop("periods"),
+        "given": engine.pop("given"),
+        "engine": engine,
+        "support": _support(least, least_positive, values[known != 0]),
+        "context": {"walls": [], "seconds": 0.0, "days": None, "effects": None},
+    }
+
+
+def of_attributes(own: Data) -> Data:
+    """Return the state for the plain attributes that a user's subclass pickled."""
+    effects = None if own["_effects"] is None else dict(own["_effects"]._state())
+    if effects is not None:
+        effects["numbers"] = [effects[name] for name in ("offset", "size", "weight")]
+    saved = {name: own[f"_{name}"] for name in ("started", "taught", "latest")}
+    return saved | {"method": own["_method"]._state(), "effects": effects}
+
+
+def _support(least: float, least_positive: float, values: Any) -> list[float]:
+    """A stray one among the kept `values` has been cut, so not all of them need be whole."""
+    seen = values[np.isfinite(values) & (values != 0)]
+    is_whole = np.sum(seen % 1 == 0) >= 0.9 * len(seen) and least_positive % 1 == least % 1 == 0
+    return [least, least_positive, bool(is_whole), len(seen)]
+
+
 def _steps(old: Mapping[str, Any]) -> Any:
     """Return the latest steps: each has its features, its value or NaN, and its effect."""
-    return np.reshape(old["steps"], (-1, len(old["names"]) + 2))
+    return np.reshape(np.array(old["steps"]), (-1, len(old["names"]) + 2))
 
 
 def _effects(old: Mapping[str, Any], negative: bool) -> Data:

@@ -32,6 +32,7 @@ MOVED: dict[str, str | dict[str, type]] = {
     "conformal.incomplete": "conformal.shared.incomplete",
     "conformal.tables": dict.fromkeys(["LightGBMTable", "Table", "XGBoostTable"], Kernel),
     "conformal.usual_value": "conformal.shared.usual_value",
+    "core.forecast.effects": {"Effects": Kernel},
     "core.least_squares": {"LeastSquares": Kernel},
     "core.swapped": {"SwappedLeastSquares": Kernel},
     "stream.entries": "stream.labels.entries",

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from . import forecaster
+
 Data = dict[str, Any]
 
 _COMMON = "confidence_level decay window half_life"
@@ -23,6 +25,11 @@ _LAYOUTS = {
         f"{_PRIVATE} _of_class _classes",
         {},
     ),
+    "AdaptiveConformalForecaster": (
+        "forecaster horizon confidence_level periods side y_range",
+        "_started _taught _latest _first_season _method _effects",
+        {},
+    ),
 }
 
 
@@ -41,6 +48,8 @@ def translate(kind: type, old: Data) -> tuple[Data, Data] | None:
     parameters, private, fits = _LAYOUTS[kind.__name__]
     own = {name: old.pop(name) for name in private.split()}
     arguments = {name: old[name] for name in parameters.split()}
+    if "_method" in own:
+        return arguments, forecaster.of_attributes(own)
     arguments["confidence_level"] = own["_first_level"]
     if "_first_side" in own:
         frozen = old["frozen"] and old["regressor"] is not None

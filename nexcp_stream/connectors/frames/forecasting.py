@@ -36,6 +36,7 @@ def forecast(
     target: Hashable | list[Any],
     horizon: int,
     periods: Sequence[int] | None = None,
+    holidays: str | None = None,
     confidence_level: float = 0.9,
     side: Side = "both",
     y_range: tuple[float, float] | None = None,
@@ -68,6 +69,8 @@ def forecast(
         Columns known in advance. Rows without a target at the end give their coming values.
     periods
         The lengths of the seasons in steps. By default they follow from the dates or the values.
+    holidays
+        The country or region whose public holidays matter, such as ``"US"`` or ``"DE-BY"``.
     confidence_level
         The coverage to aim for, at each step ahead.
     **options
@@ -111,6 +114,7 @@ def forecast(
         horizon=horizon,
         confidence_level=confidence_level,
         periods=periods,
+        holidays=holidays,
         side=side,
         y_range=y_range,
     )

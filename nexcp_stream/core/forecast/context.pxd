@@ -1,10 +1,10 @@
 cimport cython
 from libc cimport math
 
-from . cimport effects, special_days
+from . cimport feature_effects, special_days
 from .. cimport c
 from ..adaptive cimport average
-from .effects cimport Effects
+from .feature_effects cimport Effects
 from .rows cimport Rows
 from .special_days cimport SpecialDays
 

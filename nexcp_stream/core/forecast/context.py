@@ -9,8 +9,8 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import effects, special_days
-from .effects import Effects
+from . import feature_effects, special_days
+from .feature_effects import Effects
 from .rows import Rows
 from .special_days import SpecialDays
 
@@ -18,7 +18,7 @@ DAY, LATEST = 86_400.0, 1e12
 # The mean size of a normal error, in standard deviations.
 NORMAL_SIZE = 0.8
 # The network's inputs from the features, and then those from the date.
-CUES = effects.CUES + special_days.CUES
+CUES = feature_effects.CUES + special_days.CUES
 TINY = 1e-140
 
 
@@ -110,9 +110,9 @@ class Context:
             self.effects.describe(features, ahead)
             self.gain, self.shift = self.effects.gain, self.effects.shift
             self.doubt = self.effects.doubt
-            c.move(self.cues, self.effects.cues, effects.CUES)
+            c.move(self.cues, self.effects.cues, feature_effects.CUES)
         if self.days is not None:
-            self.days.describe(self._wall(place), c.at(self.cues, effects.CUES))
+            self.days.describe(self._wall(place), c.at(self.cues, feature_effects.CUES))
             self.special = average.clip(self.days.special, 1e110)
             self.doubt = math.sqrt(min(self.doubt * self.doubt + self.days.variance, 1e250))
 

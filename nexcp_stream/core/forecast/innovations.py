@@ -10,7 +10,7 @@ from . import rows
 from .rows import Rows
 
 # The level remembers about so many cycles of the shorter season, within these numbers of values.
-CYCLES, LEAST_MEMORY, MOST_MEMORY = 1.5, 10.0, 1000.0
+CYCLES, LEAST_MEMORY, MOST_MEMORY = 2.0, 12.0, 1000.0
 # A season starts as a plain mean of its cycles. A long one has few of them, and would mostly learn
 # noise. So it starts as if it had seen (period / `LONG`)² cycles of zeros, up to `MOST_ZEROS`.
 SEASON_RATE, LONG, MOST_ZEROS = 0.03, 24.0, 12.0

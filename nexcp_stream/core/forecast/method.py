@@ -11,6 +11,7 @@ from array import array
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ...checkpoint.releases import forecaster as releases
 from .. import c, checks
 from ..adaptive import average
 from ..kernel import Kernel
@@ -31,7 +32,7 @@ PROVEN, PROOF = 0.8, 10
 # A first value is stray only if nothing like it has come again in so many, as a yearly peak would.
 UNREPEATED = 24
 # After these numbers of steps, the past is adjusted again by the features' slopes as they then are.
-REVISIONS = frozenset({12, 18, 27, 40, 60, 90, 135, 200})
+REVISIONS = frozenset({12, 18, 27, 40, 60, 90})
 NO_FEATURES = array("d")
 
 
@@ -242,7 +243,7 @@ class Method(Kernel):
             self._idle = True
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._fill(state)
+        self._fill(releases.kernel(state))
 
     def _fill(self, state: Mapping[str, Any]) -> None:
         """Take on a state. Half of one would not be safe to run, so the parts are built aside."""

@@ -26,12 +26,12 @@ CENTRE, BELOW, ABOVE, OUTPUTS = range(4)
 # The share of the targets beyond each arm, and that arm for normal noise whose mean size is 1.
 TAIL, NORMAL_ARM = 0.07, 1.85
 # The rows that are kept, and how many of them are replayed with each value.
-KEPT, REPLAYS = 4000, 10
+KEPT, REPLAYS = 4000, 12
 # The learning rates of the two layers and of the trust, and the centre's share of the loss.
-INNER_RATE, OUTER_RATE, TRUST_RATE, CENTRE_LOSS = 0.1, 0.002, 0.012, 0.15
+INNER_RATE, OUTER_RATE, TRUST_RATE, CENTRE_LOSS = 0.1, 0.002, 0.02, 0.15
 # With each value the weights shrink by `SHRINKAGE`, and their averages move by `SMOOTHING`.
-SHRINKAGE, SMOOTHING = 2e-4, 0.004
-FIRST_TRUST, FIRST_SPREAD = 0.4, 0.8
+SHRINKAGE, SMOOTHING = 1e-4, 0.0025
+FIRST_TRUST, FIRST_SPREAD = 0.25, 0.8
 # An arm stays within exp(±FARTHEST) of that of normal noise, and no gradient exceeds `STEEPEST`.
 FARTHEST, STEEPEST = 3.0, 4.0
 # A kept number is one byte, which counts steps of 1 / `FINENESS` from -4 to 4.

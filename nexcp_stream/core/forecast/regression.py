@@ -20,7 +20,7 @@ HUBER = 3.0
 # The prior variance of a slope that seems to be 0, in units of its sampling variance.
 PRIOR = 1.0
 # Each column starts with one made-up row without effect, of this share of its range.
-NO_EFFECT = 0.3
+NO_EFFECT = 0.15
 # The sweeps with each row while the regression is young. Later there is one.
 SWEEPS = 3
 # What is kept for each column: its sum of products with the target, its slope, the slope's

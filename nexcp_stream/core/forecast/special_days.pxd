@@ -8,7 +8,7 @@ from ..adaptive cimport average
 cdef Py_ssize_t DELAY, DAYS, COUNT, VALUE, ADDED, BIN, NUMBER, WEIGHT, SUM, SQUARES, CELL
 cdef Py_ssize_t FROM_START, FROM_END, DATES, WEEKDAYS, ROLES, NAMED, MOST_NAMES, CUES
 cdef Py_ssize_t HOLIDAY, BEFORE, AFTER, BRIDGE, NO_ROLE
-cdef double DAY, TURN, GARROTE, BETTER, FADE, SUNDAY_PRIOR, SHAPE_PRIOR, DOUBT, FLOOR, YEARLY_FADE, TINY
+cdef double DAY, TURN, GARROTE, BETTER, FADE, SUNDAY_PRIOR, SHAPE_PRIOR, CLEAR, DOUBT, FLOOR, YEARLY_FADE, TINY
 
 @cython.final
 cdef class SpecialDays:
@@ -30,6 +30,7 @@ cdef class SpecialDays:
     cdef double* _bin(self, int64_t day, Py_ssize_t hour) noexcept
     @cython.locals(latest=int64_t)
     cdef double _usual(self, int64_t day, Py_ssize_t hour) noexcept
+    @cython.locals(found=Py_ssize_t, place=Py_ssize_t)
     cdef double _median(self, int64_t first, Py_ssize_t weeks, int64_t but, Py_ssize_t hour) noexcept
     cdef double _to_sunday(self, int64_t day, Py_ssize_t hour, double usual) noexcept
     cdef double _sunday_share(self) noexcept

@@ -1,8 +1,9 @@
 """What special days add to a series whose steps are days or shorter.
 
-A day's *departure* is how far it lies from the median of the same weekday in the two weeks on each
-side, as a share of that median. Departures are averaged in cells: by the day of the month, by the
-date, by the month's nth weekday, and by the role around each holiday. The effect at an hour is
+A day's *departure* is how far it lies from the median of the same weekday in the three weeks before
+and the two after, as a share of that median. Departures are averaged in cells: by the day of the
+month, by the date, by the month's nth weekday, and by the role around each holiday. The effect at
+an hour is
 
     special = (departure of the day) * shape(hour, weekend) * usual + share * (Sunday - usual),
 
@@ -23,8 +24,8 @@ from ..adaptive import average
 
 DAY, EPOCH = 86_400.0, date(1970, 1, 1).toordinal()
 TURN = 8.0 * math.atan(1.0) / 365.2425
-# A day is learned from when the two weeks after it are known, so five weeks' days are kept.
-DELAY, DAYS = 14, 35
+# A day is learned from when the two weeks after it are known, so six weeks' days are kept.
+DELAY, DAYS = 14, 42
 # A bin is an hour or a step, whichever is longer. It holds the number of its values, their mean,
 # and the mean of what the calendar added.
 COUNT, VALUE, ADDED, BIN = range(4)
@@ -44,8 +45,8 @@ BETTER = 0.7
 # The factor on a cell's sums with each new day of a yearly cell, and of the others.
 YEARLY_FADE, FADE = 0.95, 0.98
 # A holiday starts this far on the way to a Sunday. An hour's shape starts at 1, with the weight of
-# so many ordinary days.
-SUNDAY_PRIOR, SHAPE_PRIOR = 0.5, 20.0
+# so many special days. A day counts half as one when it departs by `CLEAR` standard deviations.
+SUNDAY_PRIOR, SHAPE_PRIOR, CLEAR = 0.5, 2.0, 3.0
 # Departures are shares of the usual value plus this share of the series' mean size.
 FLOOR = 0.2
 # This share of the variance between a cell's days is doubt. The rest is in the usual error.
@@ -131,16 +132,18 @@ class SpecialDays:
 
     def _median(self, first: int, weeks: int, but: int, hour: int) -> float:
         """Return the median of an hour over some weeks, without what the calendar added."""
-        found, total = 0.0, 0.0
-        least, most = 1e300, -1e300
+        found, ordered = 0, c.at(self.work, 1)
         for week in range(weeks):
             own = self._bin(first + 7 * week, hour)
             if own[COUNT] and first + 7 * week != but:
-                value = own[VALUE] - own[ADDED]
-                found, total = found + 1.0, total + value
-                least, most = min(least, value), max(most, value)
+                value, place = own[VALUE] - own[ADDED], found
+                while place and ordered[place - 1] > value:
+                    ordered[place] = ordered[place - 1]
+                    place -= 1
+                ordered[place] = value
+                found += 1
         self.found = found
-        return (total - least - most) / (found - 2.0) if found > 2.0 else total / max(found, 1.0)
+        return 0.5 * (ordered[(found - 1) >> 1] + ordered[found >> 1]) if found else 0.0
 
     def _to_sunday(self, day: int, hour: int, usual: float) -> float:
         """Return how much a Sunday has more than this day's weekday, at this hour."""
@@ -153,8 +156,7 @@ class SpecialDays:
 
     def _shape(self, weekday: int, hour: int) -> float:
         sums = c.at(self.shapes, 2 * (hour + self.bins * (weekday >= 5)))
-        prior = SHAPE_PRIOR * self.noise * self.noise + 1e-9
-        return min(max((sums[0] + prior) / (sums[1] + prior), -1.0), 3.0)
+        return min(max((sums[0] + SHAPE_PRIOR) / (math.fabs(sums[1]) + SHAPE_PRIOR), -1.0), 3.0)
 
     def _describe(self, day: int) -> None:
         """Find a day's cells, and from them its departure and the doubt in that."""
@@ -222,7 +224,8 @@ class SpecialDays:
     def _pool(self) -> None:
         """Draw the mean of a holiday's own cell toward that of all holidays."""
         every, noise = c.at(self.cells, CELL * (ROLES + self.role)), self.noise * self.noise
-        mean = every[SUM] / (every[WEIGHT] + 2.0)
+        mean = every[SUM] / max(every[WEIGHT], 1e-9)
+        mean *= mean * every[SUM] / max(mean * every[SUM] + 2.0 * self._variance(every), TINY)
         between = max(self._variance(every) - noise, 0.0) + noise * 4.0 / (every[NUMBER] + 4.0)
         within = noise + 0.15 * between
         if self.named >= 0:
@@ -237,10 +240,12 @@ class SpecialDays:
         """Set a day against the weeks around it, and add its departure to its cells."""
         self._describe(day)
         weekday, share = _weekday(day), self._sunday_share()
+        clear = CLEAR * self.noise
+        clearness = self.departure / (self.departure * self.departure + clear * clear + 1e-9)
         along = weight = sizes = toward = apart = 0.0
         for hour in range(self.bins):
             own = self._bin(day, hour)
-            usual = self._median(day - DELAY, 5, day, hour)
+            usual = self._median(day - 21, 6, day, hour)
             size = math.fabs(usual) + FLOOR * self.size
             if not own[COUNT] or self.found < 3.0 or not size > 1e-100:
                 continue
@@ -258,8 +263,8 @@ class SpecialDays:
             sizes += importance
             sums = c.at(self.shapes, 2 * (hour + self.bins * (weekday >= 5)))
             limit = 3.0 * (math.fabs(self.departure) + self.noise)
-            sums[0] += self.departure * average.clip(departure, limit)
-            sums[1] += self.departure * self.departure
+            sums[0] += clearness * average.clip(departure, limit)
+            sums[1] += clearness * self.departure
         if not weight > 1e-9:
             return
         self.toward += toward / sizes

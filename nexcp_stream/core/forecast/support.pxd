@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from ..adaptive cimport average
 
 cdef Py_ssize_t NEVER_NEGATIVE
-cdef double SPARSE
+cdef double SPARSE, REACH
 
 @cython.final
 cdef class Support:

@@ -12,6 +12,8 @@ from ..adaptive import average
 NEVER_NEGATIVE = 20
 # While a series has had only zeros and fewer other values than this, any coming value may be 0.
 SPARSE = 8.0
+# An end that comes this near to a whole number takes it in.
+REACH = 0.5
 
 
 class Support:
@@ -33,7 +35,7 @@ class Support:
     def slack(self, y: float) -> float:
         """Return by how much an interval can miss `y`, and hold it once its ends have moved."""
         if self.whole:
-            return 0.5
+            return REACH
         return self._near_zero() if y == 0.0 else 0.0
 
     def is_floored(self, count: int, steps: int, points: c.Doubles, sizes: c.Doubles) -> bool:
@@ -58,7 +60,7 @@ class Support:
         """
         for step in range(steps if self.whole else 0):
             point, low, high = points[step], lower[step], upper[step]
-            lower[step], upper[step] = 0.0 - math.floor(0.5 - low), math.floor(high + 0.5)
+            lower[step], upper[step] = 0.0 - math.floor(REACH - low), math.floor(high + REACH)
             lower[step] = min(lower[step], max(low, point))
             upper[step] = max(upper[step], min(high, point))
 

@@ -31,7 +31,7 @@ OFFSET, SIZE_RATE = 0.05, 0.002
 # The log odds of w: before any value, and for each value's log-likelihood, up to so many values.
 PRIOR_ODDS, EVIDENCE, MOST_VALUES = 2.0, 0.2, 300.0
 # So many first steps are kept. After them, up to `MOST_CURVED` features become curved.
-YOUTH, MOST_CURVED = 200, 8
+YOUTH, MOST_CURVED = 96, 8
 # No value is stray before there are so many.
 SETTLED = 20
 # The network sees the innovation of the effect, and two numbers for each of the first features.
@@ -41,7 +41,9 @@ FARTHEST = 5.0
 # The share of the slopes' standard errors that is doubt, since the usual error holds the rest.
 DOUBT = 0.7
 # A feature's recent mean moves this many times as fast as the smoothers' level.
-RECENCY = 3.0
+RECENCY = 6.0
+# The standard deviation of the change between two values, in mean distances from their mean.
+UNKNOWN_SPREADS = 1.8
 TINY, NAN = 1e-100, float("nan")
 
 
@@ -63,11 +65,12 @@ class Effects:
 
     def _lay_out(self) -> None:
         self.width = width = len(self.sources)
-        self.owner = c.zeros("d", 4 * width + CUES + feature.CURVES)
+        self.owner = c.zeros("d", 5 * width + CUES + feature.CURVES)
         self.columns = c.doubles(self.owner)
         self.news = c.at(self.columns, width)  # The columns' innovations.
         self.levels, self.ranges = c.at(self.news, width), c.at(self.news, 2 * width)
-        self.cues = c.at(self.ranges, width)
+        self.unknown = c.at(self.ranges, width)  # How far an unknown feature may have moved.
+        self.cues = c.at(self.unknown, width)
         self.adding.widen(width)
         self.scaling.widen(width)
 
@@ -88,6 +91,7 @@ class Effects:
                 stray, values[index] = index, NAN
             if math.isnan(values[index]):
                 self.complete, values[index] = False, own.latest
+                self.unknown[self.sources.index(index)] = UNKNOWN_SPREADS * own.spread
         return stray
 
     def describe(self, row: Any, ahead: int) -> None:
@@ -117,6 +121,8 @@ class Effects:
         known = self.complete and not math.isnan(y)
         if self.count <= YOUTH:
             self.youth.append(array("d", [y if known else 0.0, known]) + row)
+        for index in range(self.width):
+            self.unknown[index] = 0.0
         for own in self.features:
             own.learn(self.count)
         self._read_columns(1)  # The ranges now hold this step's values.
@@ -165,9 +171,11 @@ class Effects:
 
     def _doubt(self, fit: Regression, beyond: float) -> float:
         """Return the standard deviation of a regression's effect at the step at hand."""
-        return DOUBT * math.sqrt(max(fit.variance(self.news), 0.0)) + (
-            math.log1p(beyond) * (fit.size + 0.5 * math.fabs(fit.effect(self.news)))
-        )
+        doubt = DOUBT * math.sqrt(max(fit.variance(self.news), 0.0))
+        doubt += math.log1p(beyond) * (fit.size + 0.5 * math.fabs(fit.effect(self.news)))
+        for index in range(self.width):
+            doubt += math.fabs(fit.column(index)[regression.SLOPE]) * self.unknown[index]
+        return doubt
 
     def _read_columns(self, ahead: int) -> None:
         """Write the columns, their innovations, levels and ranges, and the features' cues."""

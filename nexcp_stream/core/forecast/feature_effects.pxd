@@ -10,7 +10,7 @@ from .regression cimport Regression
 from .rows cimport Rows
 
 cdef Py_ssize_t YOUTH, MOST_CURVED, SETTLED, SHOWN, CUES
-cdef double OFFSET, SIZE_RATE, PRIOR_ODDS, EVIDENCE, MOST_VALUES, FARTHEST, DOUBT, RECENCY, TINY, NAN
+cdef double OFFSET, SIZE_RATE, PRIOR_ODDS, EVIDENCE, MOST_VALUES, FARTHEST, DOUBT, RECENCY, UNKNOWN_SPREADS, TINY, NAN
 
 @cython.final
 cdef class Effects:
@@ -25,6 +25,7 @@ cdef class Effects:
     cdef double* news
     cdef double* levels
     cdef double* ranges
+    cdef double* unknown
     cdef double* cues
 
     @cython.locals(width=Py_ssize_t)
