@@ -66,7 +66,6 @@ def _forecast(call: Call) -> None:
     from ..report.run_report import write_summary
     from ..report.style import PANELS
     from ..report.trace import Trace
-    from ..stream.backtest import outcome_of
     from ..stream.driver import BadData, Forecast
 
     model, source, to, stored, progress, interrupts, jobs = call
@@ -82,7 +81,11 @@ def _forecast(call: Call) -> None:
             problem += "; the checkpoint has not learned these rows, so pass them again"
         raise BadData(problem or f"{source.name}: there are no good rows")
     interrupts.idle = False
-    series = write_forecasts(chain(shown, forecasts), to, run.loop.settings, source)
+    trace, forecasts = None, chain(shown, forecasts)
+    if to.plot is not None and source.settings.backtest:
+        trace = Trace(model.confidence_level, source.settings.levels, source.time_style)
+        forecasts = map(trace.add_past, forecasts)
+    series = write_forecasts(forecasts, to, run.loop.settings, source)
     driver.save()
 
     summary, skipped = ForecastSummary(driver.past), source.skipped
@@ -91,12 +94,7 @@ def _forecast(call: Call) -> None:
     write_summary(to.summary, summary.to_dict(**counts))
     if to.plot is not None:
         target = source.settings.target if len(source.targets) == 1 else "value"
-        if source.settings.backtest:
-            trace = Trace(model.confidence_level, source.settings.levels, source.time_style)
-            for each in chain.from_iterable(shown):
-                trace.update(each)
-                if each.y is not None:
-                    trace.update(outcome_of(each))
+        if trace is not None:
             plot.save(trace, to.plot, target=target, title=to.title)
         else:
             plot.save_forecasts(run, shown, to.plot, series=series, target=target, title=to.title)

@@ -13,7 +13,8 @@ from ..conformal.interval import Interval
 from ..conformal.prediction_set import PredictionSet
 from ..core import checks
 from ..core.array_checks import Floats
-from ..stream.results import Outcome, Result
+from ..stream.backtest import outcome_of
+from ..stream.results import Outcome, Prediction, Result
 from ..stream.schema import percent
 from ..times.instants import TimeStyle
 from .fans import Fans, place
@@ -82,6 +83,14 @@ class Trace:
                 return
             self.lanes[key] = self._new_lane()
         self.lanes[key].update(row, result)
+
+    def add_past(self, steps: list[Prediction]) -> list[Prediction]:
+        """Take one series' steps of a backtest, with their outcomes, and pass them on."""
+        for step in steps:
+            if step.y is not None:
+                self.update(outcome_of(step))
+            self.update(step)  # It has the further levels too.
+        return steps
 
     def _as_sizes(self, result: Result, size: float) -> Result:
         """Count a set under its class, and return it as an interval whose width is its size."""

@@ -12,6 +12,7 @@ import nexcp_stream as nx
 from nexcp_stream.checkpoint import storage
 from nexcp_stream.report import plot
 from nexcp_stream.report.trace import Trace
+from tests.cli.commands import nexcp
 
 pytestmark = pytest.mark.slow
 
@@ -123,3 +124,17 @@ def test_sets_get_a_bar_for_each_class_whose_name_stays_text(form):
     assert [each.get_text() for each in bars.get_yticklabels()] == ["$\\frac{a$ ", "ok"]
     assert [each.get_width() for each in bars.patches] == [0.5, 1]
     assert np.mean(size.lines[0].get_ydata()) == 1.25
+
+
+def test_the_commands_backtest_counts_the_series_that_are_not_drawn(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    values = np.random.default_rng(0).normal(size=7 * 60)
+    pd.DataFrame({"k": np.arange(7 * 60) % 7, "y": values}).to_csv("in.csv", index=False)
+    figures = []
+    monkeypatch.setattr(plot, "_save", lambda figure, path: figures.append(figure))
+    nexcp("forecast in.csv --target y --key k --horizon 2 --backtest 3 --levels 0.5 --plot a.png")
+    (figure,) = figures
+    assert figure.get_suptitle().endswith("of the first 5 series")
+    assert figure.axes[-2].get_title("right").startswith(f"of {7 * 3 * 2} bounded")
+    wide, narrow = (each.get_data().values for each in figure.axes[0].patches[:2])
+    assert (narrow < wide).all()
