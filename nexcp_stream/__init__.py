@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from .stream.labels.ledger import Ledger
     from .stream.results import Outcome, Prediction
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 take_the_old_names()
 
