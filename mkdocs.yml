@@ -69,8 +69,7 @@ nav:
       - Streams: streams.md
       - Checkpoints: checkpoints.md
       - Kafka: kafka.md
-      - Monitoring: monitoring.md
-      - Plots: plots.md
+      - Monitoring and plots: monitoring.md
   - Reference:
       - Regressors: reference/regressors.md
       - Forecasters and classifier: reference/forecasters.md
@@ -80,8 +79,7 @@ nav:
       - Arrays, weights and bounds: reference/arrays.md
       - Commands: reference/commands.md
   - About:
-      - Upgrading from 0.1: upgrading.md
-      - Moving from River's wrapper: migrating.md
+      - Upgrading: upgrading.md
       - The paper: paper.md
       - Performance: performance.md
       - Architecture: architecture.md

@@ -22,8 +22,6 @@ EXAMPLES = [
 # A block that needs a broker is marked `sh` or `python3`, and is not run here.
 BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 COMMAND = r"(?m)^\$ ((?:.*\\\n)*.*)"
-# A `text` block shows what a command prints. These pages show it for the command of another page.
-SHOWN_ELSEWHERE = {"plots.md": "monitoring.md"}
 
 # Runs one page's blocks in order, in one namespace.
 RUNNER = """
@@ -79,10 +77,8 @@ def test_each_block_runs_and_prints_what_the_page_shows(page, tmp_path):
     blocks = BLOCK.findall(text)
     printed = run(["-c", RUNNER.format(blocks=blocks, command=COMMAND)], tmp_path).splitlines()
 
-    if page.name in SHOWN_ELSEWHERE:
-        text = page.with_name(SHOWN_ELSEWHERE[page.name]).read_text(encoding="utf-8")
     shown = [re.sub(COMMAND, "", code) for kind, code in blocks if kind == "console"]
-    if shown and page.name not in SHOWN_ELSEWHERE.values():
+    if shown:  # A `text` block then shows what a command prints.
         shown += re.findall(r"(?ms)^```text\n(.*?)^```$", text)
     for block in shown:
         rest = iter(printed)  # A page may leave lines out, but keeps their order.
