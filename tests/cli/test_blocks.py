@@ -43,7 +43,7 @@ def test_blocks_give_all_that_the_loop_gives(flags, seed, monkeypatch):
         return result.exit_code, result.stdout, sorted(result.stderr.splitlines()), texts
 
     write("in.csv", untidy(random.Random(seed)))
-    monkeypatch.setattr(blocks, "ROWS_PER_BLOCK", 20)
+    monkeypatch.setattr("nexcp_stream.stream.driver.run.BATCH", 20)
     quick = run()
     monkeypatch.setattr(blocks, "pay_for_records", lambda loop: False)
     assert quick == run()
@@ -51,8 +51,8 @@ def test_blocks_give_all_that_the_loop_gives(flags, seed, monkeypatch):
 
 @pytest.mark.parametrize("flags", ["", "--quiet --method prequential"])
 def test_a_plain_table_goes_in_blocks(flags, monkeypatch):
-    write("in.csv", [{"day": f"d{n}", "x": n % 7, "y": n % 5} for n in range(3000)])
+    write("in.csv", [{"day": f"d{n}", "x": n % 7, "y": n % 5} for n in range(1000)])
     stepped, step = [], Loop.step
     monkeypatch.setattr(Loop, "step", lambda *call: stepped.append(call[2]) or step(*call))
-    assert nexcp(f"run in.csv --target y {flags}").stdout.count("\n") == 3001
-    assert stepped == [1, 2049]
+    assert nexcp(f"run in.csv --target y {flags}").stdout.count("\n") == 1001
+    assert stepped == [1, 513]

@@ -8,6 +8,7 @@ import zlib
 from array import array
 from collections.abc import Iterable
 from datetime import date
+from itertools import filterfalse
 from typing import Any
 
 from ...checkpoint.releases import runs
@@ -17,6 +18,7 @@ from ..loop import Loop
 
 # A target that has changed fewer times than this can well do the same on another day.
 TELLING_CHANGES = 5
+_is_float = float.__instancecheck__
 
 
 class Contents:
@@ -25,9 +27,11 @@ class Contents:
     def __init__(self, loop: Loop, *, verbatim: bool) -> None:
         settings = loop.settings
         self.verbatim, self._as_they_are = verbatim, loop.plan.fitted
-        self._target, self._time = settings.target, settings.time
-        self._named: list[Any] = [settings.target, settings.key, *settings.carried]
-        self._named += settings.features or ()
+        self._target: Any = settings.target
+        self._time: Any = settings.time
+        # Of these, the cells count that are not numbers.
+        named = settings.key, *settings.carried, *(settings.features or ())
+        self._named: list[Any] = [name for name in named if name is not None]
 
     def of_row(self, record: Record) -> bytes:
         """Return what the model sees of a record."""
@@ -35,13 +39,16 @@ class Contents:
             return runs.row_content(record)
         if self._as_they_are:
             return ascii(record).encode()
-        numbers = sorted([value for value in record.values() if isinstance(value, float)])
-        rest = [value for name in self._named if not isinstance(value := record.get(name), float)]
-        if isinstance(y := record.get(self._target), float):
+        numbers, y = sorted(filter(_is_float, record.values())), record.get(self._target)
+        if _is_float(y):
             numbers.append(y)
-        if isinstance(t := record.get(self._time), float):  # type: ignore[arg-type]
-            rest.append(round(float(t), 6))
-        return array("f", numbers).tobytes() + ascii(list(map(str, rest))).encode()
+        content = array("f", numbers).tobytes()
+        if self._named or not _is_float(y):
+            rest = filterfalse(_is_float, (y, *map(record.get, self._named)))
+            content += "\0".join(map(str, rest)).encode(errors="replace")
+        if self._time is not None and _is_float(t := record.get(self._time)):
+            content += b"%d" % round(t * 1e6)  # type: ignore[operator]
+        return content
 
     def of_value(self, number: int, y: Any) -> bytes:
         """Return a series' value, with its number in the series."""

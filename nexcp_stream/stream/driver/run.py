@@ -22,8 +22,9 @@ from .workers import Workers
 # Passes records on, and may end before they do.
 Gate = Callable[[Iterator[Record]], Iterator[Record]]
 
-# Results are handed on so many at a time, which lets the writers and the summary loop in C.
-_BATCH = 512
+# Results are handed on so many at a time, which lets the writers and the summary loop in C. Blocks
+# of records are as long, since more of them would not fit in the processor's cache.
+BATCH = 512
 
 
 class Run(Driver):
@@ -157,7 +158,7 @@ class Run(Driver):
                 remember(record, source.row, refused=refused)
                 if is_due():
                     self.save()
-            if len(results) >= _BATCH:
+            if len(results) >= BATCH:
                 self._hand_on()
 
     def _left_by_blocks(self, records: Iterator[Record]) -> Iterator[Record]:
@@ -165,7 +166,7 @@ class Run(Driver):
 
         The first of each block is one, so that the series knows the columns and the gate is asked.
         """
-        while (held := self.source.hold(islice(records, blocks.ROWS_PER_BLOCK))).rows or held.error:
+        while (held := self.source.hold(islice(records, BATCH))).rows or held.error:
             rest = range(len(held.rows))
             if len(rest) > 1:
                 yield held.at(0)
