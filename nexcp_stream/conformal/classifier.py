@@ -12,15 +12,14 @@ from ..core.clock import Duration, Time
 from ..regressors.mini_batch import LearnsMany
 from .given import GivenProbabilities
 from .prediction_set import PredictionSet, probabilities_of
-from .shared import aside, wrapped
+from .shared import wrapped
 from .shared.base import Extra, Features
 from .shared.calibration import Calibration
 from .shared.class_scores import ClassScores
 from .shared.fitted import FittedClassifier
-from .shared.groups import NO_GROUPS, Apart, Groups, checked_fields
+from .shared.groups import Apart
 from .shared.memory import Calibrated
-from .shared.named import Named
-from .shared.wrapping import Part, Wrapping
+from .shared.wrapping import GroupFields, Part, Wrapping
 
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
 # probabilities under 1e-16 to a tie, and a confident classifier gives many of those.
@@ -94,8 +93,8 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
     """
 
     classifier: Any = Part()
+    groups: Any = GroupFields()
     _roles = {"classifier": "probabilities"}  # noqa: RUF012
-    _groups, _aside = NO_GROUPS, aside.of()
 
     def __init__(
         self,
@@ -121,10 +120,8 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         self.half_life = half_life
         self.per_class = checks.flag("per_class", per_class)
         self._of_class = Apart(functools.partial(ClassScores, self._calibration))
-        self.groups = checked_fields(groups)
-        if self.groups:
-            self._groups = Groups(self.groups, self._calibration, self.per_class)
-            self._aside = aside.of((), self.groups)
+        self.groups = groups
+        self._keep_apart(self.groups or (), by_class=self.per_class)
         self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
         self._serve_all()
 
@@ -142,8 +139,8 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
     def _wrapped_model(self) -> Any:
         return self._model
 
-    def _named(self) -> Named:
-        return self._groups.named(super()._named())
+    def _has_scores(self) -> bool:
+        return bool(self._of_class) or super()._has_scores()
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

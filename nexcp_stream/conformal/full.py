@@ -104,6 +104,7 @@ class FullConformalRegressor(RefittedRegressor, Naming):
     """
 
     _closed_form = FullEnds
+    scale: Any = scales.ARGUMENT
 
     def __init__(
         self,
@@ -120,7 +121,7 @@ class FullConformalRegressor(RefittedRegressor, Naming):
         side: Side = "both",
         scale: Any = None,
     ) -> None:
-        self.scale, self._scale = scale, scales.of(scale, _REPLAYS)
+        self._scale = scales.of(scale, _REPLAYS)
         self._aside = aside.of(self._scale.fields)
         super().__init__(
             confidence_level=confidence_level,
@@ -134,6 +135,10 @@ class FullConformalRegressor(RefittedRegressor, Naming):
             y_range=y_range,
             side=side,
         )
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"scale"}
 
     def _named(self) -> Named:
         return self._scale.named(Named())

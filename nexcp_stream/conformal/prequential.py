@@ -33,15 +33,14 @@ from ..core.wrapper import Wrapper
 from ..regressors.linear import EWLinearRegression, kernel_of
 from .distribution import Distribution, from_law, uninformed
 from .interval import Interval, basis_of, point_of, unpredicted
-from .shared import aside, incomplete, scales, wrapped
+from .shared import incomplete, scales, wrapped
 from .shared.aside import Row
 from .shared.base import Extra, Features, IntervalRegressor, Sweep
 from .shared.calibration import Calibration, Within
-from .shared.groups import NO_GROUPS, Groups, checked_fields
 from .shared.named import Named
 from .shared.scales import Basis
 from .shared.sides import Side, each_end, tails
-from .shared.wrapping import Part, Wrapping
+from .shared.wrapping import GroupFields, Part, Wrapping
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
 # A row's point, its basis, the errors that serve it or None for the whole line, and its groups'.
@@ -101,8 +100,8 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         learns that size from the prediction, the features and the latest errors. ``Given(field)``
         reads it from the row, and our own fit leaves that field out. It can also be a River
         regressor, which is taught the absolute error even if `frozen`, or a fitted model of another
-        library. A row without a scale gets the whole line. A given or fitted scale that is not
-        positive is an error.
+        library, which a retrained one may replace by assignment. A row without a scale gets the
+        whole line. A given or fitted scale that is not positive is an error.
     groups
         The names of fields, such as ``["city", "plan"]``. Each of their values has its own scores,
         which age by its own labels, so the level holds within it. A row's interval is the smallest
@@ -131,8 +130,9 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
     """
 
     regressor: Any = Part()
+    scale: Any = scales.ARGUMENT
+    groups: Any = GroupFields()
     _roles = {"regressor": "prediction"}  # noqa: RUF012
-    _groups, _aside = NO_GROUPS, aside.of()
 
     def __init__(
         self,
@@ -164,15 +164,13 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         self._store, self._batches = self._calibration.store, self._calibration.batches
         self.decay = None if decay is None else self._store.decay
         self.window = self._store.window
-        self.scale, self._scale = scale, scales.of(scale)
+        self._scale = scales.of(scale)
         if scale is not None and not isinstance(score, str):
             raise ValueError(
                 "pass scale or a score of your own, not both; that score can divide too"
             )
-        self.groups = checked_fields(groups)
-        if self.groups:
-            self._groups = Groups(self.groups, self._calibration)
-        self._aside = aside.of(self._scale.fields, self.groups or ())
+        self.groups = groups
+        self._keep_apart(self.groups or (), self._scale.fields)
         # Whether the store alone will do, and else the learned scale if that is all it takes.
         plain = isinstance(score, str) and half_life is None and not self.groups
         self._direct = plain and scale is None
@@ -205,8 +203,12 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         """The scale's model, if it may get a frame's cells as they are: no fit encodes them."""
         return getattr(self._scale, "model", None) if self._is_fixed("regressor") else None
 
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"regressor", "scale"}
+
     def _named(self) -> Named:
-        return self._groups.named(self._scale.named(super()._named()))
+        return self._scale.named(super()._named())
 
     def _built_with(self) -> dict[str, Any]:
         frozen = self.frozen and self.regressor is not None
@@ -368,9 +370,11 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
         """
         point, deviations = answer or self._predict(row.seen_by(self._model), extra)
         groups, t = self._groups.of(row.groups) if self.groups else (), extra.get("t")
-        basis = () if self.scale is None else self._scale.issue(row, point or 0.0, t)
         if point is None:
+            if self._scale.fields:  # A given scale is checked all the same.
+                self._scale.issue(row, 0.0, t)
             return None
+        basis = () if self._scale is scales.NONE else self._scale.issue(row, point, t)
         if basis == scales.MISSING:
             return point, basis, None, ()
         complete = self._calibration
@@ -426,9 +430,9 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
             self._groups.check(row.groups)
         if self._measure is not None and basis is not None and len(basis) == 1:
             return point, (checks.between("the basis of issued", basis[0], 0, math.inf),)
-        if self.scale is None:
+        if self._scale is scales.NONE or point is None:
             return point, ()
-        return point, scales.issued_in(issued) or self._scale.issue(row, point or 0.0, t)
+        return point, scales.issued_in(issued) or self._scale.issue(row, point, t)
 
     def _predict(self, x: Features, extra: Extra) -> tuple[float | None, Deviations | None]:
         """Return the prediction, and what any unknown features do to its error."""

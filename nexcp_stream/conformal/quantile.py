@@ -12,14 +12,12 @@ from ..core.store import outward
 from ..regressors.linear import DEFAULT_DECAY
 from ..regressors.quantile import EWQuantileRegression, deviations, has_learned
 from .interval import Basis, Interval, basis_of, unpredicted
-from .shared import aside, incomplete, wrapped
+from .shared import incomplete, wrapped
 from .shared.base import Extra, Features, IntervalRegressor
 from .shared.calibration import Calibration, Within
-from .shared.groups import NO_GROUPS, Groups, checked_fields
-from .shared.named import Named
 from .shared.sides import Side, confined, each_end, excess, tails
 from .shared.usual_value import UsualValue
-from .shared.wrapping import Part, Wrapping
+from .shared.wrapping import GroupFields, Part, Wrapping
 
 # Our own fits settle on their quantiles. While they are too far apart they are closing in, so the
 # past margins are too large for today. The ends move inwards by at most this share of the way.
@@ -90,8 +88,8 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     lower: Any = Part()
     upper: Any = Part()
     regressor: Any = Part()
+    groups: Any = GroupFields()
     _roles = {"lower": "bounds", "upper": "bounds", "regressor": "prediction"}  # noqa: RUF012
-    _groups, _aside = NO_GROUPS, aside.of()
 
     def __init__(
         self,
@@ -117,10 +115,8 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         self.half_life = half_life
         self._memory = self._calibration.memory
         self._incomplete: Calibration | None = None  # Made for the first row that needs it.
-        self.groups = checked_fields(groups)
-        if self.groups:
-            self._groups = Groups(self.groups, self._calibration)
-            self._aside = aside.of((), self.groups)
+        self.groups = groups
+        self._keep_apart(self.groups or ())
         self._usual = UsualValue()
         self._in_use: dict[str, Any] = {}
         self._timed: dict[str, bool] = {}
@@ -161,9 +157,6 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     @property
     def _wrapped_model(self) -> Any:
         return self._in_use["lower"]
-
-    def _named(self) -> Named:
-        return self._groups.named(super()._named())
 
     def _built_with(self) -> dict[str, Any]:
         return super()._built_with() | {"frozen": self.frozen and not self._own_models()}

@@ -184,6 +184,13 @@ class Columns:
 
     def explained(self, error: Exception, record: Record, x: Record) -> Exception | None:
         """Return a model's error with advice, if the features `x` of a record show its cause."""
+        named = self._settings.named
+        is_of_type = isinstance(error, TypeError)
+        if not named.required and (names := named.of_role("groups" if is_of_type else "scale")):
+            return (TypeError if is_of_type else ValueError)(
+                f"{error}. The pipeline's steps get {checks.quote(list(names))} too. If they "
+                "cannot pass that on unchanged, put the pipeline inside the conformal model"
+            )
         if isinstance(error, ValueError):
             for name, values in self._values.items():
                 if len(values) > _MANY_VALUES and _one_hot(name, record.get(name)) not in values:

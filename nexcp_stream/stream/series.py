@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..conformal.interval import Interval
-from ..conformal.shared import wrapped, wrapping
+from ..conformal.shared import fitted, wrapped, wrapping
 from ..core import checks
 from ..monitor import CoverageMonitor
 from ..times.grid import WINDOW, Timeline
@@ -294,6 +294,8 @@ class Series:
             else:
                 self._early.put(id, y)
             return ()
+        if self._plan.fitted:
+            fitted.leave_row()
         if entry.x is not None:
             keywords = {"t": entry.t} if self._plan.takes_time else {}
             self._learn(entry.x, y, issued=entry.issued, **keywords)

@@ -149,3 +149,53 @@ def test_a_prediction_column_takes_nothing_from_keys_that_have_trained(caplog):
     assert nx.run_frame(model, frame, target="y", prediction="p")["point"][0] == 1
     assert model.predict_interval({"shop": "x"}) == before
     assert "works on clones" in caplog.text
+
+
+SCALED = [
+    lambda scale: nx.ConformalRegressor(fitted(10), frozen=True, scale=scale),
+    lambda scale: nx.ConformalRegressor(scale=scale),
+    lambda scale: nx.FullConformalRegressor(seed=0, scale=scale),
+]
+
+
+@pytest.mark.parametrize("put", [assign, mutate])
+@pytest.mark.parametrize("make", SCALED)
+def test_a_retrained_scale_serves_at_once_and_reaches_every_key(make, put):
+    alone, keyed = calibrated(make(fitted(1))), nx.PerKey(make(fitted(1)), by="shop")
+    for model, template, x in (alone, alone, X), (keyed, keyed.model, X | {"shop": 1}):
+        before = calibrated(model, x).predict_interval(x).width
+        put(template, "scale", fitted(5))
+        assert model.predict_interval(x).width == pytest.approx(5 * before, rel=0.1)
+        assert pickle.loads(pickle.dumps(model)).predict_interval(x) == model.predict_interval(x)
+
+
+@pytest.mark.parametrize("make", SCALED)
+def test_a_retrained_scale_takes_the_place_of_the_stored_one(make, tmp_path):
+    days = pd.DataFrame({"a": 1.0, "t": range(41), "y": [8.0 + n % 5 for n in range(41)]})
+    options = {"target": "y", "time": "t", "allow_pickle": True}
+    widths = []
+    for size in 1, 5:
+        path = tmp_path / f"{size}.nexcp"
+        nx.run_frame(make(fitted(1)), days[:40], checkpoint=path, **options)
+        last = nx.run_frame(make(fitted(size)), days[40:], checkpoint=path, **options)
+        widths.append((last.upper - last.lower).item())
+    assert widths[1] == pytest.approx(5 * widths[0], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "new"),
+    [
+        (nx.ConformalRegressor(), "scale", "auto"),
+        (nx.ConformalRegressor(scale="auto"), "scale", None),
+        (nx.ConformalRegressor(scale=nx.Given("s")), "scale", fitted(1)),
+        (nx.FullConformalRegressor(scale=fitted(1)), "scale", nx.Given("s")),
+        (nx.ConformalRegressor(), "groups", ["city"]),
+        (nx.ConformalQuantileRegressor(groups=["city"]), "groups", None),
+        (nx.ConformalClassifier(nx.GivenProbabilities(["a", "b"]), groups="c"), "groups", "d"),
+    ],
+)
+def test_what_the_scores_are_kept_by_cannot_be_assigned(model, name, new):
+    old = getattr(model, name)
+    with pytest.raises(AttributeError, match="start anew with"):
+        setattr(model, name, new)
+    assert getattr(model, name) is old

@@ -17,6 +17,10 @@ from ...regressors.quantile import EWQuantileRegression
 from .base import Features
 
 _OUR_FITS = (EWLinearRegression, EWQuantileRegression)
+# A flag counts as 1 or 0, as it does where it is also a feature.
+_SPELLINGS: dict[str, str | None] = {"": None}
+_SPELLINGS |= dict.fromkeys(("true", "True", "TRUE"), "1")
+_SPELLINGS |= dict.fromkeys(("false", "False", "FALSE"), "0")
 
 
 def key(name: Hashable) -> str:
@@ -31,18 +35,20 @@ def is_key(name: Hashable) -> bool:
 def group(name: Hashable, value: Any) -> str | None:
     """Return the group that a field's value stands for, or None if the value is missing.
 
-    It is text, since one producer's 7 is another's "7" or 7.0.
+    It is text, since one producer's 7 is another's "7" or 7.0, which a CSV file spells "7.0".
     """
-    if type(value) is str:
-        return value
+    if isinstance(value, str):
+        if value.endswith(".0") and value[:-2].removeprefix("-").isdecimal():
+            return value[:-2]
+        return _SPELLINGS.get(value, str(value))
     if not isinstance(value, Hashable):
         raise TypeError(
             f"the group {name!r} must be one value, such as text or a number, got {value!r}"
         )
     if is_unknown(value) or value != value:
         return None
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
-    return str(int(value)) if whole else str(value)  # type: ignore[call-overload]
+    whole = isinstance(value, numbers.Real) and value % 1 == 0
+    return str(int(value)) if whole else group(name, str(value))  # type: ignore[call-overload]
 
 
 def group_in(x: Features, name: Hashable) -> str | None:

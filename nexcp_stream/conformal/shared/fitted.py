@@ -15,15 +15,24 @@ from .tables import Table
 
 
 class Answers:
-    """Some models' answers for a whole frame. `row` is the position of the row whose turn it is."""
+    """Some models' answers for a whole frame. `row` is the position of the row whose turn it is.
+
+    It is None while the models are asked about another row, as for a late label.
+    """
 
     def __init__(self) -> None:
         # They go by the estimator and not by the adapter, so they also reach each key's clone.
         self.of: dict[int, Sequence[Any]] = {}
-        self.row = 0
+        self.row: int | None = 0
 
 
 _ANSWERS: contextvars.ContextVar[Answers | None] = contextvars.ContextVar("answers", default=None)
+
+
+def leave_row() -> None:
+    """Let the answers for a frame serve no call until the turn of its next row."""
+    if (answers := _ANSWERS.get()) is not None:
+        answers.row = None
 
 
 class Adapter(base.Estimator):
@@ -53,8 +62,8 @@ class Adapter(base.Estimator):
 
     def _answer(self, x: Mapping[Any, Any]) -> Any:
         answers = _ANSWERS.get()
-        if answers is not None and (rows := answers.of.get(id(self.estimator))) is not None:
-            return rows[answers.row]
+        if answers is not None and answers.row is not None and id(self.estimator) in answers.of:
+            return answers.of[id(self.estimator)][answers.row]
         return self._rows(self._layout().on_row(self._method, x), 1)[0]
 
     def _layout(self) -> Table:

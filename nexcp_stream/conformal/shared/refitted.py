@@ -28,12 +28,11 @@ class RefittedRegressor(IntervalRegressor):
     """A method that scores its whole window anew, under the current fit, at each prediction.
 
     No score comes from a prediction that was issued, so none can show that labels are late.
-    A method whose closed form allows for a scale sets the three attributes for that.
+    A method whose closed form allows for a scale sets the two attributes for that.
     """
 
     _closed_form: ClassVar[type[Ends]]
-    scale: Any = None
-    _scale, _aside = scales.of(None), aside.of()
+    _scale, _aside = scales.NONE, aside.of()
 
     def __init__(
         self,
@@ -75,7 +74,7 @@ class RefittedRegressor(IntervalRegressor):
             timed,
             not timed or tag_decay is not None,
             secrets.randbits(64) if self.seed is None else self.seed % 2**64,
-            self.scale is not None,
+            self._scale is not scales.NONE,
         )
 
     @property
@@ -87,7 +86,7 @@ class RefittedRegressor(IntervalRegressor):
         return self._kernel.swap_lag(0.0 if self._clock else 1.0)
 
     def _point(self, x: Features, extra: Extra) -> float:
-        x = x if self.scale is None else self._aside.split(x).features
+        x = x if self._scale is scales.NONE else self._aside.split(x).features
         return self._kernel.predict(x, self._elapsed(extra))
 
     def _interval(self, x: Features, level: float, extra: Extra) -> Interval:
@@ -97,7 +96,7 @@ class RefittedRegressor(IntervalRegressor):
             if self.side == "upper":
                 return Interval(-math.inf, sample.upper(level), point, basis)
             return Interval(sample.lower(level), math.inf, point, basis)
-        if self.scale is None:
+        if self._scale is scales.NONE:
             lower, upper, point = self._kernel.interval(x, level, elapsed, self._closed_form)
             return Interval(lower, upper, point)
         x, point, basis, scale = self._scaled(x, elapsed, extra)
@@ -111,7 +110,7 @@ class RefittedRegressor(IntervalRegressor):
 
     def _sample(self, x: Features, elapsed: float, extra: Extra) -> tuple[Sample, float, Basis]:
         """Return the values behind the distribution, the point, and the basis of any scale."""
-        if self.scale is None:
+        if self._scale is scales.NONE:
             return *self._kernel.sample(x, elapsed, self._closed_form), ()
         x, point, basis, scale = self._scaled(x, elapsed, extra)
         if not scale:
@@ -136,13 +135,10 @@ class RefittedRegressor(IntervalRegressor):
     ) -> None:
         t = self._time(extra) if extra else None
         elapsed = 1.0 if self._clock is None else self._clock.until(t)
-        if self.scale is None:
+        if self._scale is scales.NONE:
             self._kernel.learn(x, y, w, elapsed)
         else:
-            learner, basis = (
-                self._scale.kernel,
-                None if issued is None else scales.issued_in(issued),
-            )
+            learner, basis = self._scale.kernel, scales.issued_in(issued)
             row = None if learner else self._aside.split(x)
             x = x if row is None else row.features
             # This checks the features, before the scale learns anything.
@@ -160,7 +156,7 @@ class RefittedRegressor(IntervalRegressor):
             self._clock.advance(t)
 
     def _sweeper(self) -> Callable[..., int] | None:
-        if self._clock is not None or self.scale is not None:
+        if self._clock is not None or self._scale is not scales.NONE:
             return None
         return functools.partial(self._kernel.sweep, self.confidence_level, self._closed_form)
 

@@ -9,6 +9,7 @@ beside which the full method weighs the row, or 0 if the scale has fixed units o
 """
 
 import math
+import operator
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -22,8 +23,9 @@ from ..given import Given
 from ..interval import Interval, basis_of
 from . import aside, wrapped
 from .aside import Row
-from .fitted import Adapter
+from .fitted import Adapter, is_fitted_kind
 from .named import Field, Named
+from .wrapping import pass_on
 
 Basis = tuple[float, ...]
 MISSING: Basis = (0.0, 0.0)
@@ -35,6 +37,8 @@ _FLOOR = 0.1
 class Scale:
     """What a conformal model asks of its scale. This one is for a model that has none."""
 
+    # What the user passed as `scale`.
+    argument: Any = None
     # The field that it reads by name, if any, and whether it reads the features.
     fields: tuple[Hashable, ...] = ()
     reads_features = False
@@ -54,6 +58,13 @@ class Scale:
         """
         return issued or self.issue(row, point, t)
 
+    def replace(self, scale: Any) -> None:
+        """Put a retrained model in service, if the scores so far can stay."""
+        raise AttributeError(
+            "a model's scores are in units of its scale, so only a fitted model can take the place "
+            "of another; start anew with model.clone({'scale': ...})"
+        )
+
     def named(self, others: Named) -> Named:
         """Return what a model with this scale reads, if it reads the `others` without it."""
         fields = others.fields + tuple(Field(name, "scale") for name in self.fields)
@@ -69,7 +80,7 @@ class Scale:
 class Learned(Scale):
     """``"auto"``. core/scale/learned.py states the model. A row's groups are among its inputs."""
 
-    reads_features = True
+    argument, reads_features = "auto", True
     kernel: LearnedScale
 
     def __init__(self, replays: int) -> None:
@@ -97,7 +108,14 @@ class Fixed(Scale):
         self.model = model
         if isinstance(model, Given):
             self.fields = (model.field,)
+        self.argument = model if self.fields else model.estimator
         self.reads_features = not self.fields
+
+    def replace(self, scale: Any) -> None:
+        if self.fields or not is_fitted_kind(scale):
+            super().replace(scale)
+        others, self.model = self.model.others, wrapped.adapted("scale", scale, trained=False)
+        self.model.others, self.argument = others, scale
 
     def issue(self, row: Row, point: float, t: Time | None) -> Basis:
         size = wrapped.predict(self.model, row.for_scale if self.fields else row.whole, {})
@@ -119,12 +137,21 @@ class Taught(Scale):
     reads_features = True
 
     def __init__(self, model: Any) -> None:
-        self._model, self._keeps_time = model, wrapped.keeps_time(model)
+        self.argument, self._keeps_time = model, wrapped.keeps_time(model)
         self._level = Level()
         self._untrained: bool | None = None  # It is known from the first row that is learned.
 
     def issue(self, row: Row, point: float, t: Time | None) -> Basis:
-        size = wrapped.predict(self._model, self._features(row), self._keywords(t))
+        x = self._features(row)
+        try:
+            size = wrapped.predict(self.argument, x, self._keywords(t))
+        except TypeError as error:
+            if not (text := [name for name, value in x.items() if isinstance(value, str)]):
+                raise
+            raise TypeError(
+                f"{error}. If the scale's regressor cannot take the text in {checks.quote(text)}, "
+                "put River's Select or Discard at the head of a pipeline, and pass that as scale"
+            ) from error
         if size is None:
             return MISSING
         typical = self._level.typical
@@ -136,7 +163,7 @@ class Taught(Scale):
         self, row: Row, point: float, error: float, w: float, t: Time | None, issued: Basis | None
     ) -> Basis:
         issued = issued or self.issue(row, point, t)
-        wrapped.learn(self._model, self._features(row), abs(error), w, self._keywords(t))
+        wrapped.learn(self.argument, self._features(row), abs(error), w, self._keywords(t))
         self._level.add(error, point, 0.0, w)
         if self._untrained is None:
             self._untrained = issued[1] > 0 or not issued[0]
@@ -144,7 +171,7 @@ class Taught(Scale):
         return (self._level.typical,) * 2 if issued[1] == checks.LARGEST else issued
 
     def _features(self, row: Row) -> Mapping[Any, Any]:
-        x = row.seen_by(self._model)
+        x = row.seen_by(self.argument)
         if isinstance(x, TableRow):  # Only our own kernels take that for a dict.
             return {name: None if math.isnan(value) else value for name, value in x.items()}
         return x
@@ -161,13 +188,23 @@ class Taught(Scale):
         self._untrained = None if untrained is None else bool(untrained)
 
 
-_NONE = Scale()
+NONE = Scale()
+
+
+def _assign(model: Any, scale: Any) -> None:
+    if scale is not model.scale:
+        model._scale.replace(scale)
+        pass_on(model, "scale")
+
+
+# The attribute `scale` of a model that keeps what `of` gives in `_scale`.
+ARGUMENT = property(operator.attrgetter("_scale.argument"), _assign)
 
 
 def of(scale: Any, replays: int = 5) -> Scale:
     """Check the argument `scale`, and return what serves it. More `replays` make "auto" slower."""
     if scale is None:
-        return _NONE
+        return NONE
     if isinstance(scale, str | int | float):
         if scale == "auto":
             return Learned(replays)

@@ -3,15 +3,16 @@
 import copy
 import warnings
 import weakref
-from collections.abc import Generator, Hashable, Iterable
+from collections.abc import Generator, Hashable, Iterable, Sequence
 from typing import Any, ClassVar, Protocol
 
 from river import base
 
 from ...regressors.cloning import is_fitted_kind
 from ...regressors.mini_batch import rows_of
-from . import wrapped
+from . import aside, wrapped
 from .calibration import Calibration
+from .groups import NO_GROUPS, Groups, checked_fields
 from .named import Named, Naming, of_parts
 
 # So many times the memory, and the oldest of a frame's rows have next to no weight.
@@ -39,9 +40,19 @@ class Part:
             attributes[self._name] = old
             raise
         wrapper._tell_adapters()
-        for follower in list(_FOLLOWERS.get(wrapper, ()) if isinstance(wrapper, Hashable) else ()):
-            for clone in follower.clones():
-                take_over(clone, wrapper, [self._name])
+        pass_on(wrapper, self._name)
+
+
+class GroupFields:
+    """The argument `groups`, which cannot change, since the scores are kept by it."""
+
+    def __set__(self, wrapper: "Wrapping", groups: Any) -> None:
+        fields = checked_fields(groups)
+        if vars(wrapper).setdefault("groups", fields) != fields:
+            raise AttributeError(
+                "a model keeps its scores by its groups, so those cannot change; "
+                f"start anew with model.clone({{'groups': {groups!r}}})"
+            )
 
 
 class Wrapping(Naming, base.Wrapper[Any]):
@@ -52,6 +63,7 @@ class Wrapping(Naming, base.Wrapper[Any]):
 
     _roles: ClassVar[dict[str, str]]
     _built = _warned_of_rows = False
+    _groups, _aside = NO_GROUPS, aside.of()
     _calibration: Calibration
     decay: float | None
     frozen: bool
@@ -65,6 +77,14 @@ class Wrapping(Naming, base.Wrapper[Any]):
         """The models in use by their parts' names, with defaults and adapters in their places."""
         return dict.fromkeys(self._roles, self._wrapped_model)
 
+    def _keep_apart(
+        self, groups: Sequence[Hashable], scale: Sequence[Hashable] = (), *, by_class: bool = False
+    ) -> None:
+        """Give any `groups` their own scores, and set their fields and the `scale`'s aside."""
+        if groups:
+            self._groups = Groups(groups, self._calibration, by_class)
+        self._aside = aside.of(scale, groups)
+
     def _serve_all(self) -> None:
         for name in self._roles:
             self._serve(name)
@@ -73,7 +93,7 @@ class Wrapping(Naming, base.Wrapper[Any]):
 
     def _tell_adapters(self) -> None:
         for adapter in wrapped.fitted_in(self) or ():
-            adapter.others = self._named().names
+            adapter.others = tuple(field.name for field in self._named().fields)
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -83,7 +103,8 @@ class Wrapping(Naming, base.Wrapper[Any]):
         return self.frozen and bool(params["frozen"])
 
     def _named(self) -> Named:
-        return of_parts((self._roles[name], model) for name, model in self._models.items())
+        parts = ((self._roles[name], model) for name, model in self._models.items())
+        return self._groups.named(of_parts(parts))
 
     def _rows(self, frame: Any) -> Generator[dict[Any, Any], None, None]:
         if (fitted := wrapped.fitted_in(self)) is None:
@@ -110,6 +131,9 @@ class Wrapping(Naming, base.Wrapper[Any]):
                 stacklevel=3,
             )
 
+    def _has_scores(self) -> bool:
+        return hasattr(self, "_calibration") and len(self._calibration.store) > 0
+
     def _is_fixed(self, name: str) -> bool:
         """Say whether a part is the user's and learns nothing here, so every key has the same."""
         model = getattr(self, name)
@@ -120,6 +144,12 @@ def fixed_parts(model: Any) -> list[str]:
     """Return the names of those parts of a conformal model that are frozen or given."""
     inner = wrapped.innermost(model)
     return list(filter(inner._is_fixed, inner._roles)) if isinstance(inner, Wrapping) else []
+
+
+def has_scores(model: Any) -> bool:
+    """Say whether a model is a wrapper that is known to have scored some label."""
+    inner = wrapped.innermost(model)
+    return isinstance(inner, Wrapping) and inner._has_scores()
 
 
 def disregard_batches(model: Any) -> None:
@@ -138,6 +168,8 @@ def take_over(clone: Any, template: Any, names: Iterable[str] | None = None) -> 
             target.frozen = source.frozen
             shared = is_fitted_kind(model) or not source.frozen
             setattr(target, name, model if shared else copy.deepcopy(model))
+    if (names is None or "scale" in names) and is_fitted_kind(getattr(source, "scale", None)):
+        target.scale = source.scale
 
 
 class Follower(Protocol):
@@ -152,5 +184,12 @@ _FOLLOWERS: weakref.WeakKeyDictionary[Any, weakref.WeakSet[Follower]] = weakref.
 def follow(template: Any, follower: Follower) -> None:
     """Let a frozen or given model that is assigned to the template reach all these clones."""
     inner = wrapped.innermost(template)
-    if isinstance(inner, Wrapping) and isinstance(inner, Hashable):
+    if isinstance(inner, Naming) and isinstance(inner, Hashable):
         _FOLLOWERS.setdefault(inner, weakref.WeakSet()).add(follower)
+
+
+def pass_on(template: Any, name: str) -> None:
+    """Give the model that has just been assigned to `name` to the clones of all followers."""
+    for follower in list(_FOLLOWERS.get(template, ()) if isinstance(template, Hashable) else ()):
+        for clone in follower.clones():
+            take_over(clone, template, [name])

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ...conformal.shared import wrapped
+from ...conformal.shared import wrapped, wrapping
 from ...conformal.shared.fitted import Answers
 from ...conformal.shared.tables import WrongColumns
 from ...core import checks
@@ -144,7 +144,9 @@ def run_frame(
         with Progress(source.size, progress) as bar, _answering(loop, records) as records.answers:
             records.give_notices(loop)
             run.run(added, moved=bar.update)
-    if is_new and not added.has_bounds(loop):
+    # A trained model too may rule nothing out for these rows.
+    trained = (wrapping.has_scores(series.model) for _, series in loop.items())
+    if is_new and not (added.has_bounds(loop) or any(trained)):
         raise ValueError(source.absence(target, "target"))
     if lacks_target:
         loop.notice(f"the frame has no column {target!r}, so its rows are only predicted")
