@@ -173,7 +173,7 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         kwargs
             Passed on to the classifier.
         """
-        label = checked_label(y, declared_classes(self))
+        label = checked_label(y, self._classes if self._declared else ())
         if w != 1.0:
             w = checks.between("w", w, 0, 1)
         if issued is not None and not isinstance(issued, PredictionSet):
@@ -182,7 +182,7 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
                 "PredictionSet.from_dict rebuilds one from plain data"
             )
         self._calibration.elapsed(t)
-        extra = self._keywords(t, kwargs)
+        extra = kwargs if t is None else self._keywords(t, kwargs)
         x, groups = self._split(x) if self.groups else (x, ())
         basis = self._probabilities(x, extra) if issued is None else probabilities_of(issued)
         if not self.frozen:
@@ -227,25 +227,25 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         PredictionSet
             Unless `per_class`, it is never empty once a label is known.
         """
-        level = self._level(confidence_level)
+        level = self.confidence_level if confidence_level is None else self._level(confidence_level)
         x, groups = self._split(x) if self.groups else (x, ())
-        basis = self._probabilities(x, self._keywords(t, kwargs))
+        basis = self._probabilities(x, kwargs if t is None else self._keywords(t, kwargs))
         self._calibration.predicting()
         if not basis:
             return PredictionSet(self._classes, basis)
         scores = self._scores(basis)
         if self.per_class:
             now, own, of = self._calibration.now(t), self._of_class, self._groups.of
-            kept = (
+            kept = [
                 c
                 for c in scores
                 if c not in own
                 or scores[c] <= own[c].limit(level, now, of(groups, c) if groups else ())
-            )
+            ]
             return PredictionSet(kept, basis)
         within = self._groups.of(groups) if groups else ()
         limit = max(self._calibration.upper(level, t, within), min(scores.values()))
-        return PredictionSet((label for label, score in scores.items() if score <= limit), basis)
+        return PredictionSet([label for label, score in scores.items() if score <= limit], basis)
 
     @overload
     def predict_one(self, x: Features, with_set: Literal[False] = False, **kwargs: Any) -> Any: ...
@@ -336,7 +336,8 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         if not given:
             return None
         known = {label: float(given.get(label, 0.0)) for label in self._classes}
-        known |= {checked_label(c): float(p) for c, p in given.items() if c not in known}
+        if not given.keys() <= known.keys():
+            known |= {checked_label(c): float(p) for c, p in given.items() if c not in known}
         if (total := sum(known.values())) - total != 0.0:
             wrapped.checked_prediction(self.classifier, total)
         return known

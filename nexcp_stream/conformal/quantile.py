@@ -119,36 +119,34 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         self._keep_apart(self.groups or ())
         self._usual = UsualValue()
         self._in_use: dict[str, Any] = {}
-        self._timed: dict[str, bool] = {}
         self._serve_all()
 
     def _serve(self, name: str) -> None:
         if (model := getattr(self, name)) is not None:
             model = wrapped.adapted(name, model, trained=not self.frozen)
-        elif name == "regressor":
-            pass
-        elif self.frozen:
-            raise ValueError(
-                "frozen=True needs a lower and an upper model that are already trained; pass both, "
-                "or for a bound on one side the same one twice"
-            )
-        else:
-            tail = (1 - self.confidence_level) / tails(self.side)
-            model = EWQuantileRegression(
-                quantile=tail if name == "lower" else 1 - tail,
-                decay=self.decay or DEFAULT_DECAY,
-                half_life=self.half_life,
-            )
-        self._in_use[name], self._timed[name] = (
-            model,
-            model is not None and wrapped.keeps_time(model),
-        )
+        elif name != "regressor":
+            model = self._default(name)
+        self._in_use[name] = model
         if model is None:
-            del self._in_use[name], self._timed[name]
+            del self._in_use[name]
+        self._timed = {name: wrapped.keeps_time(model) for name, model in self._in_use.items()}
         # Each model learns once. One that keeps time may refuse a point, so it learns first.
         names = sorted(self._timed, key=self._timed.__getitem__, reverse=True)
         self._pupils = list({id(self._in_use[name]): name for name in names}.values())
         self._learns = not (self._is_fixed("lower") and self._is_fixed("upper"))
+
+    def _default(self, name: str) -> EWQuantileRegression:
+        if self.frozen:
+            raise ValueError(
+                "frozen=True needs a lower and an upper model that are already trained; pass both, "
+                "or for a bound on one side the same one twice"
+            )
+        tail = (1 - self.confidence_level) / tails(self.side)
+        return EWQuantileRegression(
+            quantile=tail if name == "lower" else 1 - tail,
+            decay=self.decay or DEFAULT_DECAY,
+            half_life=self.half_life,
+        )
 
     @property
     def _models(self) -> dict[str, Any]:
@@ -176,11 +174,16 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
 
     def _quantiles(self, x: Features, extra: Extra) -> tuple[float, float] | None:
         """Return the two predictions in order, or None if a model cannot predict yet."""
-        low, high = self._ask("lower", x, extra), self._ask("upper", x, extra)
+        models = self._in_use
+        if extra or self.groups:
+            low, high = self._ask("lower", x, extra), self._ask("upper", x, extra)
+        else:
+            low = wrapped.predict(models["lower"], x, extra)
+            high = wrapped.predict(models["upper"], x, extra)
         if low is None or high is None:
             return None
         # An untrained default predicts 0, and that one error would set the first widths.
-        if self.lower is None and self.upper is None and not has_learned(self._wrapped_model):
+        if self.lower is None and self.upper is None and not has_learned(models["lower"]):
             return None
         return (low, high) if low <= high else (high, low)
 
@@ -189,7 +192,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
 
         With such features, the deviation to expect of the error comes after the quantiles.
         """
-        quantiles, fit = self._quantiles(x, extra), self._wrapped_model
+        quantiles, fit = self._quantiles(x, extra), self._in_use["lower"]
         if quantiles is None or type(fit) is not EWQuantileRegression:
             return quantiles, None
         if (lacking := deviations(fit, self._aside.seen_by(fit, x) if self.groups else x)) is None:
@@ -251,7 +254,9 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
             lower, upper = errors.ends(point, scale, level, self.side, t)
         if lower > upper and self.side == "both":
             lower = upper = point
-        interval = confined(Interval(lower, upper, point, quantiles), self.side, None)
+        interval = Interval(lower, upper, point, quantiles)
+        if self.side != "both":
+            confined(interval, self.side, None)
         return self._usual.stretched(interval) if self._learns else interval
 
     def _learn(
@@ -262,10 +267,11 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         values, late = self._aside.groups_in(x) if self.groups else (), issued is not None
         groups = self._groups.of(values) if values else ()
         quantiles = self._basis(x, groups, extra)[0] if issued is None else _quantiles_of(issued)
-        lessons = [(name, extra and self._keywords(name, extra)) for name in self._pupils]
-        for name, keywords in () if self.frozen else lessons:
-            model = self._in_use[name]
-            wrapped.learn(model, self._aside.seen_by(model, x) if values else x, y, w, keywords)
+        for name in self._pupils:
+            # A `t` that serves nothing is refused at the first model, even if that is frozen.
+            model, keywords = self._in_use[name], extra and self._keywords(name, extra)
+            if not self.frozen:
+                wrapped.learn(model, self._aside.seen_by(model, x) if values else x, y, w, keywords)
         if quantiles is None:
             return
         low, high, *scale = quantiles
