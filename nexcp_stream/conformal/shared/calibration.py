@@ -121,9 +121,11 @@ class Calibration:
 
     def add(self, score: float, w: float, t: Time | None, *, late: bool = False) -> None:
         """Add a label's score. It is `late` if it came with what was issued for it."""
-        steps = self.batches.steps(late) if self._clock is None else self._clock.until(t)
-        self.store.add(score, w, steps)
-        self.advance(t)
+        if self._clock is None:
+            self.store.add(score, w, self.batches.steps(late))
+        else:
+            self.store.add(score, w, self._clock.until(t))
+            self._clock.advance(t)
 
     def _state(self) -> dict[str, Any]:
         return {"scores": self.store._state()} | (self._clock or self.batches)._state()
