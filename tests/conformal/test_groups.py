@@ -118,10 +118,12 @@ def test_a_users_model_gets_the_row_whole():
 
 def test_the_spellings_of_one_value_are_one_group():
     model = ConformalRegressor(Given("p"), groups="g")
-    for value, error in [(7, 1.0), (None, 2.0), (True, 3.0), (1, 4.0), ("other", 9.0)] * 12:
+    for value, error in [(7, 1.0), (None, 2.0), (False, 3.0), (1, 4.0), ("other", 9.0)] * 12:
         model.learn_one({"p": 0.0, "g": value}, error)
-    values = "7", 7.0, np.int64(7), math.nan, np.True_, 1.0
+    values = "7", 7.0, np.int64(7), math.nan, np.False_, True
     assert [model.predict_interval({"p": 0.0, "g": g}).upper for g in values] == [1, 1, 1, 2, 3, 4]
+    texts = "7.0", "", "false", "TRUE"
+    assert [model.predict_interval({"p": 0.0, "g": g}).upper for g in texts] == [1, 2, 3, 4]
     assert model.predict_interval({"p": 0.0}).upper == 2
 
 
