@@ -13,7 +13,7 @@ def refuse_conflicts(
 
     `given` names the model's options that were set, among ``half_life``, ``decay``, ``l2``,
     ``no_intercept``, ``side``, ``pool``, ``quantiles``, ``scale``, ``learned scale``,
-    ``groups`` and ``holidays``.
+    ``scale taught on cells``, ``groups`` and ``holidays``.
     With `as_flags` the message speaks of the command's.
     """
 
@@ -84,6 +84,12 @@ def refuse_conflicts(
         ),
         f"{this} takes no {spelt('scale')}; that needs {able(lambda each: each.scale)}": (
             "scale" in given and not method.scale
+        ),
+        "beside a fitted model, the scale's regressor would take the time or the id for a feature; "
+        "name the columns that the two models read in features": (
+            "scale taught on cells" in given
+            and settings.features is None
+            and (settings.time, settings.id) != (None, None)
         ),
         f"{this} takes no {spelt('groups')}; for a model of its own for each value use "
         f"{spelt('key')}, and for one model {able(lambda each: each.groups)}": (

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 from ..conformal.classifier import declared_classes
 from ..conformal.given import Given
-from ..conformal.shared import memory, named, wrapped, wrapping
+from ..conformal.shared import memory, named, scales, wrapped, wrapping
 from ..core import checks
 from ..core.pool import Pool
 from ..times.instants import TimeStyle
@@ -85,6 +85,8 @@ class Loop:
             given.add("quantiles")
         if getattr(wrapped.innermost(model), "scale", None) is not None and settings.named.features:
             given.add("learned scale")
+        if wrapped.fitted_in(wrapped.innermost(model)) and scales.is_taught(model):
+            given.add("scale taught on cells")
         if settings.named.of_role("groups"):
             given.add("groups")
         if getattr(model, "holidays", None) is not None and self.method.gives == "forecasts":

@@ -114,6 +114,16 @@ def test_a_pipeline_that_spoils_a_named_field_is_told_where_to_go(option):
         nx.run_frame(model, pd.DataFrame(orders()), target="y")
 
 
+@pytest.mark.parametrize("role", ["time", "id"])
+def test_a_scale_that_learns_beside_a_fitted_model_never_gets_the_time_or_the_id(role):
+    frame = pd.DataFrame(orders()).assign(n=range(80))
+    model = nx.ConformalRegressor(Line(2, 0), frozen=True, scale=linear_model.LinearRegression())
+    with pytest.raises(ValueError, match="two models read in features"):
+        nx.run_frame(model, frame, target="y", **{role: "n"})
+    nx.run_frame(model, frame, target="y", features=["a"], **{role: "n"})
+    assert set(model.scale.weights) == {"a"}
+
+
 def test_a_scale_that_cannot_take_text_is_told_of_select():
     model = nx.ConformalRegressor(scale=linear_model.LinearRegression(), groups=["city"])
     with pytest.raises(TypeError, match=r"text in \['city'\].*Select"):

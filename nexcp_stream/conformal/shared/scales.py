@@ -220,6 +220,11 @@ def of(scale: Any, replays: int = 5) -> Scale:
     return Fixed(model) if isinstance(model, Given | Adapter) else Taught(model)
 
 
+def is_taught(model: Any) -> bool:
+    """Say whether the scale of a conformal model is a user's River regressor."""
+    return isinstance(getattr(wrapped.innermost(model), "_scale", None), Taught)
+
+
 def not_positive(source: str, size: float) -> ValueError:
     return ValueError(
         f"the scale {source} must be positive, from {_SMALLEST:g} to {checks.LARGEST:g}, got "
