@@ -186,9 +186,9 @@ class Columns:
         """Return a model's error with advice, if the features `x` of a record show its cause."""
         named = self._settings.named
         is_of_type = isinstance(error, TypeError)
-        if not named.required and (names := named.of_role("groups" if is_of_type else "scale")):
+        if not named.required and (own := named.of_role("groups" if is_of_type else "scale")):
             return (TypeError if is_of_type else ValueError)(
-                f"{error}. The pipeline's steps get {checks.quote(list(names))} too. If they "
+                f"{error}. The pipeline's steps get {checks.quote(list(own))} too. If they "
                 "cannot pass that on unchanged, put the pipeline inside the conformal model"
             )
         if isinstance(error, ValueError):
