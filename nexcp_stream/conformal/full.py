@@ -42,7 +42,7 @@ from .shared.sides import Side
 _REPLAYS = 1
 
 
-class FullConformalRegressor(RefittedRegressor, Naming):
+class FullConformalRegressor(scales.Scaled, RefittedRegressor, Naming):
     """The paper's full conformal method around exponentially weighted least squares.
 
     The fit favours recent points, so before each prediction the test point exchanges its weight
@@ -104,7 +104,6 @@ class FullConformalRegressor(RefittedRegressor, Naming):
     """
 
     _closed_form = FullEnds
-    scale: Any = scales.ARGUMENT
 
     def __init__(
         self,

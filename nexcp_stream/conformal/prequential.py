@@ -59,7 +59,7 @@ class Score(Protocol):
         """Return the lowest and the highest `y` whose score is at most `limit`."""
 
 
-class ConformalRegressor(Wrapping, IntervalRegressor):
+class ConformalRegressor(scales.Scaled, Wrapping, IntervalRegressor):
     """Intervals around any River regressor or pipeline, from a decayed store of its errors.
 
     Each point is scored before the model learns from it, so no swap is needed. That costs
@@ -130,7 +130,6 @@ class ConformalRegressor(Wrapping, IntervalRegressor):
     """
 
     regressor: Any = Part()
-    scale: Any = scales.ARGUMENT
     groups: Any = GroupFields()
     _roles = {"regressor": "prediction"}  # noqa: RUF012
 

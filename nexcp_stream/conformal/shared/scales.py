@@ -9,7 +9,6 @@ beside which the full method weighs the row, or 0 if the scale has fixed units o
 """
 
 import math
-import operator
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -191,14 +190,21 @@ class Taught(Scale):
 NONE = Scale()
 
 
-def _assign(model: Any, scale: Any) -> None:
-    if scale is not model.scale:
-        model._scale.replace(scale)
-        pass_on(model, "scale")
+class Scaled:
+    """A conformal model that takes `scale`. Its constructor keeps what `of` gives."""
 
+    _scale: Scale
 
-# The attribute `scale` of a model that keeps what `of` gives in `_scale`.
-ARGUMENT = property(operator.attrgetter("_scale.argument"), _assign)
+    @property
+    def scale(self) -> Any:
+        """The argument `scale`. A retrained model may be assigned in place of a fitted one."""
+        return self._scale.argument
+
+    @scale.setter
+    def scale(self, scale: Any) -> None:
+        if scale is not self.scale:
+            self._scale.replace(scale)
+            pass_on(self, "scale")
 
 
 def of(scale: Any, replays: int = 5) -> Scale:
@@ -222,7 +228,8 @@ def of(scale: Any, replays: int = 5) -> Scale:
 
 def is_taught(model: Any) -> bool:
     """Say whether the scale of a conformal model is a user's River regressor."""
-    return isinstance(getattr(wrapped.innermost(model), "_scale", None), Taught)
+    inner = wrapped.innermost(model)
+    return isinstance(inner, Scaled) and isinstance(inner._scale, Taught)
 
 
 def not_positive(source: str, size: float) -> ValueError:
