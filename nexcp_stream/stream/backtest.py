@@ -15,10 +15,11 @@ from itertools import accumulate
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from ..times.remarks import BadSeries
 from ..times.values import Value
 from .fields import Record, time_of
 from .forecast_run import ForecastRun, Step
-from .forecast_series import BadSeries, ForecastSeries
+from .forecast_series import ForecastSeries
 from .plan import Plan
 from .results import Outcome, Prediction, Result
 from .settings import Settings

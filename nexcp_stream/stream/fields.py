@@ -11,7 +11,7 @@ from typing import Any
 
 from ..core.linear.features import is_unknown
 from ..times.instants import TimeStyle
-from ..times.reader import styled
+from ..times.record_time import styled
 
 Record = Mapping[str, Any]
 

@@ -10,9 +10,10 @@ from typing import Any
 from ..times import remarks
 from ..times.doubt import CONFIRMED
 from ..times.open_steps import Crowded
+from ..times.remarks import BadSeries
 from ..times.table import Reach
 from .fields import Record, canonical, is_missing, joined_key, parts_of
-from .forecast_series import BadSeries, ForecastSeries
+from .forecast_series import ForecastSeries
 from .loop import Loop
 from .results import Prediction, Result
 from .settings import Settings

@@ -2,44 +2,30 @@
 
 import copy
 import math
-from array import array
-from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from datetime import date
-from itertools import chain
 from typing import Any, Self
 
 from ..checkpoint.releases import times as releases
 from ..conformal.adaptive_forecaster import stray_features
-from ..conformal.interval import Interval
 from ..core import checks
-from ..times import zones
+from ..times import coming, zones
 from ..times.doubt import CONFIRMED, Gap
 from ..times.grid import Grid
-from ..times.instants import LATEST, TimeStyle, is_in_seconds
-from ..times.local_times import UNDATED, LocalTimes
+from ..times.instants import TimeStyle, is_in_seconds
 from ..times.open_steps import OpenSteps
 from ..times.placement import Placement
+from ..times.remarks import BadSeries
 from ..times.table import Reach
 from ..times.values import Value
 from .columns import Columns
 from .fields import Record, is_missing, styled_time_of
+from .forecast_checks import ForecastChecks
 from .plan import Plan
 from .results import Outcome, Prediction
 
 Features = dict[str, Any]
-
-# Forecasts are checked after every value at first, and then after every so many, since a check
-# costs more than learning does. No usual season has this length or a multiple of it. In a pool a
-# check costs more still, and the many keys make up the sample.
-_ALL_CHECKED, _ALL_CHECKED_IN_POOL, _CHECK_EVERY = 100, 15, 11
-# The most intervals that wait to be checked.
-_MOST_OPEN = 200_000
-
-
-class BadSeries(ValueError):
-    """A series, and not just one record of it, cannot be forecast as it stands."""
 
 
 class ForecastSeries:
@@ -63,17 +49,12 @@ class ForecastSeries:
         self._open_steps = None if plan.table.every is None else OpenSteps(plan.table, numeric)
         # The start of the placement that the model has learned from, and its grid.
         self._start: tuple[int, Grid | None] = 0, None
-        self._learned = self._stored_values = 0
+        self._stored_values = 0
         self._gives_numbers = False
         # Under a checkpoint, the time up to which rows may have been learned, and the first rows.
         self._known_until = -math.inf
         self._first_times: list[float] = []
-        # For a plot, the latest times and values. Like `_open`, only if forecasts are checked.
-        self._recent: deque[tuple[float, float]] = deque(
-            maxlen=min(max(4 * model.horizon, 60), 600)
-        )
-        # Forecasts that have not yet matured: each with the number of steps learned before it.
-        self._open: deque[tuple[int, list[Interval]]] = deque()
+        self._checks = ForecastChecks(model.horizon)
 
     @property
     def numeric(self) -> Set[str]:
@@ -114,8 +95,8 @@ class ForecastSeries:
     def recent(self) -> list[tuple[float, float]]:
         """The latest times and values."""
         waiting = self._placement.settled(self._waiting(), quietly=True).steps
-        recent = dict(self._recent) | {t: y for t, y, *_ in waiting if y is not None}
-        return sorted(recent.items())[-(self._recent.maxlen or 0) :]
+        recent = dict(self._checks.recent) | {t: y for t, y, *_ in waiting if y is not None}
+        return sorted(recent.items())[-(self._checks.recent.maxlen or 0) :]
 
     @property
     def is_behind(self) -> bool:
@@ -171,7 +152,7 @@ class ForecastSeries:
         empty = max(now.empty - before.empty, 0)
         if now.values < CONFIRMED:  # So few values cannot show that one of them is wrong.
             return Reach(None, now.newest if now.values else None, now.grid, empty)
-        sure = now.latest if now.before_lone is None else now.before_lone
+        sure = now.latest if now.before_unconfirmed is None else now.before_unconfirmed
         return Reach(sure, now.newest if now.newest > sure else None, now.grid, empty)
 
     def forecast(self, row: int = 0) -> list[Prediction]:
@@ -198,21 +179,21 @@ class ForecastSeries:
 
     def catch_up(self, model: Any) -> Any:
         """Teach a copy of the model all that waits, and return it or the clone in its place."""
-        twin = self._settled()
-        twin._catch_up(model)
-        return twin.model
+        other = self._settled()
+        other._catch_up(model)
+        return other.model
 
     def _settled(self) -> Self:
-        twin = copy.copy(self)
-        twin._placement = self._placement.settled(self._waiting())
-        twin._open, twin._recent = deque(), deque(maxlen=1)
-        return twin
+        other = copy.copy(self)
+        other._placement = self._placement.settled(self._waiting())
+        other._checks = ForecastChecks(self.model.horizon)
+        return other
 
     def _catch_up(self, model: Any) -> None:
         self.model, placement = model, self._placement
         if self._columns is not None and placement.steps:
-            coming = placement.coming_features(model.horizon)
-            placement.steps += (Value(math.nan, None, x) for x in coming)
+            xs = placement.coming_features(model.horizon)
+            placement.steps += (Value(math.nan, None, x) for x in xs)
         self._learn_steps(None)
 
     def _waiting(self) -> Iterator[Value]:
@@ -254,9 +235,9 @@ class ForecastSeries:
         if may_be_known and self._is_known(table.every.start(number, value.time, style)):
             table.overlaps = True
         elif value.y is None:
-            placement.add_or_tell(open_steps.blank(number, value, style))
+            placement.add_or_remark(open_steps.blank(number, value, style))
         elif closed := open_steps.add(number, value, style):
-            placement.add_or_tell(closed)
+            placement.add_or_remark(closed)
 
     def _is_known(self, t: float) -> bool:
         """Say whether an earlier input gave this time. Tell of a lone one far before the rest."""
@@ -275,14 +256,11 @@ class ForecastSeries:
         if placement.starts != self._start[0]:
             row = None if self._start[0] else row  # Values that are learned again check nothing.
             self._start_model()
-        model, steps, found = self.model, placement.steps, placement.grid
+        model, steps = self.model, placement.steps
         horizon, checks_forecasts = model.horizon, self._plan.checks_forecasts
-        style, times = placement.style, UNDATED
         while len(steps) > (0 if self._columns is None else horizon):
             t, y, x, _ = steps.popleft()
-            if style.dates and found is not None:
-                times = LocalTimes(found.walls(t, horizon, style.at(t)), found.step)
-            xs = None
+            times, xs = placement.local_times(t, horizon), None
             if self._columns is None:
                 model.learn_one(y, t=times)
             else:
@@ -291,19 +269,24 @@ class ForecastSeries:
                 model.learn_one(y, x, xs=xs, t=times)
                 for message in list(strays.values())[told:]:
                     self._plan.notify(message, "" if self._key is None else f"key {self._key!r}")
-            self._learned += 1
+            self._checks.learned += 1
             if checks_forecasts and y is not None:
-                self._recent.append((float(t), y))
+                self._checks.recent.append((float(t), y))
                 if row is not None:
-                    outcomes += self._matured(row, float(t), y)
-                    first = _ALL_CHECKED_IN_POOL if self._plan.pooled else _ALL_CHECKED
-                    is_due = self._learned <= first or not self._learned % _CHECK_EVERY
-                    if is_due and len(self._open) * horizon < _MOST_OPEN:
-                        with suppress(ValueError):  # A coming step has no value of some feature.
-                            self._open.append(
-                                (self._learned, model.forecast_intervals(horizon, xs))
-                            )
+                    outcomes += self._check(row, float(t), y, xs)
         return tuple(outcomes)
+
+    def _check(self, row: int, t: float, y: float, xs: Any) -> list[Outcome]:
+        """Return how the earlier forecasts of a step did, and make the next one if it is due."""
+        key, when = self._key, t if self._plan.reads_time else None
+        outcomes = [
+            Outcome(row, y, it, it.lower <= y <= it.upper, False, None, key, when, None, step)
+            for step, it in self._checks.matured()
+        ]
+        if self._checks.is_due:
+            with suppress(ValueError):  # A coming step has no value of some feature.
+                self._checks.add(self.model.forecast_intervals(self.model.horizon, xs))
+        return outcomes
 
     def _start_model(self) -> None:
         """Give the model the seasons of the grid. On a later start, it begins from nothing."""
@@ -314,21 +297,7 @@ class ForecastSeries:
         if starts or (periods and is_dated):
             self.model = self.model.clone({"periods": periods or None} if is_dated else None)
         self._start = self._placement.starts, found
-        self._open.clear()
-        self._recent.clear()
-
-    def _matured(self, row: int, t: float, y: float) -> list[Outcome]:
-        while self._open and self._learned - self._open[0][0] > len(self._open[0][1]):
-            self._open.popleft()
-        outcomes, when = [], t if self._plan.reads_time else None
-        for origin, intervals in self._open:
-            step = self._learned - origin
-            interval = intervals[step - 1]
-            covered = interval.lower <= y <= interval.upper
-            outcomes.append(
-                Outcome(row, y, interval, covered, False, None, self._key, when, None, step)
-            )
-        return outcomes
+        self._checks.clear()
 
     def _future_features(self) -> list[Features] | None:
         if self._columns is None:
@@ -350,35 +319,13 @@ class ForecastSeries:
             raise BadSeries("it has no values; give it some, or leave it out")
         if not self._plan.reads_time:
             return [None] * horizon
-        found, style = placement.grid, placement.style.at(placement.latest)
-        if found is None or not placement.is_regular():
-            raise BadSeries(self._why_no_grid(style))
-        if not style.dates and getattr(self.model, "holidays", None):
+        dates = coming.written(placement, horizon, as_numbers=self._gives_numbers)
+        if not placement.style.dates and getattr(self.model, "holidays", None):
             raise BadSeries(
                 "its times are plain numbers, which have no holidays; give it dates, or leave out "
                 "--holidays (holidays=)"
             )
-        times = placement.coming_times(horizon)
-        if not style.dates or self._gives_numbers:
-            return [int(t) if t.is_integer() else float(f"{t:.15g}") for t in times]
-        if times[-1] >= LATEST:
-            raise BadSeries("its coming dates pass the limit of the year 9999; shorten the horizon")
-        moments = [style.moment(t) for t in times]
-        is_local = style.zone is None or style.is_assumed
-        if is_local and found.step >= zones.DAY and all(map(style.begins_day, times)):
-            return [each.date() for each in moments]
-        return moments
-
-    def _why_no_grid(self, style: TimeStyle) -> str:
-        times = list(self._placement.times)
-        if len(times) == 1:
-            return "it has one value, so the step of its times is unknown; give it more history"
-        return (
-            f"its times are irregular (the latest are {', '.join(map(style.text, times[-4:]))}); "
-            "name the step with --every (every=), such as 1h, 1d or 1mo, add --agg sum (agg=) for "
-            "a log of events or --absent zero (absent=) if no row means 0, or leave out the "
-            "time to count rows as steps"
-        )
+        return dates
 
     def _state(self) -> dict[str, Any]:
         style = self.style
@@ -389,13 +336,7 @@ class ForecastSeries:
             "open_steps": None if self._open_steps is None else self._open_steps._state(),
             "placement": self._placement._state(),
             "style": [style.dates, zone, style.is_assumed],
-            "learned": self._learned,
-            "recent": array("d", chain.from_iterable(self._recent)),
-            "open": [
-                (origin, [(each.lower, each.upper, each.point) for each in intervals])
-                for origin, intervals in self._open
-            ],
-        }
+        } | self._checks._state()
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Restore all but the model, around which this series was built."""
@@ -409,13 +350,4 @@ class ForecastSeries:
         zone = None if zone is None else zones.named(zone)
         placement.style = TimeStyle(checks.flag("dates", dates), zone, bool(is_assumed))
         self._start, self._stored_values = (placement.starts, placement.grid), self.values
-        self._learned = checks.count("learned", state["learned"], 0)
-        self._recent.extend(zip(state["recent"][::2], state["recent"][1::2], strict=True))
-        self._open = deque(
-            (checks.count("origin", origin), [_interval(*ends) for ends in intervals])
-            for origin, intervals in state["open"]
-        )
-
-
-def _interval(lower: float, upper: float, point: float) -> Interval:
-    return Interval(float(lower), float(upper), float(point))
+        self._checks._restore(state)

@@ -7,7 +7,7 @@ from typing import Any, Protocol, cast
 from ..conformal.shared import aside, named, wrapped
 from ..core import clock
 from ..methods import Method
-from ..times import reader, zones
+from ..times import record_time, zones
 from ..times.instants import TimeStyle
 from ..times.table import Table
 from . import predictor
@@ -79,7 +79,7 @@ class Plan:
 
     def doubt_number(self, t: float) -> None:
         """Tell of a time that no connector has read, and that looks like a date or milliseconds."""
-        if self.time_style is None and (notice := reader.number_doubt(t)):
+        if self.time_style is None and (notice := record_time.number_doubt(t)):
             self.notify(notice)
 
     def note(self, x: Mapping[str, Any], outcome: Outcome) -> Outcome:

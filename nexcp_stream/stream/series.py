@@ -10,8 +10,9 @@ from ..conformal.interval import Interval
 from ..conformal.shared import fitted, wrapped, wrapping
 from ..core import checks
 from ..monitor import CoverageMonitor
-from ..times.grid import WINDOW, Timeline
+from ..times.inference import WINDOW
 from ..times.reader import Ambiguous
+from ..times.timeline import Timeline
 from . import predictor
 from .advice import doubts
 from .block import Block

@@ -24,7 +24,7 @@ _ODD, _FAR = 10, 100
 # A mistyped year is far even where it makes only a few steps.
 _YEAR = 360 * DAY
 # An input is in order while no more than one row in so many breaks that order.
-_ROWS_PER_STRAY = 20
+_ROWS_PER_BREAK = 20
 
 
 class Gap(enum.Enum):
@@ -38,20 +38,24 @@ class Gap(enum.Enum):
 class Rate(Protocol):
     """Judges the gap between two times of a series."""
 
-    def __call__(self, start: float, end: float, *, is_stray: bool = False) -> Gap: ...
+    def __call__(self, start: float, end: float, *, is_out_of_order: bool = False) -> Gap: ...
 
 
 def rate(
-    steps: float, seconds: float, others: Sequence[float] = (1,) * 4, *, is_stray: bool = False
+    steps: float,
+    seconds: float,
+    others: Sequence[float] = (1,) * 4,
+    *,
+    is_out_of_order: bool = False,
 ) -> Gap:
     """Judge a gap by its steps and those of the series' other gaps. Few others prove little.
 
-    A *stray* is a row that sorting has moved out of an input that is otherwise in order. Any new
-    length of gap beside one is far.
+    A row is *out of order* if sorting has moved it, in an input that is otherwise in order. Any new
+    length of gap beside such a row is far.
     """
     if not others or steps <= max(others):
         return Gap.USUAL
-    if is_stray:
+    if is_out_of_order:
         return Gap.FAR
     if steps <= max(3, 10 / len(others)) * max(others):
         return Gap.USUAL
@@ -64,12 +68,12 @@ def rate_first(
     """Judge each gap of a series' first values by the others. `measure` gives steps and seconds."""
     gaps = [measure(start.time, end.time) for start, end in pairwise(first)]
     rises = [end.row > start.row for start, end in pairwise(first) if start.row and end.row]
-    is_stray = len(rises) == len(gaps) > 4 and set(rises[1:]) == {not rises[0]}
+    is_out_of_order = len(rises) == len(gaps) > 4 and set(rises[1:]) == {not rises[0]}
     ratings: list[Gap] = []
     for place, gap in enumerate(gaps):
         earlier = (each for each, it in zip(gaps, ratings, strict=False) if it is not Gap.FAR)
         others = [steps for steps, _ in (*earlier, *gaps[place + 1 :])]
-        ratings.append(rate(*gap, others, is_stray=is_stray and not place))
+        ratings.append(rate(*gap, others, is_out_of_order=is_out_of_order and not place))
     return ratings
 
 
@@ -78,17 +82,17 @@ class Doubts:
 
     def __init__(self) -> None:
         self.held: list[Value] = []
-        self._is_stray = False  # Whether the first of them is one.
-        # The latest row, the move that led to it, and the counts of moves and of strays.
-        self._row = self._pace = self._moves = self._strays = 0
+        self._is_out_of_order = False  # Whether the first of them is.
+        # The latest row, the move that led to it, and the counts of moves and of breaks.
+        self._row = self._move = self._moves = self._breaks = 0
 
     def weigh(self, value: Value, latest: float, rate: Rate) -> tuple[list[Value], list[Value]]:
         """Take a value, and return those that are now believed, and those that it contradicts.
 
         A value before the `latest` time is in doubt too. It can only undo an earlier jump.
         """
-        t, is_stray = value.time, self.breaks_order(value.row)
-        if not (self.held or is_stray) and t > latest and rate(latest, t) is Gap.USUAL:
+        t, is_out_of_order = value.time, self.breaks_order(value.row)
+        if not (self.held or is_out_of_order) and t > latest and rate(latest, t) is Gap.USUAL:
             return [value], []
         stay = [
             each for each in self.held if each.time < t and (each.time < latest) == (t < latest)
@@ -99,46 +103,48 @@ class Doubts:
             near = [rate(start, end) is Gap.USUAL for start, end in pairwise(last)]
             is_sure = sum(near) == CONFIRMED - 1 or len(self.held) == _MOST_HELD
         else:
-            self._is_stray = is_stray
-            is_sure = not is_stray and t > latest and rate(latest, t) is Gap.USUAL
+            self._is_out_of_order = is_out_of_order
+            is_sure = not is_out_of_order and t > latest and rate(latest, t) is Gap.USUAL
         return self._release(len(self.held) * is_sure), wrong
 
-    def give_way(self, t: float) -> list[Value]:
-        """Return a held stray that has the time of a row in its proper place, and so is wrong."""
-        is_repeat = self._is_stray and len(self.held) == 1 and self.held[0].time == t
+    def drop_repeated(self, t: float) -> list[Value]:
+        """Return a held row that was out of order, if a row in its proper place has its time."""
+        is_repeat = self._is_out_of_order and len(self.held) == 1 and self.held[0].time == t
         return self._release(is_repeat)
 
     def trusted(self, latest: float, rate: Rate, until: float) -> list[Value]:
         """Return the held values that a forecast should use. Other series go on `until` then."""
         count, times = 0, [latest, *(each.time for each in self.held)]
         for place, (start, end) in enumerate(pairwise(times), 1):
-            is_far = rate(start, end, is_stray=self._is_stray and place == 1) is Gap.FAR
+            is_far = (
+                rate(start, end, is_out_of_order=self._is_out_of_order and place == 1) is Gap.FAR
+            )
             if end > latest and (end <= until or not is_far):
                 count = place
         return self._release(count)
 
     def breaks_order(self, row: int) -> bool:
-        """Take the row of the next value, and say whether it is a stray."""
-        move, pace, before, self._row = row - self._row, self._pace, self._row, row
+        """Take the row of the next value, and say whether it is out of order."""
+        move, pace, before, self._row = row - self._row, self._move, self._row, row
         if not (row and before and move):
             return False
         self._moves += 1
-        # Where the newest row is first, a stray leaps on in the same direction as the others.
-        if not pace or (move * pace > 0 and (pace > 0 or move > 20 * pace or self._strays)):
-            self._pace = move
+        # Where the newest row is first, such a row leaps on in the same direction as the others.
+        if not pace or (move * pace > 0 and (pace > 0 or move > 20 * pace or self._breaks)):
+            self._move = move
             return False
-        self._strays += 1
-        self._row = self._pace = 0
-        return self._moves >= 5 + _ROWS_PER_STRAY * (self._strays - 1)
+        self._breaks += 1
+        self._row = self._move = 0
+        return self._moves >= 5 + _ROWS_PER_BREAK * (self._breaks - 1)
 
     def _release(self, count: int) -> list[Value]:
         released, self.held = self.held[:count], self.held[count:]
-        self._is_stray &= not released
+        self._is_out_of_order &= not released
         return released
 
     def _state(self) -> dict[str, Any]:
-        return values.packed(self.held) | {"is_stray": self._is_stray}
+        return values.packed(self.held) | {"is_stray": self._is_out_of_order}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self.held = values.unpacked(state)
-        self._is_stray = checks.flag("is_stray", state["is_stray"])
+        self._is_out_of_order = checks.flag("is_stray", state["is_stray"])

@@ -1,4 +1,4 @@
-"""The grid on which a series' times lie, inferred from its latest times alone.
+"""The grid on which a series' times lie: its step, and the times of the week that are closed.
 
 Steps of a day or more follow the local clock, where the times are `zones.Stamp`s. Shorter ones
 follow the passing of time, so autumn's doubled hour is two steps.
@@ -7,31 +7,20 @@ follow the passing of time, so autumn's doubled hour is two steps.
 import dataclasses
 import functools
 import math
-import statistics
-from array import array
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, islice, pairwise
 from itertools import count as counting
 from typing import Any, Self
 
-from ..checkpoint.releases import times as releases
 from ..core import checks
 from . import months, week
 from .instants import TimeStyle
-from .months import MONTH
 from .zones import DAY, HOUR, stamped, wall
 
 WEEK = 7 * DAY
 MONDAY = 4 * DAY  # The first of 1970.
-# So many times decide what the grid is.
-WINDOW = 32
 # A time may be off by this share of a step, which allows for the hour of daylight saving in a day.
-_SLACK = 0.05
-# Times on no grid are looked at again only after so many more, since looking takes time.
-_PATIENCE = 16
-# So many times in a row before the latest one show that the latest was wrong.
-_BEHIND = 3
+SLACK = 0.05
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -79,7 +68,7 @@ class Grid:
             gap = wall(end) - wall(start)
         steps = round(max(min(gap / step, 1e15), -1e15))
         # The first Fridays of two quarters can be a week more or less than a quarter apart.
-        slack = (7.5 * DAY if self.months > 1 else months.SLACK) if self.months else _SLACK * step
+        slack = (7.5 * DAY if self.months > 1 else months.SLACK) if self.months else SLACK * step
         fits = steps > 0 and abs(gap - steps * step) <= slack
         if self.closed:
             before = _open_before(self.closed, slots := round(WEEK / step))
@@ -194,110 +183,3 @@ def _offsets(step: float, closed: frozenset[int], slot: int, count: int) -> tupl
 @functools.lru_cache(maxsize=1024)
 def _coming_months(start: float, in_months: float, count: int) -> list[float]:
     return months.following([start], in_months, count)
-
-
-def infer(times: Sequence[float]) -> Grid | None:
-    """Return the grid of some rising times, with any closed weekdays, or None if there is none."""
-    gaps = sorted(end - start for start, end in pairwise(times))
-    if not gaps:
-        return None
-    usual = gaps[(len(gaps) - 1) // 4]
-    step = statistics.median_low(gap for gap in gaps if abs(gap - usual) <= 2 * _SLACK * usual)
-    if step >= 0.9 * DAY and abs(step - round(step / DAY) * DAY) <= HOUR:
-        step = round(step / DAY) * DAY
-    candidates, walls = [Grid(step), Grid(step, is_local=True)], list(map(wall, times))
-    if (whole := round(step / MONTH)) and months.are_monthly(walls):
-        candidates.insert(0, Grid(whole * MONTH, whole))
-    elif round(2 * step / MONTH) == 1 and _is_twice_a_month(walls):
-        candidates.insert(0, Grid(MONTH / 2, 0.5))
-    elif DAY <= step < WEEK and (days := Grid(DAY).closed_as(times)).closed:
-        candidates.insert(0, days)
-    if gaps[0] < usual:  # The usual gap may be two steps, where many times are absent.
-        candidates.append(Grid(gaps[0]))
-    return next((grid for grid in candidates if grid.holds(times)), None)
-
-
-def infer_sparse(times: Sequence[float]) -> Grid | None:
-    """Return the grid, with no closed slots, of times that may fill only a few of its steps."""
-    if (grid := infer(times)) or len(times) < 2:
-        return grid and grid.opened()
-    walls = list(map(wall, times))
-    gaps = [end - start for start, end in pairwise(walls)]
-    if min(gaps) > MONTH - months.SLACK and months.agreement(walls) >= 0.9:
-        whole = math.gcd(*(round(gap / MONTH) for gap in gaps))
-        return Grid(whole * MONTH, whole)
-    if all(gap > DAY / 2 and abs(gap - round(gap / DAY) * DAY) <= HOUR for gap in gaps):
-        return Grid(math.gcd(*(round(gap / DAY) for gap in gaps)) * DAY)
-    return Grid(max(math.gcd(*(round(1e6 * (b - a)) for a, b in pairwise(times))), 1) / 1e6)
-
-
-def _is_twice_a_month(walls: Sequence[float]) -> bool:
-    is_fortnightly = all(abs((t - walls[0] + DAY / 2) % (2 * WEEK)) < DAY for t in walls)
-    halves = months.halves(walls)
-    return not is_fortnightly and all(len(h) > 1 and months.agreement(h) > 0.75 for h in halves)
-
-
-def packed(times: Sequence[float]) -> dict[str, Any]:
-    """Return times as plain data, with the offsets of any stamps."""
-    offsets = array("d", [wall(t) - t for t in times])
-    return {"times": array("d", times), "offsets": offsets if any(offsets) else None}
-
-
-def unpacked(state: Mapping[str, Any]) -> list[float]:
-    times = [checks.number("time", t) for t in state["times"]]
-    if state["offsets"] is None:
-        return times
-    pairs = zip(times, state["offsets"], strict=True)
-    return [stamped(t, checks.between("offset", offset, -DAY, DAY)) for t, offset in pairs]
-
-
-class Timeline:
-    """The latest times at which a series had a value, and their grid."""
-
-    __slots__ = ("_behind", "_wait", "grid", "times")
-
-    def __init__(self) -> None:
-        self.times: deque[float] = deque(maxlen=WINDOW)
-        self.grid: Grid | None = None
-        self._wait = self._behind = 0
-
-    def locate(self, t: float) -> tuple[int, Grid | None]:
-        """Return the steps from the latest value to `t`, and the grid once `t` has joined.
-
-        A time that is on no grid, is repeated or goes back is one step on. Nothing changes.
-        """
-        times, grid = self.times, self.grid
-        if not times or t <= times[-1] or self._wait:
-            return 1, grid
-        if grid is not None:
-            if t - times[-1] == grid.step and not grid.closed:
-                return 1, grid
-            # A young grid may still turn out to be another, as days turn out to be working days.
-            if len(times) == WINDOW and grid.between(times[-1], t) == (1, True):
-                return 1, grid
-        grid = infer([*times, t])
-        return (1 if grid is None else max(grid.between(times[-1], t)[0], 1)), grid
-
-    def advance(self, t: float, grid: Grid | None) -> None:
-        """Take a time that had a value, with the grid that `locate` gave for it."""
-        times = self.times
-        if times and t <= times[-1]:
-            self._behind += t < times[-1]
-            if self._behind < _BEHIND:
-                return
-            times.clear()
-        times.append(t)
-        self.grid, self._behind = grid, 0
-        if grid is None and len(times) == WINDOW:
-            self._wait = self._wait - 1 if self._wait else _PATIENCE
-
-    def _state(self) -> dict[str, Any]:
-        grid = self.grid and self.grid._state()
-        return packed(self.times) | {"grid": grid, "wait": self._wait, "behind": self._behind}
-
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        state = releases.timeline(state)
-        self.times = deque(unpacked(state), maxlen=WINDOW)
-        self.grid = Grid.restored(state["grid"])
-        self._wait = checks.count("wait", state["wait"], 0)
-        self._behind = checks.count("behind", state["behind"], 0)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from typing import Any
 
 from ..core import checks
-from . import grid
+from . import values
 from .instants import TimeStyle
 from .table import Table
 from .values import Value
@@ -151,7 +151,7 @@ class OpenSteps:
 
     def _state(self) -> list[dict[str, Any]]:
         return [
-            grid.packed([tally.start, latest])
+            values.packed_times([tally.start, latest])
             | {"number": number, "count": count, "total": tally.total}
             | {"at_latest": tally.at_latest, "features": tally.features}
             for (number, latest, count), tally in zip(self.ends(), self._open.values(), strict=True)
@@ -159,7 +159,7 @@ class OpenSteps:
 
     def _restore(self, state: list[dict[str, Any]]) -> None:
         for each in state[-_OPEN:]:
-            start, latest = grid.unpacked(each)
+            start, latest = values.unpacked_times(each)
             self._open[int(each["number"])] = _Tally(
                 start,
                 count=checks.count("count", each["count"]),

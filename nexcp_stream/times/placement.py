@@ -1,8 +1,8 @@
-"""Places the values of a forecast series on the steps of its grid.
+"""Decides which values of a forecast series are believed, and on which grid they lie.
 
 The first values wait until they show the grid. Each later one passes the rule of `doubt`, and then
-takes its step, after those that have no row. One that does not fall on the next step makes us look
-at the latest values again. If `regrid` finds another grid, the series starts again from them.
+takes its step. One that does not fall on the next step makes us check the grid against the latest
+values. If `regrid` finds another, the series starts again from them.
 """
 
 import bisect
@@ -16,10 +16,11 @@ from itertools import pairwise
 from typing import Any, Self
 
 from ..core import checks
-from . import doubt, grid, months, regrid, values
+from . import doubt, regrid, values
 from .doubt import CONFIRMED, Doubts, Gap
-from .grid import WINDOW, Grid
-from .instants import TimeStyle
+from .grid import Grid
+from .grid_steps import GridSteps
+from .inference import WINDOW
 from .remarks import IF_CLOCKS_CHANGED, Misfit, Remarks, misfit
 from .table import Table
 from .values import Value
@@ -27,37 +28,26 @@ from .zones import DAY, HOUR, stamped, wall
 
 # A series starts after so many values, whose times tell the step and the likely seasons.
 _FIRST_VALUES = 12
-# A longer gap is shortened by whole seasons, since more empty steps would change nothing.
-_LONGEST_GAP = 100_000
 # For so many steps after a far jump, values from within it can still prove it wrong.
-_SECOND_THOUGHTS = 1000
+_UNDOABLE_STEPS = 1000
 
 
-class Placement:
+class Placement(GridSteps):
     """Takes values, and puts every step, with or without a value, into `steps` for the caller.
 
     The caller's model must start again whenever `starts` has grown.
     """
 
     def __init__(self, table: Table) -> None:
-        self._table = table
-        self.style = TimeStyle()
+        super().__init__(table)
         self.remarks = Remarks()
-        self.grid: Grid | None = None
-        self.steps: deque[Value] = deque()
-        # `empty` counts the steps that have had no row.
-        self.starts = self.values = self.empty = 0
-        # The times of the latest values that have a step.
-        self.times: deque[float] = deque(maxlen=WINDOW)
-        # The features of rows without a target after the latest value, by time.
-        self._blanks: dict[float, Mapping[str, Any] | None] = {}
+        self.starts = self.values = 0
         # The values to start from: the first, and later the latest, even those without a step.
         self._kept: deque[Value] = deque()
         self._doubts = Doubts()
-        self._jump: tuple[float, float] | None = None
-        self._unlooked = 0
+        self._unchecked = 0  # The values since the grid was last checked.
         # Once it is `settled`: the time before a last value that is only taken on trust.
-        self.before_lone: float | None = None
+        self.before_unconfirmed: float | None = None
         # Whether the times so far are on their own clock, and the offset of the latest record.
         self._knows_clock, self._offset = True, math.nan
 
@@ -102,45 +92,46 @@ class Placement:
             return times[place] == t
         return not place or times[place] - times[place - 1] <= 3 * self._shortest_gap()
 
-    def rate(self, start: float, end: float, *, is_stray: bool = False) -> Gap:
+    def rate(self, start: float, end: float, *, is_out_of_order: bool = False) -> Gap:
         """Judge a gap by the series' latest ones."""
         found = self.grid
-        if found is not None and end - start < (1.5 if is_stray else 3.5) * found.step:
+        if found is not None and end - start < (1.5 if is_out_of_order else 3.5) * found.step:
             return Gap.USUAL
         pairs = [pair for pair in pairwise(self.times) if pair != self._jump]
         unit = found or Grid(statistics.median([b - a for a, b in pairs] or [end - start]) or 1.0)
         steps, seconds = self._measure(start, end, unit)
-        if not is_stray and doubt.rate(steps, seconds) is Gap.USUAL:
+        if not is_out_of_order and doubt.rate(steps, seconds) is Gap.USUAL:
             return Gap.USUAL
         others = [unit.between(*pair)[0] for pair in pairs] or [1]
-        return doubt.rate(steps, seconds, others, is_stray=is_stray)
+        return doubt.rate(steps, seconds, others, is_out_of_order=is_out_of_order)
 
     def add(self, value: Value) -> None:
         """Take a value, or a row without one, or raise `Misfit`."""
         t, doubts = value.time, self._doubts
         if doubts.held and value.y is not None:
-            self._leave_out(doubts.give_way(t))
+            self._leave_out(doubts.drop_repeated(t))
         if t <= (newest := self.newest) and self.has_passed(t):
             raise misfit(
                 t, t if any(each.time == t for each in doubts.held) else newest, self.style
             )
         if value.y is None:
-            if self._kept and len(self._blanks) < _LONGEST_GAP:
-                self._blanks[t] = value.x
+            if self._kept:
+                self._add_blank(value)
         elif not self.starts:
-            self._gather(value)
+            self._keep_first(value)
         elif doubts.held and t > newest and self.grid and self.grid.between(newest, t)[0] < 1:
             raise misfit(t, newest, self.style)
         else:
             believed, wrong = doubts.weigh(value, self.times[-1], self.rate)
             self._leave_out(wrong)
             for each in believed[:-1]:
-                self._try(self._believe, each)
+                self._take_or_remark(self._believe, each)
             if believed:
                 self._believe(value)
 
-    def add_or_tell(self, value: Value) -> None:
-        self._try(self.add, value)
+    def add_or_remark(self, value: Value) -> None:
+        """Take a value, with a remark in place of a `Misfit`."""
+        self._take_or_remark(self.add, value)
 
     def next_number(self) -> float:
         """Return the time of the next row, where rows are only counted."""
@@ -176,37 +167,18 @@ class Placement:
 
     def settled(self, more: Iterable[Value] = (), *, quietly: bool = False) -> Self:
         """Return a copy that has taken `more`, and has placed all that a forecast should see."""
-        twin = copy.copy(self)
+        other = copy.copy(self)
         for name in "steps", "times", "_blanks", "_kept", "_doubts", "_table":
-            setattr(twin, name, copy.copy(getattr(self, name)))
-        twin.remarks = Remarks() if quietly else self.remarks
+            setattr(other, name, copy.copy(getattr(self, name)))
+        other.remarks = Remarks() if quietly else self.remarks
         for value in more:
-            twin.add_or_tell(value)
-        if twin._kept:
-            twin._settle()
-        return twin
+            other.add_or_remark(value)
+        if other._kept:
+            other._settle()
+        return other
 
-    def coming_features(self, count: int) -> list[Mapping[str, Any] | None]:
-        """Return the features that rows without a target gave for the next steps, or None."""
-        given = self._blanks_by_step(self.latest)
-        return [given.get(step) for step in range(1, count + 1)]
-
-    def coming_times(self, count: int) -> list[float]:
-        """Return the times of the next steps, which a last time off the grid does not move."""
-        found, times, late = self.grid, list(self.times), 0
-        assert found is not None
-        if len(times) > 2 and not any(found.between(t, times[-1])[1] for t in times[-3:-1]):
-            late = found.between(*times[-2:])[0]
-            self.remarks.add("late", self.style, times.pop())
-        if found.months and self.style.dates:
-            walls = list(map(wall, times))
-            if not months.follow_a_rule(walls, found.months):
-                self.remarks.add("no rule", self.style)
-            elif walls == times and months.move_by_an_hour(walls):
-                self.remarks.add("moving hour", self.style)
-        return found.following(times, late + count, self.style.at(self.latest))[late:]
-
-    def _gather(self, value: Value) -> None:
+    def _keep_first(self, value: Value) -> None:
+        """Keep one of the first values, and start once there are enough."""
         kept, t = self._kept, value.time
         may_be_retry = len(kept) >= CONFIRMED and not self._table.absent_is_zero
         if may_be_retry and 0 < t - self.latest < self._shortest_gap() / 100:
@@ -240,13 +212,13 @@ class Placement:
         times = [each.time for each in self._kept]
         if given and self._table.fills and not self._jump:  # Refuse it before any step is made.
             self._table.afford(given.between(times[0], times[-1])[0], len(times))
-        self._begin(given if self._table.absent_is_zero else regrid.first(times, given))
+        self._place_kept(given if self._table.absent_is_zero else regrid.first(times, given))
         for value in first[end:]:
-            self.add_or_tell(value)
+            self.add_or_remark(value)
 
-    def _begin(self, found: Grid | None) -> None:
+    def _place_kept(self, found: Grid | None) -> None:
         """Place the kept values on a grid."""
-        self.grid, self._unlooked, self.empty = found, 0, 0
+        self.grid, self._unchecked, self.empty = found, 0, 0
         self.steps.clear()
         self.times.clear()
         for value in self._kept:
@@ -259,26 +231,28 @@ class Placement:
         self.starts += 1
 
     def _settle(self) -> None:
+        """Place all that waits, as far as a forecast can trust it, up to the table's last time."""
         if not self.starts:
             self._start()
         last = self._table.last
         for value in self._doubts.trusted(self.latest, self.rate, last):
             is_lone = self.rate(self.latest, value.time) is not Gap.USUAL
-            self.before_lone = self.latest if is_lone else None
-            self._try(self._believe, value)
-        if self.before_lone is not None and self.latest > last:
-            self._note_jump(self.before_lone, self.latest)
+            self.before_unconfirmed = self.latest if is_lone else None
+            self._take_or_remark(self._believe, value)
+        if self.before_unconfirmed is not None and self.latest > last:
+            self._note_jump(self.before_unconfirmed, self.latest)
         for value in self._doubts.held:
             self.remarks.add("held", self.style, value, self.latest)
         if not self.is_regular():
-            self._look()
+            self._change_grid()
         if self.grid is not None and self._table.absent_is_zero and self.latest < last:
             self.times += self._fill(self.latest, self.grid.between(self.latest, last)[0], 0.0)
 
     def _believe(self, value: Value) -> None:
+        """Place a value that is no longer in doubt."""
         t, kept, before = value.time, self._kept, self.times[-1]
         if t < before:
-            self._go_back(t)
+            self._undo_jump(t)
         elif self.rate(before, t) is Gap.FAR:
             self._note_jump(before, t)
         steps, fits = self._steps_to(t)
@@ -287,14 +261,14 @@ class Placement:
         kept.append(value)
         while len(kept) > regrid.FEWEST_KEPT and len(kept) > self._capacity():
             kept.popleft()
-        self._unlooked += 1
+        self._unchecked += 1
         is_closed = self.grid is not None and self.grid.is_closed(t)
-        # Looking takes time in proportion to the kept values, so it waits for a share of them.
-        is_due = (steps != 1 or not fits) and 16 * self._unlooked >= len(kept)
-        if (is_closed or is_due) and self._look():
+        # A check takes time in proportion to the kept values, so it waits for a share of them.
+        is_due = (steps != 1 or not fits) and 16 * self._unchecked >= len(kept)
+        if (is_closed or is_due) and self._change_grid():
             self.values += 1
         elif is_closed:
-            self.remarks.add("closed", self.style, value, self._hint())
+            self.remarks.add("closed", self.style, value, self._zone_hint())
         elif steps < 1:
             raise misfit(t, before, self.style)
         else:
@@ -305,9 +279,9 @@ class Placement:
         kept, found = self._kept, None if self._table.absent_is_zero else self.grid
         return regrid.capacity(found, len(kept), kept[-1].time - kept[0].time)
 
-    def _look(self) -> bool:
+    def _change_grid(self) -> bool:
         """Start again if the kept values show another grid, and say whether they do."""
-        self._unlooked, held, table = 0, self.grid, self._table
+        self._unchecked, held, table = 0, self.grid, self._table
         if table.absent_is_zero:
             return False
         times = [each.time for each in self._kept]
@@ -320,18 +294,16 @@ class Placement:
                 times = times[-WINDOW:]  # Older values were for steps of another size.
                 self._kept = deque([*self._kept][-WINDOW:])
             if regrid.is_news(held, found, times, self.values):
-                self.remarks.add("changed", self.style, times[-1], f"{len(times):,}", self._hint())
-        self._begin(found)
+                count = f"{len(times):,}"
+                self.remarks.add("changed", self.style, times[-1], count, self._zone_hint())
+        self._place_kept(found)
         return True
 
-    def _hint(self) -> str:
+    def _zone_hint(self) -> str:
         """Name the zone as a fix where opening hours may have moved with a clock unknown to us."""
         found, t = self.grid, self.latest
-        return (
-            IF_CLOCKS_CHANGED
-            if found and found.closed and found.step < DAY and wall(t) == t
-            else ""
-        )
+        has_hours = found is not None and found.closed and found.step < DAY
+        return IF_CLOCKS_CHANGED if has_hours and wall(t) == t else ""
 
     def _note_jump(self, before: float, after: float) -> None:
         self._jump = float(before), float(after)
@@ -341,9 +313,9 @@ class Placement:
     def _is_in_jump(self, t: float) -> bool:
         if self._jump is None or not self._jump[0] < t < self._jump[1]:
             return False
-        return self.grid is None or self.latest - self._jump[1] < _SECOND_THOUGHTS * self.grid.step
+        return self.grid is None or self.latest - self._jump[1] < _UNDOABLE_STEPS * self.grid.step
 
-    def _go_back(self, t: float) -> None:
+    def _undo_jump(self, t: float) -> None:
         """Undo a jump. The model keeps what it has learned, and its seasons keep their place."""
         assert self._jump is not None
         self.remarks.add("back", self.style, t, self._jump[1])
@@ -353,69 +325,11 @@ class Placement:
         self._jump = None
         self.times.clear()
 
-    def _steps_to(self, t: float) -> tuple[int, bool]:
-        """Return the steps from the latest value to a time, and whether that lies on the grid."""
-        found, times = self.grid, self.times
-        if found is None or not times:
-            return 1, found is not None
-        if t - times[-1] == found.step and not (found.closed or found.is_local):
-            return 1, True
-        steps, fits = found.between(times[-1], t)
-        if not fits and HOUR < found.step < DAY:  # A change of the clocks shows which it follows.
-            other = dataclasses.replace(found, is_local=not found.is_local)
-            if other.between(times[-1], t)[1]:
-                self.grid = other
-                return other.between(times[-1], t)
-        if not fits and len(times) > 1 and (both := found.between(times[-2], t))[1]:
-            return both[0] - found.between(times[-2], times[-1])[0], False  # The latest was off.
-        return steps, fits
-
-    def _place(self, value: Value, steps: int, *, is_new: bool = True) -> None:
-        t, table = value.time, self._table
-        if is_new and table.fills:
-            is_outage = not table.absent_is_zero and self._jump and self._jump[1] == t
-            table.spend(0 if is_outage else steps - 1)
-        if steps > 1 and self.grid is not None:
-            start = self.times[-1]
-            if not (self._jump and self._jump[1] == t) or table.absent_is_zero:
-                self.empty += max(self._measure(start, t, self.grid)[0] - 1, 0)
-            if steps > _LONGEST_GAP:
-                start = self.grid.by_seasons(start, t - _LONGEST_GAP * self.grid.step, self.style)
-                steps = min(self.grid.between(start, t)[0], 2 * _LONGEST_GAP)
-            self._fill(start, steps - 1, 0.0 if table.absent_is_zero else None)
-        self.steps.append(value)
-        self.times.append(t)
-        if self._blanks:
-            self._blanks = {later: x for later, x in self._blanks.items() if later > t}
-
-    def _fill(self, start: float, count: int, y: float | None) -> list[float]:
-        """Add the steps after `start`, with `y` for those that have no row. Return their times."""
-        assert self.grid is not None
-        style, given = self.style.at(start), self._blanks_by_step(start)
-        known = [*self.times] if self.grid.months and start == self.latest else [start]
-        times = [style.stamp(t) for t in self.grid.following(known, max(count, 0), style)]
-        self.steps += (
-            Value(t, None, given[step]) if step in given else Value(t, y)
-            for step, t in enumerate(times, 1)
-        )
-        return times
-
-    def _blanks_by_step(self, start: float) -> dict[int, Mapping[str, Any] | None]:
-        found, blanks = self.grid, self._blanks.items()
-        return {
-            found.between(start, t)[0]: x for t, x in blanks if found and not found.is_closed(t)
-        }
-
-    def _measure(self, start: float, end: float, unit: Grid) -> tuple[int, float]:
-        """Return the steps of a gap, less those that have had a row, and its seconds if dated."""
-        steps = unit.between(start, end)[0] - sum(start < t < end for t in self._blanks)
-        return steps, end - start if self.style.dates else 0.0
-
     def _leave_out(self, wrong: Iterable[Value]) -> None:
         for value in wrong:
             self.remarks.add("wrong", self.style, value)
 
-    def _try(self, take: Callable[[Value], None], value: Value) -> None:
+    def _take_or_remark(self, take: Callable[[Value], None], value: Value) -> None:
         try:
             take(value)
         except Misfit as error:
@@ -425,8 +339,8 @@ class Placement:
     def _state(self) -> dict[str, Any]:
         return {
             "grid": self.grid and self.grid._state(),
-            "counts": [self.starts, self.values, self.empty, self._unlooked],
-            "times": grid.packed(self.times),
+            "counts": [self.starts, self.values, self.empty, self._unchecked],
+            "times": values.packed_times(self.times),
             "steps": values.packed(self.steps),
             "kept": values.packed(self._kept),
             "blanks": values.packed([Value(t, None, x) for t, x in self._blanks.items()]),
@@ -438,8 +352,8 @@ class Placement:
     def _restore(self, state: Mapping[str, Any]) -> None:
         self.grid = Grid.restored(state["grid"])
         counts = (checks.count("counts", each, 0) for each in state["counts"])
-        self.starts, self.values, self.empty, self._unlooked = counts
-        self.times = deque(grid.unpacked(state["times"]), maxlen=WINDOW)
+        self.starts, self.values, self.empty, self._unchecked = counts
+        self.times = deque(values.unpacked_times(state["times"]), maxlen=WINDOW)
         self.steps = deque(values.unpacked(state["steps"]))
         self._kept = deque(values.unpacked(state["kept"]))
         self._blanks = {each.time: each.x for each in values.unpacked(state["blanks"])}

@@ -1,7 +1,6 @@
-"""The one way in which every source reads a time, as seconds since 1970.
+"""Reads the times of a column, as seconds since 1970. Every source uses these rules.
 
-A file or a frame has a `TimeReader` for its column, which may look ahead to settle a spelling. An
-iterable or a topic cannot, so `instant` reads each time by itself, and refuses an ambiguous one.
+A file or a frame may look ahead to settle a spelling. `record_time` serves the sources that cannot.
 """
 
 import math
@@ -267,37 +266,6 @@ class TimeReader:
         )
 
 
-def instant(name: str, value: Any) -> float:
-    """Return a bare number as it is, and a date or its text in seconds since 1970."""
-    return styled(name, value)[0]
-
-
-def styled(
-    name: str,
-    value: Any,
-    names: Sequence[str] = (),
-    zone: tzinfo | None = None,
-    after: float = -math.inf,
-) -> tuple[float, TimeStyle]:
-    """Return an `instant`, and how it was written. With `names`, the value lists its parts.
-
-    `zone` is as for `TimeReader`. A doubled time is the second if the first is not `after`.
-    """
-    if isinstance(value, str):
-        with suppress(ValueError):  # The usual spelling needs no reader.
-            value = datetime.fromisoformat(value)
-    is_date = isinstance(value, date | np.datetime64)
-    if not (names or isinstance(value, str) or (is_date and zone)):
-        return clock.seconds(name, value), TimeStyle(is_date, getattr(value, "tzinfo", None))
-    reader = TimeReader(fix="write it in ISO 8601, such as '2024-03-31T14:00:00Z'", zone=zone)
-    try:
-        t = reader.read_parts(names, value) if names else reader.read(value)
-    except ValueError as error:
-        kind = Ambiguous if isinstance(error, Ambiguous) else ValueError
-        raise kind(f"{name} cannot be read: {error}") from None
-    return reader.doubled.later.get(t, t) if t <= after else t, reader.style
-
-
 def runs_backwards(cells: Sequence[str]) -> bool:
     """Say whether cells are dates that nearly always go back, however days and months are read."""
     verdicts = []
@@ -311,17 +279,3 @@ def runs_backwards(cells: Sequence[str]) -> bool:
 
 def _are_all(pattern: re.Pattern[str], cells: Sequence[str], least: int) -> bool:
     return len(set(cells)) >= least and all(map(pattern.fullmatch, filter(None, cells)))
-
-
-def number_doubt(t: float) -> str | None:
-    """Return a notice if a stream's bare number is one that a file would read otherwise."""
-    if t >= MOST_SECONDS and not is_compact_date(f"{t:.0f}"):
-        likeness = "milliseconds or less"
-    elif t.is_integer() and is_compact_date(f"{t:.0f}"):
-        likeness = "dates without separators"
-    else:
-        return None
-    return (
-        f"the times look like {likeness}, but a bare number is taken as it is, and a duration such "
-        "as 7d counts seconds; send seconds since 1970, or ISO 8601 text"
-    )

@@ -7,8 +7,8 @@ the latest times. The grid is held instead, until the times have changed for goo
 from collections import Counter
 from collections.abc import Sequence
 
-from . import grid
-from .grid import WEEK, WINDOW, Grid
+from .grid import WEEK, Grid
+from .inference import WINDOW, infer
 from .zones import DAY
 
 FEWEST_KEPT, _KEPT, _MOST_KEPT = 64, 256, 8192
@@ -30,9 +30,9 @@ def capacity(held: Grid | None, count: int, span: float) -> int:
 
 def first(times: Sequence[float], given: Grid | None) -> Grid | None:
     """Return the grid of a series' first times, whose step may be `given`."""
-    found = given or grid.infer(times[-WINDOW:])
+    found = given or infer(times[-WINDOW:])
     if found is None and len(times) > 4:  # The last time alone may be off the grid.
-        found = grid.infer(times[-WINDOW:-1])
+        found = infer(times[-WINDOW:-1])
     return found and found.closed_as(times)
 
 
@@ -41,7 +41,7 @@ def again(held: Grid | None, times: Sequence[float], count: int, *, is_given: bo
     latest, is_whole = times[-WINDOW:], len(times) >= count
     if not is_whole and len(times) < WINDOW:
         return held
-    if not is_given and not (held and held.holds(latest)) and (found := grid.infer(latest)):
+    if not is_given and not (held and held.holds(latest)) and (found := infer(latest)):
         is_alike = held is not None and abs(found.step / held.step - 1) < 0.1
         if not (held and is_alike and (found.step == held.step or held.holds(latest, 0))):
             return found.closed_as(times if held is None else latest)

@@ -34,6 +34,10 @@ _TEXTS = {
 MOST_TEXTS, _MOST_KEYS = 100, 3
 
 
+class BadSeries(ValueError):
+    """A series, and not just one record of it, cannot be forecast as it stands."""
+
+
 class Misfit(ValueError):
     """A time repeats or goes back, so its value is left out."""
 

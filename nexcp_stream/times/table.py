@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..core import checks
-from . import doubt, grid
+from . import doubt, values
 from .doubt import Gap
 from .every import Every
 from .grid import Grid
+from .inference import infer_sparse
 from .instants import TimeStyle
 
 # The steps without a row may be so many, and so many more for each step that has one.
@@ -83,7 +84,7 @@ class Table:
 
     def likely_grid(self) -> Grid | None:
         """Return the table's grid, or else the one that its times so far suggest."""
-        return self.grid or grid.infer_sparse(sorted(self._times))
+        return self.grid or infer_sparse(sorted(self._times))
 
     def spend(self, steps: int) -> None:
         """Count some steps without a row, before a step with one."""
@@ -152,9 +153,9 @@ class Table:
             "has_ties": self.has_ties,
             "began": self.began_before if self.began is None else float(self.began),
             "credit": self._credit,
-            "times": grid.packed(sorted(self._times)),
+            "times": values.packed_times(sorted(self._times)),
             "numbers": list(self._ends),
-            "ends": grid.packed([latest for latest, _ in self._ends.values()]),
+            "ends": values.packed_times([latest for latest, _ in self._ends.values()]),
             "counts": [count for _, count in self._ends.values()],
         }
 
@@ -163,8 +164,8 @@ class Table:
         self.has_ties = checks.flag("has_ties", state["has_ties"])
         self.began_before = None if state["began"] is None else checks.number("t", state["began"])
         self._credit = checks.count("credit", state["credit"], 0)
-        self._times = set(grid.unpacked(state["times"]))
-        ends = zip(grid.unpacked(state["ends"]), map(int, state["counts"]), strict=True)
+        self._times = set(values.unpacked_times(state["times"]))
+        ends = zip(values.unpacked_times(state["ends"]), map(int, state["counts"]), strict=True)
         self._ends = dict(zip(map(int, state["numbers"]), ends, strict=True))
 
 

@@ -78,7 +78,7 @@ def test_a_real_outage_is_followed(gap, after):
 
 @pytest.mark.slow
 def test_an_outage_of_centuries_keeps_the_seasons_in_place(monkeypatch):
-    monkeypatch.setattr("nexcp_stream.times.placement._LONGEST_GAP", 1000)
+    monkeypatch.setattr("nexcp_stream.times.grid_steps._LONGEST_GAP", 1000)
     times = pd.date_range("1700-01-01", periods=200, freq="h").append(
         pd.date_range("2024-01-01 05:00", periods=3, freq="h")
     )

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from nexcp_stream.checkpoint import storage
-from nexcp_stream.times.grid import WINDOW, Timeline
+from nexcp_stream.times.inference import WINDOW
 from nexcp_stream.times.instants import TimeStyle
 from nexcp_stream.times.parts import joined
+from nexcp_stream.times.timeline import Timeline
 
 CALENDARS = {
     "5min": [288, 2016],

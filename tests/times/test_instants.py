@@ -6,7 +6,7 @@ import pytest
 import nexcp_stream as nx
 from nexcp_stream.connectors.frames.source import Source
 from nexcp_stream.connectors.frames.times import RowTimes
-from nexcp_stream.times import instants, reader
+from nexcp_stream.times import instants, record_time
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_bad_durations(text):
     [86_400, "1970-01-02", "1970-01-02T01:00+01:00", datetime(1970, 1, 2, tzinfo=UTC)],
 )
 def test_instants(value):
-    assert reader.instant("t", value) == 86_400
+    assert record_time.instant("t", value) == 86_400
 
 
 def times_of_a_stream(cells):
@@ -63,7 +63,7 @@ def test_a_stream_refuses_text_that_could_be_read_in_two_ways():
 
 @pytest.mark.parametrize("day", ["31/03/2024", "20240331", 20240331])
 def test_the_first_of_several_fields_may_have_any_spelling(day):
-    seconds, _ = reader.styled("t", [day, 14], ["Date", "Hour"])
+    seconds, _ = record_time.styled("t", [day, 14], ["Date", "Hour"])
     assert seconds == datetime(2024, 3, 31, 14, tzinfo=UTC).timestamp()
 
 

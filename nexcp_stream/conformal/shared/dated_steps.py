@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from ...core import checks
-from ...times import reader, zones
+from ...times import coming, record_time, zones
 from ...times.instants import TimeStyle
-from ...times.local_times import UNDATED, LocalTimes
+from ...times.local_times import LocalTimes
 from ...times.placement import Placement
 from ...times.table import Table
 from ...times.values import Value
@@ -39,7 +39,7 @@ class DatedSteps:
     def add(self, t: Any, y: float, x: Mapping[Any, Any] | None, *, needs_dates: bool) -> None:
         """Take a value, or NaN. A time that repeats or goes back raises ValueError."""
         placement = self._placement
-        seconds, style = reader.styled("the time t", t, after=placement.newest)
+        seconds, style = record_time.styled("the time t", t, after=placement.newest)
         if not style.dates and (needs_dates or placement.style.dates):
             raise ValueError(f"the time t must be a date or a datetime, got {t!r}")
         if style != placement.style:
@@ -56,13 +56,9 @@ class DatedSteps:
     def ready(self) -> Iterator[Step]:
         """Yield each step that has found its place, once."""
         placement = self._placement
-        found, style = placement.grid, placement.style
         while placement.steps:
             t, y, x, _ = placement.steps.popleft()
-            if found is None or not style.dates:
-                yield y, x, UNDATED
-            else:
-                yield y, x, LocalTimes(found.walls(t, self._horizon, style.at(t)), found.step)
+            yield y, x, placement.local_times(t, self._horizon)
 
     def settled(self) -> Self | None:
         """Return a copy in which all that waits is `ready`, or None if nothing waits."""
@@ -75,7 +71,7 @@ class DatedSteps:
         last, found = self._blank, placement.grid
         if found is not None and last is not None and last > placement.latest:
             count = min(found.between(placement.latest, last)[0], _LONGEST_GAP)
-            times = map(placement.style.stamp, placement.coming_times(count))
+            times = map(placement.style.stamp, coming.times(placement, count))
             placement.steps += map(Value, times, [None] * count, placement.coming_features(count))
         return twin
 

@@ -15,9 +15,9 @@ from ...checkpoint import storage
 from ...checkpoint.codec import PickleRefused
 from ...core import checks
 from ...stream.driver import Driver, Source
-from ...stream.forecast_series import BadSeries
 from ...stream.loop import Loop
 from ...stream.results import Outcome, Prediction
+from ...times.remarks import BadSeries
 from . import topics
 from .cache import Cache
 from .engine import Engine, Store, expand

@@ -5,8 +5,10 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from typing import Any
 
-from ...times.grid import WINDOW, Grid, infer, packed, unpacked
+from ...times.grid import Grid
+from ...times.inference import WINDOW, infer
 from ...times.instants import TimeStyle
+from ...times.values import packed_times, unpacked_times
 from ...times.zones import DAY, wall
 
 
@@ -52,10 +54,10 @@ class Steps:
 
     def _state(self) -> dict[str, Any]:
         grid = self._grid and self._grid._state()
-        return packed(self._times) | {"grid": grid, "known_from": float(self.known_from)}
+        return packed_times(self._times) | {"grid": grid, "known_from": float(self.known_from)}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._times, self._grid = sorted(unpacked(state)), Grid.restored(state["grid"])
+        self._times, self._grid = sorted(unpacked_times(state)), Grid.restored(state["grid"])
         self.known_from = float(state["known_from"])
 
 

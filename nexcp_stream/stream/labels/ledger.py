@@ -12,7 +12,7 @@ from ...conformal.shared import wrapped
 from ...conformal.shared.base import Features
 from ...core import checks, clock
 from ...core.stored import Stored
-from ...times.reader import instant
+from ...times.record_time import instant
 from .. import predictor
 from ..fields import checked_hashable
 from ..keys.per_key import PerKey, table_of
