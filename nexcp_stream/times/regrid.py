@@ -15,8 +15,8 @@ FEWEST_KEPT, _KEPT, _MOST_KEPT = 64, 256, 8192
 # A weekday closes when it has none of the first number of latest values. Closed steps open when
 # one time of day has had a value on the second number of days.
 _CLOSES, _OPENS = 64, 3
-# To close hours, a long series gives up its older values only for this share of the week.
-_WORTH_CLOSING = 0.2
+# To close hours, a long series gives up its older values only for this share of its steps.
+_WORTH_CLOSING = 0.1
 
 
 def capacity(held: Grid | None, count: int, span: float) -> int:
@@ -75,6 +75,6 @@ def _with_closed(held: Grid, times: Sequence[float], count: int) -> Grid:
     # Once a series has had values all through a week, one empty weekend is only an outage.
     passed = held.between(times[0], times[-1])[0] - found.between(times[0], times[-1])[0]
     is_sure = passed >= 2 * more or len(times) >= _MOST_KEPT or _is_in_first_week(held, count)
-    gain = more / (7 * held.per_day)
+    gain = more / (7 * held.per_day - len(held.closed))
     is_enough = len(recent) >= _CLOSES and (is_daily or (is_sure and gain >= _WORTH_CLOSING))
     return found if found.closed > held.closed and (is_whole or is_enough) else held

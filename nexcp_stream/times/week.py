@@ -8,6 +8,7 @@ only if chance is a poor explanation, since a sparse series leaves some of them 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import accumulate, pairwise
 
 # Saturday and Sunday, which on another clock than the local one may begin a day earlier or later.
 _WEEKENDS = frozenset({5, 6}), frozenset({4, 5}), frozenset({6, 0})
@@ -22,8 +23,15 @@ _FULL = 0.85
 def closed_slots(places: Iterable[int], per_day: int) -> frozenset[int]:
     """Return the closed slots, given the places of the steps that have had a value."""
     filled, slots = set(places), 7 * per_day
-    days = _closed_days({place // per_day for place in filled})
-    passed, seen = _passes(filled, slots), Counter(place % slots for place in filled)
+    used_days = {place // per_day for place in filled}
+    days = _closed_days(_without_empty_weeks(used_days))
+    # A day without any value, such as a holiday, says nothing about the hours.
+    first, last = min(filled), max(filled)
+    spans = (
+        range(max(day * per_day, first), min((day + 1) * per_day, last + 1)) for day in used_days
+    )
+    passed = Counter(place % slots for span in spans for place in span)
+    seen = Counter(place % slots for place in filled)
     # For each time of day, the open weekdays' slots at that time.
     columns = [
         [
@@ -39,27 +47,40 @@ def closed_slots(places: Iterable[int], per_day: int) -> frozenset[int]:
     )
     closed = {slot for slot in range(slots) if slot // per_day in days or slot % per_day in hours}
     # An hour of some days is compared with the same hour of the others, since nights may be quiet.
+    # Each hour that has random gaps is one more opportunity for chance to look like a rule.
+    tries = 1 + sum(any(0 < seen[slot] < passed[slot] for slot in column) for column in columns)
     for column in columns:
-        unseen = _unseen({slot: passed[slot] for slot in column}, seen)
+        unseen = _unseen({slot: passed[slot] for slot in column}, seen, tries)
         others = [slot for slot in column if slot not in unseen]
         if sum(map(seen.__getitem__, others)) >= _FULL * sum(map(passed.__getitem__, others)):
             closed |= unseen
     return frozenset(closed)
 
 
-def _closed_days(days: set[int]) -> frozenset[int]:
-    passed, seen = _passes(days, 7), Counter(day % 7 for day in days)
+def _without_empty_weeks(days: set[int]) -> list[int]:
+    """Return some days in order, with each outage shortened by its whole weeks."""
+    ordered = sorted(days)
+    gaps = ((end - start - 1) % 7 + 1 for start, end in pairwise(ordered))
+    return list(accumulate(gaps, initial=ordered[0]))
+
+
+def _closed_days(days: list[int]) -> frozenset[int]:
+    passed, seen = (
+        Counter(day % 7 for day in range(days[0], days[-1] + 1)),
+        Counter(day % 7 for day in days),
+    )
     weekend = next((each for each in _WEEKENDS if each <= passed.keys() - seen), frozenset())
     if len(days) < _FILLED * sum(count for day, count in passed.items() if day not in weekend):
         weekend = frozenset()
     return weekend if max(days) - min(days) < 21 else _unseen(passed, seen) or weekend
 
 
-def _unseen(passed: Mapping[int, int], seen: Mapping[int, int]) -> frozenset[int]:
+def _unseen(passed: Mapping[int, int], seen: Mapping[int, int], tries: int = 1) -> frozenset[int]:
     """Return the slots that have been passed but had no value, unless that may well be chance.
 
     If m of n steps are empty at random, then k given ones all are with the probability
-    C(m, k) / C(n, k). That is multiplied by the number of ways to choose such slots.
+    C(m, k) / C(n, k). That is multiplied by the number of ways to choose such slots, and by the
+    number of `tries`.
     """
     unseen = frozenset(slot for slot in passed if not seen[slot])
     if not unseen or min(passed[slot] for slot in unseen) < 2:
@@ -68,14 +89,7 @@ def _unseen(passed: Mapping[int, int], seen: Mapping[int, int]) -> frozenset[int
     empty = steps - sum(seen[slot] for slot in passed)
     chance = _log_choose(empty, explained) - _log_choose(steps, explained)
     chance += _log_choose(len(passed), len(unseen))
-    return unseen if chance < -math.log(_ODDS) else frozenset()
-
-
-def _passes(places: set[int], slots: int) -> dict[int, int]:
-    """Return how often each slot occurs from the first place to the last, if it does."""
-    first = min(places)
-    weeks, rest = divmod(max(places) - first + 1, slots)
-    return {(first + n) % slots: weeks + (n < rest) for n in range(slots if weeks else rest)}
+    return unseen if chance < -math.log(_ODDS * tries) else frozenset()
 
 
 def _log_choose(n: int, k: int) -> float:

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import nexcp_stream as nx
+from nexcp_stream.times import week
 from nexcp_stream.times.reader import TimeReader
 
 from ..cli.commands import nexcp, table
@@ -224,6 +225,21 @@ def test_an_outage_of_two_days_closes_nothing(frequency, first, caplog):
     past, coming = times[~is_out & (times.day < 20)], times[times.day >= 20][:30]
     assert list(from_frame(frame_of(past), horizon=30)["time"]) == list(coming)
     assert "starts again" not in caplog.text
+
+
+@pytest.mark.parametrize("off", [range(3, 13), range(15, 32), [8, 9, 16, 18, 24, 25, 30, 38, 39]])
+def test_holidays_and_outages_hide_no_closed_hours(off):
+    times = pd.date_range("2024-01-01", "2024-04-04", freq="h")
+    closes = np.select([times.day_of_week < 5, times.day_of_week == 5], [20, 14], 0)
+    times = times[(times.hour >= 9) & (times.hour < closes) & ~times.day_of_year.isin(off)]
+    past, coming = times[times.day_of_year < 89], times[times.day_of_year >= 89]
+    assert list(from_frame(frame_of(past), horizon=len(coming))["time"]) == list(coming)
+
+
+def test_random_gaps_seldom_close_an_hour_of_one_weekday():
+    rng = np.random.default_rng(0)
+    closed = [week.closed_slots(np.flatnonzero(rng.random(504) > 0.15), 24) for _ in range(300)]
+    assert sum(map(bool, closed)) <= 3  # The test's own level is one in a hundred.
 
 
 @pytest.mark.parametrize("open_until", ["2024-01-01", "2024-01-15"])
