@@ -57,7 +57,6 @@ nav:
       - The adaptive method: adaptive.md
       - Forecasting: forecasting.md
       - Uneven noise and groups: segments.md
-      - Quantile regression: quantiles.md
       - Classification: classification.md
       - Arrays, weights and bounds: batch.md
       - The decay: decay.md
