@@ -305,6 +305,15 @@ def test_help_has_examples_and_loads_no_heavy_library():
 
 
 @pytest.mark.slow
+def test_a_plain_run_loads_no_library_that_would_double_its_start():
+    write("in.csv", [{"x": 1, "y": 2}])
+    imports = start("run in.csv --target y", "-X", "importtime").communicate()[1]
+    loaded = {line.rpartition(b"|")[2].strip().decode() for line in imports.splitlines()}
+    assert "numpy" in loaded
+    assert not [name for name in loaded if name.startswith(("scipy.stats", "pandas", "filelock"))]
+
+
+@pytest.mark.slow
 def test_on_a_pipe_each_row_is_answered_before_the_next_and_ctrl_c_saves():
     line = "run - --target y --checkpoint state --checkpoint-every 1000"
     with start(line, stdin=subprocess.PIPE, bufsize=0) as process:

@@ -13,6 +13,8 @@ from ..interval import Interval
 
 Side = Literal["both", "upper", "lower"]
 Range = tuple[float, float]
+# How the kernels name the sides.
+SIGNS = {"both": 0, "upper": 1, "lower": -1}
 
 
 def checked_side(side: Side) -> Side:

@@ -9,8 +9,7 @@ from typing import Any
 
 from ...conformal.interval import Interval
 from ...conformal.shared.base import Features
-from ...conformal.shared.forecaster_base import SIGNS
-from ...conformal.shared.sides import clipped
+from ...conformal.shared.sides import SIGNS, clipped
 from ...core.pool import Forecasts, History, Panel
 from ..fields import is_missing
 from .pooled import Pooled
