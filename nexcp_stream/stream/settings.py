@@ -63,6 +63,12 @@ class Settings(Options):
         return () if self.cutoff is None else (self.cutoff, *self.named.names)
 
     @property
+    def beside_forecasts(self) -> tuple[Any, ...]:
+        """The further fields that only the model reads, so that an actual value may lack them."""
+        own = (self.key, self.time, *parts_of(self.key), *parts_of(self.time))
+        return tuple(it for it in (*self.named.aside, *(self.features or ())) if it not in own)
+
+    @property
     def spans(self) -> list[str]:
         """For a forecast: any of "total" and "joint"."""
         return [name for name in ("total", "joint") if getattr(self, name)]

@@ -145,3 +145,50 @@ def test_a_trained_model_answers_a_frame_without_targets_however_unsure(model, u
         nx.run_frame(model, live, target="y")
     nx.run_frame(model, pd.DataFrame({"p": 0.5, "q": 0.5, "y": labels * 20}), target="y")
     assert nx.run_frame(model, live, target="y").iloc[0, -1] in (2, math.inf)
+
+
+def saved(frame, path):
+    if path.suffix == ".jsonl":
+        frame.to_json(path, orient="records", lines=True)
+    else:
+        (frame.to_csv if path.suffix == ".csv" else frame.to_parquet)(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet"])
+@pytest.mark.parametrize(
+    "flags", ["", "--features a", "--time t", "--prediction guess --scale a --groups shop"]
+)
+def test_a_file_without_the_target_gets_the_intervals_of_one_with_empty_targets(
+    flags, kind, tmp_path
+):
+    days = pd.DataFrame(orders(44)).assign(t=range(44))
+    line = f"--target y {flags} --checkpoint {tmp_path}/run.nexcp"
+    nexcp(f"run {saved(days[:40], tmp_path / 'past.csv')} {line}")
+    lacking = saved(days[40:].drop(columns="y"), tmp_path / f"lacking.{kind}")
+    empty = saved(days[40:].assign(y=math.nan), tmp_path / "empty.csv")
+    found, wanted = (intervals(nexcp(f"run {path} {line}").stdout) for path in (lacking, empty))
+    assert found == wanted
+    assert np.isfinite(found).sum() == 12
+
+
+@pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet", "frame"])
+@pytest.mark.parametrize("has", [[], ["shop"]])
+def test_actual_values_need_no_scale_no_group_and_no_feature(has, kind, tmp_path):
+    days = pd.DataFrame(orders(31)).assign(t=range(1, 32), seen=range(31))
+    nights = days[:30].assign(y=math.nan), days[:30][["t", "y", *has]], days[30:]
+    options = {"target": "y", "time": "t", "cutoff": "seen", "prediction": "guess"}
+    flags = " ".join(f"--{name} {value}" for name, value in options.items())
+    for scale, features in ("a", None), ("auto", ["a"]):
+        stored = tmp_path / f"{scale}.nexcp"
+        model = nx.ConformalRegressor(scale=scale if features else nx.Given("a"), groups=["shop"])
+        for night in nights:
+            if kind == "frame":
+                found = nx.run_frame(model, night, features=features, checkpoint=stored, **options)
+                found = ends(found)
+            else:
+                line = f"{flags} --groups shop --scale {scale} --checkpoint {stored}"
+                line += " --features a" * bool(features)
+                path = saved(night, tmp_path / f"in.{kind}")
+                found = intervals(nexcp(f"run {path} {line}").stdout)
+        assert np.isfinite(found).sum() == 3

@@ -125,6 +125,8 @@ class _HeldRows(Table):
     def numbers(self, loop: Loop) -> Numbers | None:
         settings, records, ((_, series),) = loop.settings, self._records, loop.items()
         names = sorted(series.numeric)
+        if not self._source.has_targets:
+            return None
         # Every other field that the loop looks at must be text that it leaves out.
         if settings.features is None:
             others = records[0].keys() - names - set(settings.reserved)

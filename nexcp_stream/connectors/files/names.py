@@ -28,6 +28,8 @@ class Selection:
         Whether the other columns are read too, as possible features.
     of_forecasts
         The cutoff and the model's columns, all of which a file of actual values may lack.
+    needless
+        Those, and the further columns that such a file need not have.
     """
 
     def __init__(self, settings: Settings, columns: Sequence[str], *, wide: bool) -> None:
@@ -52,6 +54,7 @@ class Selection:
             self.groups[KEPT] = "--keep", settings.keep
         self.reads_all = settings.features is None and settings.named.features and not wide
         self.of_forecasts = set(settings.of_forecasts)
+        self.needless = self.of_forecasts and {*self.of_forecasts, *settings.beside_forecasts}
         self.grouped = [(option, name) for option, names in self.groups.values() for name in names]
         joined = [field for field in self.groups if field != KEPT]
         self.spellings = [settings.target, *joined, *(n for _, n in self.named + self.grouped)]

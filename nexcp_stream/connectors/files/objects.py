@@ -70,7 +70,7 @@ class Objects:
         for _ in self._context.view.ahead():
             if not self._unseen:
                 return
-        if self._unseen.keys() == self._selection.of_forecasts:
+        if self._selection.of_forecasts <= self._unseen.keys() <= self._selection.needless:
             return
         target, saw_all = self._selection.targets[0], self._context.view.saw_all
         # Each row of a table has every column, so there the first ones tell.

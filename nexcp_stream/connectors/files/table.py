@@ -83,7 +83,7 @@ def _places(
     has_forecasts = any(matches(name, names) for name in selection.of_forecasts)
     by_number = any(column_number(name, len(names)) is not None for name in selection.of_forecasts)
     for option, name in selection.named:
-        if name in selection.of_forecasts and not (has_forecasts or by_number):
+        if name in selection.needless and not (has_forecasts or by_number):
             continue
         other_option, other = taken.setdefault(position(option, name, names), (option, name))
         if other != name:

@@ -122,9 +122,11 @@ def run_frame(
     lacks_target = isinstance(target := settings.target, Hashable) and target not in source
     if lacks_target:
         source.pretend(target)
-    if checkpoint is not None and not any(map(source.__contains__, settings.of_forecasts)):
-        for name in settings.of_forecasts:  # The frame has only actual values.
-            source.pretend(name)
+    forecasts = settings.of_forecasts
+    if checkpoint is not None and forecasts and not any(map(source.__contains__, forecasts)):
+        for name in *forecasts, *settings.beside_forecasts:  # The frame has only actual values.
+            if name not in source:
+                source.pretend(name)
     records = Records(source, settings, [settings.target], key, time, on_error)
     records.keeps_keys = isinstance(model, PerKey)
     with StoredRun(checkpoint, allow_pickle=checks.flag("allow_pickle", allow_pickle)) as stored:
