@@ -114,6 +114,11 @@ class ForecastRun:
                 f"the last step, from {style.text(last)}, looks unfinished, so it is left "
                 "out and forecast; under a checkpoint it is learned once it is whole"
             )
+        if (first := table.partial_first(style)) is not None:
+            self._notify(
+                f"the rows begin in the middle of the step from {style.text(first)}, whose low sum "
+                "widens the intervals; leave out that step's rows"
+            )
         if table.absent_is_zero:
             table.afford(
                 sum(each.empty + each.steps_to(table.last) for each in self._reaches.values())

@@ -13,6 +13,7 @@ from .every import Every
 from .grid import Grid
 from .inference import infer_sparse
 from .instants import TimeStyle
+from .zones import DAY
 
 # The steps without a row may be so many, and so many more for each step that has one.
 _FREE_STEPS, _STEPS_PER_VALUE = 100_000, 1000
@@ -144,6 +145,20 @@ class Table:
             self.unfinished = last
             self.last = every.start(last - 1, self.last, style)
         return self.unfinished is not None
+
+    def partial_first(self, style: TimeStyle) -> float | None:
+        """Return the start of the first step, if a short log of sums begins in its middle."""
+        every, began = self.every, self.began
+        if every is None or began is None or self.agg != "sum" or self.began_before is not None:
+            return None
+        first = every.number(began)
+        if min(self._ends, default=None) != first or len(self._ends) < 4:
+            return None
+        count, *later = (self._ends[n][1] for n in heapq.nsmallest(_COMPARED, self._ends))
+        start = every.start(first, began, style)
+        # A shop's day always begins late, so that alone shows nothing.
+        is_late = began - start > every.grid.step / (4 if every.grid.step > DAY else 2)
+        return start if is_late and count < 0.8 * min(later) else None
 
     def _state(self) -> dict[str, Any]:
         return {

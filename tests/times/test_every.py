@@ -112,6 +112,24 @@ def test_a_last_step_that_looks_unfinished_is_forecast(every, times, unfinished,
         pd.testing.assert_frame_equal(result, from_frame(frame[times < unfinished], **options))
 
 
+@pytest.mark.parametrize(
+    ("every", "times", "first"),
+    [
+        ("1mo", pd.date_range("2022-01-20", "2023-03-31"), "2022-01-01"),
+        ("1mo", pd.bdate_range("2022-01-01", "2023-03-31"), None),
+        ("1w", pd.date_range("2024-01-04", "2024-03-31"), "2024-01-01"),
+        ("1d", pd.date_range("2024-01-01 15:00", "2024-01-14 23:00", freq="h"), "2024-01-01"),
+        ("1d", pd.date_range("2024-01-01 09:00", periods=20).repeat(9)[4:], None),
+    ],
+)
+def test_a_sum_that_begins_within_its_first_step_gets_a_notice(every, times, first, caplog):
+    from_frame(frame_of(times), every=every, agg="mean", horizon=1)
+    assert "middle" not in caplog.text
+    from_frame(frame_of(times), every=every, agg="sum", horizon=1)
+    assert ("middle" in caplog.text) == bool(first)
+    assert not first or f"step from {first}," in caplog.text
+
+
 @pytest.mark.parametrize("files", ["grown", "only new rows", "overlapping", "each twice"])
 @pytest.mark.parametrize("cells", ["times", "dates", "dates and ones"])
 def test_a_step_is_learned_once_however_its_rows_are_split(files, cells):
