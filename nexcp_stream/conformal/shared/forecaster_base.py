@@ -14,12 +14,11 @@ from ..interval import Interval
 from . import wrapped
 from .base import Features
 from .memory import Calibrated
+from .sides import SIGNS as SIGNS
 from .sides import Side, checked_range, checked_side, clipped
 
 # The lower ends, the upper ends and the points of a forecast.
 Ends = tuple[Sequence[float], Sequence[float], Sequence[float]]
-# How the kernels name the sides.
-SIGNS = {"both": 0, "upper": 1, "lower": -1}
 # River's forecasters raise IndexError until they have seen a season. That is accepted for this
 # many values, or for this many times the forecaster's largest whole-number setting.
 FIRST_VALUES, FIRST_SEASONS = 400, 4
