@@ -1,14 +1,14 @@
 """One key's share of the record loop, where the model is a forecaster."""
 
 import copy
+import functools
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from datetime import date
 from typing import Any, Self
 
 from ..checkpoint.releases import times as releases
-from ..conformal.adaptive_forecaster import stray_features
 from ..core import checks
 from ..times import coming, zones
 from ..times.doubt import CONFIRMED, Gap
@@ -265,7 +265,7 @@ class ForecastSeries:
                 model.learn_one(y, t=times)
             else:
                 xs = [steps[step].x or {} for step in range(horizon)]
-                told = len(strays := stray_features(model))
+                told = len(strays := _stray_features()(model))
                 model.learn_one(y, x, xs=xs, t=times)
                 for message in list(strays.values())[told:]:
                     self._plan.notify(message, "" if self._key is None else f"key {self._key!r}")
@@ -351,3 +351,11 @@ class ForecastSeries:
         placement.style = TimeStyle(checks.flag("dates", dates), zone, bool(is_assumed))
         self._start, self._stored_values = (placement.starts, placement.grid), self.values
         self._checks._restore(state)
+
+
+@functools.cache
+def _stray_features() -> Callable[[Any], Mapping[Any, str]]:
+    """Import it late, since River's forecasters would double the start of every run."""
+    from ..conformal.adaptive_forecaster import stray_features
+
+    return stray_features
