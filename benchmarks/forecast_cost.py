@@ -17,13 +17,20 @@ import numpy as np
 
 from .timing import table
 
-CASES = ("periods given", "periods found", "one feature", "dates and holidays", "100 values")
+CASES = (
+    "periods given",
+    "periods found",
+    "one feature",
+    "100 values",
+    "t= and holidays",
+    "dated frame",
+)
 # Prints the microseconds for a value, and the kilobytes, of each case. A version that takes no
 # dates gets the periods in their place.
 MEASURE = """
 import datetime, inspect, json, pickle, sys, time, tracemalloc
-import numpy as np
-from nexcp_stream import AdaptiveConformalForecaster as Forecaster
+import numpy as np, pandas as pd
+from nexcp_stream import AdaptiveConformalForecaster as Forecaster, forecast
 
 def measure(case):
     count = 100 if case == "100 values" else 6000
@@ -32,7 +39,7 @@ def measure(case):
     extras, options = [{}] * count, {} if case == "periods found" else {"periods": [24, 168]}
     if case == "one feature":
         extras = [{"x": {"a": each}} for each in feature.tolist()]
-    if case == "dates and holidays" and "holidays" in inspect.signature(Forecaster).parameters:
+    if case == "t= and holidays" and "holidays" in inspect.signature(Forecaster).parameters:
         first, options = datetime.datetime(2024, 1, 1), {"holidays": "US"}
         extras = [{"t": first + datetime.timedelta(hours=hour)} for hour in range(count)]
     models = [Forecaster(horizon=48, **options) for _ in range(6000 // count)]
@@ -40,12 +47,16 @@ def measure(case):
     for model in models:
         for y, extra in zip(ys, extras):
             model.learn_one(y, **extra)
+    if case == "dated frame":
+        frame = pd.DataFrame({"t": pd.date_range("2024", periods=count, freq="h"), "y": ys})
+        start = time.process_time()
+        forecast(frame, target="y", time="t", horizon=48, progress=False)
     seconds, stored = time.process_time() - start, pickle.dumps(model)
     tracemalloc.start()
     model = pickle.loads(stored)
     size = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    return seconds / 6000 * 1e6, size / 1000
+    return seconds / 6000 * 1e6, np.nan if case == "dated frame" else size / 1000
 
 print(json.dumps([measure(case) for case in sys.argv[1:]]))
 """
@@ -70,7 +81,13 @@ def main() -> None:
     own, *other = np.min([list(map(measured, pythons)) for _ in range(options.repeats)], axis=0)
     columns = np.hstack([own, *(own / each for each in other)])
     rows = [
-        (case, *(f"{each:.{0 if place < 2 else 2}f}" for place, each in enumerate(row)))
+        (
+            case,
+            *(
+                f"{each:.{0 if place < 2 else 2}f}".replace("nan", "")
+                for place, each in enumerate(row)
+            ),
+        )
         for case, row in zip(CASES, columns, strict=True)
     ]
     table(["Case", "µs", "kB", *["Time over its", "Memory over its"] * len(other)], rows)

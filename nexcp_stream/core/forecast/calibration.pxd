@@ -4,6 +4,7 @@ from libc cimport math
 from . cimport ladder
 from .. cimport c
 from ..adaptive cimport average
+from ..adaptive cimport feedback as stages
 from ..adaptive.feedback cimport Feedback
 from .growth cimport Growth
 from .rows cimport Rows

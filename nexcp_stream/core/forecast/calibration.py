@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
+from ..adaptive import feedback as stages
 from ..adaptive.feedback import Feedback
 from . import ladder
 from .growth import Growth
@@ -86,7 +87,9 @@ class Calibration:
             self.shapes.add(rung, error / (unit * row[SIZE]), weight)
         error -= average.clip(error, slack)
         feedback, patience = self.feedback[post], _patience(ahead)
-        eased = (1.0 + feedback.trimmed()) / (1.0 + feedback.stretch(patience))
+        eased = 1.0
+        if feedback.debt > stages.STRAINED * patience:
+            eased = (1.0 + feedback.trimmed()) / (1.0 + feedback.stretch(patience))
         feedback.steer(self._missed(error, row, eased), 1.0, patience)
         feedback.account(self._missed(error, row, 1.0), error, 1.0, patience)
 

@@ -10,9 +10,9 @@ from .mixture cimport Mixture
 from .rows cimport Rows
 
 cdef Py_ssize_t ISSUED, ERROR, ERRORS, LEVEL, RISE, FORECASTS
-cdef Py_ssize_t ADULT, INPUTS, SEASONAL_INPUTS
+cdef Py_ssize_t ADULT, NEAR, INPUTS, SEASONAL_INPUTS
 cdef double ERRORS_RATE, LEVEL_RATE, RISE_RATE, FIT_DECAY, RIDGE, YOUNG_RIDGE, HUBER
-cdef double TRUST_RATE, TRUST_DOUBT, SIZE_RATE, PRIOR, MOST, TINY
+cdef double TRUST_RATE, TRUST_DOUBT, SIZE_RATE, PRIOR, MOST, SETTLED, THINNED, GOLDEN, TINY
 
 @cython.final
 cdef class Centre:
@@ -38,7 +38,7 @@ cdef class Centre:
     cdef double _correction(self, Py_ssize_t step, Py_ssize_t slip, double point) except? -1
     @cython.locals(fit=TrackingFit)
     cdef TrackingFit _new_fit(self)
-    @cython.locals(fit=TrackingFit)
+    @cython.locals(fit=TrackingFit, turn=double)
     cdef void _fit(self, double value)
     @cython.locals(same=Py_ssize_t)
     cdef void _read_inputs(self, double* origin, Py_ssize_t lag, Py_ssize_t ahead, double point) noexcept

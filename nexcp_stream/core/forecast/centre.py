@@ -24,7 +24,9 @@ FIT_DECAY, RIDGE, YOUNG_RIDGE, PRIOR = 0.999, 0.01, 3.0, 15.0
 # In units of the usual error: where an error stops counting by its square, and the most correction.
 HUBER, MOST = 1.5, 4.0
 TRUST_RATE, TRUST_DOUBT, SIZE_RATE = 0.003, 0.03, 0.02
-TINY = 1e-100
+# Far errors overlap. So past the `NEAR` steps, a settled regression takes only a share of its rows.
+NEAR, SETTLED, THINNED = 4, 900.0, 0.3
+TINY, GOLDEN = 1e-100, (math.sqrt(5.0) - 1.0) / 2.0
 
 
 class Centre:
@@ -156,6 +158,9 @@ class Centre:
             weight = huber / (size * max(huber * size, math.fabs(error - correction)))
             agreement += weight * correction * error
             spread += weight * correction * correction
+            turn = (self.mixture.count + step) * GOLDEN  # Its fractions spread evenly.
+            if step >= NEAR and fit.count >= SETTLED and turn - math.floor(turn) > THINNED:
+                continue
             self._read_inputs(row, step, step + 1, point)
             fit.ridge = RIDGE + YOUNG_RIDGE * math.sqrt(step + 1.0) / (fit.count + 1.0)
             fit.learn(self.inputs, self.width, error, weight)

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from .. cimport c
 from ..adaptive cimport average
 
-cdef Py_ssize_t UNITS, CENTRE, BELOW, ABOVE, OUTPUTS, KEPT, REPLAYS
+cdef Py_ssize_t UNITS, CENTRE, BELOW, ABOVE, OUTPUTS, KEPT, REPLAYS, PACE
 cdef double TAIL, NORMAL_ARM, INNER_RATE, OUTER_RATE, CENTRE_LOSS, SHRINKAGE, SMOOTHING
 cdef double FARTHEST, STEEPEST, FINENESS, GOLDEN, FIRST_TRUST, TRUST_RATE
 

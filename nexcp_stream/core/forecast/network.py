@@ -26,11 +26,11 @@ CENTRE, BELOW, ABOVE, OUTPUTS = range(4)
 # The share of the targets beyond each arm, and that arm for normal noise whose mean size is 1.
 TAIL, NORMAL_ARM = 0.07, 1.85
 # The rows that are kept, and how many of them are replayed with each value.
-KEPT, REPLAYS = 4000, 12
+KEPT, REPLAYS = 3400, 10
 # The learning rates of the two layers and of the trust, and the centre's share of the loss.
 INNER_RATE, OUTER_RATE, TRUST_RATE, CENTRE_LOSS = 0.1, 0.002, 0.02, 0.15
-# With each value the weights shrink by `SHRINKAGE`, and their averages move by `SMOOTHING`.
-SHRINKAGE, SMOOTHING = 1e-4, 0.0025
+# Once in `PACE` steps the weights shrink by `SHRINKAGE`, and their averages move by `SMOOTHING`.
+PACE, SHRINKAGE, SMOOTHING = 4, 4e-4, 0.01
 FIRST_TRUST, FIRST_SPREAD = 0.25, 0.8
 # An arm stays within exp(±FARTHEST) of that of normal noise, and no gradient exceeds `STEEPEST`.
 FARTHEST, STEEPEST = 3.0, 4.0
@@ -146,7 +146,7 @@ class Network:
             root = (codes[start + self.inputs] - 128) / FINENESS
             self.learn(root * math.fabs(root), (codes[start + self.inputs + 1] - 128) / FINENESS)
         weights, averages, rest, smoothing = self.weights, self.averages, 1.0 - SHRINKAGE, SMOOTHING
-        for index in range(self.size if known else 0):
+        for index in range(self.size if known and self.count % PACE == 0 else 0):
             # The tiny term keeps the weight of an idle input clear of slow subnormal numbers.
             weights[index] = rest * weights[index] + 1e-30
             averages[index] += smoothing * (weights[index] - averages[index])

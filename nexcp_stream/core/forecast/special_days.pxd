@@ -23,6 +23,7 @@ cdef class SpecialDays:
     cdef double* work
     cdef double* cells
 
+    cdef void _grow(self)
     cdef void describe(self, double wall, double* cues)
     @cython.locals(passed=int64_t, index=Py_ssize_t)
     cdef void learn(self, double wall, double value, double special)

@@ -46,7 +46,7 @@ BETTER = 0.7
 YEARLY_FADE, FADE = 0.95, 0.98
 # A holiday starts this far on the way to a Sunday. An hour's shape starts at 1, with the weight of
 # so many special days. A day counts half as one when it departs by `CLEAR` standard deviations.
-SUNDAY_PRIOR, SHAPE_PRIOR, CLEAR = 0.5, 2.0, 3.0
+SUNDAY_PRIOR, SHAPE_PRIOR, CLEAR = 0.5, 3.0, 8.0
 # Departures are shares of the usual value plus this share of the series' mean size.
 FLOOR = 0.2
 # This share of the variance between a cell's days is doubt. The rest is in the usual error.
@@ -69,7 +69,12 @@ class SpecialDays:
         self.kept = c.doubles(self.owner)
         self.shapes = c.at(self.kept, self.bins * DAYS * BIN)
         self.work = c.at(self.shapes, 4 * self.bins)
-        self.table = c.zeros("d", CELL * (NAMED + NO_ROLE * (MOST_NAMES if holiday else 0)))
+        self.table = c.zeros("d", 0)
+        self._grow()
+
+    def _grow(self) -> None:
+        """Make room for the cells of each holiday's name."""
+        self.table = c.grown(self.table, CELL * (NAMED + NO_ROLE * len(self.names)))
         self.cells = c.doubles(self.table)
 
     def describe(self, wall: float, cues: c.Doubles) -> None:
@@ -284,6 +289,7 @@ class SpecialDays:
             self._add(ROLES + self.role, departure, weight, FADE)
             if self.named < 0 and len(self.names) < MOST_NAMES:
                 self.names.append(self.name)
+                self._grow()
                 self._find_role(day)
             if self.named >= 0:
                 self._add(self.named, departure, weight, YEARLY_FADE)
@@ -307,19 +313,20 @@ class SpecialDays:
             "names": self.names[:],
             "sums": [self.noise, self.days, self.size, self.values, self.apart, self.toward],
             "days": self.owner[: self.bins * (DAYS * BIN + 4)],
-            "cells": self.table[: CELL * (NAMED + NO_ROLE * len(self.names))],
+            "cells": self.table[:],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.today = c.truncate(average.stored(state["today"], -(2.0**40), 2.0**40))
-        self.names = list(state["names"][: MOST_NAMES if self.holiday else 0])
+        self.names = list(state["names"][:MOST_NAMES])
+        self._grow()
         *sums, toward = state["sums"]
         self.noise, self.days, self.size, self.values, self.apart = [
             average.stored(each, 0.0, 1e300) for each in sums
         ]
         self.toward = average.stored(toward, -1e300, 1e300)
         average.load(self.kept, state["days"], self.bins * (DAYS * BIN + 4))
-        average.load(self.cells, state["cells"], CELL * (NAMED + NO_ROLE * len(self.names)))
+        average.load(self.cells, state["cells"], len(self.table))
 
 
 def _within(cell: c.Doubles) -> float:
