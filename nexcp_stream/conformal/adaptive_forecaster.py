@@ -10,7 +10,7 @@ from river import time_series
 
 from ..checkpoint.releases import forecaster as releases
 from ..core import checks
-from ..core.forecast import Method, features
+from ..core.forecast import Method, feature_rows
 from ..times import holidays as public_holidays
 from ..times.local_times import UNDATED, LocalTimes
 from ..times.zones import DAY
@@ -152,8 +152,8 @@ class AdaptiveConformalForecaster(IntervalForecaster):
         names, dates = self._names, self._dates or DatedSteps(self.horizon)
         if self.forecaster is None:
             self._refuse(extra)
-            x = None if x is None else features.numeric(x)
-            names = features.with_names_of(names, x or {})
+            x = None if x is None else feature_rows.numeric(x)
+            names = feature_rows.with_names_of(names, x or {})
         starts = dates.starts
         dates.add(t, y, x, needs_dates=self.holidays is not None)
         self._names, self._dates = names, dates
@@ -179,11 +179,15 @@ class AdaptiveConformalForecaster(IntervalForecaster):
 
     def _learn(self, y: float, x: Features | None, times: LocalTimes) -> None:
         walls, step = times
-        known = {} if x is None or self.forecaster is not None else features.numeric(x)
+        known = {} if x is None or self.forecaster is not None else feature_rows.numeric(x)
         if self._holidays is not None and step > DAY:
             known[_HOLIDAYS] = self._holidays.unusual(walls[0], step)
-        names = self._names = features.with_names_of(self._names, known) if known else self._names
-        stray = self._method.learn(y, features.row_of(names, known) if names else (), walls, step)
+        names = self._names = (
+            feature_rows.with_names_of(self._names, known) if known else self._names
+        )
+        stray = self._method.learn(
+            y, feature_rows.row_of(names, known) if names else (), walls, step
+        )
         if stray >= 0 and (name := names[stray]) not in self._strays:
             self._strays[name] = (
                 f"the feature {name!r} is {known.get(name, 0.0):g}, which is far from all its "
@@ -225,12 +229,12 @@ class AdaptiveConformalForecaster(IntervalForecaster):
                 f"the model has learned the feature {names[0]!r}, so it needs the coming values; "
                 "pass xs, a list with a dict of features for each step"
             )
-        coming = list(map(features.numeric, xs or [{}] * steps))
+        coming = list(map(feature_rows.numeric, xs or [{}] * steps))
         walls, step = self._method.local_times
         if self._holidays is not None and step > DAY:
             for known, wall in zip(coming, walls[1:], strict=False):
                 known[_HOLIDAYS] = self._holidays.unusual(wall, step)
-        return features.coming_rows(self._names, coming)
+        return feature_rows.coming_rows(self._names, coming)
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {

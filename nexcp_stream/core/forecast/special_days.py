@@ -95,7 +95,8 @@ class SpecialDays:
             doubt = math.sqrt(doubt * doubt + rest * rest)
         self.special, self.variance = special, DOUBT * doubt * doubt
         noise = max(self.noise, 1e-9)
-        cues[0], cues[1] = 0.5 * math.sin(TURN * day), 0.5 * math.cos(TURN * day)
+        # The time of year is given faintly, since the network could learn single past days by it.
+        cues[0], cues[1] = 0.2 * math.sin(TURN * day), 0.2 * math.cos(TURN * day)
         cues[2] = 1.0 if weekday >= 5 or self.role == HOLIDAY else -0.4
         cues[3] = 1.0 if weekday == 0 else -1.0 if weekday == 5 else 0.0
         cues[4] = 1.0 if weekday == 4 else -1.0 if weekday == 6 else 0.0

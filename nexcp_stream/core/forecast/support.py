@@ -12,8 +12,9 @@ from ..adaptive import average
 NEVER_NEGATIVE = 20
 # While a series has had only zeros and fewer other values than this, any coming value may be 0.
 SPARSE = 8.0
-# An end that comes this near to a whole number takes it in.
-REACH = 0.5
+# An end that comes this near to a whole number takes it in. Whole ends cover more than the level
+# as it is, so this is a little under the 0.5 of the usual continuity correction.
+REACH = 0.4
 
 
 class Support:
@@ -54,10 +55,7 @@ class Support:
             lower[step] = max(lower[step], lower[step - 1] if total and step else 0.0)
 
     def round(self, steps: int, points: c.Doubles, lower: c.Doubles, upper: c.Doubles) -> None:
-        """If the values are whole, move each end to the nearest such, but not past the point.
-
-        This is the continuity correction: each whole number stands for those within 0.5 of it.
-        """
+        """If the values are whole, move each end to a whole number, but not past the point."""
         for step in range(steps if self.whole else 0):
             point, low, high = points[step], lower[step], upper[step]
             lower[step], upper[step] = 0.0 - math.floor(REACH - low), math.floor(high + REACH)
