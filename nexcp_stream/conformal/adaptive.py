@@ -20,7 +20,7 @@ from .shared import wrapped
 from .shared.base import Extra, Features, IntervalRegressor, Sweep
 from .shared.fitted import is_fitted_kind
 from .shared.sides import Side, each_end
-from .shared.wrapping import Part, Wrapping
+from .shared.wrapping import Wrapping
 
 # Steps further apart than this are as good as infinitely far, and would overflow the kernel.
 _FURTHEST = 2**40
@@ -76,7 +76,6 @@ class AdaptiveConformalRegressor(Wrapping, IntervalRegressor):
     916 of 1001; the last from 41.4 to 42.1
     """
 
-    regressor: Any = Part()
     _roles = {"regressor": "prediction"}  # noqa: RUF012
 
     def __init__(

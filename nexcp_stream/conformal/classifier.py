@@ -19,7 +19,7 @@ from .shared.class_scores import ClassScores
 from .shared.fitted import FittedClassifier
 from .shared.groups import Apart
 from .shared.memory import Calibrated
-from .shared.wrapping import GroupFields, Part, Wrapping
+from .shared.wrapping import Wrapping
 
 # Scores are kept 1 below their usual value, from -1 to this. Adding the 1 would round all
 # probabilities under 1e-16 to a tie, and a confident classifier gives many of those.
@@ -92,8 +92,6 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
     (929, {'sky'})
     """
 
-    classifier: Any = Part()
-    groups: Any = GroupFields()
     _roles = {"classifier": "probabilities"}  # noqa: RUF012
 
     def __init__(
@@ -120,8 +118,7 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
         self.half_life = half_life
         self.per_class = checks.flag("per_class", per_class)
         self._of_class = Apart(functools.partial(ClassScores, self._calibration))
-        self.groups = groups
-        self._keep_apart(self.groups or (), by_class=self.per_class)
+        self._keep_apart(groups, by_class=self.per_class)
         self._classes: dict[Any, None] = {}  # A set that keeps the order of first appearance.
         self._serve_all()
 
@@ -235,13 +232,12 @@ class ConformalClassifier(Wrapping, Calibrated, LearnsMany, base.Classifier):
             return PredictionSet(self._classes, basis)
         scores = self._scores(basis)
         if self.per_class:
-            now, own, of = self._calibration.now(t), self._of_class, self._groups.of
-            kept = [
-                c
-                for c in scores
-                if c not in own
-                or scores[c] <= own[c].limit(level, now, of(groups, c) if groups else ())
-            ]
+            now, kept = self._calibration.now(t), []
+            for label, score in scores.items():
+                own = self._of_class.get(label)
+                within = self._groups.of(groups, label) if groups else ()
+                if own is None or score <= own.limit(level, now, within):
+                    kept.append(label)
             return PredictionSet(kept, basis)
         within = self._groups.of(groups) if groups else ()
         limit = max(self._calibration.upper(level, t, within), min(scores.values()))

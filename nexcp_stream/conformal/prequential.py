@@ -40,7 +40,7 @@ from .shared.calibration import Calibration, Within
 from .shared.named import Named
 from .shared.scales import Basis
 from .shared.sides import Side, each_end, tails
-from .shared.wrapping import GroupFields, Part, Wrapping
+from .shared.wrapping import Wrapping
 
 _LOWEST, _HIGHEST = -checks.LARGEST, checks.LARGEST
 # A row's point, its basis, the errors that serve it or None for the whole line, and its groups'.
@@ -129,8 +129,6 @@ class ConformalRegressor(scales.Scaled, Wrapping, IntervalRegressor):
     947 of 1001; the last from 41.2 to 42.3
     """
 
-    regressor: Any = Part()
-    groups: Any = GroupFields()
     _roles = {"regressor": "prediction"}  # noqa: RUF012
 
     def __init__(
@@ -168,8 +166,7 @@ class ConformalRegressor(scales.Scaled, Wrapping, IntervalRegressor):
             raise ValueError(
                 "pass scale or a score of your own, not both; that score can divide too"
             )
-        self.groups = groups
-        self._keep_apart(self.groups or (), self._scale.fields)
+        self._keep_apart(groups, self._scale.fields)
         # Whether the store alone will do, and else the learned scale if that is all it takes.
         plain = isinstance(score, str) and half_life is None and not self.groups
         self._direct = plain and scale is None
@@ -273,7 +270,9 @@ class ConformalRegressor(scales.Scaled, Wrapping, IntervalRegressor):
                     score = y - point
                     if self._learned:
                         score = in_units(score, self._learned.learn(x, point, score, 1.0, basis)[0])
-                    self._store.add(score, 1.0, self._batches.steps(issued is not None))
+                    late, batches = issued is not None, self._batches
+                    steps = batches.steps(late) if late or batches.span else 1.0
+                    self._store.add(score, 1.0, steps)
                 return
         IntervalRegressor.learn_one(self, x, y, w=w, issued=issued, t=t, **kwargs)
 

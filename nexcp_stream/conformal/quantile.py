@@ -17,7 +17,7 @@ from .shared.base import Extra, Features, IntervalRegressor
 from .shared.calibration import Calibration, Within
 from .shared.sides import Side, confined, each_end, excess, tails
 from .shared.usual_value import UsualValue
-from .shared.wrapping import GroupFields, Part, Wrapping
+from .shared.wrapping import Wrapping
 
 # Our own fits settle on their quantiles. While they are too far apart they are closing in, so the
 # past margins are too large for today. The ends move inwards by at most this share of the way.
@@ -85,10 +85,6 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
     [11, 20, 32]
     """
 
-    lower: Any = Part()
-    upper: Any = Part()
-    regressor: Any = Part()
-    groups: Any = GroupFields()
     _roles = {"lower": "bounds", "upper": "bounds", "regressor": "prediction"}  # noqa: RUF012
 
     def __init__(
@@ -115,8 +111,7 @@ class ConformalQuantileRegressor(Wrapping, IntervalRegressor):
         self.half_life = half_life
         self._memory = self._calibration.memory
         self._incomplete: Calibration | None = None  # Made for the first row that needs it.
-        self.groups = groups
-        self._keep_apart(self.groups or ())
+        self._keep_apart(groups)
         self._usual = UsualValue()
         self._in_use: dict[str, Any] = {}
         self._serve_all()

@@ -24,13 +24,13 @@ class Batches:
     default memory in labels, every label is a full step.
     """
 
-    __slots__ = ("_memory", "_span", "_store", "runs")
+    __slots__ = ("_memory", "_store", "runs", "span")
 
     def __init__(self, store: Scores, memory: float, runs: dict[Scores, int]) -> None:
         self.runs = runs
         self._store, self._memory = store, memory
         # How many labels the memory spans, once a batch has made it longer.
-        self._span = 0.0
+        self.span = 0.0
 
     def twin(self, store: Scores) -> "Batches":
         """Return the pace for another store of the same model."""
@@ -38,18 +38,18 @@ class Batches:
 
     def disregard(self) -> None:
         """Let every label be a full step from now on."""
-        self._memory = self._span = 0.0
+        self._memory = self.span = 0.0
 
     def steps(self, late: bool) -> float:
         """Count a label, and return the steps by which it ages the older scores."""
         if late and self._memory:
             self.runs[self._store] = run = self.runs.get(self._store, 0) + 1
-            if _SPANNED * run > self._memory and _SPANNED * run >= self._span:
+            if _SPANNED * run > self._memory and _SPANNED * run >= self.span:
                 self._lengthen(_SPANNED * run + 1.0)
-        if self._span <= self._memory:
+        if self.span <= self._memory:
             return 1.0
-        self._span -= 1  # So a single backlog is forgotten along with its scores.
-        return min(self._memory / self._span, 1.0)
+        self.span -= 1  # So a single backlog is forgotten along with its scores.
+        return min(self._memory / self.span, 1.0)
 
     def swept(self, *, labelled: bool) -> None:
         """Note rows that were each predicted and then learned, and whether the last had a label."""
@@ -60,15 +60,15 @@ class Batches:
     @property
     def is_slowed(self) -> bool:
         """Whether the next label will be less than a full step."""
-        return self._span > self._memory
+        return self.span > self._memory
 
     def _lengthen(self, span: float) -> None:
-        if not self._span:
+        if not self.span:
             self._store.keep_by_weight()
-        self._span = span
+        self.span = span
 
     def _state(self) -> dict[str, Any]:
-        return {"batch": self.runs.get(self._store, 0), "span": self._span} if self._memory else {}
+        return {"batch": self.runs.get(self._store, 0), "span": self.span} if self._memory else {}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Restore the pace before the store, which may hold more scores than it does by default."""

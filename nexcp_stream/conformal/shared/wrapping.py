@@ -17,48 +17,14 @@ from .named import Named, Naming, of_parts
 
 # So many times the memory, and the oldest of a frame's rows have next to no weight.
 _FORGOTTEN = 5
-
-
-class Part:
-    """An argument that holds a model. Assigning to it puts another one in service.
-
-    It has no `__get__`, so reading it costs no more than any attribute.
-    """
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __set__(self, wrapper: "Wrapping", model: Any) -> None:
-        attributes = vars(wrapper)
-        old = attributes.get(self._name)
-        attributes[self._name] = model
-        if not wrapper._built or model is old is None:
-            return
-        try:
-            wrapper._serve(self._name)
-        except BaseException:
-            attributes[self._name] = old
-            raise
-        wrapper._tell_adapters()
-        pass_on(wrapper, self._name)
-
-
-class GroupFields:
-    """The argument `groups`, which cannot change, since the scores are kept by it."""
-
-    def __set__(self, wrapper: "Wrapping", groups: Any) -> None:
-        fields = checked_fields(groups)
-        if vars(wrapper).setdefault("groups", fields) != fields:
-            raise AttributeError(
-                "a model keeps its scores by its groups, so those cannot change; "
-                f"start anew with model.clone({{'groups': {groups!r}}})"
-            )
+_set = object.__setattr__
 
 
 class Wrapping(Naming, base.Wrapper[Any]):
-    """A wrapper whose `Part`s are listed in `_roles`, each with the role of a field that it names.
+    """A wrapper whose parts are listed in `_roles`, each with the role of a field that it names.
 
-    Its constructor assigns them and calls `_serve_all`.
+    A part is an argument that holds a model. The constructor assigns them and calls `_serve_all`.
+    After that, assigning to one puts another model in service.
     """
 
     _roles: ClassVar[dict[str, str]]
@@ -67,6 +33,28 @@ class Wrapping(Naming, base.Wrapper[Any]):
     _calibration: Calibration
     decay: float | None
     frozen: bool
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A descriptor would need `vars(self)`, after which Python reads all attributes more slowly.
+        if (name not in self._roles and name != "groups") or not self._built:
+            return _set(self, name, value)
+        old = getattr(self, name, None)
+        if name == "groups":
+            if checked_fields(value) != old:
+                raise AttributeError(
+                    "a model keeps its scores by its groups, so those cannot change; "
+                    f"start anew with model.clone({{'groups': {value!r}}})"
+                )
+        elif value is not None or old is not None:
+            _set(self, name, value)
+            try:
+                self._serve(name)
+            except BaseException:
+                _set(self, name, old)
+                raise
+            self._tell_adapters()
+            pass_on(self, name)
+        return None
 
     def _serve(self, name: str) -> None:
         """Check the model that has been assigned to a part, and only then begin to use it."""
@@ -78,12 +66,13 @@ class Wrapping(Naming, base.Wrapper[Any]):
         return dict.fromkeys(self._roles, self._wrapped_model)
 
     def _keep_apart(
-        self, groups: Sequence[Hashable], scale: Sequence[Hashable] = (), *, by_class: bool = False
+        self, groups: Any, scale: Sequence[Hashable] = (), *, by_class: bool = False
     ) -> None:
         """Give any `groups` their own scores, and set their fields and the `scale`'s aside."""
-        if groups:
-            self._groups = Groups(groups, self._calibration, by_class)
-        self._aside = aside.of(scale, groups)
+        self.groups = checked_fields(groups)
+        if self.groups:
+            self._groups = Groups(self.groups, self._calibration, by_class)
+        self._aside = aside.of(scale, self.groups or ())
 
     def _serve_all(self) -> None:
         for name in self._roles:
