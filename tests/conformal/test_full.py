@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from nexcp_stream import FullConformalRegressor, JackknifePlusRegressor
+from nexcp_stream.conformal.shared.base import sweeper
 from nexcp_stream.core.linear.features import Table
 from tests import definitions, streams
 
@@ -180,10 +181,10 @@ def test_a_sweep_over_a_table_equals_the_calls(method):
     X[30, 1], X[90, 2], y[50] = math.nan, math.inf, math.nan
     table, ends = Table(range(3), X), np.zeros(300)
     swept, called = method(seed=0), method(seed=0)
-    assert swept._sweeper()(table, y, ends, 0, 100) == 0  # Its features are new.
+    assert sweeper(swept)(table, y, ends, 0, 100) == 0  # Its features are new.
     for model in (swept, called):
         model.learn_one(table[0], y[0])
-    assert swept._sweeper()(table, y, ends, 1, 100) == 90
+    assert sweeper(swept)(table, y, ends, 1, 100) == 90
     for n in range(1, 90):
         interval = called.predict_interval(table[n])
         assert ends[3 * n : 3 * n + 3].tolist() == [interval.point, interval.lower, interval.upper]
@@ -191,4 +192,4 @@ def test_a_sweep_over_a_table_equals_the_calls(method):
             called.learn_one(table[n], y[n])
     assert swept._state() == called._state()
     with pytest.raises(IndexError):
-        swept._sweeper()(table, y, ends[:30], 1, 50)
+        sweeper(swept)(table, y, ends[:30], 1, 50)
