@@ -124,10 +124,11 @@ def test_a_scale_that_learns_beside_a_fitted_model_never_gets_the_time_or_the_id
     assert set(model.scale.weights) == {"a"}
 
 
-def test_a_scale_that_cannot_take_text_is_told_of_select():
+@pytest.mark.parametrize("value", ["Oslo", None])
+def test_a_scale_that_cannot_take_a_value_is_told_what_to_put_before_it(value):
     model = nx.ConformalRegressor(scale=linear_model.LinearRegression(), groups=["city"])
-    with pytest.raises(TypeError, match=r"text in \['city'\].*Select"):
-        model.learn_one({"a": 1.0, "city": "Oslo"}, 1.0)
+    with pytest.raises(TypeError, match=r"value in \['city'\].*Select"):
+        model.learn_one({"a": 1.0, "city": value}, 1.0)
 
 
 @pytest.mark.parametrize(

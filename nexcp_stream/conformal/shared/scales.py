@@ -145,11 +145,12 @@ class Taught(Scale):
         try:
             size = wrapped.predict(self.argument, x, self._keywords(t))
         except TypeError as error:
-            if not (text := [name for name, value in x.items() if isinstance(value, str)]):
+            if not (names := [name for name in x if x[name] is None or isinstance(x[name], str)]):
                 raise
             raise TypeError(
-                f"{error}. If the scale's regressor cannot take the text in {checks.quote(text)}, "
-                "put River's Select or Discard at the head of a pipeline, and pass that as scale"
+                f"{error}. If the scale's regressor cannot take the text or the unknown value in "
+                f"{checks.quote(names)}, put River's Select or StatImputer at the head of a "
+                "pipeline, and pass that as scale"
             ) from error
         if size is None:
             return MISSING
