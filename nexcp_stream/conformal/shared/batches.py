@@ -43,6 +43,9 @@ class Batches:
     def steps(self, late: bool) -> float:
         """Count a label, and return the steps by which it ages the older scores."""
         if late and self._memory:
+            if not self.runs and not self.span:  # The usual case: a label after its prediction.
+                self.runs[self._store] = 1
+                return 1.0
             self.runs[self._store] = run = self.runs.get(self._store, 0) + 1
             if _SPANNED * run > self._memory and _SPANNED * run >= self.span:
                 self._lengthen(_SPANNED * run + 1.0)
