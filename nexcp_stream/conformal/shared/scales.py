@@ -188,7 +188,12 @@ class Taught(Scale):
         self._untrained = None if untrained is None else bool(untrained)
 
 
-NONE = Scale()
+class _NoScale(Scale):
+    def __reduce__(self) -> str:
+        return "NONE"  # Models test for it by identity, so a copy must be the same object.
+
+
+NONE: Scale = _NoScale()
 
 
 class Scaled:

@@ -242,6 +242,8 @@ def for_fit(basis: Any) -> float:
     One that follows the errors counts relative to the typical size of its time, and has a floor.
     Otherwise one quiet spell would outweigh all that follows.
     """
+    if len(basis) < 2:  # Compiled code would not notice.
+        raise ValueError("the basis holds no scale")
     scale: float = basis[0]
     typical: float = basis[1]
     return max(scale / typical, LEAST_IN_FIT) if typical else scale
