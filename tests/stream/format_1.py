@@ -73,6 +73,11 @@ def _step(thing, step, stream):
             labels = thing.predict(step, x)
             thing.learn(step - 3, stream[step - 3][1] > -5)
             return [True in labels, False in labels]
+        case nx.ConformalClassifier(classifier=nx.GivenProbabilities()):
+            x = {"p": step % 10 / 10, "q": 1 - step % 10 / 10}
+            labels = thing.predict_set(x)
+            thing.learn_one(x, int(step % 10 + step % 3 < 6))
+            return [0 in labels, 1 in labels]
         case nx.Ledger():
             interval = thing.predict(step, x, t=step)
             if step % 4:
@@ -90,7 +95,7 @@ def _step(thing, step, stream):
     if hasattr(thing, "revert"):
         thing.update(y, nx.Interval(-8, -3 + x["a"]))
         return [thing.get()]
-    if isinstance(thing, nx.PerKey):
+    if isinstance(thing, nx.PerKey) or getattr(thing, "groups", None):
         x = {**x, "shop": step % 2}
     extra = {"t": step} if getattr(thing, "half_life", None) else {}
     answers = [thing.predict_one(x, **extra)]

@@ -25,7 +25,7 @@ from river import compose, linear_model, preprocessing
 import nexcp_stream as nx
 from nexcp_stream.checkpoint import classes, storage
 
-from . import format_2
+from . import format_2, format_3
 from .format_1 import FIXTURE, advance, foreign_specimens, specimens
 from .streams import LastLabel
 
@@ -47,10 +47,14 @@ def sealed(header, blobs=b"", format=1):
     return data + hashlib.sha256(data).digest()
 
 
+def all_specimens():
+    return specimens() | foreign_specimens() | format_2.specimens() | format_3.specimens()
+
+
 @pytest.mark.parametrize("steps", [0, 300])
-@pytest.mark.parametrize("name", [*specimens(), *foreign_specimens(), *format_2.specimens()])
+@pytest.mark.parametrize("name", all_specimens())
 def test_a_loaded_object_continues_bit_for_bit(name, steps, path):
-    thing = (specimens() | foreign_specimens() | format_2.specimens())[name]
+    thing = all_specimens()[name]
     advance(thing, range(steps))
     nx.save(thing, path)
     loaded = nx.load(path, allow_pickle=name in foreign_specimens())
@@ -78,7 +82,7 @@ def test_a_model_with_no_seed_continues_bit_for_bit():
 
 
 @pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("stem", ["format_1", "format_1_foreign", "format_2"])
+@pytest.mark.parametrize("stem", ["format_1", "format_1_foreign", "format_2", "format_3"])
 def test_a_file_of_each_format_still_continues(stem):
     saved = nx.load(FIXTURE.with_stem(stem), allow_pickle=stem.endswith("foreign"))
     for name, thing in saved["things"].items():
@@ -100,8 +104,7 @@ def test_every_class_can_be_saved_and_is_in_a_fixture():
     assert learners == classes.HOMES.keys() - {"GivenPrediction"} - of_pools
     frozen = b"".join(file.read_bytes() for file in FIXTURE.parent.iterdir())
     stored = {name.decode() for name in re.findall(rb'"object","(\w+)"', frozen)}
-    unreleased = {"Given", "GivenProbabilities"}  # They join the fixture of their first release.
-    assert stored == classes.HOMES.keys() - unreleased
+    assert stored == classes.HOMES.keys()
 
 
 @pytest.mark.parametrize(
