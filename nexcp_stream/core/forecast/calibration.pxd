@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from . cimport ladder
+from . cimport interpolation
 from .. cimport c
 from ..adaptive cimport average
 from ..adaptive cimport feedback as stages
@@ -20,19 +20,19 @@ cdef class Calibration:
     cdef Rows origins
     cdef list feedback
     cdef double level
-    cdef Py_ssize_t sign, posts, horizon
+    cdef Py_ssize_t sign, leads, horizon
     cdef object owner
     cdef double* reaches
 
     @cython.locals(feedback=Feedback, end=Py_ssize_t)
-    cdef void arms(self, Py_ssize_t posts, double level, double* units, double* out)
-    cdef void issue(self, Py_ssize_t posts, double* units)
-    cdef double* issued(self, Py_ssize_t post) noexcept
+    cdef void arms(self, Py_ssize_t leads, double level, double* units, double* out)
+    cdef void issue(self, Py_ssize_t leads, double* units)
+    cdef double* issued(self, Py_ssize_t lead) noexcept
     @cython.locals(feedback=Feedback, steps=Py_ssize_t)
-    cdef void score(self, Py_ssize_t post, double error, double unit, double slack)
+    cdef void score(self, Py_ssize_t lead, double error, double unit, double slack)
     cdef void finish(self) noexcept
     cdef bint _missed(self, double error, double* row, double factor) noexcept
-    cdef void _find_reaches(self, Py_ssize_t rungs, double level) noexcept
+    cdef void _find_reaches(self, Py_ssize_t knots, double level) noexcept
     @cython.locals(feedback=Feedback)
     cdef dict state(self)
     @cython.locals(feedback=Feedback)

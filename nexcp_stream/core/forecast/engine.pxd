@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-from . cimport calibration, ladder
+from . cimport calibration, interpolation
 from .. cimport c
 from ..adaptive cimport average
 from .blend cimport Blend

@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import calibration, ladder
+from . import calibration, interpolation
 from .blend import Blend
 from .calibration import Calibration
 from .centre import Centre
@@ -222,9 +222,9 @@ class Engine:
                 count += 1.0
             if unit > 0.0 and self.errors > step + 2:
                 self.growth.add(step, error / unit)
-                rung = ladder.above(step + 1)
-                if ladder.step_of(rung, self.horizon) == step + 1:
-                    self.scale.judge(rung, point, error / size)
+                knot = interpolation.above(step + 1)
+                if interpolation.step_of(knot, self.horizon) == step + 1:
+                    self.scale.judge(knot, point, error / size)
         self.growth.update()
         return total / count
 

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from . cimport ladder
+from . cimport interpolation
 from .. cimport c
 from ..adaptive cimport average
 
@@ -9,7 +9,7 @@ cdef double GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR, FIRST_DOUBT, DOUBT, USUAL_W
 
 @cython.final
 cdef class Growth:
-    cdef Py_ssize_t horizon, posts
+    cdef Py_ssize_t horizon, leads
     cdef bint every_step
     cdef double power
     cdef object owner
@@ -17,8 +17,8 @@ cdef class Growth:
     cdef double* means
     cdef double* sizes
 
-    cdef Py_ssize_t ahead(self, Py_ssize_t post) noexcept
-    cdef void add(self, Py_ssize_t post, double error) noexcept
+    cdef Py_ssize_t ahead(self, Py_ssize_t lead) noexcept
+    cdef void add(self, Py_ssize_t lead, double error) noexcept
     cdef void update(self) noexcept
     cdef double overlap(self, Py_ssize_t ahead) noexcept
     cdef double _lasting(self, double growth, double span) noexcept

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import ladder
+from . import interpolation
 
 GROWTH_RATE, GROWTH_RECENCY, MOST_ERROR = 0.002, 1.5, 8.0
 # How many errors, that do not overlap, the expected size is worth: at the first step, and further.
@@ -20,50 +20,50 @@ LEAST_POWER = 0.2
 
 
 class Growth:
-    """The mean size of the scaled error at each of some steps ahead, the `posts`.
+    """The mean size of the scaled error at each of some lead times, the `leads`.
 
-    Far steps have few errors, and those overlap. So from each post to the next, the measured growth
+    Far steps have few errors, and those overlap. So from each lead to the next, the measured growth
     is drawn toward a power of the step, which is 0.5 for a random walk.
     """
 
     def __init__(self, horizon: int, every_step: bool, power: float) -> None:
-        """The posts are the rungs, unless `every_step` is one."""
+        """The leads are the knots, unless `every_step` is one."""
         self.horizon, self.every_step, self.power = horizon, every_step, power
-        self.posts = horizon if every_step else ladder.rungs(horizon)
-        self.owner = c.zeros("d", 3 * self.posts)
+        self.leads = horizon if every_step else interpolation.knots(horizon)
+        self.owner = c.zeros("d", 3 * self.leads)
         self.counts = c.doubles(self.owner)
-        self.means = c.at(self.counts, self.posts)
-        self.sizes = c.at(self.means, self.posts)
+        self.means = c.at(self.counts, self.leads)
+        self.sizes = c.at(self.means, self.leads)
         self.update()
 
-    def ahead(self, post: int) -> int:
-        return post + 1 if self.every_step else ladder.step_of(post, self.horizon)
+    def ahead(self, lead: int) -> int:
+        return lead + 1 if self.every_step else interpolation.step_of(lead, self.horizon)
 
-    def add(self, post: int, error: float) -> None:
+    def add(self, lead: int, error: float) -> None:
         """Add the size of a scaled error. Call `update` after the last one of a step."""
-        self.counts[post] += 1.0
-        rate = ladder.rate(GROWTH_RATE, self.counts[post], GROWTH_RECENCY)
-        error = average.clip(error, MOST_ERROR * self.sizes[post])
-        self.means[post] += rate * (error - self.means[post])
+        self.counts[lead] += 1.0
+        rate = interpolation.rate(GROWTH_RATE, self.counts[lead], GROWTH_RECENCY)
+        error = average.clip(error, MOST_ERROR * self.sizes[lead])
+        self.means[lead] += rate * (error - self.means[lead])
 
     def update(self) -> None:
         """Work out `sizes`, in logarithms."""
         size = first = before = span = 0.0
-        for post in range(self.posts):
-            ahead = self.ahead(post)
-            errors = min(self.counts[post], GROWTH_RECENCY / GROWTH_RATE)
-            mean = math.log(max(self.means[post], 1e-3))
-            if post == 0:
+        for lead in range(self.leads):
+            ahead = self.ahead(lead)
+            errors = min(self.counts[lead], GROWTH_RECENCY / GROWTH_RATE)
+            mean = math.log(max(self.means[lead], 1e-3))
+            if lead == 0:
                 size = first = mean * errors / (errors + FIRST_DOUBT)
             else:
                 power = (size - first + USUAL_WEIGHT * self.power) / (span + USUAL_WEIGHT)
                 expected = power * (math.log(ahead) - span)
                 overlap = ahead * self._lasting(size - first, span)
-                trust = errors / (errors + DOUBT * overlap) if self.counts[post - 1] else 0.0
+                trust = errors / (errors + DOUBT * overlap) if self.counts[lead - 1] else 0.0
                 size += expected + trust * (mean - before - expected)
                 span = math.log(ahead)
             before = mean
-            self.sizes[post] = math.exp(size)
+            self.sizes[lead] = math.exp(size)
 
     def overlap(self, ahead: int) -> float:
         """Return how many errors in a row, `ahead` steps ahead, tell as much as a single one."""
@@ -84,15 +84,15 @@ class Growth:
 
     def widening(self, step: int, gap: float) -> float:
         """Return the factor on a step's size when the latest `gap` steps had no value."""
-        last, further = self.posts - 1, step + gap
+        last, further = self.leads - 1, step + gap
         if further <= last:
             return max(self.sizes[c.truncate(further)] / self.sizes[step], 1.0)
-        power = math.log(self.sizes[last] / self.sizes[0]) / math.log(self.posts) if last else 0.5
-        beyond = math.pow((further + 1.0) / self.posts, min(max(power, 0.25), 1.0))
+        power = math.log(self.sizes[last] / self.sizes[0]) / math.log(self.leads) if last else 0.5
+        beyond = math.pow((further + 1.0) / self.leads, min(max(power, 0.25), 1.0))
         return max(beyond * self.sizes[last] / self.sizes[step], 1.0)
 
     def state(self) -> Any:
         return self.owner[:]
 
     def restore(self, state: Any) -> None:
-        average.load(self.counts, state, 3 * self.posts)
+        average.load(self.counts, state, 3 * self.leads)

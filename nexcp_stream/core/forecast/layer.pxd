@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-from . cimport ladder, profile, smoothers
+from . cimport interpolation, profile, smoothers
 from .. cimport c
 from ..adaptive cimport average
 from .profile cimport Profile
@@ -25,15 +25,15 @@ cdef class Layer:
     cdef void start(self, double level, double count)
     cdef void learn(self, double value, bint known)
     cdef void shift(self, double jump) noexcept
-    cdef void score(self, Py_ssize_t rung, double value, double* reach, double keep, double unit, double square) noexcept
-    cdef void inherit(self, Py_ssize_t rung, Layer inner) noexcept
-    cdef double least_loss(self, Py_ssize_t rung) noexcept
-    cdef double least_penalty(self, Py_ssize_t rung, double near, double far) noexcept
+    cdef void score(self, Py_ssize_t knot, double value, double* reach, double keep, double unit, double square) noexcept
+    cdef void inherit(self, Py_ssize_t knot, Layer inner) noexcept
+    cdef double least_loss(self, Py_ssize_t knot) noexcept
+    cdef double least_penalty(self, Py_ssize_t knot, double near, double far) noexcept
     @cython.locals(cell=Py_ssize_t)
-    cdef double weigh(self, Py_ssize_t rung, double near, double far, double least) noexcept
+    cdef double weigh(self, Py_ssize_t knot, double near, double far, double least) noexcept
     @cython.locals(ahead=Py_ssize_t, width=Py_ssize_t)
     cdef void add_path(self, Py_ssize_t steps, int64_t* slips, double* reaches, double* totals, double* out) noexcept
-    cdef void _sum(self, Py_ssize_t rung, double scale, double* out) noexcept
+    cdef void _sum(self, Py_ssize_t knot, double scale, double* out) noexcept
     cdef double _point(self, double* all_sums, double* reach) noexcept
     cdef void _read_seasons(self, Py_ssize_t lag, Py_ssize_t ahead) noexcept
     cdef dict state(self)

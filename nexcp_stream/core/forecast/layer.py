@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import ladder, profile, smoothers
+from . import interpolation, profile, smoothers
 from .profile import Profile
 from .rows import Rows
 
@@ -35,11 +35,11 @@ class Layer:
         self.size = self.sets * smoothers.SMOOTHERS
         self.states = Rows(self.sets * smoothers.WIDTH, horizon + 1)
         self.count = 0.0
-        cells = ladder.rungs(horizon) * self.size
+        cells = interpolation.knots(horizon) * self.size
         self.owner = c.zeros("d", 2 * cells + self.sets * (2 * smoothers.TRENDS + 3))
         self.losses = c.doubles(self.owner)
         self.weights = c.at(self.losses, cells)
-        # Working space: each set's season, and its weighted sums at two rungs.
+        # Working space: each set's season, and its weighted sums at two knots.
         self.seasons = c.at(self.weights, cells)
         self.sums = c.at(self.seasons, self.sets)
 
@@ -74,16 +74,16 @@ class Layer:
                     state[index] += jump
 
     def score(
-        self, rung: int, value: float, reach: c.Doubles, keep: float, unit: float, square: float
+        self, knot: int, value: float, reach: c.Doubles, keep: float, unit: float, square: float
     ) -> None:
-        """Make each loss at a rung `keep` * loss + `unit` * |error| + `square` * error²."""
-        ahead = ladder.step_of(rung, self.horizon)
+        """Make each loss at a knot `keep` * loss + `unit` * |error| + `square` * error²."""
+        ahead = interpolation.step_of(knot, self.horizon)
         self._read_seasons(ahead - 1, ahead)
         row = self.states.back(ahead - 1)
         for each in range(self.sets):
             state = c.at(row, each * smoothers.WIDTH)
             trends = c.at(state, smoothers.SMOOTHERS)
-            losses = c.at(self.losses, rung * self.size + each * smoothers.SMOOTHERS)
+            losses = c.at(self.losses, knot * self.size + each * smoothers.SMOOTHERS)
             factor = self.seasons[each] if each & 1 else 1.0
             target = value if each & 1 else value - self.seasons[each]
             for index in range(smoothers.SMOOTHERS):
@@ -91,32 +91,32 @@ class Layer:
                 error = math.fabs(target - factor * (state[index] + trends[trend] * reach[trend]))
                 losses[index] = keep * losses[index] + min(error * (unit + square * error), 1e100)
 
-    def inherit(self, rung: int, inner: Layer) -> None:
+    def inherit(self, knot: int, inner: Layer) -> None:
         """Take the losses of the layer below, while no forecast of this one is old enough."""
         for each in range(self.sets):
-            source = rung * inner.size + min(each & 1, inner.sets - 1) * smoothers.SMOOTHERS
-            target = rung * self.size + each * smoothers.SMOOTHERS
+            source = knot * inner.size + min(each & 1, inner.sets - 1) * smoothers.SMOOTHERS
+            target = knot * self.size + each * smoothers.SMOOTHERS
             for index in range(smoothers.SMOOTHERS):
                 self.losses[target + index] = HANDICAP * inner.losses[source + index]
 
-    def least_loss(self, rung: int) -> float:
-        losses = c.at(self.losses, rung * self.size)
+    def least_loss(self, knot: int) -> float:
+        losses = c.at(self.losses, knot * self.size)
         least = losses[0]
         for index in range(self.size):
             least = min(least, losses[index])
         return least
 
-    def least_penalty(self, rung: int, near: float, far: float) -> float:
-        """A penalty is `near` times the loss one step ahead plus `far` times that at the rung."""
-        losses = c.at(self.losses, rung * self.size)
+    def least_penalty(self, knot: int, near: float, far: float) -> float:
+        """A penalty is `near` times the loss one step ahead plus `far` times that at the knot."""
+        losses = c.at(self.losses, knot * self.size)
         least = near * self.losses[0] + far * losses[0]
         for index in range(self.size):
             least = min(least, near * self.losses[index] + far * losses[index])
         return least
 
-    def weigh(self, rung: int, near: float, far: float, least: float) -> float:
-        """Set the weights at a rung from the penalties, and return their sum."""
-        losses, weights = c.at(self.losses, rung * self.size), c.at(self.weights, rung * self.size)
+    def weigh(self, knot: int, near: float, far: float, least: float) -> float:
+        """Set the weights at a knot from the penalties, and return their sum."""
+        losses, weights = c.at(self.losses, knot * self.size), c.at(self.weights, knot * self.size)
         total = 0.0
         for each in range(self.sets):
             prior = 1.0 if self.season is None else _prior(each)
@@ -131,28 +131,28 @@ class Layer:
     def add_path(
         self, steps: int, slips: c.Integers, reaches: c.Doubles, totals: c.Doubles, out: c.Doubles
     ) -> None:
-        """Add the weighted forecasts to `out`. `totals` has all layers' weight at each rung."""
+        """Add the weighted forecasts to `out`. `totals` has all layers' weight at each knot."""
         width = smoothers.TRENDS + 1
         ahead = 1
-        for rung in range(ladder.rungs(steps)):
-            upper = c.at(self.sums, (rung & 1) * self.sets * width)
-            lower = c.at(self.sums, ((rung + 1) & 1) * self.sets * width) if rung else upper
-            self._sum(rung, 1.0 / totals[rung], upper)
-            while ahead <= ladder.step_of(rung, steps):
+        for knot in range(interpolation.knots(steps)):
+            upper = c.at(self.sums, (knot & 1) * self.sets * width)
+            lower = c.at(self.sums, ((knot + 1) & 1) * self.sets * width) if knot else upper
+            self._sum(knot, 1.0 / totals[knot], upper)
+            while ahead <= interpolation.step_of(knot, steps):
                 self._read_seasons(0, ahead + slips[ahead - 1])
                 reach = c.at(reaches, (ahead - 1) * smoothers.TRENDS)
-                share = ladder.share(ahead, rung, self.horizon)
+                share = interpolation.share(ahead, knot, self.horizon)
                 point = share * self._point(upper, reach) + (1.0 - share) * self._point(
                     lower, reach
                 )
                 out[ahead - 1] += point
                 ahead += 1
 
-    def _sum(self, rung: int, scale: float, out: c.Doubles) -> None:
+    def _sum(self, knot: int, scale: float, out: c.Doubles) -> None:
         """Write for each set the weighted level, the weighted trends, and the weight."""
         for each in range(self.sets):
             state = c.at(self.states.back(0), each * smoothers.WIDTH)
-            weights = c.at(self.weights, rung * self.size + each * smoothers.SMOOTHERS)
+            weights = c.at(self.weights, knot * self.size + each * smoothers.SMOOTHERS)
             sums = c.at(out, each * (smoothers.TRENDS + 1))
             for trend in range(smoothers.TRENDS):
                 sums[trend] = 0.0
@@ -186,7 +186,7 @@ class Layer:
             "count": self.count,
             "season": None if self.season is None else self.season.state(),
             "states": self.states.state(),
-            "losses and weights": self.owner[: 2 * ladder.rungs(self.horizon) * self.size],
+            "losses and weights": self.owner[: 2 * interpolation.knots(self.horizon) * self.size],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -194,7 +194,7 @@ class Layer:
         if self.season is not None:
             self.season.restore(state["season"])
         self.states.restore(state["states"], 1)
-        cells = 2 * ladder.rungs(self.horizon) * self.size
+        cells = 2 * interpolation.knots(self.horizon) * self.size
         average.load(self.losses, state["losses and weights"], cells)
 
 

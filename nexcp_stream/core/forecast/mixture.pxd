@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from libc.stdint cimport int64_t
 
-from . cimport ladder, smoothers
+from . cimport interpolation, smoothers
 from .. cimport c
 from ..adaptive cimport average
 from .layer cimport Layer
@@ -15,7 +15,7 @@ cdef Py_ssize_t YOUTH
 
 @cython.final
 cdef class Mixture:
-    cdef Py_ssize_t horizon, rungs
+    cdef Py_ssize_t horizon, knots
     cdef object periods, owner
     cdef Rows values
     cdef list layers
@@ -41,9 +41,9 @@ cdef class Mixture:
     @cython.locals(layer=Layer)
     cdef void _score(self, double value)
     @cython.locals(layer=Layer)
-    cdef void _weigh(self, Py_ssize_t rung)
+    cdef void _weigh(self, Py_ssize_t knot)
     @cython.locals(layer=Layer)
-    cdef double _evidence(self, Py_ssize_t rung) except? -1
+    cdef double _evidence(self, Py_ssize_t knot) except? -1
     @cython.locals(layer=Layer)
     cdef dict state(self)
     cdef void restore(self, state)

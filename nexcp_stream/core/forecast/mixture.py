@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import ladder, smoothers
+from . import interpolation, smoothers
 from .layer import Layer
 from .profile import Profile
 from .rows import Rows
@@ -20,9 +20,9 @@ from .rows import Rows
 LOSS_RATE, LOSS_RECENCY, CHANGE_RATE = 0.003, 2.0, 0.05
 # A loss that is 1% above the least costs a smoother a hundredth of the evidence in its log weight.
 # The evidence is the root of the number of errors, times one of these for the errors one step ahead
-# and for those at the rung. Both count for less at a far rung.
+# and for those at the knot. Both count for less at a far knot.
 NEAR_EVIDENCE, FAR_EVIDENCE = 2.0, 1.1
-# After this many values, the weights of one rung are renewed at each value, in turn.
+# After this many values, the weights of one knot are renewed at each value, in turn.
 YOUTH = 64
 TINY, INF = 1e-140, float("inf")
 
@@ -32,18 +32,18 @@ class Mixture:
 
     def __init__(self, horizon: int, periods: Sequence[int], values: Rows) -> None:
         self.horizon, self.periods, self.values = horizon, periods, values
-        self.rungs = ladder.rungs(horizon)
+        self.knots = interpolation.knots(horizon)
         self.layers: list[Layer] = []
         self.count = 0
         self.change = 0.0  # The usual size of a change, which is the unit of the losses.
         # The share of zeros. Absolute errors would favour a forecast of 0 for intermittent demand,
         # so that share of the loss is the squared error, which favours the mean.
         self.zeros = 0.0
-        self.owner = c.zeros("d", 2 * self.rungs + horizon * smoothers.TRENDS)
-        self.scored = c.doubles(self.owner)  # How many errors each rung has had.
-        self.totals = c.at(self.scored, self.rungs)
+        self.owner = c.zeros("d", 2 * self.knots + horizon * smoothers.TRENDS)
+        self.scored = c.doubles(self.owner)  # How many errors each knot has had.
+        self.totals = c.at(self.scored, self.knots)
         # For each step ahead and each trend, the sum of its damped steps.
-        self.reaches = c.at(self.totals, self.rungs)
+        self.reaches = c.at(self.totals, self.knots)
         for trend in range(smoothers.TRENDS):
             reach = 0.0
             for step in range(horizon):
@@ -72,9 +72,9 @@ class Mixture:
         grows = depth == 0 or (depth <= len(self.periods) and self.count >= self.periods[depth - 1])
         if grows:
             self._start_layer(value)
-        for rung in range(self.rungs):
-            if grows or (known and (self.count < YOUTH or rung == self.count % self.rungs)):
-                self._weigh(rung)
+        for knot in range(self.knots):
+            if grows or (known and (self.count < YOUTH or knot == self.count % self.knots)):
+                self._weigh(knot)
 
     def shift(self, jump: float) -> None:
         """Raise every level, as if the series had always been higher by `jump`."""
@@ -114,8 +114,8 @@ class Mixture:
             return
         layer.season.start()
         layer.start(layer.season.mean, 2.0)
-        for rung in range(self.rungs):
-            layer.inherit(rung, self.layers[-2])
+        for knot in range(self.knots):
+            layer.inherit(knot, self.layers[-2])
 
     def _score(self, value: float) -> None:
         change = math.fabs(value - self.values.back(1)[0])
@@ -125,39 +125,39 @@ class Mixture:
         if self.change < TINY:
             self.change = 0.0
             return
-        for rung in range(self.rungs):
-            ahead = ladder.step_of(rung, self.horizon)
+        for knot in range(self.knots):
+            ahead = interpolation.step_of(knot, self.horizon)
             if ahead >= self.count:
                 break
-            self.scored[rung] += 1.0
-            rate = ladder.rate(LOSS_RATE, self.scored[rung], LOSS_RECENCY)
+            self.scored[knot] += 1.0
+            rate = interpolation.rate(LOSS_RATE, self.scored[knot], LOSS_RECENCY)
             unit = rate * (1.0 - self.zeros) / self.change
             square = rate * self.zeros / (self.change * self.change)
             reach = c.at(self.reaches, (ahead - 1) * smoothers.TRENDS)
             for depth in range(len(self.layers)):
                 layer = self.layers[depth]
                 if depth == 0 or layer.states.size >= ahead:
-                    layer.score(rung, value, reach, 1.0 - rate, unit, square)
+                    layer.score(knot, value, reach, 1.0 - rate, unit, square)
                 else:
-                    layer.inherit(rung, self.layers[depth - 1])
+                    layer.inherit(knot, self.layers[depth - 1])
 
-    def _weigh(self, rung: int) -> None:
-        fading = math.pow(ladder.step_of(rung, self.horizon), -0.25)
+    def _weigh(self, knot: int) -> None:
+        fading = math.pow(interpolation.step_of(knot, self.horizon), -0.25)
         near = fading * NEAR_EVIDENCE * self._evidence(0)
-        far = fading * FAR_EVIDENCE * self._evidence(rung)
+        far = fading * FAR_EVIDENCE * self._evidence(knot)
         least, total = INF, 0.0
         for layer in self.layers:
-            least = min(least, layer.least_penalty(rung, near, far))
+            least = min(least, layer.least_penalty(knot, near, far))
         for layer in self.layers:
-            total += layer.weigh(rung, near, far, least)
-        self.totals[rung] = max(total, TINY)
+            total += layer.weigh(knot, near, far, least)
+        self.totals[knot] = max(total, TINY)
 
-    def _evidence(self, rung: int) -> float:
-        """Return the weight of evidence at a rung, over the least loss there."""
+    def _evidence(self, knot: int) -> float:
+        """Return the weight of evidence at a knot, over the least loss there."""
         least = INF
         for layer in self.layers:
-            least = min(least, layer.least_loss(rung))
-        errors = min(self.scored[rung], LOSS_RECENCY / LOSS_RATE)
+            least = min(least, layer.least_loss(knot))
+        errors = min(self.scored[knot], LOSS_RECENCY / LOSS_RATE)
         return math.sqrt(errors) / max(least, 1e-9)
 
     def state(self) -> dict[str, Any]:
@@ -168,7 +168,7 @@ class Mixture:
             "count": self.count,
             "change": self.change,
             "zeros": self.zeros,
-            "rungs": self.owner[: 2 * self.rungs],
+            "rungs": self.owner[: 2 * self.knots],  # The stored name of the knots.
             "layers": layers,
         }
 
@@ -176,7 +176,7 @@ class Mixture:
         self.count = c.truncate(average.stored(state["count"], 0.0, 2.0**53))
         self.change = average.stored(state["change"], 0.0, INF)
         self.zeros = average.stored(state["zeros"], 0.0, 1.0)
-        average.load(self.scored, state["rungs"], 2 * self.rungs)
+        average.load(self.scored, state["rungs"], 2 * self.knots)
         if len(state["layers"]) > len(self.periods) + 1:
             raise ValueError("the stored forecaster has more seasons than periods")
         for each in state["layers"]:

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from . cimport ladder, noise
+from . cimport interpolation, noise
 from .. cimport c
 from ..adaptive cimport average
 from .noise cimport Noise
@@ -28,7 +28,7 @@ cdef class Scale:
     cdef Noise _noise(self, Py_ssize_t period)
     cdef void units(self, Py_ssize_t steps, double* points, double* out) noexcept
     cdef void issue(self)
-    cdef void judge(self, Py_ssize_t rung, double point, double error) noexcept
+    cdef void judge(self, Py_ssize_t knot, double point, double error) noexcept
     cdef void learn(self, double near, double overall, double point)
     cdef void skip(self)
     cdef void shift(self, double jump) noexcept
@@ -36,7 +36,7 @@ cdef class Scale:
     cdef double usual(self) noexcept
     cdef void _add(self, Py_ssize_t index, double value, double least) noexcept
     cdef void _guess(self, double* means, Py_ssize_t lag, Py_ssize_t ahead, double point) noexcept
-    cdef double _mean(self, Py_ssize_t rung) noexcept
+    cdef double _mean(self, Py_ssize_t knot) noexcept
     cdef dict state(self)
     cdef void restore(self, state)
 

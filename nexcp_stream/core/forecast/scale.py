@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import c
 from ..adaptive import average
-from . import ladder, noise
+from . import interpolation, noise
 from .noise import Noise
 from .rows import Rows
 
@@ -28,7 +28,7 @@ TINY = 1e-140
 
 
 class Scale:
-    """A weighted mean of the guesses, whose weights are learned at each rung.
+    """A weighted mean of the guesses, whose weights are learned at each knot.
 
     `means` has a running mean for each guess: of the errors, or, where a guess is in proportion to
     the forecast or to a season, of what it is in proportion to.
@@ -38,7 +38,7 @@ class Scale:
         self.horizon = horizon
         self.count = 0.0
         self.origins = Rows(GUESSES, horizon)
-        self.cells = GUESSES + ladder.rungs(horizon) * GUESSES
+        self.cells = GUESSES + interpolation.knots(horizon) * GUESSES
         self.owner = c.zeros("d", self.cells + GUESSES)
         self.means = c.doubles(self.owner)
         self.weights = c.at(self.means, GUESSES)
@@ -62,25 +62,25 @@ class Scale:
         """Write the scale of each of the next `steps` forecasts."""
         for step in range(steps):
             self._guess(self.means, 0, step + 1, points[step])
-            rung = ladder.above(step + 1)
-            share = ladder.share(step + 1, rung, self.horizon)
-            out[step] = share * self._mean(rung) + (1.0 - share) * self._mean(max(rung - 1, 0))
+            knot = interpolation.above(step + 1)
+            share = interpolation.share(step + 1, knot, self.horizon)
+            out[step] = share * self._mean(knot) + (1.0 - share) * self._mean(max(knot - 1, 0))
 
     def issue(self) -> None:
         """Start the next step."""
         c.move(self.origins.push(), self.means, GUESSES)
 
-    def judge(self, rung: int, point: float, error: float) -> None:
-        """Move weight to the guesses that suited an error at a rung, given in one-step units."""
-        ahead = ladder.step_of(rung, self.horizon)
+    def judge(self, knot: int, point: float, error: float) -> None:
+        """Move weight to the guesses that suited an error at a knot, given in one-step units."""
+        ahead = interpolation.step_of(knot, self.horizon)
         self._guess(self.origins.back(ahead - 1), ahead - 1, ahead, point)
-        unit = self._mean(rung)
+        unit = self._mean(knot)
         if not unit > TINY:
             return
         # The slope of the log-likelihood of a Laplace error.
         slope = min(error / unit, MOST_SURPRISE) - 1.0
         slope *= LEARNING / math.pow(ahead, 0.25)
-        weights, total = c.at(self.weights, rung * GUESSES), 0.0
+        weights, total = c.at(self.weights, knot * GUESSES), 0.0
         for index in range(GUESSES):
             weights[index] *= max(1.0 + slope * min(self.guesses[index] / unit - 1.0, 3.0), 0.5)
             weights[index] += RETURN * PRIORS[index]
@@ -147,8 +147,8 @@ class Scale:
         ratio = self.longer.ratio(noise.OVERALL, lag, ahead)
         guesses[LONG_SEASON] = means[ALL] * _relative(ratio, means[LONG_SEASON])
 
-    def _mean(self, rung: int) -> float:
-        weights, total = c.at(self.weights, rung * GUESSES), 0.0
+    def _mean(self, knot: int) -> float:
+        weights, total = c.at(self.weights, knot * GUESSES), 0.0
         for index in range(GUESSES):
             total += weights[index] * self.guesses[index]
         return total

@@ -1,4 +1,4 @@
-"""The distribution of scaled errors at each rung, as decayed histograms.
+"""The distribution of scaled errors at each knot, as decayed histograms.
 
 A score z falls at the place z / (|z| + BEND), between -1 and 1, which is cut into equal bins. So
 the bins are narrow near 0, and the outer ones reach to infinity.
@@ -21,7 +21,7 @@ CURVE = 175.0
 OUTGROWN = 600.0
 # The curve is Burr's: the share (1 + (z / width) ** power) ** -tail of the scores is beyond ±z.
 CURVE_WIDTH, CURVE_POWER, CURVE_TAIL = 6.7, 1.3, 11.0
-# The largest error of a path varies less than a single one, the more so at each rung.
+# The largest error of a path varies less than a single one, the more so at each knot.
 NARROWING, CURVES = 0.15, 12
 
 OWNER = c.zeros("d", CURVES * HALF)
@@ -29,45 +29,45 @@ MASSES = c.doubles(OWNER)
 
 
 def _tabulate() -> None:
-    """Write the curve's mass in each bin of one side, from the outside in, for paths at a rung."""
-    for rung in range(CURVES):
+    """Write the curve's mass in each bin of one side, from the outside in, for paths at a knot."""
+    for knot in range(CURVES):
         beyond = 0.0
         for index in range(HALF):
-            score = math.pow(_score(index + 1.0), 1.0 + NARROWING * rung)
+            score = math.pow(_score(index + 1.0), 1.0 + NARROWING * knot)
             base = 1.0 + math.pow(score / CURVE_WIDTH, CURVE_POWER)
             share = 0.5 * math.pow(base, -CURVE_TAIL)
-            MASSES[rung * HALF + index], beyond = share - beyond, share
+            MASSES[knot * HALF + index], beyond = share - beyond, share
 
 
 class Shapes:
-    """A histogram for each rung. Those of `paths` hold scores that are never negative."""
+    """A histogram for each knot. Those of `paths` hold scores that are never negative."""
 
-    def __init__(self, rungs: int, decay: float, paths: bool) -> None:
-        self.rungs, self.decay, self.paths = rungs, decay, paths
-        self.owner = c.zeros("d", rungs * WIDTH)
+    def __init__(self, knots: int, decay: float, paths: bool) -> None:
+        self.knots, self.decay, self.paths = knots, decay, paths
+        self.owner = c.zeros("d", knots * WIDTH)
         self.counts = c.doubles(self.owner)
 
     def errors(self) -> float:
         """Return the weight of the one-step errors."""
         return self.counts[BINS]
 
-    def fade(self, rung: int) -> None:
-        counts, decay = c.at(self.counts, rung * WIDTH), self.decay
+    def fade(self, knot: int) -> None:
+        counts, decay = c.at(self.counts, knot * WIDTH), self.decay
         for index in range(WIDTH):
             # The bound keeps an unused bin clear of subnormal numbers, which are slow.
             counts[index] = decay * counts[index] if counts[index] > 1e-30 else 0.0
 
-    def add(self, rung: int, score: float, weight: float) -> None:
-        counts = c.at(self.counts, rung * WIDTH)
+    def add(self, knot: int, score: float, weight: float) -> None:
+        counts = c.at(self.counts, knot * WIDTH)
         size = average.clip(math.fabs(score), 1e9)
         depth = min(c.truncate(HALF * BEND / (size + BEND)), HALF - 1)
         counts[depth if score < 0.0 else BINS - 1 - depth] += weight
         counts[BINS] += weight
 
-    def reach(self, rung: int, ahead: int, tail: float, upward: bool) -> float:
+    def reach(self, knot: int, ahead: int, tail: float, upward: bool) -> float:
         """Return how far from 0, up or down, the share `tail` of the scores lies beyond."""
-        own = c.at(self.counts, rung * WIDTH)
-        curve = c.at(MASSES, min(rung, CURVES - 1) * HALF if self.paths else 0)
+        own = c.at(self.counts, knot * WIDTH)
+        curve = c.at(MASSES, min(knot, CURVES - 1) * HALF if self.paths else 0)
         worth = 1.0 / math.sqrt(ahead)  # The errors of a far step overlap.
         prior = CURVE / (1.0 + self.errors() * self.errors() / (OUTGROWN * OUTGROWN))
         left = tail * (worth * own[BINS] + prior)
@@ -84,7 +84,7 @@ class Shapes:
         return self.owner[:]
 
     def restore(self, state: Any) -> None:
-        average.load(self.counts, state, self.rungs * WIDTH)
+        average.load(self.counts, state, self.knots * WIDTH)
 
 
 def _score(depth: float) -> float:

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from . cimport calibration, ladder
+from . cimport calibration, interpolation
 from .. cimport c, paths
 from ..adaptive cimport average
 from .calibration cimport Calibration
@@ -13,7 +13,7 @@ cdef double TOTAL_POWER, PATH_POWER, TOTALS_POWER, MOST_SCORE, TINY
 
 @cython.final
 cdef class Wholes:
-    cdef Py_ssize_t horizon, sign, rungs
+    cdef Py_ssize_t horizon, sign, knots
     cdef Calibration totals, paths, total_paths
     cdef tuple kinds
     cdef Rows origins
@@ -36,4 +36,4 @@ cdef class Wholes:
     cdef void restore(self, state)
 
 cdef double _unit(double squares, double steps) noexcept
-cdef void _score(Calibration kind, Py_ssize_t rung, double score)
+cdef void _score(Calibration kind, Py_ssize_t knot, double score)

@@ -9,7 +9,7 @@ from typing import Any
 from ...checkpoint.releases import tallies
 from .. import c, paths
 from ..adaptive import average
-from . import calibration, ladder
+from . import calibration, interpolation
 from .calibration import Calibration
 from .growth import Growth
 from .rows import Rows
@@ -23,7 +23,7 @@ MOST_SCORE, TINY = 1000.0, 1e-140
 
 
 class Wholes:
-    """Three calibrations, each at the rungs alone, of scores that have no units.
+    """Three calibrations, each at the knots alone, of scores that have no units.
 
     A total's score is its error over `_unit`. A path's is the largest score of its steps.
     """
@@ -35,17 +35,17 @@ class Wholes:
         self.total_paths = Calibration(Growth(horizon, False, TOTALS_POWER), level, sign, True)
         self.kinds = (self.totals, self.paths, self.total_paths)
         self.origins = Rows(GATHERED, horizon)
-        self.rungs = ladder.rungs(horizon)
-        self.owner = c.zeros("d", self.rungs * (1 + calibration.KEPT))
+        self.knots = interpolation.knots(horizon)
+        self.owner = c.zeros("d", self.knots * (1 + calibration.KEPT))
         self.ones = c.doubles(self.owner)
-        self.arms = c.at(self.ones, self.rungs)
-        for rung in range(self.rungs):
-            self.ones[rung] = 1.0
+        self.arms = c.at(self.ones, self.knots)
+        for knot in range(self.knots):
+            self.ones[knot] = 1.0
 
     def issue(self, wanted: bool) -> None:
         self.origins.push()
         for kind in self.kinds:
-            kind.issue(self.rungs if wanted else 0, self.ones)
+            kind.issue(self.knots if wanted else 0, self.ones)
 
     def score(self, step: int, error: float, size: float) -> None:
         """Add the error of the forecast that was made `step` values before the latest."""
@@ -54,11 +54,11 @@ class Wholes:
         row[SQUARES] += size * size
         unit = max(_unit(row[SQUARES], row[STEPS]), TINY)
         paths.add(row, error, max(size, TINY), unit, self.sign)
-        rung = ladder.above(step + 1)
-        if ladder.step_of(rung, self.horizon) == step + 1 and size > TINY:
-            _score(self.totals, rung, row[paths.SUM] / unit)
-            _score(self.paths, rung, row[paths.WORST])
-            _score(self.total_paths, rung, row[paths.WORST_TOTAL])
+        knot = interpolation.above(step + 1)
+        if interpolation.step_of(knot, self.horizon) == step + 1 and size > TINY:
+            _score(self.totals, knot, row[paths.SUM] / unit)
+            _score(self.paths, knot, row[paths.WORST])
+            _score(self.total_paths, knot, row[paths.WORST_TOTAL])
 
     def finish(self) -> None:
         for kind in self.kinds:
@@ -67,7 +67,7 @@ class Wholes:
 
     def add_up(self, steps: int, level: float, sizes: c.Doubles, arms: c.Doubles) -> None:
         """Turn the `arms` of the steps into those of the totals, and their `sizes` into units."""
-        self.totals.arms(ladder.rungs(steps), level, self.ones, self.arms)
+        self.totals.arms(interpolation.knots(steps), level, self.ones, self.arms)
         squares = 0.0
         for step in range(steps):
             squares += sizes[step] * sizes[step]
@@ -81,7 +81,7 @@ class Wholes:
     ) -> None:
         """Lengthen the `arms`, so that the first `steps` hold together."""
         kind = self.total_paths if total else self.paths
-        kind.arms(ladder.rungs(steps), level, self.ones, self.arms)
+        kind.arms(interpolation.knots(steps), level, self.ones, self.arms)
         reach = self._arm(steps, calibration.ABOVE)
         for step in range(steps if steps > 1 else 0):
             row = c.at(arms, step * calibration.KEPT)
@@ -89,10 +89,10 @@ class Wholes:
                 row[end] = max(row[end], reach * sizes[step])
 
     def _arm(self, ahead: int, end: int) -> float:
-        rung = ladder.above(ahead)
-        share = ladder.share(ahead, rung, self.horizon)
-        below = self.arms[max(rung - 1, 0) * calibration.KEPT + end]
-        return share * self.arms[rung * calibration.KEPT + end] + (1.0 - share) * below
+        knot = interpolation.above(ahead)
+        share = interpolation.share(ahead, knot, self.horizon)
+        below = self.arms[max(knot - 1, 0) * calibration.KEPT + end]
+        return share * self.arms[knot * calibration.KEPT + end] + (1.0 - share) * below
 
     def state(self) -> dict[str, Any]:
         kinds = []
@@ -112,7 +112,7 @@ def _unit(squares: float, steps: float) -> float:
     return math.sqrt(squares * math.sqrt(steps))
 
 
-def _score(kind: Calibration, rung: int, score: float) -> None:
+def _score(kind: Calibration, knot: int, score: float) -> None:
     score = average.clip(score, MOST_SCORE)
-    kind.score(rung, score, 1.0, 0.0)
-    kind.growth.add(rung, math.fabs(score))
+    kind.score(knot, score, 1.0, 0.0)
+    kind.growth.add(knot, math.fabs(score))
