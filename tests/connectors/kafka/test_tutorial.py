@@ -4,7 +4,7 @@ import ast
 import re
 import shlex
 
-from tests.test_docs import BLOCK, ROOT, RUNNER, run
+from tests.test_docs import BLOCK, COMMAND, ROOT, RUNNER, run
 
 from .support import on_broker
 
@@ -12,7 +12,7 @@ from .support import on_broker
 @on_broker
 def test_the_tutorial_ends_with_a_bounded_forecast_on_a_topic(scene):
     text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    run(["-c", RUNNER.format(blocks=BLOCK.findall(text))], scene.folder)
+    run(["-c", RUNNER.format(blocks=BLOCK.findall(text), command=COMMAND)], scene.folder)
 
     text = text.replace("127.0.0.1:9092", scene.client.address)
     command, script = re.findall(r"^```(?:sh|python3)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
