@@ -84,6 +84,23 @@ def test_nothing_differs_from_one_process(line, order):
 
 
 @pytest.mark.slow
+def test_a_wide_row_keeps_its_number_when_a_batch_ends_inside_it(monkeypatch):
+    # Each reply is taken exactly one batch late, so the source has always turned to an earlier row.
+    monkeypatch.setattr(workers, "_BATCHES_AHEAD", 0.5)
+    monkeypatch.setattr(workers.Future, "done", lambda self: False)
+    sent, send = [], workers.Workers._sent
+
+    def noting(self, batch):
+        sent.extend(task[2] for *_, task in batch)
+        return send(self, batch)
+
+    monkeypatch.setattr(workers.Workers, "_sent", noting)
+    write("in.csv", [row | {"z": 1} for row in daily(20, "ab")])
+    nexcp(f"{FORECAST} --target z --key shop --jobs 2")
+    assert sent == [row for row in range(1, 41) for _ in "yz"]
+
+
+@pytest.mark.slow
 def test_a_series_that_is_spoilt_is_left_out_alike():
     rows = daily(40, "abc")
     inputs = [rows + [row for row in rows if row["shop"] == "b"]]

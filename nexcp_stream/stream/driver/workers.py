@@ -130,6 +130,8 @@ class Workers(AbstractContextManager["Workers"]):
                 self._fetch()
                 if not has_ended:
                     save()
+            if not has_ended:  # The next record may be another target of the batch's last row.
+                self._source.turn_to(batch[-1][3])
         if failure is not None:
             raise failure
         if self._past is not None:
