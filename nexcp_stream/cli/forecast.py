@@ -61,10 +61,9 @@ def forecast(**options: Any) -> None:
 def _forecast(call: Call) -> None:
     """Learn all the rows, and only then write or save anything."""
     from ..connectors.files.outputs import write_forecasts
-    from ..report import plot
+    from ..report import PANELS, plot
     from ..report.forecast_summary import ForecastSummary
     from ..report.run_report import write_summary
-    from ..report.style import PANELS
     from ..report.trace import Trace
     from ..stream.driver import BadData, Forecast
 

@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 
 from ..core.array_checks import Floats
 from ..stream.schema import percent
-from . import forecast_figure
+from . import PANELS, forecast_figure
 from .style import (
     COLOURS,
     GREY,
     INK,
     MISS,
     PALE,
-    PANELS,
     as_shares,
     finish,
     name_panel,

@@ -13,8 +13,9 @@ from ..core.array_checks import Floats
 from ..stream.results import Prediction
 from ..stream.schema import percent
 from ..times.instants import TimeStyle
+from . import PANELS
 from .fans import Fans, place, row_of
-from .style import COLOURS, GREY, INK, MISS, PANELS, as_shares, finish, name_panel, shortened, tidy
+from .style import COLOURS, GREY, INK, MISS, as_shares, finish, name_panel, shortened, tidy
 
 # A dotted line marks each cutoff, unless there are more than these.
 _MOST_RULES = 15

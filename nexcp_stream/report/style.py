@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 
 from ..times.instants import TimeStyle
 
-# The most keys that get a panel. The colours can be told apart with any colour vision.
-PANELS = 5
 COLOURS = ("#0072b2", "#009e73", "#8b5fbf", "#b8860b", "#56b4e9")
 MISS, INK, GREY, PALE = "#d5401a", "#24292f", "#6e7781", "#e9ecef"
 
