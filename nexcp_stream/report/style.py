@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..times.instants import TimeStyle
 
+# One for each panel. They can be told apart with any colour vision.
 COLOURS = ("#0072b2", "#009e73", "#8b5fbf", "#b8860b", "#56b4e9")
 MISS, INK, GREY, PALE = "#d5401a", "#24292f", "#6e7781", "#e9ecef"
 
